@@ -1,9 +1,9 @@
 # Each target does its own set-up, in .venv. It needs only Python 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
-SETUP := pyproject.toml constraints.txt setup.py byzopt/node/rules/tverberg/_small.c
+SETUP := pyproject.toml constraints.txt setup.py byzopt/rules/tverberg/_small.c
 
-.PHONY: demo test lint test-containers docs clean
+.PHONY: demo test lint test-slow test-containers docs clean
 
 demo: .venv/.demo
 	@$(BIN)/byzopt run --report $(ARGS)
@@ -16,6 +16,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-slow: .venv/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow $(ARGS)
 
 test-containers: .venv/.dev
 	$(BIN)/pytest -q -m containers $(ARGS)

@@ -3,8 +3,8 @@
 from setuptools import Extension, setup
 
 kernel = Extension(
-    "byzopt.node.rules.tverberg._small",
-    ["byzopt/node/rules/tverberg/_small.c"],
+    "byzopt.rules.tverberg._small",
+    ["byzopt/rules/tverberg/_small.c"],
     extra_compile_args=["-O2", "-ffp-contract=off"],
     py_limited_api=True,
     optional=True,

@@ -57,10 +57,10 @@ def by_milp(graph, r, s, cap):
 
 def random_digraph(n, degree):
     """Every node hears exactly `degree` others, so no answer follows from a low degree."""
-    chance = random.Random(f"{n} {degree}")
+    rng = random.Random(f"{n} {degree}")
     graph = nx.empty_graph(n, nx.DiGraph)
     for v in range(n):
-        graph.add_edges_from((u + (u >= v), v) for u in chance.sample(range(n - 1), degree))
+        graph.add_edges_from((u + (u >= v), v) for u in rng.sample(range(n - 1), degree))
     return graph
 
 

@@ -9,28 +9,28 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from byzopt.attacks import Attack as Attack
+    from byzopt.attacks import View as View
     from byzopt.audit.verifying import verify as verify
     from byzopt.coordinator.api import connect as connect
     from byzopt.coordinator.api import load as load
     from byzopt.coordinator.api import resume as resume
     from byzopt.coordinator.api import run as run
     from byzopt.coordinator.api import start as start
-    from byzopt.coordinator.handle import Handle as Handle
+    from byzopt.coordinator.control.client import Handle as Handle
     from byzopt.coordinator.replaying import replay as replay
-    from byzopt.coordinator.results import Run as Run
     from byzopt.core.arrays import Vector as Vector
     from byzopt.core.errors import ByzoptError as ByzoptError
     from byzopt.core.errors import InputError as InputError
     from byzopt.core.errors import RunError as RunError
     from byzopt.core.kinds import param as param
     from byzopt.guarantee import check as check
-    from byzopt.node.attacks import Attack as Attack
-    from byzopt.node.attacks import View as View
-    from byzopt.node.mixing import aggregate as aggregate
-    from byzopt.node.objectives import Objective as Objective
-    from byzopt.node.rules import Rule as Rule
+    from byzopt.objectives import Objective as Objective
+    from byzopt.rules import Rule as Rule
+    from byzopt.rules.mixing import aggregate as aggregate
+    from byzopt.runs.results import Run as Run
     from byzopt.sweeps.api import sweep as sweep
-    from byzopt.topologies.reading import read_graph as read_graph
+    from byzopt.topologies.io import read_graph as read_graph
     from byzopt.topologies.resilience import resilience as resilience
     from byzopt.view import report as report
 
@@ -44,16 +44,16 @@ _HOMES = {
     "verify": "audit.verifying",
     "sweep": "sweeps.api",
     "report": "view",
-    "Run": "coordinator.results",
-    "Handle": "coordinator.handle",
+    "Run": "runs.results",
+    "Handle": "coordinator.control.client",
     "check": "guarantee",
-    "aggregate": "node.mixing",
-    "read_graph": "topologies.reading",
+    "aggregate": "rules.mixing",
+    "read_graph": "topologies.io",
     "resilience": "topologies.resilience",
-    "Rule": "node.rules",
-    "Attack": "node.attacks",
-    "View": "node.attacks",
-    "Objective": "node.objectives",
+    "Rule": "rules",
+    "Attack": "attacks",
+    "View": "attacks",
+    "Objective": "objectives",
     "param": "core.kinds",
     "Vector": "core.arrays",
     "ByzoptError": "core.errors",

@@ -9,11 +9,11 @@ import click
 import byzopt
 from byzopt.cli.declarations import FAMILIES, describe
 from byzopt.cli.main import main
-from byzopt.coordinator.scenario import AgentSettings, LiarSettings, Settings
 from byzopt.core import catalog
 from byzopt.core.kinds import Kind, parameters
-from byzopt.node.faults import LinkFault
+from byzopt.faults.links import LinkFault
 from byzopt.node.links import Network
+from byzopt.scenario.schema import AgentSettings, LiarSettings, Settings
 
 HERE = Path(__file__).parent
 MARK = "<!-- Written by docs/generate.py. Edit the declarations, then run `make docs`. -->"

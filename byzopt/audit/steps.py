@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from byzopt.coordinator import ticklog
-from byzopt.coordinator.folder import TICKS
-from byzopt.coordinator.history import Frame, History
 from byzopt.core.arrays import Array
-from byzopt.node.orders import Fate, Role
+from byzopt.node.protocol import Fate, Role
+from byzopt.runs import ticklog
+from byzopt.runs.folder import TICKS
+from byzopt.runs.history import Frame, History
 
 # Steps are judged together until their values have about this many coordinates.
 _BATCH = 2**17

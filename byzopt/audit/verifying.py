@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 from byzopt.audit.findings import Audit, BlockSafety, Break, Breaks, Overrun
 from byzopt.audit.geometry import escapes
 from byzopt.audit.steps import StepReader, Steps
-from byzopt.coordinator.folder import MANIFEST, SCENARIO, TICKS
-from byzopt.coordinator.history import History
-from byzopt.coordinator.tables import read_table
 from byzopt.core.errors import InputError
+from byzopt.runs.folder import MANIFEST, SCENARIO, TICKS
+from byzopt.runs.history import History
+from byzopt.scenario.tables import read_table
 
 
 def verify(folder: str | os.PathLike[str]) -> Audit:

@@ -11,9 +11,9 @@ import click
 
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.searching import EXIT_CODES, reassurance, time_limit_option
-from byzopt.coordinator.scenario import Scenario, load_scenario
 from byzopt.guarantee import Guarantee, check
 from byzopt.guarantee.counterexample import refuse_foreign_file, write_counterexample
+from byzopt.scenario.schema import Scenario, load_scenario
 from byzopt.topologies.resilience import resilience
 
 

@@ -14,8 +14,8 @@ import click
 
 from byzopt.cli.output import json_option, note, say
 from byzopt.core.errors import InputError, at_key
-from byzopt.deploy import curve
-from byzopt.deploy.keys import CoordinatorKey, issue_in, read_key, seat_of, seats_for
+from byzopt.deploy.remote import curve
+from byzopt.deploy.remote.keys import CoordinatorKey, issue_in, read_key, seat_of, seats_for
 
 scenario_argument = click.argument(
     "file", metavar="[SCENARIO]", required=False, type=click.Path(path_type=Path)
@@ -44,8 +44,8 @@ def keys_command(file: Path | None, out: Path, spares: int) -> None:
 
     Keys that the folder already has are kept. Give each host its own file alone.
     """
-    from byzopt.coordinator.scenario import load_scenario
-    from byzopt.coordinator.tables import DEMO
+    from byzopt.scenario.schema import load_scenario
+    from byzopt.scenario.tables import DEMO
 
     with contextlib.redirect_stdout(sys.stderr):
         names = list(load_scenario(file or DEMO).context.nodes or ())
@@ -94,31 +94,31 @@ def coordinator_command(
     With no --out, runs/latest is a link to the run's folder.
     """
     from byzopt.cli.run import conduct, introduce
-    from byzopt.coordinator.folder import fresh_name
     from byzopt.coordinator.preparation import check_options, new_run, resumed_run
-    from byzopt.coordinator.scenario import Scenario, load_scenario
-    from byzopt.coordinator.tables import DEMO
-    from byzopt.deploy import hosting
-    from byzopt.deploy.lobby import Lobby
-    from byzopt.deploy.remote import RemoteEngine, RemoteLauncher
+    from byzopt.deploy.remote import hosting
+    from byzopt.deploy.remote.engine import RemoteEngine, RemoteLauncher
+    from byzopt.deploy.remote.registry import Registry
+    from byzopt.runs.folder import fresh_name
+    from byzopt.scenario.schema import Scenario, load_scenario
+    from byzopt.scenario.tables import DEMO
 
     if resume and out:
         raise InputError("a run is resumed in its own folder", key="--out")
     keys = read_key(key, CoordinatorKey)
     with at_key("--listen"):
         host, port = curve.split_address(listen, curve.PORT)
-        lobby = Lobby(keys, host, port, note)
+        registry = Registry(keys, host, port, note)
 
     def make(_: str, scenario: Scenario, folder: Path) -> RemoteEngine:
         logged, lost = hosting.past_of(folder) if resume else (0, set())
-        return RemoteEngine(RemoteLauncher(lobby, folder, port and port + 1, wait), scenario, logged, lost)
+        return RemoteEngine(RemoteLauncher(registry, folder, port and port + 1, wait), scenario, logged, lost)
 
-    with contextlib.closing(lobby):
-        note(f"Listening for nodes on {host}:{lobby.port}")
+    with contextlib.closing(registry):
+        note(f"Listening for nodes on {host}:{registry.port}")
         with contextlib.redirect_stdout(sys.stderr):
             if resume:
                 folder, promise = resume, {}
-                conductor = resumed_run(folder, "process", allow_plugins, make, pace)
+                runner = resumed_run(folder, "process", allow_plugins, make, pace)
             else:
                 scenario = load_scenario(file or DEMO)
                 check_options(scenario, "process", pace)
@@ -126,13 +126,13 @@ def coordinator_command(
                     raise InputError(f"has no key for node {keyless[0]!r}; run `byzopt keys` again", file=key)
                 promise = introduce(scenario)
                 folder = out or fresh_name(Path("runs"), scenario.name)
-                conductor = new_run(scenario, folder, "process", make)
-        conductor.writer.manifest.engine = RemoteEngine.name
-        conductor.pace, conductor.hold_at = pace, 0 if paused else None
-        conductor.listen = hosting.control_server(os.environ)
+                runner = new_run(scenario, folder, "process", make)
+        runner.writer.manifest.engine = RemoteEngine.name
+        runner.pace, runner.hold_at = pace, 0 if paused else None
+        runner.listen = hosting.control_server(os.environ)
         if not out and folder.parent == Path("runs"):
             hosting.link_latest(folder)
-        conduct(conductor, folder, as_json, promise)
+        conduct(runner, folder, as_json, promise)
 
 
 @click.command("node")
@@ -150,7 +150,7 @@ def node_command(coordinator: str, key: Path, port: int, advertise: str | None, 
 
     It runs the plug-ins that the coordinator sends, and exits with 0 when the run is over.
     """
-    from byzopt.deploy.supervisor import Supervisor
+    from byzopt.deploy.remote.supervisor import Supervisor
 
     with at_key("--advertise"):
         advertised = curve.split_address(advertise, 0) if advertise else None

@@ -10,9 +10,9 @@ import click
 from byzopt.cli.cluster import scenario_argument, spares_option
 from byzopt.cli.output import say, warn
 from byzopt.coordinator.preparation import check_options
-from byzopt.coordinator.scenario import load_scenario
-from byzopt.coordinator.tables import DEMO
-from byzopt.deploy.compose import FILES, write_deployment
+from byzopt.deploy.targets.compose import FILES, write_deployment
+from byzopt.scenario.schema import load_scenario
+from byzopt.scenario.tables import DEMO
 
 
 @click.command("compose")

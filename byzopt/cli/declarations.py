@@ -7,12 +7,12 @@ import typing
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from byzopt.algorithms.steps import Step
+from byzopt.attacks import Attack
 from byzopt.core.kinds import REQUIRED, Kind, Parameter, parameters
-from byzopt.node.attacks import Attack
-from byzopt.node.faults import Fault
-from byzopt.node.objectives import Objective
-from byzopt.node.rules import Rule
-from byzopt.node.steps import Step
+from byzopt.faults.links import Fault
+from byzopt.objectives import Objective
+from byzopt.rules import Rule
 from byzopt.topologies.generators import Topology
 
 FAMILIES: dict[str, type[Kind]] = {

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from byzopt.coordinator.exports import FORMATS, export, write_csv
-from byzopt.coordinator.history import History
-from byzopt.coordinator.results import Run
 from byzopt.core.errors import InputError
+from byzopt.runs.exports import FORMATS, export, write_csv
+from byzopt.runs.history import History
+from byzopt.runs.results import Run
 
 
 @click.command("export")

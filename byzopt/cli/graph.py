@@ -17,12 +17,12 @@ from byzopt.core import specs
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context
 from byzopt.topologies.generators.resilient import Goal, Resilient
-from byzopt.topologies.reading import read_graph
+from byzopt.topologies.io import read_graph
+from byzopt.topologies.io.writing import FORMATS, format_for, write_graph
 from byzopt.topologies.resilience import largest_beta, resilience
 from byzopt.topologies.resilience.kappa import MAX_SEARCHED_NODES
 from byzopt.topologies.resilience.repair import repair
 from byzopt.topologies.size import counted
-from byzopt.topologies.writing import FORMATS, format_for, write_graph
 
 _PATH = click.Path(path_type=Path)
 _COUNT = click.IntRange(0, 10**6)

@@ -10,7 +10,7 @@ from byzopt.cli.output import emit, json_option, note, say
 from byzopt.cli.plot import drawing, picture_option
 from byzopt.cli.searching import reassurance, time_limit_option
 from byzopt.core.errors import in_file
-from byzopt.topologies.reading import read_graph
+from byzopt.topologies.io import read_graph
 from byzopt.topologies.resilience import resilience
 
 _COUNT = click.IntRange(0, 10**6)
@@ -40,8 +40,8 @@ def draw_command(
     if (r is None) != (s is None):
         raise click.UsageError("Give both --r and --s, or neither.")
     with drawing():
-        from byzopt.view.canvas import FORMATS
-        from byzopt.view.diagram import check_size, write_diagram
+        from byzopt.view.figures.canvas import FORMATS
+        from byzopt.view.figures.diagram import check_size, write_diagram
         from byzopt.view.saving import check_destination
 
         check_destination(output, FORMATS)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from byzopt.core.kinds import parameters
-from byzopt.topologies.reading.options import Format, Options
+from byzopt.topologies.io.options import Format, Options
 
 # How each option is typed on a command line. Its name and help come from its declaration.
 _SHAPES: dict[str, dict[str, Any]] = {

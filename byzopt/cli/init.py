@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from byzopt.cli.output import emit, json_option, say
-from byzopt.coordinator.tables import DEMO
 from byzopt.core.errors import InputError
+from byzopt.scenario.tables import DEMO
 
 
 @click.command("init")

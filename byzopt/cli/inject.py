@@ -10,12 +10,12 @@ import click
 
 from byzopt.cli.declarations import default_words, describe, type_words, without_none
 from byzopt.cli.output import emit, json_option, say, warn
-from byzopt.coordinator.handle import Handle
-from byzopt.coordinator.tables import assign, parse_value
+from byzopt.coordinator.control.client import Handle
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key
 from byzopt.core.kinds import REQUIRED, Kind, Node, Parameter, parameters
-from byzopt.node.faults import Fault
+from byzopt.faults.links import Fault
+from byzopt.scenario.tables import assign, parse_value
 
 _ARCS, _NODES, _GROUPS = list[tuple[Node, Node]], list[Node], list[list[Node]]
 # A flag that may be repeated is named for one item.

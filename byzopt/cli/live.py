@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from byzopt.cli.output import emit, json_option, say
-from byzopt.coordinator.handle import Handle, NotLiveError
-from byzopt.coordinator.history import History
-from byzopt.coordinator.results import ROLE_NAMES
+from byzopt.coordinator.control.client import Handle, NotLiveError
+from byzopt.runs.history import History
+from byzopt.runs.results import ROLE_NAMES
 
 run_argument = click.argument("folder", metavar="RUN", type=click.Path(path_type=Path))
 

@@ -76,7 +76,7 @@ def plot_command(
 ) -> None:
     """Draw the report's figures for a paper, with several runs overlaid."""
     with drawing():
-        from byzopt.view.figures import write_figure
+        from byzopt.view.figures.run_figure import write_figure
 
         panels = list(dict.fromkeys(shown))
         write_figure(

@@ -5,11 +5,11 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from byzopt.coordinator.conductor import Conductor
+from byzopt.coordinator.runner import Runner
 
 
 @contextlib.contextmanager
-def progress_bar(conductor: Conductor) -> Iterator[None]:
+def progress_bar(runner: Runner) -> Iterator[None]:
     """The bar is drawn by a thread of its own, so that the ticks never wait for it."""
     if not sys.stderr.isatty():
         yield
@@ -21,10 +21,10 @@ def progress_bar(conductor: Conductor) -> Iterator[None]:
     bar = Progress(
         *columns, TextColumn("{task.fields[error]}"), console=Console(stderr=True), auto_refresh=False
     )
-    task, done = bar.add_task("starting", total=conductor.scenario.ticks, error=""), threading.Event()
+    task, done = bar.add_task("starting", total=runner.scenario.ticks, error=""), threading.Event()
 
     def draw() -> None:
-        status = conductor.status(detail=True)
+        status = runner.status(detail=True)
         numbers = {"apart": status["consensus_error"], "from X*": status["distance_to_optimum"]}
         error = ", ".join(f"{number:.1e} {words}" for words, number in numbers.items() if number is not None)
         bar.update(task, description=status["state"], completed=status["tick"], error=error, refresh=True)

@@ -12,15 +12,15 @@ import click
 from byzopt import view
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.progress import progress_bar
-from byzopt.coordinator.conductor import Conductor
-from byzopt.coordinator.folder import fresh_name, refuse_taken
 from byzopt.coordinator.preparation import ENGINES, check_options, new_run, resumed_run
-from byzopt.coordinator.results import Run
-from byzopt.coordinator.scenario import Scenario, load_scenario
-from byzopt.coordinator.tables import DEMO, parse_value
-from byzopt.coordinator.verdict import judge
+from byzopt.coordinator.runner import Runner
 from byzopt.core.errors import InputError, RunError, at_key
 from byzopt.guarantee import check
+from byzopt.runs.folder import fresh_name, refuse_taken
+from byzopt.runs.results import Run
+from byzopt.runs.verdict import judge
+from byzopt.scenario.schema import Scenario, load_scenario
+from byzopt.scenario.tables import DEMO, parse_value
 
 # What `run` spends on the theorem's conditions. `check` takes longer.
 _CHECK_SECONDS = 1.0
@@ -78,9 +78,9 @@ def run_command(
             refuse_taken(out)
         promise = introduce(scenario)
         folder = out or fresh_name(Path("runs"), scenario.name)
-        conductor = new_run(scenario, folder, engine)
-    conductor.pace, conductor.hold_at = pace, 0 if paused else None
-    conduct(conductor, folder, as_json, promise)
+        runner = new_run(scenario, folder, engine)
+    runner.pace, runner.hold_at = pace, 0 if paused else None
+    conduct(runner, folder, as_json, promise)
     if reported:
         (note if as_json else say)(f"Its report is {shlex.quote(str(view.report(folder)))}.")
 
@@ -100,9 +100,9 @@ def resume_command(
     The result is the same as if it had never ended.
     """
     with contextlib.redirect_stdout(sys.stderr):
-        conductor = resumed_run(folder, engine, allow_plugins, pace=pace)
-    conductor.hold_at = 0 if paused else None
-    conduct(conductor, folder, as_json, {})
+        runner = resumed_run(folder, engine, allow_plugins, pace=pace)
+    runner.hold_at = 0 if paused else None
+    conduct(runner, folder, as_json, {})
 
 
 def _overrides(file: Path, flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, Any]:
@@ -140,22 +140,22 @@ def introduce(scenario: Scenario) -> dict[str, Any]:
     return {"guaranteed": guarantee.guaranteed}
 
 
-def conduct(conductor: Conductor, folder: Path, as_json: bool, extra: dict[str, Any]) -> None:
+def conduct(runner: Runner, folder: Path, as_json: bool, extra: dict[str, Any]) -> None:
     """See a run through, and say how it came out."""
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if ending != signal.SIGHUP or signal.getsignal(ending) is not signal.SIG_IGN:
             signal.signal(ending, _interrupt)
-    scenario, named = conductor.scenario, shlex.quote(str(folder))
+    scenario, named = runner.scenario, shlex.quote(str(folder))
     liars = f"{len(scenario.liars):,} of them Byzantine"
-    engine = conductor.ticker.engine.name
+    engine = runner.stepper.engine.name
     note(f"Running {len(scenario.graph):,} agents, {liars}, on the {engine} engine: {named}")
     try:
         # What plug-ins print is not the result.
-        with contextlib.redirect_stdout(sys.stderr), progress_bar(conductor):
-            conductor.run()
+        with contextlib.redirect_stdout(sys.stderr), progress_bar(runner):
+            runner.run()
     except KeyboardInterrupt:
         raise RunError(
-            f"interrupted at tick {conductor.ticker.tick}; go on with: byzopt resume {named}"
+            f"interrupted at tick {runner.stepper.tick}; go on with: byzopt resume {named}"
         ) from None
     except RunError as error:
         raise RunError(f"{error}\nThe ticks so far are in {named}.") from None

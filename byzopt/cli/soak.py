@@ -11,7 +11,7 @@ import click
 
 from byzopt.audit.soak import soak, trial_folder
 from byzopt.cli.output import emit, json_option, note, say
-from byzopt.coordinator.folder import fresh_name
+from byzopt.runs.folder import fresh_name
 
 _COUNT = click.IntRange(0, 10**6)
 

@@ -11,8 +11,8 @@ import click
 
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.run import _interrupt
-from byzopt.coordinator.tables import DEMO, parse_value
 from byzopt.core.errors import InputError, RunError, at_key
+from byzopt.scenario.tables import DEMO, parse_value
 from byzopt.sweeps.api import TIMEOUT, Options, conduct
 from byzopt.sweeps.folder import TABLE
 from byzopt.sweeps.grid import digest, read_grid
@@ -68,7 +68,7 @@ def sweep_command(
     It exits with 3 if a cell failed, and otherwise with 0, whether or not the agents converged.
     """
     if plot:
-        from byzopt.view.heatmap import check_target
+        from byzopt.view.figures.heatmap import check_target
 
         check_target(plot)
     if file and file.is_dir():
@@ -144,7 +144,7 @@ def _split(text: str) -> list[str]:
 def _draw(summary: Summary, plot: Path | None, folder: Path) -> Path | None:
     """A heat map that was not asked for is no reason to fail."""
     try:
-        from byzopt.view.heatmap import save_heatmap
+        from byzopt.view.figures.heatmap import save_heatmap
 
         save_heatmap(summary, plot or folder / "heatmap.png")
     except InputError as error:

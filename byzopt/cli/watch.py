@@ -10,7 +10,7 @@ import click
 
 from byzopt.cli.live import run_argument
 from byzopt.cli.output import emit, json_option, note, say
-from byzopt.coordinator.handle import NotLiveError
+from byzopt.coordinator.control.client import NotLiveError
 from byzopt.view import require
 
 
@@ -31,7 +31,7 @@ def watch_command(folder: Path, port: int, as_json: bool) -> None:
     token: whoever has it can inject faults.
     """
     require("jinja2", "plotly", "tornado")
-    from byzopt.view.server import Dashboard
+    from byzopt.view.live.server import Dashboard
 
     try:
         dashboard = Dashboard(folder, port)

@@ -10,14 +10,14 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeAlias
 
-from byzopt.coordinator.conductor import Conductor
-from byzopt.coordinator.control import Request
-from byzopt.coordinator.folder import read_manifest
-from byzopt.coordinator.handle import Handle
+from byzopt.coordinator.control.client import Handle
+from byzopt.coordinator.control.server import Request
 from byzopt.coordinator.preparation import check_options, new_run, resumed_run
-from byzopt.coordinator.results import Run
-from byzopt.coordinator.scenario import load_scenario
-from byzopt.coordinator.tables import DEMO, Source
+from byzopt.coordinator.runner import Runner
+from byzopt.runs.folder import read_manifest
+from byzopt.runs.results import Run
+from byzopt.scenario.schema import load_scenario
+from byzopt.scenario.tables import DEMO, Source
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -30,10 +30,10 @@ def run(
     `engine` is "process" or "inline", with the same results. The run is stored in the new folder `out`.
     With none, it lies in a temporary folder for as long as the result is in use: see `Run.save`.
     """
-    conductor, folder, scratch = _prepare(scenario, engine, out, pace)
+    runner, folder, scratch = _prepare(scenario, engine, out, pace)
     if scratch:
-        conductor.listen = None
-    conductor.run()
+        runner.listen = None
+    runner.run()
     return _result(folder, scratch)
 
 
@@ -51,14 +51,14 @@ def start(
     ...     live.step(10), live.inject("crash", "3"), live.step(5)
     (10, 10, 15)
     """
-    conductor, folder, scratch = _prepare(scenario, engine, out, pace)
-    conductor.hold_at = 0
-    ready = conductor.request(Request("", "step" if paused else "continue"))
+    runner, folder, scratch = _prepare(scenario, engine, out, pace)
+    runner.hold_at = 0
+    ready = runner.request(Request("", "step" if paused else "continue"))
     ending: Future[Run] = Future()
 
     def conduct() -> None:
         try:
-            conductor.run()
+            runner.run()
             ending.set_result(_result(folder, scratch))
         except BaseException as error:
             ending.set_exception(error)
@@ -68,7 +68,7 @@ def start(
         if ready.exception():
             ending.result()
     except KeyboardInterrupt:
-        conductor.request(Request("", "stop"))
+        runner.request(Request("", "stop"))
         raise
     return Handle(folder, ending)
 
@@ -105,16 +105,16 @@ def _remove(path: Path, owner: int) -> None:
 
 def _prepare(
     source: Source, engine: str, out: Folder | None, pace: float | None
-) -> tuple[Conductor, Path, _Scratch | None]:
+) -> tuple[Runner, Path, _Scratch | None]:
     scenario = load_scenario(source)
     check_options(scenario, engine, pace)
     for text in scenario.warnings:
         warnings.warn(text, stacklevel=3)
     scratch = _Scratch() if out is None else None
     folder = scratch.path if scratch else Path(out or "")
-    conductor = new_run(scenario, folder, engine)
-    conductor.pace = pace
-    return conductor, folder, scratch
+    runner = new_run(scenario, folder, engine)
+    runner.pace = pace
+    return runner, folder, scratch
 
 
 def _result(folder: Path, scratch: _Scratch | None) -> Run:

@@ -1,18 +1,18 @@
-"""Set up the conductor of a new run, or of one that is to go on."""
+"""Set up the runner of a new run, or of one that is to go on."""
 
 import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
 
-from byzopt.coordinator.conductor import Conductor
-from byzopt.coordinator.engine import Engine
-from byzopt.coordinator.folder import Writer, is_live
-from byzopt.coordinator.history import History
-from byzopt.coordinator.scenario import Scenario
+from byzopt.coordinator.engines.base import Engine
+from byzopt.coordinator.runner import Runner
 from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError, in_file, suggest
 from byzopt.core.kinds import Kind
+from byzopt.runs.folder import Writer, is_live
+from byzopt.runs.history import History
+from byzopt.scenario.schema import Scenario
 
 ENGINES = ("process", "inline")
 
@@ -24,7 +24,7 @@ def check_options(scenario: Scenario, engine: str, pace: float | None) -> None:
     if pace is not None and not 0 < pace < math.inf:
         raise InputError(f"must be a positive number of ticks a second, not {pace}", key="pace")
     if engine == "process":
-        from byzopt.coordinator.launcher import make_room
+        from byzopt.coordinator.engines.launcher import make_room
 
         graph = scenario.graph
         with in_file(scenario.name):
@@ -33,11 +33,11 @@ def check_options(scenario: Scenario, engine: str, pace: float | None) -> None:
 
 def local_engine(name: str, scenario: Scenario, folder: Path) -> Engine:
     if name == "inline":
-        from byzopt.coordinator.inline import InlineEngine
+        from byzopt.coordinator.engines.inline import InlineEngine
 
         return InlineEngine(folder)
-    from byzopt.coordinator.cluster import ProcessEngine
-    from byzopt.coordinator.launcher import LocalLauncher
+    from byzopt.coordinator.engines.launcher import LocalLauncher
+    from byzopt.coordinator.engines.process import ProcessEngine
 
     return ProcessEngine(LocalLauncher(folder), scenario.dimension)
 
@@ -45,21 +45,21 @@ def local_engine(name: str, scenario: Scenario, folder: Path) -> Engine:
 MakeEngine = Callable[[str, Scenario, Path], Engine]
 
 
-def new_run(scenario: Scenario, folder: Path, engine: str, make: MakeEngine = local_engine) -> Conductor:
+def new_run(scenario: Scenario, folder: Path, engine: str, make: MakeEngine = local_engine) -> Runner:
     writer = Writer.create(folder, scenario, engine)
-    conductor = _conductor(scenario, writer, engine, make)
+    runner = _runner(scenario, writer, engine, make)
     try:
-        writer.append(conductor.ticker.opening())
+        writer.append(runner.stepper.opening())
     except OSError as error:
-        conductor.ticker.engine.close()
+        runner.stepper.engine.close()
         writer.release()
         raise writer.failure(error) from None
-    return conductor
+    return runner
 
 
-def _conductor(scenario: Scenario, writer: Writer, engine: str, make: MakeEngine) -> Conductor:
+def _runner(scenario: Scenario, writer: Writer, engine: str, make: MakeEngine) -> Runner:
     try:
-        return Conductor(scenario, writer, make(engine, scenario, writer.path))
+        return Runner(scenario, writer, make(engine, scenario, writer.path))
     except BaseException:
         writer.release()
         raise
@@ -71,7 +71,7 @@ def resumed_run(
     plugins: bool,
     make: MakeEngine = local_engine,
     pace: float | None = None,
-) -> Conductor:
+) -> Runner:
     """Go on from the log's last tick, to the same result as if the run had never ended."""
     history = History(folder)
     if is_live(folder):
@@ -80,17 +80,17 @@ def resumed_run(
     engine = engine or (history.manifest.engine if history.manifest.engine in ENGINES else "process")
     check_options(scenario, engine if make is local_engine else "inline", pace)
     writer = Writer(folder, 0, history.manifest)
-    conductor = _conductor(scenario, writer, engine, make)
+    runner = _runner(scenario, writer, engine, make)
     writer.manifest.engine = engine
     writer.cut(last.end)
     writer.event(history.ticks, "resumed")
-    conductor.logged, conductor.pace = history.ticks, pace
+    runner.logged, runner.pace = history.ticks, pace
     if _remembers(scenario) and history.ticks < scenario.ticks:
-        conductor.ticker.opening()
-        conductor.past = itertools.islice(history.frames(), 1, None)
+        runner.stepper.opening()
+        runner.past = itertools.islice(history.frames(), 1, None)
     else:
-        conductor.ticker.jump(last)
-    return conductor
+        runner.stepper.jump(last)
+    return runner
 
 
 def _remembers(scenario: Scenario) -> bool:

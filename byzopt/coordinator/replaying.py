@@ -4,15 +4,15 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from byzopt.coordinator.comparison import Difference, compare
-from byzopt.coordinator.folder import versions, write_scenario
-from byzopt.coordinator.history import History
-from byzopt.coordinator.inline import InlineEngine
-from byzopt.coordinator.ticker import Ticker
-from byzopt.coordinator.world import World
+from byzopt.algorithms.steps import Constant, Horizon, Power
+from byzopt.coordinator.engines.inline import InlineEngine
+from byzopt.coordinator.stepper import Stepper
 from byzopt.core.errors import InputError
 from byzopt.node.links import Network
-from byzopt.node.steps import Constant, Horizon, Power
+from byzopt.runs.comparison import Difference, compare
+from byzopt.runs.folder import versions, write_scenario
+from byzopt.runs.history import History
+from byzopt.scenario.cluster_state import ClusterState
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,17 @@ def replay(folder: str | os.PathLike[str], *, allow_plugins: bool = False) -> Re
     changed = {name: (then[name], now) for name, now in versions().items() if then.get(name, now) != now}
     engine = InlineEngine(history.folder)
     try:
-        ticker, frames = Ticker(World(scenario), engine, lambda *_, **__: None), history.frames()
-        difference = compare(next(frames), ticker.opening())
+        stepper, frames = Stepper(ClusterState(scenario), engine, lambda *_, **__: None), history.frames()
+        difference = compare(next(frames), stepper.opening())
         for frame in frames:
             if difference:
                 break
-            ticker.settle()
-            difference = compare(frame, ticker.update())
-            ticker.tick += difference is None
+            stepper.settle()
+            difference = compare(frame, stepper.update())
+            stepper.tick += difference is None
     finally:
         engine.close()
-    return Replay(difference is None, ticker.tick, difference, changed)
+    return Replay(difference is None, stepper.tick, difference, changed)
 
 
 def write_reproduction(folder: Path, path: Path, *, allow_plugins: bool = False) -> None:

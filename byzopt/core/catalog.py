@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
 
-from byzopt.core import chance
+from byzopt.core import randomness
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.kinds import Context, Kind
 from byzopt.core.text import read_text
@@ -90,7 +90,7 @@ def _load_file(path: Path) -> ModuleType:
     """Run a plug-in under a name of its own. Its folder never joins `sys.path`."""
     source = read_text(path, limit=2**20)
     path = path.resolve()
-    name = _PLUGIN_PREFIX + chance.key(path, source).hex()
+    name = _PLUGIN_PREFIX + randomness.key(path, source).hex()
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)

@@ -37,7 +37,7 @@ def main() -> None:
 
 
 def _prepare_coordinator() -> None:
-    from byzopt.deploy.keys import issue
+    from byzopt.deploy.remote.keys import issue
 
     owner = os.stat(OWNER)
     issue(Path(KEY), {seat.name: seat / Path(KEY).name for seat in sorted(Path(SEATS).iterdir())}, USER)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from byzopt.algorithms.steps import Horizon, Power, Step
 from byzopt.core import catalog
-from byzopt.node.objectives import Objective
-from byzopt.node.rules import Rule
-from byzopt.node.steps import Horizon, Power, Step
+from byzopt.objectives import Objective
+from byzopt.rules import Rule
 from byzopt.topologies.resilience.witness import list_nodes
 
 Status = Literal["holds", "fails", "unknown"]

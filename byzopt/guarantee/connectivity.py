@@ -4,8 +4,8 @@ import time
 from collections.abc import Collection
 from dataclasses import replace
 
-from byzopt.coordinator.scenario import Scenario
 from byzopt.guarantee.conditions import MORE_TIME, Condition
+from byzopt.scenario.schema import Scenario
 from byzopt.topologies.resilience.decision import decide
 from byzopt.topologies.resilience.kappa import Bounds
 from byzopt.topologies.resilience.network import Network

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import tomli_w
 
-from byzopt.coordinator.scenario import Scenario
 from byzopt.core.errors import InputError
 from byzopt.core.specs import Spec
 from byzopt.core.text import printable
 from byzopt.guarantee.conditions import covers
+from byzopt.scenario.schema import Scenario
 from byzopt.topologies.resilience import Witness
 
 _HEADING = "# A counterexample from `byzopt check`: the honest agents never agree.\n"

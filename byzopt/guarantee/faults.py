@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 
-from byzopt.coordinator.faults.network import Heal, Measured
-from byzopt.coordinator.faults.nodes import Byzantine, Crash, Hindrance, Recover, Restart
-from byzopt.coordinator.scenario import Scenario
+from byzopt.faults.links import Bandwidth, Burst, Corrupt, Delay, Duplicate, Fault, LinkFault, Loss, Reorder
+from byzopt.faults.network import Heal, Measured
+from byzopt.faults.nodes import Byzantine, Crash, Recover, Restart, Stall
 from byzopt.guarantee.conditions import Condition
 from byzopt.node import wire
-from byzopt.node.faults import Bandwidth, Burst, Corrupt, Delay, Duplicate, Fault, LinkFault, Loss, Reorder
+from byzopt.scenario.schema import Scenario
 from byzopt.topologies.resilience.witness import list_nodes
 
 
@@ -78,7 +78,7 @@ def _voiding(scenario: Scenario, liars: set[str]) -> Iterator[tuple[Fault, str]]
                     break
             if delay:
                 delays.append((fault, delay))
-        elif isinstance(fault, Hindrance):
+        elif isinstance(fault, Stall):
             if fault.node not in liars:
                 yield fault, f"makes agent {fault.node} skip updates"
         elif not isinstance(fault, Byzantine | Crash | Restart | Recover | Heal):

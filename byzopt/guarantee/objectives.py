@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping
 
 from byzopt.guarantee.conditions import MORE_TIME, Condition
-from byzopt.node.objectives import Objective
-from byzopt.node.objectives.data import DataLoss
-from byzopt.node.objectives.sets import SetPenalty, Zero
+from byzopt.objectives import Objective
+from byzopt.objectives.data import DataLoss
+from byzopt.objectives.sets import SetPenalty, Zero
 from byzopt.optimum import Optimum, solve
 from byzopt.optimum.redundancy import Redundancy, redundancy
 from byzopt.topologies.resilience import TIME_LIMIT

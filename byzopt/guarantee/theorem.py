@@ -4,8 +4,6 @@ import time
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from byzopt.coordinator.scenario import Scenario, load_scenario
-from byzopt.coordinator.tables import Source
 from byzopt.guarantee import faults
 from byzopt.guarantee.conditions import (
     Condition,
@@ -17,7 +15,9 @@ from byzopt.guarantee.conditions import (
 from byzopt.guarantee.connectivity import Connectivity
 from byzopt.guarantee.constants import Constants, constants
 from byzopt.guarantee.objectives import redundancy_condition, survey
-from byzopt.node.rules.hull import Hull
+from byzopt.rules.hull import Hull
+from byzopt.scenario.schema import Scenario, load_scenario
+from byzopt.scenario.tables import Source
 from byzopt.topologies.resilience import TIME_LIMIT, Witness
 from byzopt.topologies.resilience.decision import deadline_after
 from byzopt.topologies.resilience.solver import share

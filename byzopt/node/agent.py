@@ -9,22 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
+from byzopt.algorithms.steps import Step
 from byzopt.core.arrays import Array
 from byzopt.core.errors import RunError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.node import wire
 from byzopt.node.links import DELIVERED, Link, Network
-from byzopt.node.objectives import Objective
-from byzopt.node.orders import Brief, Part, Report
-from byzopt.node.rules import Kernel, Rule
-from byzopt.node.steps import Step
+from byzopt.node.protocol import AgentConfig, LinkConfig, Report
+from byzopt.objectives import Objective
+from byzopt.rules import Kernel, Rule
 
 
 class Agent:
     """Knows only its own objective, β, and what comes in on its links."""
 
-    def __init__(self, part: Part, folder: Path) -> None:
+    def __init__(self, part: AgentConfig, folder: Path) -> None:
         self.part = part
         self.context = Context(part.dimension, part.beta, part.seed, folder=folder)
         self.rule = build(Rule, part.rule, self.context)
@@ -33,14 +33,14 @@ class Agent:
         self.network = build(Network, part.network, self.context)
         self.state = part.state
         self.links: dict[int, Link] = {}
-        self.brief = Brief([], [], 1, False, None)
+        self.link_config = LinkConfig([], [], 1, False, None)
         self._needs = self.rule.needs(part.dimension, part.beta)
         self._kernel: Kernel | None = None
 
-    def follow(self, brief: Brief) -> None:
+    def follow(self, link_config: LinkConfig) -> None:
         """Take up new arcs and faults. An arc that stays keeps its link."""
         links = {}
-        for arc in brief.arcs:
+        for arc in link_config.arcs:
             link = self.links.get(arc.sender)
             if link is None or link.arc.generation != arc.generation:
                 link = Link(arc, self.part.name, self.network, self.context)
@@ -50,14 +50,14 @@ class Agent:
         if len(links) != len(self.links) and len(links) >= self._needs:
             self.rule.warm(len(links), self.part.dimension, self.part.beta)
             self._kernel = self.rule._byzopt_kernel(len(links), self.part.dimension, self.part.beta)
-        self.links, self.brief = links, brief
+        self.links, self.link_config = links, link_config
 
     def message(self, tick: int) -> bytes:
         """What it tells every out-neighbour."""
         return wire.encode(tick, self.part.name, self.state)
 
     def updates(self, tick: int) -> bool:
-        return self.brief.every > 0 and tick % self.brief.every == 0
+        return self.link_config.every > 0 and tick % self.link_config.every == 0
 
     def finish(self, tick: int) -> Report:
         """Update on what the links have taken."""

@@ -7,39 +7,39 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from byzopt.attacks import Attack, Lie, View
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.node import wire
 from byzopt.node.agent import Agent
-from byzopt.node.attacks import Attack, Lie, View
-from byzopt.node.objectives import Objective
-from byzopt.node.orders import Brief, Part, Report, Role, Told
-from byzopt.node.rules import Rule
+from byzopt.node.protocol import AgentConfig, LinkConfig, Report, Role, SentLie
+from byzopt.objectives import Objective
+from byzopt.rules import Rule
 
 
 class Liar(Agent):
     """Sees every honest state before it speaks. While its attack rests, it acts as an honest agent."""
 
-    def __init__(self, part: Part, folder: Path) -> None:
+    def __init__(self, part: AgentConfig, folder: Path) -> None:
         super().__init__(part, folder)
         self.attack = build(Attack, part.attack, self.context)
         # The attack may try lies on this one without disturbing the rule that it runs while at rest.
         self._model = build(Rule, part.rule, self.context)
-        self._told: list[Told] = []
+        self._told: list[SentLie] = []
 
-    def follow(self, brief: Brief) -> None:
-        super().follow(brief)
-        scene = brief.scene
-        assert scene is not None
-        names = scene.names
-        present = [i for i, role in enumerate(scene.roles) if role != Role.ABSENT]
-        self._honest = np.array([i for i in present if scene.roles[i] == Role.HONEST], np.intp)
+    def follow(self, link_config: LinkConfig) -> None:
+        super().follow(link_config)
+        global_view = link_config.global_view
+        assert global_view is not None
+        names = global_view.names
+        present = [i for i, role in enumerate(global_view.roles) if role != Role.ABSENT]
+        self._honest = np.array([i for i in present if global_view.roles[i] == Role.HONEST], np.intp)
         self._honest_names = [names[i] for i in self._honest]
-        self._liars = tuple(names[i] for i in present if scene.roles[i] == Role.BYZANTINE)
-        self._victims = [i for i in brief.receivers if scene.roles[i] == Role.HONEST]
+        self._liars = tuple(names[i] for i in present if global_view.roles[i] == Role.BYZANTINE)
+        self._victims = [i for i in link_config.receivers if global_view.roles[i] == Role.HONEST]
         self._receivers = tuple(names[i] for i in self._victims)
-        self._graph = {names[i]: tuple(names[j] for j in scene.in_neighbours[i]) for i in present}
-        self._objectives = _Objectives({names[i]: scene.objectives[i] for i in present}, self.context)
+        self._graph = {names[i]: tuple(names[j] for j in global_view.in_neighbours[i]) for i in present}
+        self._objectives = _Objectives({names[i]: global_view.objectives[i] for i in present}, self.context)
 
     def lying(self, tick: int) -> bool:
         attack = self.attack
@@ -52,12 +52,12 @@ class Liar(Agent):
 
     def speak(self, tick: int, states: bytes) -> dict[int, list[bytes]]:
         """The messages for each receiver."""
-        messages: dict[int, list[bytes]] = {receiver: [] for receiver in self.brief.receivers}
+        messages: dict[int, list[bytes]] = {receiver: [] for receiver in self.link_config.receivers}
         self._told = []
-        if self.brief.mute:
+        if self.link_config.mute:
             return messages
         if not self.lying(tick):
-            self._told = [Told(receiver, self.state) for receiver in messages]
+            self._told = [SentLie(receiver, self.state) for receiver in messages]
             return {receiver: [self.message(tick)] for receiver in messages}
         view = self._view(tick, states)
         self.attack.observe(view)
@@ -93,7 +93,7 @@ class Liar(Agent):
         given: Any = [] if lie is None else [lie] if isinstance(lie, bytes) else lie
         if not (isinstance(given, list) and all(isinstance(item, bytes) for item in given)):
             value = self.vector(given, "lie").tobytes()
-            self._told.append(Told(receiver, value))
+            self._told.append(SentLie(receiver, value))
             return [wire.encode(tick, self.part.name, value)]
         dimension = self.part.dimension
         messages = []
@@ -103,7 +103,7 @@ class Liar(Agent):
                 break  # The receiver's socket hangs up here.
         values = (wire.decode(message, tick, dimension) for message in messages[: wire.MAX_MESSAGES])
         head, longest = b"".join(messages[:1])[:64], max(map(len, messages), default=0)
-        self._told.append(Told(receiver, next(filter(None, values), None), len(messages), head, longest))
+        self._told.append(SentLie(receiver, next(filter(None, values), None), len(messages), head, longest))
         return messages
 
 
@@ -127,6 +127,6 @@ class _Objectives(Mapping[str, Objective]):
         return len(self._specs)
 
 
-def cast(part: Part, folder: Path) -> Agent:
+def make_agent(part: AgentConfig, folder: Path) -> Agent:
     """The agent, honest or not, that plays a part."""
     return Agent(part, folder) if part.attack is None else Liar(part, folder)

@@ -2,12 +2,12 @@
 
 import math
 
-from byzopt.core import chance
+from byzopt.core import randomness
 from byzopt.core.kinds import Context, Kind, param
 from byzopt.core.specs import fill
+from byzopt.faults.links import BUILT_IN, LinkFault, Loss, MessageInFlight
 from byzopt.node import wire
-from byzopt.node.faults import BUILT_IN, LinkFault, Loss, Passage
-from byzopt.node.orders import Arc, Fate
+from byzopt.node.protocol import Arc, Fate
 
 # Looking a member up on its enum is slow.
 DELIVERED = Fate.DELIVERED
@@ -55,7 +55,7 @@ class Link:
         self.update(arc)
 
     def update(self, arc: Arc) -> None:
-        """Take up a new brief. Faults that go on keep their state."""
+        """Take up a new link_config. Faults that go on keep their state."""
         if arc.epoch != self.arc.epoch:
             self.closed = False
         self.arc = arc
@@ -64,10 +64,10 @@ class Link:
             given = dict(spec)
             faults[name] = self._faults.get(name) or (
                 fill(BUILT_IN[given.pop("kind")], given, self._context),
-                chance.key(self._context.seed, "link", name, arc.name, self._receiver),
+                randomness.key(self._context.seed, "link", name, arc.name, self._receiver),
             )
         self._faults = dict(sorted(faults.items(), key=lambda item: (item[1][0].stage, item[0])))
-        # Independent losses need no `Passage`, which would cost a fifth of the tick rate.
+        # Independent losses need no `MessageInFlight`, which would cost a fifth of the tick rate.
         self._losses = [
             (fault.rate, stream) for fault, stream in faults.values() if type(fault) is Loss and not fault.off
         ]
@@ -93,7 +93,7 @@ class Link:
             # The usual case, kept short.
             self._count, self._value, self.waited = 0, None, 0.0
             for rate, stream in self._losses:
-                if chance.draws(stream, tick)[0] < rate:
+                if randomness.draws(stream, tick)[0] < rate:
                     self.waited = self._network.deadline
                     return None, Fate.DROPPED, 0, 0
             return value, DELIVERED, 0, 0
@@ -102,7 +102,7 @@ class Link:
         self.forget()
         network, delay = self._network, 0.0
         if self._faults:
-            passage = self._travel(Passage(tick, network.deadline, self._size, value or b"", fate))
+            passage = self._travel(MessageInFlight(tick, network.deadline, self._size, value or b"", fate))
             value, fate, delay = passage.value, passage.fate, passage.delay
             surplus += passage.copies - 1 if passage.moving else 0
         arrives = fate is DELIVERED or fate is Fate.CORRUPTED
@@ -128,11 +128,11 @@ class Link:
             return Fate.REJECTED if self._count else Fate.SILENT
         return Fate.DELIVERED
 
-    def _travel(self, passage: Passage) -> Passage:
+    def _travel(self, passage: MessageInFlight) -> MessageInFlight:
         tick = passage.tick
         for fault, stream in self._faults.values():
             if (tick - fault.at) % (fault.on + fault.off) < fault.on:
-                fault.affect(passage, chance.draws(stream, tick))
+                fault.affect(passage, randomness.draws(stream, tick))
         if passage.fate is Fate.CORRUPTED and not wire.is_finite(passage.value):
             passage.fate = Fate.REJECTED
         return passage

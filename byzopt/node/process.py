@@ -9,11 +9,24 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import zmq
 
-from byzopt.node import orders
+from byzopt.node import protocol
 from byzopt.node.agent import Agent, describe
-from byzopt.node.liar import Liar, cast
-from byzopt.node.orders import Answer, Close, Failed, Go, Hello, Order, Part, Ping, Pong, Skip, Stop, Waiting
-from byzopt.node.post import Post, Socket, Transport
+from byzopt.node.liar import Liar, make_agent
+from byzopt.node.protocol import (
+    AgentConfig,
+    Answer,
+    Close,
+    Failed,
+    Go,
+    Hello,
+    Order,
+    Ping,
+    Pong,
+    Skip,
+    Stop,
+    Waiting,
+)
+from byzopt.node.sockets import DataSockets, Socket, Transport
 
 # Seconds before the first `Waiting`, and between later ones.
 _FIRST_NOTICE, _NOTICE = 0.2, 0.4
@@ -43,13 +56,13 @@ class _Node:
 
     def __init__(self, context: "zmq.Context[Socket]", transport: Transport) -> None:
         self.transport = transport
-        self.post = Post(context, transport)
+        self.sockets = DataSockets(context, transport)
         self.control = context.socket(zmq.DEALER)
         self.control.rcvtimeo = 500
         transport.reach_coordinator(self.control)
 
     def serve(self) -> None:
-        self.say(Hello(orders.VERSION, self.post.address, os.getpid()))
+        self.say(Hello(protocol.VERSION, self.sockets.address, os.getpid()))
         while True:
             order = self.hear()
             try:
@@ -59,13 +72,13 @@ class _Node:
                 self.say(Failed(describe(error)[-20_000:]))
 
     def say(self, answer: Answer) -> None:
-        self.control.send(orders.encode(answer))
+        self.control.send(protocol.encode(answer))
 
     def hear(self) -> Order:
         since = time.monotonic()
         while True:
             try:
-                order = orders.ORDERS.decode(self.control.recv())
+                order = protocol.ORDERS.decode(self.control.recv())
             except zmq.Again:
                 self.check_coordinator(since)
                 continue
@@ -80,43 +93,43 @@ class _Node:
     def obey(self, order: Order) -> None:
         if isinstance(order, Go):
             self.tick(order)
-        elif isinstance(order, orders.Wiring):
+        elif isinstance(order, protocol.Wiring):
             self.rewire(order)
-        elif isinstance(order, Part):
-            self.agent = cast(order, self.transport.folder)
+        elif isinstance(order, AgentConfig):
+            self.agent = make_agent(order, self.transport.folder)
             role = "honest" if order.attack is None else "Byzantine"
             print(f"process {os.getpid()} is the {role} agent {order.name!r}", flush=True)
         elif isinstance(order, Ping):
             self.say(Pong())
 
-    def rewire(self, wiring: orders.Wiring) -> None:
-        agent, post = self.agent, self.post
-        agent.follow(wiring.brief)
-        new = post.rewire(wiring.sources, wiring.topics, agent.part.dimension)
-        self.wait(post.unsubscribed(set(new)), post.unsubscribed, lambda _: [post.publisher])
+    def rewire(self, wiring: protocol.Wiring) -> None:
+        agent, sockets = self.agent, self.sockets
+        agent.follow(wiring.link_config)
+        new = sockets.rewire(wiring.sources, wiring.topics, agent.part.dimension)
+        self.wait(sockets.unsubscribed(set(new)), sockets.unsubscribed, lambda _: [sockets.publisher])
         if not isinstance(agent, Liar):
             # The others already have this tick's state.
             for receiver in new:
-                post.send(receiver, wiring.tick, [agent.message(wiring.tick)])
-        self.say(orders.Wired())
+                sockets.send(receiver, wiring.tick, [agent.message(wiring.tick)])
+        self.say(protocol.Wired())
 
     def tick(self, go: Go) -> None:
         agent, tick, began = self.agent, go.tick, time.monotonic()
         if isinstance(agent, Liar):
             for receiver, messages in agent.speak(tick, go.states).items():
-                self.post.send(receiver, tick, messages)
+                self.sockets.send(receiver, tick, messages)
         self.listen(tick)
         report = agent.finish(tick)
         if not isinstance(agent, Liar):
             # Sent ahead of the barrier, so that the next tick finds it waiting.
-            self.post.publish(tick + 1, agent.message(tick + 1))
+            self.sockets.publish(tick + 1, agent.message(tick + 1))
         if agent.network.realtime:
             time.sleep(max(0.0, began + agent.waited(tick) - time.monotonic()))
         self.say(report)
 
     def listen(self, tick: int) -> None:
         """Fill the links with this tick's messages."""
-        links, sources = self.agent.links, self.post.sources
+        links, sources = self.agent.links, self.sockets.sources
 
         def unheard(senders: Iterable[int]) -> set[int]:
             return {s for s in senders if not links[s].closed and not sources[s].drain(links[s], tick)}

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
-from byzopt.node.objectives.geometry import SAME, implied_by
+from byzopt.objectives.geometry import SAME, implied_by
 from byzopt.optimum.regions import BoxRegion
 
 

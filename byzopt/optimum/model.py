@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.node.objectives import Objective, losses
-from byzopt.node.objectives.data import DataLoss
-from byzopt.node.objectives.geometry import lengths
-from byzopt.node.objectives.sets import Ball, Box, Polytope, Zero
+from byzopt.objectives import Objective, losses
+from byzopt.objectives.data import DataLoss
+from byzopt.objectives.geometry import lengths
+from byzopt.objectives.sets import Ball, Box, Polytope, Zero
 from byzopt.optimum import terms
 from byzopt.optimum.regions import MAX_ENTRIES
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.node.objectives.geometry import length, lengths
+from byzopt.objectives.geometry import length, lengths
 from byzopt.optimum.model import Model, OutOfReach
 from byzopt.optimum.regions import Embedded, Intersection, Region
 from byzopt.optimum.terms import Distances, Face, Logistics, Smoothed

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from byzopt.core import catalog, chance
+from byzopt.core import catalog, randomness
 from byzopt.core.arrays import Array
-from byzopt.node.objectives import Objective
-from byzopt.node.objectives.data import DataLoss
-from byzopt.node.objectives.geometry import implied_by, length, lengths, project
-from byzopt.node.objectives.losses import LeastSquares, MaxAffine
-from byzopt.node.objectives.sets import Ball, Box, Zero
+from byzopt.objectives import Objective
+from byzopt.objectives.data import DataLoss
+from byzopt.objectives.geometry import implied_by, length, lengths, project
+from byzopt.objectives.losses import LeastSquares, MaxAffine
+from byzopt.objectives.sets import Ball, Box, Zero
 from byzopt.optimum.facets import Facet, Loss, weakest_facet, weakest_side
 from byzopt.optimum.regions import MAX_ENTRIES, BoxRegion
 from byzopt.optimum.shift import Shift, shift
@@ -183,7 +183,7 @@ def _same_set(one: Optimum, other: Optimum, scale: float) -> bool | None:
     """False if some point is nearer to one set, True if each is a polyhedron within the other, else None."""
     scale = max(scale, length(one.point))
     reaches = scale * np.repeat([0.1, 1.0, 10.0, 100.0], 8)
-    directions = chance.uniform(len(reaches) * len(one.point), "probes").reshape(len(reaches), -1) - 0.5
+    directions = randomness.uniform(len(reaches) * len(one.point), "probes").reshape(len(reaches), -1) - 0.5
     probes = np.vstack([one.point, other.point, one.point + reaches[:, None] * directions])
     gaps = np.abs(one.distances(probes) - other.distances(probes))
     if (gaps > 1e-7 * (scale + np.append([0.0, 0.0], reaches))).any():

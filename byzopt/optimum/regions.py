@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
-from byzopt.node.objectives.geometry import excesses, length, lengths, on_face, project
-from byzopt.node.objectives.sets import Box
+from byzopt.objectives.geometry import excesses, length, lengths, on_face, project
+from byzopt.objectives.sets import Box
 
 # A set counts as flat if it is thinner than this, relative to its distance from the origin.
 THIN = 1e-11

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.node.objectives.geometry import lengths
-from byzopt.node.objectives.losses import LeastSquares
+from byzopt.objectives.geometry import lengths
+from byzopt.objectives.losses import LeastSquares
 from byzopt.optimum.model import MAX_DIMENSION, OutOfReach, whiten
 from byzopt.optimum.regions import MAX_ENTRIES
 

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from byzopt.core import catalog
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import parameters
-from byzopt.node.objectives import Objective, Vectorised
-from byzopt.node.objectives.data import DataLoss
-from byzopt.node.objectives.geometry import lengths
-from byzopt.node.objectives.losses import EpsilonInsensitive, Hinge
-from byzopt.node.objectives.redundant import Redundant
-from byzopt.node.objectives.sets import Ball, Box, Polytope, Zero
+from byzopt.objectives import Objective, Vectorised
+from byzopt.objectives.data import DataLoss
+from byzopt.objectives.geometry import lengths
+from byzopt.objectives.losses import EpsilonInsensitive, Hinge
+from byzopt.objectives.redundant import Redundant
+from byzopt.objectives.sets import Ball, Box, Polytope, Zero
 from byzopt.optimum.model import Counted, band_of, model_of
 from byzopt.optimum.multipliers import minimise
 from byzopt.optimum.regions import MAX_ENTRIES, BoxRegion, Intersection, Region

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.node.objectives.geometry import length, lengths, project
-from byzopt.node.objectives.sets import Box
+from byzopt.objectives.geometry import length, lengths, project
+from byzopt.objectives.sets import Box
 
 
 class Smoothed(NamedTuple):

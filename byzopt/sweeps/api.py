@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from byzopt.coordinator.tables import DEMO, Source
 from byzopt.core.errors import InputError
+from byzopt.scenario.tables import DEMO, Source
 from byzopt.sweeps.folder import TABLE, Journal
 from byzopt.sweeps.grid import Cell, Grid, read_grid
 from byzopt.sweeps.jobs import Reply

@@ -10,12 +10,12 @@ from typing import Annotated
 
 import msgspec
 
-from byzopt.coordinator.exports import whole_file
-from byzopt.coordinator.folder import versions
-from byzopt.coordinator.ticklog import write_all
 from byzopt.core import journal
 from byzopt.core.errors import InputError
 from byzopt.core.text import read_text
+from byzopt.runs.exports import whole_file
+from byzopt.runs.folder import versions
+from byzopt.runs.ticklog import write_all
 from byzopt.sweeps.grid import Cell, Grid, Label, digest
 from byzopt.sweeps.jobs import fingerprint, place
 from byzopt.sweeps.outcome import Outcome

@@ -15,12 +15,12 @@ from typing import Any, TypeAlias
 import networkx as nx
 import numpy as np
 
-from byzopt.coordinator.tables import DEMO, Source, read_table
+from byzopt.attacks import Attack
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key, in_file, suggest
 from byzopt.core.kinds import Kind
-from byzopt.node.attacks import Attack
-from byzopt.node.rules import Rule
+from byzopt.rules import Rule
+from byzopt.scenario.tables import DEMO, Source, read_table
 
 VERSION = 1
 MAX_CELLS = 100_000

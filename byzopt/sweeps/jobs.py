@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from byzopt.coordinator.folder import GRAPH, SCENARIO, write_scenario
 from byzopt.coordinator.preparation import new_run
-from byzopt.coordinator.results import Run
-from byzopt.coordinator.scenario import Scenario, from_table, load_scenario
-from byzopt.coordinator.tables import assign
-from byzopt.coordinator.verdict import judge
 from byzopt.core.errors import InputError
 from byzopt.core.specs import build, spec_of
 from byzopt.core.text import read_bytes
+from byzopt.runs.folder import GRAPH, SCENARIO, write_scenario
+from byzopt.runs.results import Run
+from byzopt.runs.verdict import judge
+from byzopt.scenario.schema import Scenario, from_table, load_scenario
+from byzopt.scenario.tables import assign
 from byzopt.sweeps.grid import Changes
 from byzopt.sweeps.outcome import MEASURES, Outcome
 from byzopt.topologies.generators import Topology
@@ -101,9 +101,9 @@ class RunPacked(Job):
 
 def _run(scenario: Scenario, scratch: Path, keep: bool, warnings: list[str], inputs: dict[str, str]) -> Reply:
     scenario.name = SCENARIO
-    conductor = new_run(scenario, scratch / "run", "inline")
-    conductor.listen = None
-    conductor.run()
+    runner = new_run(scenario, scratch / "run", "inline")
+    runner.listen = None
+    runner.run()
     run = Run(scratch / "run")
     measures = {name: getattr(run, name) for name in MEASURES}
     status = "diverged" if math.inf in measures.values() else "finished"

@@ -3,9 +3,9 @@
 import os
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from byzopt.sweeps.crew import Crew
 from byzopt.sweeps.grid import Cell, Grid
 from byzopt.sweeps.jobs import Reply, RunHere
+from byzopt.sweeps.pool import Pool
 from byzopt.topologies.size import counted
 
 
@@ -15,7 +15,7 @@ class Cores:
     def __init__(self, grid: Grid, workers: int | None, timeout: float, keep: bool) -> None:
         self.grid, self.keep = grid, keep
         self.workers = workers or _usable_cores()
-        self.crew = Crew(timeout)
+        self.pool = Pool(timeout)
         self.threads = ThreadPoolExecutor(self.workers, "byzopt sweep")
 
     def describe(self) -> str:
@@ -27,10 +27,10 @@ class Cores:
 
     def submit(self, cell: Cell) -> Future[Reply]:
         job = RunHere(self.grid.table, self.grid.folder, cell.changes, self.keep)
-        return self.threads.submit(self.crew.do, job)
+        return self.threads.submit(self.pool.do, job)
 
     def close(self) -> None:
-        self.crew.close()
+        self.pool.close()
         self.threads.shutdown(cancel_futures=True)
 
 

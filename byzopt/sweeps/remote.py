@@ -12,21 +12,21 @@ from concurrent.futures import Future
 from typing import Any
 
 from byzopt import __version__
-from byzopt.coordinator.exports import optional
 from byzopt.core.errors import InputError, RunError
-from byzopt.sweeps.crew import Crew
+from byzopt.runs.exports import optional
 from byzopt.sweeps.grid import Cell, Grid
 from byzopt.sweeps.jobs import Pack, Reply, RunPacked
 from byzopt.sweeps.local import Cores
 from byzopt.sweeps.outcome import Outcome
+from byzopt.sweeps.pool import Pool
 from byzopt.topologies.size import counted
 
 CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5
 _NEEDS = f"The scheduler and every worker need byzopt {__version__}."
 
-# On a Dask worker: each sweep's crew. A closed one stays, to turn away cells that arrive late.
-_crews: dict[str, Crew] = {}
+# On a Dask worker: each sweep's pool. A closed one stays, to turn away cells that arrive late.
+_crews: dict[str, Pool] = {}
 _crews_lock = threading.Lock()
 
 
@@ -68,7 +68,7 @@ class Cluster(Cores):
 
         def send() -> None:
             try:
-                packed = self.crew.do(Pack(self.grid.table, self.grid.folder, cell.changes))
+                packed = self.pool.do(Pack(self.grid.table, self.grid.folder, cell.changes))
                 if packed.outcome:
                     ending.set_result(packed)
                     return
@@ -118,13 +118,13 @@ class _Errand:
     def __call__(self) -> Reply:
         if self.version != __version__:
             raise RunError(f"a Dask worker has byzopt {__version__}, but the sweep has {self.version}")
-        return _crew(self.sweep, self.timeout).do(self.job)
+        return _pool(self.sweep, self.timeout).do(self.job)
 
 
-def _crew(sweep: str, timeout: float) -> Crew:
+def _pool(sweep: str, timeout: float) -> Pool:
     with _crews_lock:
-        return _crews.setdefault(sweep, Crew(timeout))
+        return _crews.setdefault(sweep, Pool(timeout))
 
 
 def _dismiss(sweep: str) -> None:
-    _crew(sweep, 0).close()
+    _pool(sweep, 0).close()

@@ -8,7 +8,7 @@ from byzopt.core.errors import InputError
 
 if TYPE_CHECKING:
     from byzopt.coordinator.api import Folder
-    from byzopt.view.exhibit import Runs
+    from byzopt.view.data.run_view import Runs
 
 __all__ = ["report"]
 
@@ -20,7 +20,7 @@ def report(runs: "Runs", out: "Folder | None" = None) -> Path:
     several runs in the working folder. No code in a run's folder is run.
     """
     require("jinja2", "plotly")
-    from byzopt.view.reporting import write_report
+    from byzopt.view.pages.report import write_report
 
     return write_report(runs, out)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from byzopt.audit.geometry import escapes, exact, weights
-from tests.node.rules.geometry import SHAPES, dot, honest_values, rational, squared_distance
+from tests.rules.geometry import SHAPES, dot, honest_values, rational, squared_distance
 
 SQUARE = np.array([[0.0, 0], [3, 0], [3, 4], [0, 4]])
 

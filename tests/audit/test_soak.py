@@ -6,14 +6,14 @@ import pytest
 from click.testing import CliRunner
 
 import byzopt
+from byzopt.attacks import Attack
 from byzopt.audit.soak import soak, trial
 from byzopt.audit.soak.schedules import Schedule, draw
 from byzopt.cli import soak as command
 from byzopt.core.catalog import built_in
-from byzopt.node.attacks import Attack
-from byzopt.node.faults import Fault
-from byzopt.node.rules import Rule
-from byzopt.node.rules.hull import Hull
+from byzopt.faults.links import Fault
+from byzopt.rules import Rule
+from byzopt.rules.hull import Hull
 from tests.scenarios import cli_json, scenario
 
 PLAIN = Schedule(scenario(n=5, ticks=4, fault=[]), "", [])

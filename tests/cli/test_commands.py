@@ -13,7 +13,7 @@ from click.testing import CliRunner
 import byzopt
 from byzopt.cli.main import COMMANDS, main
 from byzopt.core import catalog
-from byzopt.node.faults import Fault
+from byzopt.faults.links import Fault
 from tests.scenarios import cli, cli_json, command, scenario
 
 

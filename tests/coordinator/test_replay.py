@@ -3,9 +3,9 @@ import os
 import pytest
 
 import byzopt
-from byzopt.coordinator import ticklog
 from byzopt.coordinator.replaying import write_reproduction
-from tests.coordinator.test_engines import EVERY_FAULT
+from byzopt.runs import ticklog
+from tests.coordinator.engines.test_engines import EVERY_FAULT
 from tests.scenarios import scenario
 
 FORGETFUL = [fault for fault in EVERY_FAULT if fault["kind"] not in ("burst", "bandwidth")]

@@ -4,21 +4,21 @@ import pytest
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from byzopt.deploy.agent import CurveTransport
-from byzopt.deploy.calls import Duty
-from byzopt.deploy.keys import CoordinatorKey, NodeKey, issue_in, read_key
-from byzopt.deploy.supervisor import Posting
+from byzopt.deploy.remote.agent import CurveTransport
+from byzopt.deploy.remote.keys import CoordinatorKey, NodeKey, issue_in, read_key
+from byzopt.deploy.remote.messages import Assignment
+from byzopt.deploy.remote.supervisor import LaunchSpec
 
 
 @pytest.fixture
 def ends(tmp_path):
     """A publisher, its address, a subscriber, and a transport for each of a member and a stranger."""
     issue_in(tmp_path, ["member"])
-    duty = Duty(1, b"n", seats=read_key(tmp_path / "coordinator.key", CoordinatorKey).seats)
+    duty = Assignment(1, b"n", seats=read_key(tmp_path / "coordinator.key", CoordinatorKey).seats)
     member = read_key(tmp_path / "member.key", NodeKey)
     here = ("127.0.0.1", 0)
     transports = [
-        CurveTransport(Posting(duty, key, here[0], here, here, str(tmp_path)))
+        CurveTransport(LaunchSpec(duty, key, here[0], here, here, str(tmp_path)))
         for key in (member, NodeKey("member", "0" * 40, member.coordinator))
     ]
     context = zmq.Context()

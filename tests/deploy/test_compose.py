@@ -9,10 +9,10 @@ from click.testing import CliRunner
 
 import byzopt
 from byzopt.cli.main import main
-from byzopt.coordinator.scenario import load_scenario
-from byzopt.coordinator.tables import DEMO
-from byzopt.deploy import compose, image
-from byzopt.deploy.keys import seat_of
+from byzopt.deploy.remote.keys import seat_of
+from byzopt.deploy.targets import compose, image
+from byzopt.scenario.schema import load_scenario
+from byzopt.scenario.tables import DEMO
 from tests.deploy.watching import ATTACK
 from tests.deploy.workshop import ROOT
 from tests.scenarios import scenario
@@ -58,7 +58,7 @@ def test_the_folder_holds_a_scenario_that_stands_alone_and_all_that_the_image_ne
     assert byzopt.run(out / "scenario" / "my-cenario.toml", "inline").states.tobytes() == expected
     written, ours = (tomllib.loads((f / "pyproject.toml").read_text()) for f in (out / "image", ROOT))
     assert written["project"]["dependencies"] == ours["project"]["dependencies"]
-    assert (out / "image" / "byzopt" / "coordinator" / "demo.toml").is_file()
+    assert (out / "image" / "byzopt" / "scenario" / "demo.toml").is_file()
 
 
 def test_only_the_option_gives_net_admin(tmp_path):

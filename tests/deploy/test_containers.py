@@ -8,10 +8,10 @@ import shutil
 import pytest
 
 import byzopt
-from byzopt.coordinator.history import History
-from byzopt.coordinator.tables import DEMO
-from byzopt.deploy.keys import seat_of
-from byzopt.node.orders import Fate
+from byzopt.deploy.remote.keys import seat_of
+from byzopt.node.protocol import Fate
+from byzopt.runs.history import History
+from byzopt.scenario.tables import DEMO
 from tests.deploy.watching import ATTACK, becomes, detected, next_lie, role, same_states
 from tests.deploy.workshop import inspect, sh
 from tests.scenarios import cli, cli_json, scenario, until

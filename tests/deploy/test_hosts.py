@@ -12,7 +12,7 @@ import pytest
 import tomli_w
 
 import byzopt
-from byzopt.deploy.keys import issue_in, seats_for
+from byzopt.deploy.remote.keys import issue_in, seats_for
 from tests.deploy.watching import ATTACK, becomes, detected, next_lie, role, same_states
 from tests.scenarios import alive, cli, command, scenario, until
 
@@ -174,6 +174,6 @@ def test_a_node_with_no_key_is_named_before_anything_is_made(tmp_path):
 
 
 def test_a_supervisor_loads_nothing_heavy():
-    probe = "import sys, byzopt.cli.cluster, byzopt.deploy.supervisor; print(*sys.modules)"
+    probe = "import sys, byzopt.cli.cluster, byzopt.deploy.remote.supervisor; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True)
     assert not {"numpy", "scipy", "networkx", "asyncio"} & set(loaded.stdout.split())

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from byzopt import InputError
-from byzopt.deploy.curve import split_address
-from byzopt.deploy.keys import CoordinatorKey, NodeKey, issue_in, public, read_key, seat_of
+from byzopt.deploy.remote.curve import split_address
+from byzopt.deploy.remote.keys import CoordinatorKey, NodeKey, issue_in, public, read_key, seat_of
 
 
 @given(st.sets(st.text(min_size=1, max_size=200) | st.text("aA-_ é", min_size=1), max_size=20))

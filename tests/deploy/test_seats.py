@@ -1,23 +1,23 @@
 import msgspec
 import pytest
 
-from byzopt.deploy import calls
-from byzopt.deploy.calls import Call, Dismissed, Duty, Noted, Piece
-from byzopt.deploy.seats import Seat
+from byzopt.deploy.remote import messages
+from byzopt.deploy.remote.messages import Assignment, Dismissed, FileChunk, Heartbeat, Noted
+from byzopt.deploy.remote.slots import Seat
 
 FILE = "files/0123456789ab/rows.csv"
 
 
-def call(seat, now=0.0, life="first", version=calls.VERSION, **fields):
+def call(seat, now=0.0, life="first", version=messages.VERSION, **fields):
     fields.setdefault("serial", seat.duty.serial)
-    return seat.answer(Call(version, life, "", **fields), life.encode(), now, silence=2)
+    return seat.answer(Heartbeat(version, life, "", **fields), life.encode(), now, silence=2)
 
 
 @pytest.fixture
 def seat():
     seat = Seat("node-0", lambda _: None)
     call(seat)
-    seat.assign({FILE: bytes(calls.PIECE_BYTES) + b"end"}, identity=b"agent")
+    seat.assign({FILE: bytes(messages.PIECE_BYTES) + b"end"}, identity=b"agent")
     return seat
 
 
@@ -29,7 +29,7 @@ def test_a_duty_is_repeated_until_it_is_held_and_only_then_counts_as_done(seat):
 
 
 def test_a_seat_gets_its_own_files_in_pieces_and_no_others(seat):
-    assert call(seat, wants=(FILE, calls.PIECE_BYTES)) == Piece(FILE, calls.PIECE_BYTES, b"end")
+    assert call(seat, wants=(FILE, messages.PIECE_BYTES)) == FileChunk(FILE, messages.PIECE_BYTES, b"end")
     assert call(seat, wants=("control.json", 0)) == Noted()
 
 
@@ -54,11 +54,11 @@ def test_only_a_call_after_a_silence_is_an_arrival(seat):
 
 
 def test_another_version_is_dismissed(seat):
-    assert isinstance(call(seat, version=calls.VERSION + 1), Dismissed)
+    assert isinstance(call(seat, version=messages.VERSION + 1), Dismissed)
 
 
 @pytest.mark.parametrize("file", ["/etc/x", "files/0123456789ab/..", "files/0123456789ab/../../x"])
 def test_a_duty_cannot_place_a_file_outside_the_nodes_folder(file):
-    assert calls.REPLIES.decode(calls.encode(Duty(1, files={FILE: 1})))
+    assert messages.REPLIES.decode(messages.encode(Assignment(1, files={FILE: 1})))
     with pytest.raises(msgspec.ValidationError):
-        calls.REPLIES.decode(calls.encode(Duty(1, files={file: 1})))
+        messages.REPLIES.decode(messages.encode(Assignment(1, files={file: 1})))

@@ -9,7 +9,7 @@ import pytest
 import tomli_w
 
 import byzopt
-from byzopt.deploy import image
+from byzopt.deploy.targets import image
 from tests.deploy.watching import ATTACK, same_states
 from tests.deploy.workshop import inspect, sh
 from tests.scenarios import cli, command, scenario, until

@@ -22,7 +22,7 @@ from pathlib import Path
 import tomli_w
 
 import byzopt
-from byzopt.deploy import image
+from byzopt.deploy.targets import image
 from tests.scenarios import cli, until
 
 ROOT = Path(__file__).parents[2]

@@ -15,37 +15,35 @@ ATTACKS = list(catalog.built_in(byzopt.Attack))
 
 def guaranteed_scenario(seed):
     """Draw scenarios, of which many break a condition, until `check` guarantees one."""
-    chance = random.Random(seed)
-    dimension, beta = chance.choice([(1, 1), (2, 1), (2, 1), (1, 2)])
+    rng = random.Random(seed)
+    dimension, beta = rng.choice([(1, 1), (2, 1), (2, 1), (1, 2)])
     while True:
-        n = chance.randint(5, 10)
-        topology = chance.choice(
+        n = rng.randint(5, 10)
+        topology = rng.choice(
             [
-                {"kind": "random", "n": n, "degree": chance.randint(3, n - 1)},
+                {"kind": "random", "n": n, "degree": rng.randint(3, n - 1)},
                 {"kind": "random", "n": n, "p": 0.85, "undirected": True},
-                {"kind": "circulant", "n": n, "degree": chance.randint(3, n - 1)},
+                {"kind": "circulant", "n": n, "degree": rng.randint(3, n - 1)},
             ]
         )
-        lower = [chance.uniform(-3, 2) for _ in range(dimension)]
+        lower = [rng.uniform(-3, 2) for _ in range(dimension)]
         scenario = {
-            "seed": chance.randrange(1000),
+            "seed": rng.randrange(1000),
             "ticks": 120,
             "dimension": dimension,
             "beta": beta,
             "spread": 6,
             "topology": topology,
-            "rule": chance.choice(["hull", "hull-cover"]),
-            "step": {"scale": 3, "power": chance.uniform(0.4, 0.7)},
+            "rule": rng.choice(["hull", "hull-cover"]),
+            "step": {"scale": 3, "power": rng.uniform(0.4, 0.7)},
             "objective": {
                 "kind": "redundant",
-                "k": chance.randrange(n),
+                "k": rng.randrange(n),
                 "lower": lower,
-                "upper": [side + chance.uniform(0.5, 2) for side in lower],
-                "penalty": chance.choice(["distance", "hinge"]),
+                "upper": [side + rng.uniform(0.5, 2) for side in lower],
+                "penalty": rng.choice(["distance", "hinge"]),
             },
-            "byzantine": [
-                {"node": str(node)} for node in chance.sample(range(n), beta + chance.randint(0, 1))
-            ],
+            "byzantine": [{"node": str(node)} for node in rng.sample(range(n), beta + rng.randint(0, 1))],
         }
         if check(scenario, time_limit=None).guaranteed:
             return scenario

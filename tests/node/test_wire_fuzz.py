@@ -11,15 +11,15 @@ import pytest
 import zmq
 
 import byzopt
-from byzopt.coordinator.cluster import ProcessEngine
-from byzopt.coordinator.launcher import Launcher
+from byzopt.coordinator.engines.launcher import Launcher
+from byzopt.coordinator.engines.process import ProcessEngine
 from byzopt.coordinator.preparation import new_run
-from byzopt.coordinator.scenario import load_scenario
 from byzopt.core.kinds import Context
-from byzopt.node import orders, wire
+from byzopt.node import protocol, wire
 from byzopt.node.links import Link, Network
-from byzopt.node.orders import Arc, Fate
-from byzopt.node.post import Source
+from byzopt.node.protocol import Arc, Fate
+from byzopt.node.sockets import Source
+from byzopt.scenario.schema import load_scenario
 from tests.fuzzing import ODD, ODD_BYTES, damage, mutate
 from tests.scenarios import scenario
 
@@ -134,9 +134,11 @@ class Cluster(Launcher):
     def listen(self, router):
         pass
 
-    def start(self, world, numbers):
+    def start(self, cluster, numbers):
         for number in numbers:
-            self.answers.append([b"%d" % number, orders.encode(orders.Hello(orders.VERSION, "nowhere", 0))])
+            self.answers.append(
+                [b"%d" % number, protocol.encode(protocol.Hello(protocol.VERSION, "nowhere", 0))]
+            )
         return [b"%d" % number for number in numbers]
 
     def kill(self, identity):
@@ -149,15 +151,15 @@ class Cluster(Launcher):
             self.send_multipart((self.identity, frame))
 
     def send_multipart(self, frames):
-        identity, order = frames[0], orders.ORDERS.decode(frames[1])
-        if isinstance(order, orders.Part):
+        identity, order = frames[0], protocol.ORDERS.decode(frames[1])
+        if isinstance(order, protocol.AgentConfig):
             self.states[identity] = order.state
-        elif isinstance(order, orders.Wiring):
-            self.answers.append([identity, orders.encode(orders.Wired())])
-        elif isinstance(order, orders.Go):
+        elif isinstance(order, protocol.Wiring):
+            self.answers.append([identity, protocol.encode(protocol.Wired())])
+        elif isinstance(order, protocol.Go):
             state, lying = self.states[identity], identity == b"3"
-            notes, lies = [(0, Fate.DROPPED, 0, 0)] * lying, [orders.Told(1, state)] * lying
-            report = orders.encode(orders.Report(order.tick, state, state, notes, lies))
+            notes, lies = [(0, Fate.DROPPED, 0, 0)] * lying, [protocol.SentLie(1, state)] * lying
+            report = protocol.encode(protocol.Report(order.tick, state, state, notes, lies))
             if lying and order.tick == 1:
                 self.answers.append([identity, *self.forge(report)])
             self.answers.append([identity, report])
@@ -174,9 +176,9 @@ def run_with(forge, folder):
         return engine
 
     table = scenario(n=4, ticks=2, liar={"kind": "silent", "off": 1}, rule="mean")
-    conductor = new_run(load_scenario(table), folder, "process", make)
-    conductor.listen = None
-    conductor.run()
+    runner = new_run(load_scenario(table), folder, "process", make)
+    runner.listen = None
+    runner.run()
     run = byzopt.load(folder)
     assert run.ticks == 2 and (run.roles[:, :3] == "honest").all()
     assert (run.states[:, :3] == run.states[0, :3]).all()

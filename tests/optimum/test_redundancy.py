@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 from byzopt.core import specs
 from byzopt.core.kinds import Context
-from byzopt.node.objectives import Objective
+from byzopt.objectives import Objective
 from byzopt.optimum import shift
 from byzopt.optimum.redundancy import redundancy
 

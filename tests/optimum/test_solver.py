@@ -10,7 +10,7 @@ from scipy.optimize import linprog, minimize
 
 from byzopt.core import specs
 from byzopt.core.kinds import Context
-from byzopt.node.objectives import Objective
+from byzopt.objectives import Objective
 from byzopt.optimum import mean_value, solve
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -228,7 +228,7 @@ def test_mean_value_weighs_repeats_and_does_without_a_missing_value():
 
 def test_boxes_are_solved_without_scipy():
     code = (
-        "import sys, numpy; from byzopt.optimum import solve; from byzopt.node.objectives.sets import Box;"
+        "import sys, numpy; from byzopt.optimum import solve; from byzopt.objectives.sets import Box;"
         "assert solve([Box(lower=numpy.zeros(2), upper=numpy.ones(2))], 2) and 'scipy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True, timeout=60)

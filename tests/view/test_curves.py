@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import byzopt
-from byzopt.view.exhibit import Exhibit
-from byzopt.view.marks import marks_of
+from byzopt.view.data.marks import marks_of
+from byzopt.view.data.run_view import RunView
 from byzopt.view.scale import LogAxis, thinned
 from tests.scenarios import scenario
 
@@ -18,7 +18,7 @@ def test_the_curves_are_the_errors_of_those_honest_at_each_tick():
     ]
     faults[1]["attack"] = "gaussian"
     run = byzopt.run(scenario(rule="mean", fault=faults), "inline")
-    curves = Exhibit(run).curves
+    curves = RunView(run).curves
 
     def outside(points):
         return np.linalg.norm(points - points.clip(-1, 1), axis=-1)

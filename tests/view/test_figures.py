@@ -4,7 +4,7 @@ import pytest
 from matplotlib.image import imread
 
 import byzopt
-from byzopt.view.figures import write_figure
+from byzopt.view.figures.run_figure import write_figure
 from tests.scenarios import cli, cli_json, scenario
 from tests.view.pages import HOSTILE, hostile_scenario
 

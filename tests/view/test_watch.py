@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import byzopt
-from byzopt.view.server import Dashboard
+from byzopt.view.live.server import Dashboard
 from tests.scenarios import cli, command, scenario
 from tests.view.pages import HOSTILE, hostile_scenario
 

@@ -4,12 +4,12 @@ import random
 from dataclasses import dataclass
 from typing import Any
 
+from byzopt.attacks import Attack
 from byzopt.core.catalog import built_in
 from byzopt.core.kinds import parameters
 from byzopt.core.specs import Spec
-from byzopt.node.attacks import Attack
-from byzopt.node.faults import Fault, LinkFault
-from byzopt.node.rules import Rule
+from byzopt.faults.links import Fault, LinkFault
+from byzopt.rules import Rule
 
 # The file, beside the scenario, that `measured` faults read.
 MATRIX = "links.csv"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import networkx as nx
 import numpy as np
 
-from byzopt.core import chance
+from byzopt.core import randomness
 from byzopt.core.kinds import Context, Kind, param
 from byzopt.topologies.size import MAX_ARCS as MAX_ARCS
 from byzopt.topologies.size import MAX_NODES as MAX_NODES
@@ -33,7 +33,7 @@ class Drawn(Topology):
     seed: int | None = param(None, doc="Fixes the graph while the scenario's seed, the default, varies.")
 
     def generator(self, context: Context) -> np.random.Generator:
-        return chance.generator(context.seed if self.seed is None else self.seed, "topology", self.kind)
+        return randomness.generator(context.seed if self.seed is None else self.seed, "topology", self.kind)
 
 
 def numbered(title: str, n: int, links: Iterable[tuple[int, int]], *, undirected: bool) -> nx.DiGraph:

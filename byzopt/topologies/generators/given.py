@@ -7,10 +7,10 @@ import networkx as nx
 from byzopt.core.errors import InputError, at_key
 from byzopt.core.kinds import Context, Node, param
 from byzopt.topologies.generators import Topology
-from byzopt.topologies.reading import read_with
-from byzopt.topologies.reading.assembly import assemble
-from byzopt.topologies.reading.listing import Listing
-from byzopt.topologies.reading.options import Options
+from byzopt.topologies.io import read_with
+from byzopt.topologies.io.assembly import assemble
+from byzopt.topologies.io.listing import Listing
+from byzopt.topologies.io.options import Options
 
 
 class File(Topology, Options):

@@ -126,26 +126,26 @@ class _Draft:
             raise AssertionError("a repair failed its check; please report this with the graph")
         return list(self.links)
 
-    def search(self, chance: random.Random, deadline: float) -> list[Link]:
+    def search(self, rng: random.Random, deadline: float) -> list[Link]:
         """Raises OutOfTime only if no repair was proven."""
         nodes = list(self.graph)
         while needy := [node for node in nodes if self.lacks(node)]:
-            chance.shuffle(needy)
+            rng.shuffle(needy)
             node = max(needy, key=self.lacks)
-            self.add(self._sender(node, nodes, chance), node)
+            self.add(self._sender(node, nodes, rng), node)
             if time.monotonic() > deadline:
                 raise OutOfTime
         while not (answer := self._ask(deadline)):
             if answer.witness:
-                self._break(answer.witness, chance)
+                self._break(answer.witness, rng)
             else:
-                self._thicken(chance)
+                self._thicken(rng)
         with contextlib.suppress(OutOfTime):
             for link in reversed(list(self.links)):
                 self._drop_if_needless(link, deadline)
         return list(self.links)
 
-    def _sender(self, receiver: int, candidates: list[int], chance: random.Random) -> int:
+    def _sender(self, receiver: int, candidates: list[int], rng: random.Random) -> int:
         """A new in-neighbour: one that needs a link too, if links go both ways, and is far away."""
         near = nx.single_source_shortest_path_length(self.graph.reverse(copy=False), receiver, cutoff=2)
         return max(
@@ -153,7 +153,7 @@ class _Draft:
             key=lambda node: (
                 self.undirected and self.lacks(node),
                 node not in near,
-                chance.random() - len(self.graph.succ[node]) / 4,
+                rng.random() - len(self.graph.succ[node]) / 4,
             ),
         )
 
@@ -163,14 +163,14 @@ class _Draft:
             raise OutOfTime
         return decide(Network(self.graph), self.r, self.s, share(deadline, 0.1))[0]
 
-    def _thicken(self, chance: random.Random) -> None:
+    def _thicken(self, rng: random.Random) -> None:
         """A graph that is barely resilient is the hardest to prove so."""
         nodes = sorted(self.graph, key=self.graph.in_degree)
         for node in nodes[: 1 + len(nodes) // (10 if self.undirected else 5)]:
             if len(self.graph.pred[node]) < len(nodes) - 1:
-                self.add(self._sender(node, nodes, chance), node)
+                self.add(self._sender(node, nodes, rng), node)
 
-    def _break(self, witness: Witness, chance: random.Random) -> None:
+    def _break(self, witness: Witness, rng: random.Random) -> None:
         """Give one more outside in-neighbour to the member that is nearest to hearing too many."""
         options = []
         for group in witness.closed:
@@ -179,9 +179,9 @@ class _Draft:
             for node in self.graph.nbunch_iter(group):
                 heard = len(self.graph.pred[node].keys() - inside)
                 if heard < len(outside):
-                    options.append(((heard, -len(group), chance.random()), node, outside))
+                    options.append(((heard, -len(group), rng.random()), node, outside))
         _, node, outside = max(options)
-        self.add(self._sender(node, outside, chance), node)
+        self.add(self._sender(node, outside, rng), node)
 
     def _drop_if_needless(self, link: Link, deadline: float) -> None:
         self.drop(link)

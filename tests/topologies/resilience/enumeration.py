@@ -55,10 +55,10 @@ def kappa_by_closed_sets(graph, r, s):
 def digraphs(draw, fewest, most, least_degree=0):
     """From sparse to complete, on the nodes 0 … n−1."""
     n = draw(st.integers(fewest, most))
-    chance = random.Random(draw(st.integers(0, 2**32)))
-    low = chance.randint(min(least_degree, n - 1), n - 1)
+    rng = random.Random(draw(st.integers(0, 2**32)))
+    low = rng.randint(min(least_degree, n - 1), n - 1)
     graph = nx.empty_graph(n, nx.DiGraph)
     for v in range(n):
         others = [u for u in range(n) if u != v]
-        graph.add_edges_from((u, v) for u in chance.sample(others, min(n - 1, low + chance.randint(0, 1))))
+        graph.add_edges_from((u, v) for u in rng.sample(others, min(n - 1, low + rng.randint(0, 1))))
     return graph

@@ -1,0 +1,1 @@
+"""How an agent updates its state, and the sizes of its steps."""

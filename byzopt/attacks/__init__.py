@@ -1,0 +1,71 @@
+"""Attacks: what a Byzantine agent tells each of its out-neighbours."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from byzopt.core import randomness
+from byzopt.core.arrays import Array
+from byzopt.core.kinds import Kind, param
+from byzopt.objectives import Objective
+from byzopt.rules import Rule
+
+
+@dataclass(frozen=True)
+class View:
+    """All that a Byzantine agent knows when it speaks. Its arrays are read-only."""
+
+    tick: int
+    # The liar's own name, its last honest state, and its honest out-neighbours.
+    me: str
+    own: Array
+    receivers: Sequence[str]
+    # This tick's state of every honest agent, by name and as rows in the same order.
+    states: Mapping[str, Array]
+    honest: Array
+    # Every Byzantine agent, this one included.
+    liars: Sequence[str]
+    # Each node's in-neighbours, in the order in which its rule sees them, and each node's objective.
+    in_neighbours: Mapping[str, Sequence[str]]
+    objectives: Mapping[str, Objective]
+    # The liar's own instance of the honest agents' rule, and this tick's step size.
+    rule: Rule
+    step: float
+    beta: int
+    seed: int
+
+    def rng(self, *purpose: object) -> "np.random.Generator":
+        """A generator for this liar, this tick and `purpose`, such as the receiver."""
+        return randomness.generator(self.seed, "attack", self.me, self.tick, *purpose)
+
+    def shared_rng(self, *purpose: object) -> "np.random.Generator":
+        """A generator that gives every liar the same numbers this tick, so that they can collude."""
+        return randomness.generator(self.seed, "collusion", self.tick, *purpose)
+
+
+# A value of shape (d,); None for silence; or raw bytes, one frame or several, put on the wire as they are.
+Lie: TypeAlias = Array | Sequence[float] | bytes | list[bytes] | None
+
+
+class Attack(Kind):
+    """Decides what one Byzantine agent sends. Each liar has its own instance."""
+
+    family = "attack"
+    home = __name__
+
+    # Whether a lie, or how it is received, depends on earlier ticks.
+    remembers: ClassVar[bool] = False
+
+    at: int = param(0, doc="The first tick of lying. While not lying, it runs the honest algorithm.", ge=0)
+    until: int | None = param(None, doc="The tick from which it stops lying.", ge=0)
+    on: int = param(1, doc="With `off`: lie for this many ticks at a time.", ge=1)
+    off: int = param(0, doc="Behave for this many ticks between spells of lying.", ge=0)
+
+    def observe(self, view: View) -> None:
+        """Called once each tick before any `lie`, for work that all receivers share."""
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        """What `receiver` is told this tick."""
+        raise NotImplementedError(f"{type(self).__name__} must define lie(view, receiver)")

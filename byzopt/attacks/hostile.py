@@ -1,0 +1,97 @@
+"""Attacks on the wire format rather than on the mathematics. Each counts as one neighbour, or none."""
+
+import msgpack
+import numpy as np
+
+from byzopt.attacks import Attack, Lie, View
+from byzopt.core.kinds import param
+from byzopt.node import wire
+
+
+def _far(view: View, receiver: str, scale: float = 100.0) -> bytes:
+    """A valid value far from the receiver's."""
+    return view.rng(receiver, scale).normal(0, scale, len(view.own)).tobytes()
+
+
+class Garbage(Attack):
+    """Send random bytes, or a valid message cut short."""
+
+    kind = "garbage"
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        rng = view.rng(receiver)
+        valid = wire.encode(view.tick, view.me, _far(view, receiver))
+        return rng.bytes(int(rng.integers(1, 200))) if view.tick % 2 else valid[: rng.integers(1, len(valid))]
+
+
+class WrongShape(Attack):
+    """Send well-formed msgpack of the wrong length, type or version, another each tick."""
+
+    kind = "wrong-shape"
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        value = _far(view, receiver)
+        head = [wire.VERSION, view.tick, view.me]
+        shapes: list[object] = [
+            [*head, value + value[:8]],
+            [*head, value[:-8]],
+            [*head, value[:-1]],
+            [*head, np.frombuffer(value[:16]).tolist()],
+            [*head, None],
+            [*head, value, 0],
+            [wire.VERSION + 1, view.tick, view.me, value],
+            {1: value},
+            msgpack.ExtType(1, value),
+        ]
+        return bytes(msgpack.packb(shapes[view.tick % len(shapes)]))
+
+
+class WrongTick(Attack):
+    """Send valid values that are dated for the last tick, the next one and the far future."""
+
+    kind = "wrong-tick"
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        return [wire.encode(view.tick + shift, view.me, _far(view, receiver)) for shift in (-1, 1, 2**40)]
+
+
+class Oversized(Attack):
+    """Send one huge frame. The receiver's socket hangs up without reading it, and the link stays closed."""
+
+    kind = "oversized"
+    remembers = True
+    size: int = param(2**20, doc="Bytes beyond the longest valid message.", ge=1, le=2**28)
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        return bytes(wire.longest(len(view.own)) + self.size)
+
+
+class Flood(Attack):
+    """Send a valid value many times over. Past 32 messages in a tick, the receiver closes the link."""
+
+    kind = "flood"
+    remembers = True
+    messages: int = param(1000, doc="Messages for each receiver each tick.", ge=1, le=10**6)
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        return [wire.encode(view.tick, view.me, _far(view, receiver))] * self.messages
+
+
+class Impersonate(Attack):
+    """Send a far value in the name of each of the receiver's other in-neighbours."""
+
+    kind = "impersonate"
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        names = [name for name in view.in_neighbours[receiver] if name != view.me][: wire.MAX_MESSAGES]
+        return [wire.encode(view.tick, name, _far(view, receiver)) for name in names]
+
+
+class DoubleTalk(Attack):
+    """Send several different values for one tick. The first counts."""
+
+    kind = "double-talk"
+    values: int = param(3, doc="Values for each receiver each tick.", ge=2, le=wire.MAX_MESSAGES)
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        return [wire.encode(view.tick, view.me, _far(view, receiver, 100.0 + k)) for k in range(self.values)]

@@ -1,0 +1,71 @@
+"""Attacks that run the honest algorithm in private, and corrupt what goes in or what comes out."""
+
+import numpy as np
+
+from byzopt.attacks import Attack, Lie, View
+from byzopt.attacks.neighbourhood import inbox
+from byzopt.core.arrays import Array
+from byzopt.core.kinds import Context, param
+from byzopt.objectives import Objective
+from byzopt.rules.mixing import mix
+
+
+class Impostor(Attack):
+    """Keeps a private state by the honest update. Each spell of lying starts from the last honest state."""
+
+    remembers = True
+
+    def setup(self, context: Context) -> None:
+        self._due: tuple[int, Array] | None = None
+
+    def _objective(self, view: View) -> Objective:
+        return view.objectives[view.me]
+
+    @np.errstate(all="ignore")
+    def observe(self, view: View) -> None:
+        self._state = state = self._due[1] if self._due and self._due[0] == view.tick else view.own.copy()
+        if np.isfinite(state).all():
+            mixed = mix(view.rule, state, inbox(view, view.me, state), view.beta)
+            state = mixed - view.step * np.asarray(self._objective(view).subgradient(mixed))
+        self._due = (view.tick + 1, state)
+
+
+class FalseObjective(Impostor):
+    """Run the honest algorithm, but on an objective of the liar's choosing.
+
+    The liar sends its state x to everyone, mixes it with its honest in-neighbours' states to get v, and sets
+    x ← v − α g(v) for a subgradient g of the false objective. In place of another liar's value it uses x.
+    No receiver can tell it from an honest agent, so only redundancy among the objectives defeats it.
+
+    Source: the argument that Su and Vaidya (2016), and Sundaram and Gharesifard (2019), use to show that
+    no algorithm can find the exact optimum in general.
+    """
+
+    kind = "false-objective"
+    objective: Objective = param(
+        {"kind": "ball", "center": 100.0, "radius": 0.0}, doc="What the liar pretends to minimise."
+    )
+
+    def _objective(self, view: View) -> Objective:
+        return self.objective
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        return self._state
+
+
+class SignFlip(Impostor):
+    """Work out the honest state, then send its negative.
+
+    The lie is −scale·x, where x follows the honest update on the liar's own objective. In place of another
+    liar's value it uses x. Some libraries flip the honest mean instead: that is `ipm` with epsilon = 1.
+
+    Source: Li, Xu, Chen, Giannakis and Ling, "RSA: Byzantine-robust stochastic aggregation methods for
+    distributed learning from heterogeneous datasets" (2019). The default is the plain flip.
+    """
+
+    kind = "sign-flip"
+    scale: float = param(1.0, doc="The size of the lie, as a multiple of the true state.", gt=0)
+
+    @np.errstate(all="ignore")
+    def lie(self, view: View, receiver: str) -> Lie:
+        return -self.scale * self._state

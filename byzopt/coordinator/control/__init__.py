@@ -1,0 +1,1 @@
+"""Control of a live run: the server, its client, injected faults and status."""

@@ -1,0 +1,129 @@
+"""The coordinator's end of live control: a thread that takes requests from whoever holds the run's secret.
+
+Requests and replies are msgpack maps over CURVE. `control.json`, which only the run's owner can read,
+holds the address, the server's public key and the secret.
+"""
+
+import contextlib
+import hmac
+import json
+import os
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import msgspec
+import zmq
+
+from byzopt.core.errors import ByzoptError, InputError, RunError
+from byzopt.node.sockets import Socket
+from byzopt.runs.folder import CONTROL
+
+Reply: TypeAlias = dict[str, Any]
+MAX_REQUEST_BYTES = 64 * 2**20
+
+
+class Request(msgspec.Struct, frozen=True):
+    secret: str
+    do: str
+    # For status: whether to add states, arcs and the distance to X*.
+    detail: bool = False
+    # For step, how many ticks. For inject, for how many, if not 0.
+    ticks: int = 0
+    fault: dict[str, Any] = {}
+    # The files that the fault names, by their place in the run's folder.
+    files: dict[str, bytes] = {}
+
+
+class ControlServer:
+    def __init__(
+        self,
+        folder: Path,
+        answer: Callable[[Request], Future[Reply]],
+        address: str = "tcp://127.0.0.1:*",
+        advertised: str | None = None,
+    ) -> None:
+        """`advertised` is the address that the owner calls, where it is not the one bound."""
+        self._answer = answer
+        self._file = folder / CONTROL
+        self._secret = secrets.token_urlsafe(32)
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._socket = self._context.socket(zmq.ROUTER)
+        public, self._socket.curve_secretkey = zmq.curve_keypair()
+        self._socket.curve_server = True
+        self._socket.maxmsgsize, self._socket.rcvhwm, self._socket.linger = MAX_REQUEST_BYTES, 4, 500
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            self._context.destroy(linger=0)
+            raise RunError(f"cannot listen for control on {address}: {error.strerror}") from None
+        bound = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        contact = {"address": advertised or bound, "key": public.decode(), "secret": self._secret}
+        draft = self._file.with_name(f".{CONTROL}.new")
+        draft.unlink(missing_ok=True)
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
+            json.dump(contact, stream)
+        draft.replace(self._file)
+        self._woken, self._wake = os.pipe()
+        self._closing = False
+        self._thread = threading.Thread(target=self._serve, name="byzopt control", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Send the replies that are ready, and stop."""
+        self._closing = True
+        os.write(self._wake, b".")
+        self._thread.join(30)
+        os.close(self._wake)
+        os.close(self._woken)
+        with contextlib.suppress(OSError):
+            self._file.unlink()
+
+    def _serve(self) -> None:
+        pending: list[tuple[bytes, Future[Reply]]] = []
+        poller, reassured = zmq.Poller(), time.monotonic()
+        poller.register(self._socket, zmq.POLLIN)
+        poller.register(self._woken, zmq.POLLIN)
+        while True:
+            closing = self._closing
+            ready = dict(poller.poll(0 if closing else 1000))
+            if self._woken in ready:
+                os.read(self._woken, 4096)
+            if self._socket in ready:
+                caller, body, *_ = self._socket.recv_multipart()
+                pending.append((caller, self._take(body)))
+            for caller, future in [entry for entry in pending if entry[1].done()]:
+                pending.remove((caller, future))
+                self._socket.send_multipart((caller, msgspec.msgpack.encode(_reply(future))))
+            if time.monotonic() - reassured >= 1:
+                # An empty frame tells a caller that its request is still in hand.
+                reassured = time.monotonic()
+                for caller, _ in pending:
+                    self._socket.send_multipart((caller, b""))
+            if closing:
+                break
+        self._socket.close()
+        self._context.term()
+
+    def _take(self, body: bytes) -> Future[Reply]:
+        try:
+            request = msgspec.msgpack.decode(body, type=Request)
+            if not hmac.compare_digest(request.secret.encode(), self._secret.encode()):
+                raise InputError("the run refused the request: the secret is wrong")
+            future = self._answer(request)
+        except Exception as error:
+            future = Future()
+            future.set_exception(error)
+        future.add_done_callback(lambda _: self._closing or os.write(self._wake, b"."))
+        return future
+
+
+def _reply(future: Future[Reply]) -> Reply:
+    error = future.exception()
+    if error is None:
+        return {"result": future.result()}
+    return {"error": str(error), "exit_code": error.exit_code if isinstance(error, ByzoptError) else 2}

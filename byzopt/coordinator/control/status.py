@@ -1,0 +1,70 @@
+"""A live run's status. The control thread builds it from what the coordinator last published."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from byzopt.coordinator.engines.base import Engine
+from byzopt.core.specs import Spec, spec_of
+from byzopt.node.protocol import Role
+from byzopt.objectives import Objective
+from byzopt.optimum import Optimum, solve
+from byzopt.runs.measures import diameter, farthest
+from byzopt.scenario.cluster_state import ClusterState
+
+
+@dataclass
+class Picture:
+    """A copy of the cluster, which stays as it is while the cluster moves on."""
+
+    dimension: int
+    nodes: list[dict[str, Any]] = field(default_factory=list)
+    honest: list[int] = field(default_factory=list)
+    objectives: list[Objective] = field(default_factory=list)
+    faults: list[Spec] = field(default_factory=list)
+    # Each arc with the kinds of the faults on it.
+    arcs: list[tuple[str, str, list[str]]] = field(default_factory=list)
+    earlier: "Picture | None" = None
+
+    @cached_property
+    def optimum(self) -> Optimum | None:
+        if self.earlier:
+            return self.earlier.optimum
+        return solve(self.objectives, self.dimension) if self.objectives else None
+
+
+def picture(cluster: ClusterState, earlier: Picture | None) -> Picture:
+    made = Picture(cluster.scenario.dimension)
+    for number, member in enumerate(cluster.members):
+        attack = cluster.spec(member.attack)["kind"].rpartition("/")[2] if member.attack else None
+        stalls = sorted({fault.kind for fault in member.stalls})
+        role = member.role.name.lower()
+        made.nodes.append({"name": member.name, "role": role, "attack": attack, "faults": stalls})
+        made.honest += [number] * (member.role is Role.HONEST)
+        made.objectives += [member.objective] * member.present
+    made.faults = [spec_of(fault, lambda file: file.name) for fault, _ in cluster.link_faults.values()]
+    for arc, data in cluster.arcs().items():
+        made.arcs.append((*arc, [name.split()[0] for name, _ in cluster.faults_on(*arc, data)]))
+    # Solving again is needless while the objectives stay.
+    if earlier and earlier.objectives == made.objectives:
+        made.earlier = earlier.earlier or earlier
+    return made
+
+
+def describe(shown: Picture, states: list[bytes], engine: Engine, detail: bool) -> dict[str, Any]:
+    rows = np.frombuffer(b"".join(states)).reshape(-1, shown.dimension)
+    honest = rows[[number for number in shown.honest if number < len(rows)]]
+    nodes = [{**node, "pid": engine.pid(number)} for number, node in enumerate(shown.nodes)]
+    if detail:
+        for node, row in zip(nodes, rows, strict=False):
+            node["state"] = row[:8].tolist()
+    status: dict[str, Any] = {
+        "nodes": [node for node in nodes if node["role"] != "absent"],
+        "faults": shown.faults,
+        "consensus_error": diameter(honest),
+    }
+    if detail:
+        status |= {"distance_to_optimum": farthest(shown.optimum, honest), "arcs": shown.arcs}
+    return status

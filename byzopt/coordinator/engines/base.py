@@ -1,0 +1,36 @@
+"""What the coordinator needs of whatever runs the agents."""
+
+from typing import TypeAlias
+
+from byzopt.node.protocol import Report
+from byzopt.scenario.cluster_state import ClusterState
+
+# The nodes that really died or hung, each with the cause.
+Lost: TypeAlias = dict[int, str]
+
+
+class Engine:
+    name: str
+
+    def arrange(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
+        """Make the agents and their links match the cluster, ready for `tick`."""
+        raise NotImplementedError
+
+    def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
+        """Run one tick."""
+        raise NotImplementedError
+
+    def ping_all(self, tick: int) -> Lost:
+        """Look for deaths between ticks."""
+        return {}
+
+    def returned(self) -> list[int]:
+        """The lost nodes for which a process has come back unasked, as a restarted container does."""
+        return []
+
+    def pid(self, number: int) -> int | None:
+        """Any thread may ask."""
+        return None
+
+    def close(self) -> None:
+        """Leave nothing running."""

@@ -1,0 +1,1 @@
+"""Agents on other hosts: keys, and both ends of the TCP link."""

@@ -1,0 +1,40 @@
+"""What `byzopt coordinator` adds to a run's folder and to its live control."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from byzopt.coordinator.control.server import ControlServer
+from byzopt.deploy.entry import CONTAINER, CONTROL_PORT
+from byzopt.runs.results import Run
+
+
+def control_server(environment: Mapping[str, str]) -> Callable[..., ControlServer]:
+    """Control listens on loopback, but in a container of `docker-compose` on the port that is published."""
+    if container := environment.get(CONTAINER):
+        address, advertised = f"tcp://0.0.0.0:{CONTROL_PORT}", f"docker://{container}:{CONTROL_PORT}"
+        return functools.partial(ControlServer, address=address, advertised=advertised)
+    return ControlServer
+
+
+def link_latest(folder: Path) -> None:
+    """Point `latest`, beside the folder, at it. Some file systems have no links, and the run needs none."""
+    link = folder.with_name("latest")
+    with contextlib.suppress(OSError):
+        if link.is_symlink() and folder != link:
+            link.unlink()
+        link.symlink_to(folder.name)
+
+
+def past_of(folder: Path) -> tuple[int, set[str]]:
+    """A run's ticks, and the nodes that had really died by then, as against those crashed on purpose."""
+    run = Run(folder)
+    lost: set[str] = set()
+    for event in run.events:
+        for fault in event.get("faults", ()):
+            if fault.get("kind") == "crash":
+                (lost.add if event["event"] == "detected" else lost.discard)(fault["node"])
+            elif fault.get("kind") == "restart":
+                lost.discard(fault["node"])
+    return run.ticks, lost

@@ -1,0 +1,88 @@
+"""What a node's supervisor and the coordinator's registry tell each other, as msgpack arrays led by a name.
+
+The supervisor sends a `Heartbeat` twice a second, and whenever something changes. Each gets an answer.
+Both state how things stand, not what has happened, so a lost message or connection does no harm.
+"""
+
+import platform
+from importlib import metadata
+from typing import Annotated, TypeAlias
+
+import msgspec
+
+from byzopt import __version__
+
+VERSION = 1
+# Seconds between calls.
+PERIOD = 0.5
+PIECE_BYTES = 2**18
+
+_Text: TypeAlias = Annotated[str, msgspec.Meta(max_length=200)]
+_Place: TypeAlias = Annotated[str, msgspec.Meta(pattern=r"^files/[0-9a-f]{12}/(?!\.\.?\Z)[^/\x00]+\Z")]
+
+
+class _Message(msgspec.Struct, array_like=True, frozen=True):
+    """Each message spells out its tag, which is part of the released protocol."""
+
+
+class Heartbeat(_Message, tag="Call", frozen=True):
+    version: int
+    # Random, and the same for all of a supervisor's life.
+    life: _Text
+    software: _Text
+    # The duty that it holds, of which the rest speaks. At first 0.
+    serial: int = 0
+    # Whether it has the duty's files, and its agent has loaded them.
+    ready: bool = False
+    # How its agent's process ended, if it did.
+    ended: _Text = ""
+    # The agent's CPU seconds, if it is running or waiting its turn to.
+    busy: float | None = None
+    # The file that it lacks, and how many bytes of it it has.
+    wants: tuple[str, Annotated[int, msgspec.Meta(ge=0)]] | None = None
+    leaving: bool = False
+
+
+class Assignment(_Message, tag="Duty", frozen=True):
+    """The agent that is to run on a seat. Any other is to be killed."""
+
+    serial: int
+    # The secret identity of the agent's control socket. Empty for no agent.
+    identity: bytes = b""
+    # The coordinator's port for agents.
+    port: int = 0
+    timeout: float = 0.0
+    # The public key of every seat.
+    seats: dict[str, str] = {}
+    # The size of each file that the agent needs.
+    files: dict[_Place, int] = {}
+    # The file that holds its `AgentConfig`, and its in-degree, so that it can load before it is timed.
+    part: str = ""
+    degree: int = 0
+
+
+class FileChunk(_Message, tag="Piece", frozen=True):
+    file: str
+    offset: int
+    content: bytes
+
+
+class Noted(_Message, tag="Noted", frozen=True):
+    pass
+
+
+class Dismissed(_Message, tag="Dismissed", frozen=True):
+    # Empty when the run is over.
+    cause: str = ""
+
+
+Reply: TypeAlias = Assignment | FileChunk | Noted | Dismissed
+
+encode = msgspec.msgpack.encode
+CALLS = msgspec.msgpack.Decoder(Heartbeat)
+REPLIES: "msgspec.msgpack.Decoder[Reply]" = msgspec.msgpack.Decoder(Reply)
+
+
+def software() -> str:
+    """What must be the same on two hosts for them to compute the same bits."""
+    return f"byzopt {__version__}, NumPy {metadata.version('numpy')}, {platform.machine()}"

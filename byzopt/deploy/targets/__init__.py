@@ -1,0 +1,1 @@
+"""The files that deploy a cluster, and its image."""

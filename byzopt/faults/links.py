@@ -1,0 +1,224 @@
+"""Link faults, which the receiver applies to each message in emulated time. Times are in milliseconds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from byzopt.core.errors import InputError
+from byzopt.core.kinds import Context, Kind, Node, param
+from byzopt.node.protocol import Fate
+
+
+class Fault(Kind):
+    """Something that happens to a run, whether a scenario plans it or a user injects it."""
+
+    family = "fault"
+    home = "byzopt.faults"
+
+    at: int = param(0, doc="The tick from which it applies.", ge=0)
+
+
+class TimedFault(Fault):
+    """A fault that can end."""
+
+    until: int | None = param(None, doc="The tick from which it no longer applies.", ge=0)
+
+    def setup(self, context: Context) -> None:
+        if self.until is not None and self.until <= self.at:
+            raise InputError(f"must be later than tick {self.at}, when the fault begins", key="until")
+
+
+@dataclass(slots=True)
+class MessageInFlight:
+    """One tick's message on its way along one arc."""
+
+    tick: int
+    deadline: float
+    size: int
+    value: bytes
+    # DELIVERED or CORRUPTED for as long as it is on its way.
+    fate: Fate
+    delay: float = 0.0
+    copies: int = 1
+
+    @property
+    def moving(self) -> bool:
+        return self.fate is Fate.DELIVERED or self.fate is Fate.CORRUPTED
+
+    def end(self, fate: Fate) -> None:
+        if self.moving:
+            self.fate = fate
+
+
+class ArcChoice(Fault):
+    """Picks arcs: those listed, those of one node, or all."""
+
+    links: list[tuple[Node, Node]] | None = param(None, doc="Only these arcs, each as [sender, receiver].")
+    node: Node | None = param(None, doc="Only the arcs to and from this node.")
+    direction: Literal["both", "in", "out"] = param("both", doc="Which of that node's arcs.")
+
+    def setup(self, context: Context) -> None:
+        super().setup(context)
+        if self.node is None and self.direction != "both":
+            raise InputError("needs a node", key="direction")
+        self._listed = None if self.links is None else set(self.links)
+
+    def covers(self, sender: str, receiver: str) -> bool:
+        if self._listed is not None and (sender, receiver) not in self._listed:
+            return False
+        ends = {"in": (receiver,), "out": (sender,), "both": (sender, receiver)}[self.direction]
+        return self.node is None or self.node in ends
+
+
+class LinkFault(ArcChoice, TimedFault):
+    """A fault of arcs. Each arc has its own instance, and its own random numbers."""
+
+    # Faults act in order of stage, so that the order in which they were given does not matter.
+    stage: ClassVar[int] = 1
+    # Whether its effect depends on earlier ticks.
+    remembers: ClassVar[bool] = False
+
+    on: int = param(1, doc="With `off`, the fault flaps: it lasts this many ticks at a time.", ge=1)
+    off: int = param(0, doc="The ticks between those spells.", ge=0)
+
+    def on_arc(self, sender: str, receiver: str, attributes: Mapping[str, Any]) -> "Sequence[LinkFault]":
+        """The faults that this one puts on an arc that it covers."""
+        return [self]
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        """Act on one tick's passage, given three uniform numbers."""
+        raise NotImplementedError(f"{type(self).__name__} must define affect(passage, draws)")
+
+
+class Timeout(LinkFault):
+    """Messages miss a real deadline. `replay` records real time-outs with it, and `heal` leaves it alone."""
+
+    kind = "timeout"
+    stage = 0
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        if passage.fate is not Fate.SILENT:
+            passage.fate = Fate.TIMED_OUT
+
+
+class Loss(LinkFault):
+    """Each message is lost with the same probability."""
+
+    kind = "loss"
+    rate: float = param(doc="The probability of loss.", ge=0, le=1)
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        if draws[0] < self.rate:
+            passage.end(Fate.DROPPED)
+
+
+class Burst(LinkFault):
+    """Loss in bursts: the Gilbert-Elliott chain, with a good and a bad state.
+
+    Each arc starts in the chain's stationary distribution and moves once a tick. It is bad for a share
+    enter / (enter + leave) of the time, in bursts of 1 / leave ticks on average.
+    """
+
+    kind = "burst"
+    remembers = True
+    enter: float = param(0.05, doc="The probability of going from good to bad.", gt=0, le=1)
+    leave: float = param(0.25, doc="The probability of going from bad to good.", gt=0, le=1)
+    bad_rate: float = param(1.0, doc="The probability of loss in the bad state.", ge=0, le=1)
+    good_rate: float = param(0.0, doc="The probability of loss in the good state.", ge=0, le=1)
+    _bad: bool | None = None
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        if self._bad is None:
+            self._bad = draws[0] < self.enter / (self.enter + self.leave)
+        else:
+            self._bad = draws[0] >= self.leave if self._bad else draws[0] < self.enter
+        if draws[1] < (self.bad_rate if self._bad else self.good_rate):
+            passage.end(Fate.DROPPED)
+
+
+class Delay(LinkFault):
+    """Messages take `ms` plus jitter to arrive, and are late if that passes the network's deadline.
+
+    The jitter is normal with deviation `jitter`, uniform on ±`jitter`, or exponential or Pareto
+    (Lomax, shape 2) with mean `jitter`. A delay is never below zero.
+    """
+
+    kind = "delay"
+    ms: float = param(doc="The delay in milliseconds.", ge=0, le=1e9)
+    jitter: float = param(0.0, doc="The scale of the jitter in milliseconds.", ge=0, le=1e9)
+    distribution: Literal["normal", "uniform", "exponential", "pareto"] = param("normal", doc="The jitter's.")
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        u = draws[0]
+        if self.distribution == "normal":
+            spread = math.sqrt(-2 * math.log(u)) * math.cos(math.tau * draws[1])
+        elif self.distribution == "uniform":
+            spread = 2 * u - 1
+        else:
+            spread = -math.log(u) if self.distribution == "exponential" else 1 / math.sqrt(u) - 1
+        passage.delay += max(0.0, self.ms + self.jitter * spread)
+
+
+class Duplicate(LinkFault):
+    """A message arrives twice. The receiver uses one copy, but both take bandwidth."""
+
+    kind = "duplicate"
+    rate: float = param(doc="The probability of a second copy.", ge=0, le=1)
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        passage.copies += draws[0] < self.rate
+
+
+class Reorder(LinkFault):
+    """A message is held back, so that later ones overtake it. It is late, and never displaces a newer one."""
+
+    kind = "reorder"
+    rate: float = param(doc="The probability of being held back.", ge=0, le=1)
+    depth: int = param(1, doc="It is overtaken by up to this many messages.", ge=1, le=10_000)
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        if draws[0] < self.rate:
+            passage.delay += (1.5 + int(draws[1] * self.depth)) * passage.deadline
+
+
+class Corrupt(LinkFault):
+    """One bit of the value flips. Unless a checksum catches it, the arc counts against β like a liar."""
+
+    kind = "corrupt"
+    stage = 2
+    rate: float = param(doc="The probability of a flipped bit.", ge=0, le=1)
+    checksum: bool = param(False, doc="Whether the receiver notices, and rejects the message.")
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        if draws[0] < self.rate and passage.moving:
+            value = bytearray(passage.value)
+            value[int(draws[1] * len(value))] ^= 1 << int(draws[2] * 8)
+            passage.value = bytes(value)
+            passage.fate = Fate.REJECTED if self.checksum else Fate.CORRUPTED
+
+
+class Bandwidth(LinkFault):
+    """Each arc carries so many bits a second. Messages queue for it, and are dropped if the queue is full."""
+
+    kind = "bandwidth"
+    stage = 3
+    remembers = True
+    kbps: float = param(doc="Kilobits a second.", gt=0)
+    queue: int = param(8, doc="How many messages may wait.", ge=0)
+    _free_at: float = 0.0
+
+    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+        now, each = passage.tick * passage.deadline, 8 * passage.size / self.kbps
+        for copy in range(passage.copies if passage.moving else 0):
+            wait = max(0.0, self._free_at - now)
+            if wait > self.queue * each:
+                if copy == 0:
+                    passage.end(Fate.DROPPED)
+                return
+            self._free_at = now + wait + each
+            if copy == 0:
+                passage.delay += wait + each
+
+
+BUILT_IN = {cls.kind: cls for cls in (Timeout, Loss, Burst, Delay, Duplicate, Reorder, Corrupt, Bandwidth)}

@@ -1,0 +1,183 @@
+"""What the coordinator and a node tell each other, as msgpack arrays led by the type's name.
+
+    node: Hello          coordinator: AgentConfig, once
+    coordinator: Wiring  node: Wired        before the first tick, and whenever its arcs change
+    coordinator: Go      node: Report       each tick
+    coordinator: Ping    node: Pong         while the run is held
+
+A node that waits for peers says `Waiting` now and then, and only the coordinator's `Skip` ends the wait.
+Nodes are numbered in the order in which they entered the run.
+"""
+
+from enum import IntEnum
+from typing import Any, TypeAlias
+
+import msgspec
+
+VERSION = 1
+
+
+class Role(IntEnum):
+    HONEST = 0
+    BYZANTINE = 1
+    CRASHED = 2
+    ABSENT = 3  # not yet joined, or left
+
+
+class Fate(IntEnum):
+    """What became of one tick's message on one arc."""
+
+    DELIVERED = 0
+    SILENT = 1  # nothing was sent
+    DROPPED = 2
+    LATE = 3
+    REJECTED = 4  # malformed, not finite, or on a closed link
+    CORRUPTED = 5  # delivered, but changed on the way
+    TIMED_OUT = 6  # missed a real deadline
+
+
+class _Message(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """Each message spells out its tag, which is part of the released protocol."""
+
+
+class AgentConfig(_Message, tag="Part", frozen=True):
+    """What a process is for all its life. Kinds are tables, as in a scenario."""
+
+    name: str
+    seed: int
+    dimension: int
+    beta: int
+    ticks: int
+    rule: dict[str, Any]
+    step: dict[str, Any]
+    network: dict[str, Any]
+    objective: dict[str, Any]
+    attack: dict[str, Any] | None
+    state: bytes
+
+
+class Arc(msgspec.Struct, array_like=True, frozen=True):
+    """An in-arc, as its receiver is told of it."""
+
+    sender: int
+    name: str
+    # Changes when the arc is removed and made again.
+    generation: int
+    # Changes when another process takes the sender's place. None while it has none.
+    epoch: int | None
+    # Whether the sender is paused, so that what it sends does not count.
+    mute: bool
+    # The link faults in force, each with a name that seeds it.
+    faults: list[tuple[str, dict[str, Any]]]
+
+
+class GlobalView(msgspec.Struct, array_like=True, frozen=True):
+    """The whole network, which only liars see. Each list has an item for each node."""
+
+    names: list[str]
+    roles: list[Role]
+    in_neighbours: list[list[int]]
+    objectives: list[dict[str, Any]]
+
+
+class LinkConfig(msgspec.Struct, array_like=True, frozen=True):
+    """What may change in a process's life."""
+
+    arcs: list[Arc]
+    # The out-neighbours that listen.
+    receivers: list[int]
+    # It updates on ticks that are multiples of this, or never if it is 0.
+    every: int
+    mute: bool
+    global_view: GlobalView | None
+
+
+class Wiring(_Message, tag="Wiring", frozen=True):
+    tick: int
+    link_config: LinkConfig
+    # Each live sender's address and private topic, and each receiver's topic.
+    sources: dict[int, tuple[str, bytes]]
+    topics: dict[int, bytes]
+
+
+class Go(_Message, tag="Go", frozen=True):
+    tick: int
+    # For liars: every node's state.
+    states: bytes = b""
+
+
+class Skip(_Message, tag="Skip", frozen=True):
+    """Stop waiting for these peers."""
+
+    peers: list[int]
+
+
+class Close(_Message, tag="Close", frozen=True):
+    """This sender's oversized message made ZeroMQ drop the connection, which it does without a word."""
+
+    sender: int
+
+
+class Ping(_Message, tag="Ping", frozen=True):
+    pass
+
+
+class Stop(_Message, tag="Stop", frozen=True):
+    pass
+
+
+class Hello(_Message, tag="Hello", frozen=True):
+    version: int
+    # Where it publishes.
+    address: str
+    pid: int
+
+
+class Wired(_Message, tag="Wired", frozen=True):
+    pass
+
+
+class Pong(_Message, tag="Pong", frozen=True):
+    pass
+
+
+class Waiting(_Message, tag="Waiting", frozen=True):
+    peers: list[int]
+
+
+class SentLie(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """What a liar sent one receiver."""
+
+    receiver: int
+    # The value, which need not be finite. None for silence, or for bytes that hold no valid value.
+    value: bytes | None
+    messages: int = 1
+    # Where it sent raw bytes: the start of them, and the length of the longest message.
+    head: bytes = b""
+    longest: int = 0
+
+
+class Report(_Message, tag="Report", frozen=True):
+    tick: int
+    state: bytes
+    # None where it did not update.
+    mixed: bytes | None
+    # (sender, fate, age, surplus) for each in-arc that did not simply deliver one message. `age` says
+    # how many ticks old the value used in its place was, and 0 means the receiver's own state.
+    # It is negative if that value was corrupted. `surplus` counts further messages, which were ignored.
+    notes: list[tuple[int, Fate, int, int]]
+    lies: list[SentLie]
+
+
+class Failed(_Message, tag="Failed", frozen=True):
+    """A rule, objective or attack raised."""
+
+    cause: str
+
+
+Order: TypeAlias = AgentConfig | Wiring | Go | Skip | Close | Ping | Stop
+Answer: TypeAlias = Hello | Wired | Report | Pong | Waiting | Failed
+
+encode = msgspec.msgpack.encode
+ORDERS: "msgspec.msgpack.Decoder[Order]" = msgspec.msgpack.Decoder(Order)
+ANSWERS: "msgspec.msgpack.Decoder[Answer]" = msgspec.msgpack.Decoder(Answer)

@@ -1,0 +1,156 @@
+"""An agent's data sockets: one XPUB, and a SUB for each in-arc, so that the link tells who sent a message."""
+
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+import zmq
+
+from byzopt.node import wire
+from byzopt.node.links import Link
+
+Socket: TypeAlias = "zmq.Socket[bytes]"
+
+_NOBLOCK = int(zmq.NOBLOCK)
+# The most frames read from one socket before the others, and the coordinator, get a turn.
+_TURN = 256
+_BLOCK_MS = 50
+_HEAD = wire.ENVELOPE.size
+
+
+class Transport:
+    """How a process reaches the others. This one uses ipc sockets in a folder private to the user."""
+
+    def __init__(self, identity: bytes, sockets: Path, folder: Path) -> None:
+        self.identity = identity
+        # Where the files that a part names are found.
+        self.folder = folder
+        self._sockets = sockets
+        self._parent = os.getppid()
+
+    def reach_coordinator(self, socket: Socket) -> None:
+        socket.routing_id = self.identity
+        socket.connect(f"ipc://{self._sockets}/coordinator")
+
+    def listen(self, socket: Socket) -> str:
+        """Bind the publisher, and return the address that subscribers are given."""
+        address = f"ipc://{self._sockets}/{os.urandom(6).hex()}"
+        socket.bind(address)
+        return address
+
+    def reach(self, socket: Socket, address: str) -> None:
+        socket.connect(address)
+
+    def abandoned(self, quiet: float) -> bool:
+        """Whether to give up on a coordinator that has said nothing for `quiet` seconds."""
+        return os.getppid() != self._parent
+
+
+class Source:
+    """The socket of one in-arc."""
+
+    def __init__(self, socket: Socket, topic: bytes) -> None:
+        self.socket = socket
+        self.topic = topic
+        # After a time-out, it is not waited for until it shows life and `_pardon` has passed.
+        self.suspect = False
+        self._pardon = 0.0
+        self._timeouts = 0
+        self._ahead: bytes | None = None
+
+    def drain(self, link: Link, tick: int, block: bool = False) -> bool:
+        """Give the link what has come for this tick. True if no more is to come."""
+        flags = 0 if block else _NOBLOCK
+        for _ in range(_TURN):
+            frame, self._ahead = self._ahead, None
+            if frame is None:
+                try:
+                    frame = self.socket.recv(flags)
+                except zmq.Again:
+                    return False
+                flags = _NOBLOCK
+            if self.suspect and time.monotonic() >= self._pardon:
+                self.suspect = False
+            sent, last, message = tick, False, frame
+            if len(frame) >= _HEAD:
+                _, sent, last = wire.ENVELOPE.unpack_from(frame)
+                message = frame[_HEAD:]
+            if sent > tick:
+                self._ahead, link.timed_out = frame, True
+                return True
+            if sent == tick:
+                if message:
+                    link.take(message, tick)
+                if last or link.closed:
+                    return True
+        return False
+
+    def give_up(self) -> None:
+        """Stop waiting for it: briefly the first time, then for ever longer."""
+        self.suspect = True
+        self._pardon = time.monotonic() + min(4.0**self._timeouts - 1, 300)
+        self._timeouts = min(self._timeouts + 1, 10)
+
+
+class DataSockets:
+    """Sends and receives along the arcs."""
+
+    def __init__(self, context: "zmq.Context[Socket]", transport: Transport) -> None:
+        self._context = context
+        self._transport = transport
+        self.publisher = context.socket(zmq.XPUB)
+        self.publisher.backlog = 4096
+        # Subscriptions are all that it receives.
+        self.publisher.maxmsgsize = 1024
+        self.address = transport.listen(self.publisher)
+        self.sources: dict[int, Source] = {}
+        self.topics: Mapping[int, bytes] = {}
+        self._subscribed: set[bytes] = set()
+
+    def rewire(
+        self, sources: Mapping[int, tuple[str, bytes]], topics: Mapping[int, bytes], dimension: int
+    ) -> list[int]:
+        """Open and close sockets to match. Returns the receivers that are new."""
+        for sender, source in list(self.sources.items()):
+            if sender not in sources or sources[sender][1] != source.topic:
+                self.sources.pop(sender).socket.close()
+        for sender, (address, topic) in sources.items():
+            if sender not in self.sources:
+                socket = self._context.socket(zmq.SUB)
+                socket.maxmsgsize = _HEAD + wire.longest(dimension)
+                socket.rcvtimeo = _BLOCK_MS
+                socket.rcvhwm = 2 * wire.MAX_MESSAGES
+                # Subscriptions travel in this order, so the private one proves that both have arrived.
+                socket.subscribe(wire.EVERYONE)
+                socket.subscribe(topic)
+                self._transport.reach(socket, address)
+                self.sources[sender] = Source(socket, topic)
+        new = [receiver for receiver, topic in topics.items() if self.topics.get(receiver) != topic]
+        self.topics = topics
+        self._subscribed &= set(topics.values())
+        return new
+
+    def unsubscribed(self, receivers: set[int]) -> set[int]:
+        """Those whose subscription has not come. What is published before it comes is lost."""
+        expected = set(self.topics.values())
+        for _ in range(_TURN):
+            try:
+                notice = self.publisher.recv(_NOBLOCK)
+            except zmq.Again:
+                break
+            if notice[:1] == b"\x01" and notice[1:] in expected:
+                self._subscribed.add(notice[1:])
+        return {receiver for receiver in receivers if self.topics[receiver] not in self._subscribed}
+
+    def publish(self, tick: int, message: bytes) -> None:
+        self.publisher.send(wire.ENVELOPE.pack(wire.EVERYONE, tick, True) + message)
+
+    def send(self, receiver: int, tick: int, messages: list[bytes]) -> None:
+        """All that one receiver gets this tick."""
+        topic = self.topics[receiver]
+        *earlier, last = messages or [b""]
+        for message in earlier:
+            self.publisher.send(wire.ENVELOPE.pack(topic, tick, False) + message)
+        self.publisher.send(wire.ENVELOPE.pack(topic, tick, True) + last)

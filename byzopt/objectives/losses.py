@@ -1,0 +1,184 @@
+"""Regression and classification losses. Each is summed over an agent's rows (aⱼ, yⱼ), times `weight`."""
+
+import math
+
+import numpy as np
+
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
+from byzopt.core.kinds import Context, param
+from byzopt.objectives.data import DataLoss
+from byzopt.objectives.geometry import SHRINK, length, lengths, refuse_huge
+
+
+class LeastSquares(DataLoss):
+    """Least squares: each row costs r² / 2, with r = a·x − y.
+
+    Its gradients are unbounded and its X* has no interior, so the theorem does not cover it.
+    """
+
+    kind = "least-squares"
+    steepest = math.inf
+
+    def losses(self, predictions: Array) -> Array:
+        return (predictions - self._targets) ** 2 / 2
+
+    def slopes(self, predictions: Array) -> Array:
+        return predictions - self._targets
+
+
+class Absolute(DataLoss):
+    """Least absolute deviations: each row costs |r|, with r = a·x − y.
+
+    A row with r = 0 adds nothing to the subgradient.
+    """
+
+    kind = "absolute"
+
+    def losses(self, predictions: Array) -> Array:
+        return np.abs(predictions - self._targets)
+
+    def slopes(self, predictions: Array) -> Array:
+        return np.sign(predictions - self._targets)
+
+
+class Huber(DataLoss):
+    """Huber's loss: each row costs r² / 2 up to |r| = δ, and δ·(|r| − δ/2) beyond, with r = a·x − y.
+
+    The scaling is that of Huber (1964), with δ in the targets' units: no scale is estimated.
+    """
+
+    kind = "huber"
+    delta: float = param(1.0, doc="δ, where the loss turns from quadratic to linear.", gt=0)
+
+    def setup(self, context: Context) -> None:
+        refuse_huge(delta=self.delta)
+        super().setup(context)
+
+    def losses(self, predictions: Array) -> Array:
+        size = np.abs(predictions - self._targets)
+        capped = np.minimum(size, self.delta)
+        result: Array = capped * (size - capped / 2)
+        return result
+
+    def slopes(self, predictions: Array) -> Array:
+        return np.minimum(np.maximum(predictions - self._targets, -self.delta), self.delta)
+
+    def bound(self) -> float:
+        return super().bound() * self.delta
+
+
+class EpsilonInsensitive(DataLoss):
+    """ε-insensitive regression: each row costs max(0, |r| − ε), with r = a·x − y.
+
+    It is the loss of support vector regression (Vapnik, 1995). Where the noise stays below ε, X* is the
+    polytope of all models that fit, and has the interior that the theorem asks for. A row with |r| ≤ ε
+    adds nothing to the subgradient.
+    """
+
+    kind = "epsilon-insensitive"
+    epsilon: float = param(0.1, doc="ε, the error that costs nothing.", ge=0)
+
+    def setup(self, context: Context) -> None:
+        refuse_huge(epsilon=self.epsilon)
+        super().setup(context)
+
+    def losses(self, predictions: Array) -> Array:
+        return np.maximum(np.abs(predictions - self._targets) - self.epsilon, 0.0)
+
+    def slopes(self, predictions: Array) -> Array:
+        residuals = predictions - self._targets
+        result: Array = np.sign(residuals) * (np.abs(residuals) > self.epsilon)
+        return result
+
+
+class Classifier(DataLoss):
+    """A loss of the margin y · a·x, for labels y = ±1."""
+
+    positive: int | str | None = param(
+        None, doc="The file's label for y = 1; all others are −1. Not needed for labels ±1, or 0 and 1."
+    )
+
+    def setup(self, context: Context) -> None:
+        super().setup(context)
+        labels = set(np.unique(self._targets).tolist())
+        if not (labels <= {-1, 1} or labels <= {0, 1}):
+            seen = ", ".join([f"{label:g}" for label in sorted(labels)[:5]] + ["…"] * (len(labels) > 5))
+            cause = f"labels must be −1 and 1, or 0 and 1, not {seen}"
+            if self.file is None:
+                raise InputError(cause, key="targets")
+            raise InputError(
+                f"{cause}; choose the column with target, or a class with positive", file=self.file
+            )
+        self._targets = np.where(self._targets > 0, 1.0, -1.0)
+
+
+class Hinge(Classifier):
+    """The hinge loss: each row costs max(0, 1 − y · a·x), for labels y = ±1.
+
+    With `ridge` it is the soft-margin support vector machine (Cortes and Vapnik, 1995), except that an
+    intercept is penalised like any coordinate. A label of 0 is read as −1. A row with a margin of exactly
+    1 adds nothing to the subgradient.
+    """
+
+    kind = "hinge"
+
+    def losses(self, predictions: Array) -> Array:
+        return np.maximum(1 - self._targets * predictions, 0.0)
+
+    def slopes(self, predictions: Array) -> Array:
+        result: Array = -self._targets * (self._targets * predictions < 1)
+        return result
+
+
+class Logistic(Classifier):
+    """The logistic loss: each row costs ln(1 + exp(−y · a·x)), for labels y = ±1.
+
+    A label of 0 is read as −1. Classes that a plane separates have no minimiser unless `ridge` is set.
+    """
+
+    kind = "logistic"
+
+    def losses(self, predictions: Array) -> Array:
+        return np.logaddexp(0.0, -self._targets * predictions)
+
+    def slopes(self, predictions: Array) -> Array:
+        result: Array = -self._targets / (1 + np.exp(self._targets * predictions))
+        return result
+
+
+class MaxAffine(DataLoss):
+    """The greatest of affine functions: f(x) = weight · maxⱼ (aⱼ·x − yⱼ).
+
+    `weight` is 1 by default. The subgradient is that of the first row to reach the maximum. When rows are
+    split, each agent takes the maximum of its own, and one with no rows has 0.
+    """
+
+    kind = "max-affine"
+
+    def default_weight(self, rows_each: float) -> float:
+        return 1.0
+
+    def losses(self, predictions: Array) -> Array:
+        if not len(self._targets):
+            return predictions
+        greatest: Array = (predictions - self._targets).max(axis=-1, keepdims=True)
+        return greatest
+
+    def slopes(self, predictions: Array) -> Array:
+        chosen = np.zeros(len(predictions))
+        if len(chosen):
+            chosen[(predictions - self._targets).argmax()] = 1.0
+        return chosen
+
+    def subgradient(self, x: Array) -> Array:
+        if length(x) < 1e140 or not len(self._targets):
+            return super().subgradient(x)
+        # Several pieces could overflow alike, so compare them at a smaller scale.
+        with np.errstate(all="ignore"):
+            piece = (self._features.dot(x * SHRINK) - self._targets * SHRINK).argmax()
+            gradient: Array = self._weight * self._features[piece] + self.ridge * x
+            return gradient
+
+    def bound(self) -> float:
+        return math.inf if self.ridge else self._weight * float(lengths(self._features).max(initial=0.0))

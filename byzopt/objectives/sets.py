@@ -1,0 +1,201 @@
+"""Objectives that are zero on a convex set and grow with the distance from it."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from byzopt.core.arrays import AnyVector, Array, Matrix, Numbers, Vector
+from byzopt.core.errors import InputError
+from byzopt.core.kinds import Context, param
+from byzopt.objectives import Vectorised
+from byzopt.objectives.geometry import (
+    LARGEST,
+    SHRINK,
+    direction,
+    excesses,
+    length,
+    lengths,
+    project,
+    refuse_huge,
+)
+
+Penalty = Literal["distance", "hinge"]
+MAX_HALF_SPACES = 10_000
+
+# A face's half-spaces; from their violations to their multipliers; from those to the fall in every violation.
+_FaceMaps = tuple[NDArray[np.intp], Array, Array]
+
+
+class Zero(Vectorised):
+    """f(x) = 0, which leaves plain consensus."""
+
+    kind = "zero"
+
+    def values(self, points: Array) -> Array:
+        return np.zeros(len(points))
+
+    def subgradient(self, x: Array) -> Array:
+        return np.zeros(len(x))
+
+    def bound(self) -> float:
+        return 0.0
+
+
+class SetPenalty(Vectorised):
+    """A penalty for lying outside a set that is not empty. The subgradient is 0 in it, boundary included."""
+
+    penalty: Penalty = param(
+        "distance",
+        doc="`distance` is the Euclidean distance to the set; `hinge` sums the distances to its constraints.",
+    )
+
+
+class Box(SetPenalty):
+    """The distance to the box lower ≤ x ≤ upper.
+
+    With e = x − clip(x, lower, upper), `distance` is ‖e‖₂ and `hinge` is ‖e‖₁. The subgradient is 0 in
+    the box, boundary included.
+    """
+
+    kind = "box"
+    lower: AnyVector = param(-1.0, doc="The least value of each coordinate; `-inf` for none.")
+    upper: AnyVector = param(1.0, doc="The greatest value of each coordinate; `inf` for none.")
+
+    def setup(self, context: Context) -> None:
+        for name, side, open_end in (("lower", self.lower, -math.inf), ("upper", self.upper, math.inf)):
+            wrong = ~np.isfinite(side) & (side != open_end)
+            if wrong.any():
+                raise InputError(f"must hold finite numbers or {open_end}, not {side[wrong][0]}", key=name)
+        refuse_huge(lower=self.lower, upper=self.upper)
+        if (self.lower > self.upper).any():
+            j = int(np.argmax(self.lower > self.upper))
+            cause = f"is above upper in coordinate {j} ({self.lower[j]} > {self.upper[j]})"
+            raise InputError(f"{cause}, so the box is empty", key="lower")
+
+    def _excess(self, x: Array) -> Array:
+        excess: Array = x - np.minimum(np.maximum(x, self.lower), self.upper)
+        return excess
+
+    def values(self, points: Array) -> Array:
+        excess = self._excess(points)
+        return lengths(excess) if self.penalty == "distance" else np.abs(excess).sum(axis=1)
+
+    def subgradient(self, x: Array) -> Array:
+        excess = self._excess(x)
+        return direction(excess) if self.penalty == "distance" else np.sign(excess)
+
+    def bound(self) -> float:
+        return 1.0 if self.penalty == "distance" else math.sqrt(len(self.lower))
+
+    def half_spaces(self) -> tuple[Array, Array]:
+        """Unit normals and offsets of the finite sides."""
+        offsets = np.concatenate([-self.lower, self.upper])
+        sides = np.flatnonzero(np.isfinite(offsets))
+        dimension = len(self.lower)
+        normals = np.zeros((len(sides), dimension))
+        normals[np.arange(len(sides)), sides % dimension] = np.where(sides < dimension, -1.0, 1.0)
+        return normals, offsets[sides]
+
+
+class Ball(SetPenalty):
+    """The distance to a ball: f(x) = max(0, ‖x − center‖₂ − radius).
+
+    A ball is one constraint, so `distance` and `hinge` are the same function.
+    """
+
+    kind = "ball"
+    center: Vector = param(0.0, doc="The ball's center.")
+    radius: float = param(1.0, doc="The ball's radius; 0 gives the distance to a point.", ge=0)
+
+    def setup(self, context: Context) -> None:
+        refuse_huge(center=self.center, radius=self.radius)
+
+    def values(self, points: Array) -> Array:
+        return np.maximum(lengths(points - self.center) - self.radius, 0.0)
+
+    def subgradient(self, x: Array) -> Array:
+        outward = x - self.center
+        return direction(outward) if length(outward) > self.radius else np.zeros(len(x))
+
+    def bound(self) -> float:
+        return 1.0
+
+
+class Polytope(SetPenalty):
+    """The distance to the polytope normals · x ≤ offsets, which need not be bounded.
+
+    `distance` is the Euclidean distance to the polytope. `hinge` is Σⱼ max(0, aⱼ·x − bⱼ) / ‖aⱼ‖₂, which
+    is cheaper. Scaling a row and its offset changes neither.
+    """
+
+    kind = "polytope"
+    normals: Matrix = param(doc="One outward normal aⱼ for each half-space.")
+    offsets: Numbers = param(doc="One bound bⱼ for each half-space aⱼ·x ≤ bⱼ.")
+
+    def setup(self, context: Context) -> None:
+        count = len(self.normals)
+        if len(self.offsets) != count:
+            raise InputError(f"has {len(self.offsets)} numbers, but normals has {count} rows", key="offsets")
+        if count > MAX_HALF_SPACES:
+            raise InputError(f"has {count:,} rows; the limit is {MAX_HALF_SPACES:,}", key="normals")
+        refuse_huge(normals=self.normals, offsets=self.offsets)
+        sizes = lengths(self.normals)
+        vanishing = (sizes < 1 / LARGEST) | (np.abs(self.offsets) > LARGEST * sizes)
+        if vanishing.any():
+            raise InputError("is zero or nearly so", key=f"normals[{vanishing.argmax()}]")
+        self._normals, self._offsets = self.normals / sizes[:, None], self.offsets / sizes
+        self._faces: dict[tuple[int, ...], _FaceMaps | None] = {}
+        if not project(self._normals, self._offsets, np.zeros(context.dimension)).found:
+            raise InputError("no point satisfies normals · x ≤ offsets: the polytope is empty", key="offsets")
+
+    def values(self, points: Array) -> Array:
+        if self.penalty == "distance":
+            return lengths(excesses(self._normals, self._offsets, points))
+        total: Array = np.maximum(points @ self._normals.T - self._offsets, 0.0).sum(axis=1)
+        return total
+
+    def subgradient(self, x: Array) -> Array:
+        normals, offsets = self._normals, self._offsets
+        if not length(x) < 1e140:
+            if not np.isfinite(x).all():
+                return np.full(len(x), np.nan)
+            x, offsets = x * SHRINK, offsets * SHRINK
+        violations = normals.dot(x) - offsets
+        if self.penalty == "hinge":
+            total: Array = (violations > 0).dot(normals)
+            return total
+        if not len(offsets) or violations[worst := violations.argmax()] <= 0:
+            return np.zeros(len(x))
+        # Most often the nearest point is on the most violated facet, or where it meets the next few.
+        face: tuple[int, ...] = (int(worst),)
+        while len(face) <= min(len(x), 4) and (maps := self._face(face)) is not None:
+            indices, to_multipliers, to_change = maps
+            multipliers = to_multipliers.dot(violations[indices])
+            if min(multipliers.tolist()) < 0:
+                break
+            left = violations - to_change.dot(multipliers)
+            left[indices] = 0.0
+            if left[worst := left.argmax()] <= 0:
+                return direction(multipliers.dot(normals[indices])) if len(face) > 1 else normals[face].copy()
+            face += (int(worst),)
+        return direction(project(normals, offsets, x).excess)
+
+    def _face(self, face: tuple[int, ...]) -> _FaceMaps | None:
+        """Remembered matrices, which depend on the face alone: a result never depends on earlier calls."""
+        if face not in self._faces:
+            if len(self._faces) >= 64:
+                self._faces.clear()
+            indices = np.array(face)
+            change = self._normals @ self._normals[indices].T
+            upright = np.linalg.det(change[indices]) > 1e-4
+            self._faces[face] = (indices, np.linalg.inv(change[indices]), change) if upright else None
+        return self._faces[face]
+
+    def bound(self) -> float:
+        return 1.0 if self.penalty == "distance" else float(len(self.offsets))
+
+    def half_spaces(self) -> tuple[Array, Array]:
+        """Unit normals and offsets."""
+        return self._normals, self._offsets

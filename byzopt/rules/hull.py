@@ -1,0 +1,219 @@
+"""The paper's rule, and two cheaper relatives. Their geometry is in `tverberg`, which loads on first use."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
+from byzopt.core.kinds import param
+from byzopt.rules import Kernel, Rule
+
+if TYPE_CHECKING:
+    from byzopt.rules.tverberg.subsets import Subsets
+
+
+class Hull(Rule):
+    """The paper's rule: average one point of depth β+1 from every subset of (d+1)β+1 in-neighbours.
+
+    v = (own + Σ_j y_j) / (1 + a), over the a = C(m, (d+1)β+1) subsets. Each y_j lies in the convex hull of
+    every dβ+1 values of subset j, and so in the honest hull. The paper allows any such point. It is the
+    median for d = 1, the Radon point for β = 1, and otherwise a point chosen deterministically.
+
+    Source: Zhu, Lin, Velasquez and Liu, "Resilient Distributed Optimization".
+    """
+
+    kind = "hull"
+    caveat = ""
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        return _mixer(len(received), len(own), beta, False)(own, received)
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return (dimension + 1) * beta + 1
+
+    def subsets(self, neighbours: int, dimension: int, beta: int) -> int:
+        """How many subsets an agent with this many in-neighbours averages: the paper's a_i."""
+        return math.comb(neighbours, self.needs(dimension, beta))
+
+    def admit(self, neighbours: int, dimension: int, beta: int) -> None:
+        count, most = self.subsets(neighbours, dimension, beta), _affordable(dimension, beta)
+        if count <= most:
+            return
+        if most:
+            advice = "Use hull-cover (fewer subsets, same theorem) or hull-blocks (any d, no theorem)"
+        else:
+            advice = "So hull-cover cannot help. Use hull-blocks, which the theorem does not cover"
+        cost = _cost(count, most, self.needs(dimension, beta), neighbours, dimension, beta)
+        raise InputError(f"hull needs {cost}. {advice}")
+
+    def warm(self, neighbours: int, dimension: int, beta: int) -> None:
+        if neighbours >= self.needs(dimension, beta):
+            _mixer(neighbours, dimension, beta, False)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        from byzopt.rules.tverberg.average import kernel
+
+        # A user's subclass may have a `mix` of its own.
+        if (dimension, beta) != (2, 1) or type(self) not in (Hull, HullCover):
+            return None
+        return kernel(_subsets(neighbours, dimension, beta, type(self) is HullCover), beta)
+
+
+class HullCover(Hull):
+    """The paper's rule on a covering design: far fewer subsets, and the same theorem.
+
+    v = (own + Σ_j y_j) / (1 + a), as for `hull`, but over a subsets chosen so that every dβ+1 in-neighbours
+    lie together in at least one. That is all that the paper's proof uses. The design is greedy, verified,
+    and fixed by the in-degree, d and β. It is all the subsets for d = 1, where their sum has a closed form,
+    and where a smaller design would take too long to find.
+    """
+
+    kind = "hull-cover"
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        return _mixer(len(received), len(own), beta, True)(own, received)
+
+    def subsets(self, neighbours: int, dimension: int, beta: int) -> int:
+        cover = _cover(neighbours, dimension, beta)
+        return cover.count if cover else super().subsets(neighbours, dimension, beta)
+
+    def admit(self, neighbours: int, dimension: int, beta: int) -> None:
+        from byzopt.rules.tverberg.covering import fewest
+
+        count, most = self.subsets(neighbours, dimension, beta), _affordable(dimension, beta)
+        if count <= most:
+            return
+        size = self.needs(dimension, beta)
+        bound = fewest(neighbours, size, size - beta)
+        if bound > most:
+            cause = f"needs at least {_cost(bound, most, size, neighbours, dimension, beta)}"
+        else:
+            cause = (
+                f"cannot quickly find a small enough design for {neighbours} in-neighbours at d = {dimension}"
+                f", β = {beta}: any has at least {_spell(bound)} subsets, and the limit is {_spell(most)}"
+            )
+        raise InputError(
+            f"hull-cover {cause}. Use fewer in-neighbours, or hull-blocks, which the theorem does not cover"
+        )
+
+    def warm(self, neighbours: int, dimension: int, beta: int) -> None:
+        if neighbours >= self.needs(dimension, beta):
+            _mixer(neighbours, dimension, beta, True)
+
+
+class HullBlocks(Rule):
+    """The paper's rule on each block of coordinates, for high dimension. The theorem does not cover it.
+
+    The coordinates are cut, in order, into blocks of b, with the last perhaps shorter, and `hull` mixes each
+    block. That needs only (b+1)β+1 in-neighbours. Each block stays in the hull of the honest values' blocks,
+    but the whole vector may leave the honest hull.
+    """
+
+    kind = "hull-blocks"
+    caveat = "the theorem does not cover hull-blocks, which keeps only each block in the honest hull"
+
+    block: int = param(2, doc="How many coordinates are mixed together.", ge=1)
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        from byzopt.rules.tverberg.average import average_blocks
+        from byzopt.rules.tverberg.subsets import every_subset
+
+        m, d = received.shape
+        if self.block == 1 or beta == 0 or d <= self.block:
+            return _mixer(m, 1 if self.block == 1 else d, beta, False)(own, received)
+        whole = d - d % self.block
+        mixed = np.empty(d)
+        mixed[:whole] = average_blocks(
+            own[:whole].reshape(-1, self.block),
+            received[:, :whole].reshape(m, -1, self.block),
+            beta,
+            every_subset(m, self.needs(d, beta)),
+        ).ravel()
+        if whole < d:
+            mixed[whole:] = _mixer(m, d - whole, beta, False)(own[whole:], received[:, whole:])
+        return mixed
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return (min(self.block, dimension) + 1) * beta + 1
+
+    def admit(self, neighbours: int, dimension: int, beta: int) -> None:
+        block = min(self.block, dimension)
+        blocks, rest = divmod(dimension, block)
+        # A shorter last block has smaller subsets, but may have many more of them.
+        for repeats, width in (blocks, block), (1, rest):
+            count, most = repeats * math.comb(neighbours, self.needs(width, beta)), _affordable(width, beta)
+            if repeats > 1 and most < math.inf:
+                # Side by side, flat subsets cost twice as much.
+                most //= 2
+            if count > most:
+                cost = _cost(count, most, self.needs(width, beta), neighbours, dimension, beta)
+                raise InputError(
+                    f"hull-blocks needs {cost}. Use fewer in-neighbours or a smaller block (1 has no limit)"
+                )
+
+    def warm(self, neighbours: int, dimension: int, beta: int) -> None:
+        if neighbours >= self.needs(dimension, beta):
+            for width in min(self.block, dimension), dimension % self.block or 1:
+                _mixer(neighbours, width, beta, False)
+
+
+@functools.lru_cache(maxsize=1024)
+def _mixer(neighbours: int, dimension: int, beta: int, cover: bool) -> Callable[[Array, Array], Array]:
+    """v as a function of (own, received), with its tables built."""
+    from byzopt.rules.tverberg import average
+
+    if dimension == 1 or beta == 0:
+        average.median_weights(neighbours, beta)
+        return lambda own, received: average.average_coordinates(own, received, beta)
+    return average.mixer(_subsets(neighbours, dimension, beta, cover), beta)
+
+
+def _subsets(neighbours: int, dimension: int, beta: int, cover: bool) -> "Subsets":
+    from byzopt.rules.tverberg.subsets import every_subset
+
+    design = _cover(neighbours, dimension, beta) if cover else None
+    return design or every_subset(neighbours, (dimension + 1) * beta + 1)
+
+
+def _cover(neighbours: int, dimension: int, beta: int) -> "Subsets | None":
+    """A covering design, or None where it would save nothing, be too large, or take too long to build."""
+    from byzopt.rules.tverberg import covering
+
+    size, t = (dimension + 1) * beta + 1, dimension * beta + 1
+    if dimension == 1 or beta == 0 or neighbours <= size or not _affordable(dimension, beta):
+        return None
+    if not covering.is_practical(neighbours, size, t, _affordable(dimension, beta)):
+        return None
+    return covering.covering(neighbours, size, t)
+
+
+def _affordable(dimension: int, beta: int) -> float:
+    """The most subsets that mix in about a second on hard inputs, by a fit to timings on a 2 GHz core.
+
+    It is a formula, not a measurement, so that a scenario is admitted on every machine or on none.
+    """
+    if dimension <= 1 or beta == 0:
+        return math.inf
+    size = (dimension + 1) * beta + 1
+    if beta == 1:
+        return 10**9 // (250 + 5 * size**3)
+    return 10**9 // (15 * size**4) if size <= 64 else 0
+
+
+def _cost(count: int, most: float, size: int, neighbours: int, dimension: int, beta: int) -> str:
+    limit = f"the limit at that size is {_spell(most)}" if most else "even one of that size is too slow"
+    return (
+        f"{_spell(count)} subset{'s' * (count > 1)} of {size:,} values at each tick for {neighbours:,} "
+        f"in-neighbours at d = {dimension:,}, β = {beta}, and {limit}"
+    )
+
+
+def _spell(count: float) -> str:
+    if count < 10**15:
+        return f"{count:,}"
+    exponent, fraction = divmod(math.log10(count), 1)
+    return f"{10**fraction:.1f}e{exponent:.0f}"

@@ -1,0 +1,1 @@
+"""Stored runs: the folder, the log, the results, the verdict and exports."""

@@ -1,0 +1,57 @@
+"""The numbers by which a run is judged."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
+from byzopt.core.kinds import Context
+from byzopt.core.specs import Spec, build
+from byzopt.objectives import Objective
+from byzopt.optimum import Optimum
+
+
+def diameter(points: Array) -> float | None:
+    """The largest distance between two rows: None if there are none, infinity if one is not finite."""
+    if not len(points):
+        return None
+    if not np.isfinite(points).all():
+        return math.inf
+    # Halved, so that the difference cannot overflow, then scaled by a power of two, so that squares cannot.
+    offsets = points / 2 - points[0] / 2
+    exponent = math.frexp(float(np.abs(offsets).max()))[1]
+    offsets = np.ldexp(offsets, -exponent)
+    radii = np.linalg.norm(offsets - offsets.mean(axis=0), axis=1)
+    order = np.argsort(-radii)
+    best, batch = 0.0, max(1, 2**16 // offsets.size)
+    for start in range(0, len(order), batch):
+        # No pair of the rest can be further apart than the sum of their radii.
+        if start and 2 * radii[order[start]] <= best:
+            break
+        some = offsets[order[start : start + batch]]
+        best = max(best, float(np.linalg.norm(some[:, None] - offsets, axis=2).max()))
+    return math.ldexp(best, exponent + 1) if best < math.ldexp(1, min(1023 - exponent, 1023)) else math.inf
+
+
+def farthest(optimum: Optimum | None, points: Array) -> float | None:
+    """The largest distance from a row to X*, or None where that is not known."""
+    if optimum is None or not len(points):
+        return None
+    if not np.isfinite(points).all():
+        return math.inf
+    distance = float(optimum.distances(points).max())
+    return None if math.isnan(distance) else distance
+
+
+def logged_objectives(specs: Sequence[Spec], dimension: int) -> list[Objective] | None:
+    """Objectives from a log, or None if any is a plug-in file, which a reader never runs."""
+    # A run logs each node's own rows. A file's name is a forgery, and could point anywhere.
+    if any("file" in spec for spec in specs):
+        return None
+    context = Context(dimension=dimension, plugins=False)
+    try:
+        return [build(Objective, spec, context) for spec in specs]
+    except InputError:
+        return None

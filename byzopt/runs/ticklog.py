@@ -1,0 +1,111 @@
+"""`ticks.log`: one record for the start and one for each update, appended as the run goes.
+
+On disk a record is its length and CRC-32, each four bytes and little-endian, then a msgpack array of
+the fields below. Numbers travel as little-endian doubles, a row for each node.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import msgspec
+
+from byzopt.core.errors import InputError
+
+_HEAD = struct.Struct("<II")
+# Added to a node's role where it updated.
+UPDATED = 4
+
+# receiver, sender, fate, age, surplus: as in `protocol.Report`.
+Note: TypeAlias = tuple[int, int, int, int, int]
+# liar, receiver, value, messages, head, longest: as in `protocol.SentLie`.
+Lie: TypeAlias = tuple[int, int, bytes | None, int, bytes, int]
+
+
+class Changes(msgspec.Struct, array_like=True):
+    """What changed just before an update."""
+
+    # number, name and objective of each node that entered.
+    entered: list[tuple[int, str, dict[str, Any]]] = []
+    # Nodes whose state was set anew.
+    resets: list[tuple[int, bytes]] = []
+    # The in-neighbours of nodes for which they changed.
+    senders: list[tuple[int, list[int]]] = []
+
+
+class Record(msgspec.Struct, array_like=True):
+    # The update from state `tick` to state `tick + 1`, so −1 for the start.
+    tick: int
+    # A byte for each node.
+    roles: bytes
+    # After the update.
+    states: bytes
+    # Only for the nodes that updated.
+    mixed: bytes = b""
+    notes: list[Note] = []
+    lies: list[Lie] = []
+    changes: Changes | None = None
+    # Nodes that die as the update ends.
+    dying: list[int] = []
+
+
+_DECODER = msgspec.msgpack.Decoder(Record)
+
+
+def append(descriptor: int, record: Record) -> None:
+    """Write a record straight to the kernel, so that killing this process cannot lose it."""
+    body = msgspec.msgpack.encode(record)
+    write_all(descriptor, _HEAD.pack(len(body), zlib.crc32(body)) + body)
+
+
+def write_all(descriptor: int, data: bytes) -> None:
+    while data:
+        data = data[os.write(descriptor, data) :]
+
+
+def read(path: Path, size: int) -> Iterator[tuple[Record, int]]:
+    """The whole records in the first `size` bytes, each with the offset of its end.
+
+    A torn last record is left out. Damage before the end is an error, lest a part pass for the whole.
+    """
+    with path.open("rb") as stream:
+        offset, tick = 0, -1
+        while offset + _HEAD.size <= size:
+            length, crc = _HEAD.unpack(stream.read(_HEAD.size).ljust(_HEAD.size, b"\0"))
+            end = offset + _HEAD.size + length
+            body = stream.read(length) if end <= size else b""
+            if not body or zlib.crc32(body) != crc:
+                stream.seek(offset + _HEAD.size)
+                if not _holds_more(stream.read(min(size - offset - _HEAD.size, 2**28))):
+                    return
+                raise damaged(path, tick, f"its checksum fails at byte {offset:,}")
+            try:
+                record = _DECODER.decode(body)
+            except (msgspec.DecodeError, ValueError, TypeError, RecursionError) as error:
+                raise damaged(path, tick, str(error)) from None
+            if record.tick != tick:
+                raise damaged(path, tick, f"it holds tick {record.tick}")
+            yield record, end
+            offset, tick = end, tick + 1
+
+
+def _holds_more(rest: bytes) -> bool:
+    """Whether a sound record lies in what follows a bad one."""
+    # Each body opens with the mark of an array of that many fields.
+    mark = bytes([0x90 + len(Record.__struct_fields__)])
+    start, budget = rest.find(mark, _HEAD.size), 4 * len(rest)
+    while start >= 0 and budget > 0:
+        length, crc = _HEAD.unpack_from(rest, start - _HEAD.size)
+        if 0 < length <= len(rest) - start:
+            budget -= length
+            if zlib.crc32(memoryview(rest)[start : start + length]) == crc:
+                return True
+        start = rest.find(mark, start + 1)
+    return start >= 0
+
+
+def damaged(path: Path, tick: int, cause: str) -> InputError:
+    return InputError(f"the record is damaged: {cause}", key=f"tick {tick + 1}", file=path)

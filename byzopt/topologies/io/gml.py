@@ -1,0 +1,91 @@
+"""GML.
+
+NetworkX's reader refuses the repeated labels and parallel links of published files, and takes
+igraph's `weight 1e-05` for 1.
+"""
+
+import html
+import re
+from typing import NamedTuple
+
+from byzopt.core.errors import InputError
+from byzopt.core.table import plain_number
+from byzopt.topologies.io.listing import Listing, Value
+from byzopt.topologies.io.options import Options
+
+_TOKEN = re.compile(r'#.*|"[^"]*"|[\[\]"\n]|[^\s\[\]"]+')
+_ENTITY = re.compile(r"&#?\w{1,30};")
+_MAX_DEPTH = 100
+
+
+class _Block(NamedTuple):
+    key: str
+    place: str
+    values: dict[str, Value]
+    blocks: list["_Block"]
+
+    def take(self, key: str) -> str:
+        if key not in self.values:
+            raise InputError(f"the {self.key} has no {key}", key=self.place)
+        return str(self.values.pop(key))
+
+
+def parse(text: str, options: Options) -> Listing:
+    graphs = [block for block in _blocks(text) if block.key == "graph"]
+    if len(graphs) != 1:
+        raise InputError(f"expected one 'graph [ … ]', found {len(graphs)}")
+    graph = graphs[0]
+    # GML defines a graph with no such key to be undirected.
+    directed = graph.values.get("directed", 0)
+    if directed not in (0, 1):
+        raise InputError(f"directed is {directed!r}, not 0 or 1", key=graph.place)
+    listing = Listing("GML", label="label")
+    for node in (block for block in graph.blocks if block.key == "node"):
+        listing.declare(node.take("id"), node.values, place=node.place)
+    for edge in (block for block in graph.blocks if block.key == "edge"):
+        sender, receiver = edge.take("source"), edge.take("target")
+        listing.require(sender, receiver, place=edge.place)
+        listing.link(sender, receiver, bool(directed), edge.values)
+    return listing
+
+
+def _blocks(text: str) -> list[_Block]:
+    """The outermost `key [ … ]` of the text."""
+    stack = [_Block("", "", {}, [])]
+    key = None
+    line = 1
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token == '"':
+            raise InputError("a quotation mark is not closed", key=f"line {line}")
+        if token[0] in "\n#":
+            pass
+        elif key is None and token == "]" and len(stack) > 1:
+            stack.pop()
+        elif key is None:
+            if not (token[0].isalpha() or token[0] == "_"):
+                raise InputError(f"expected a key, got {token[:40]!r}", key=f"line {line}")
+            key = token
+        elif token == "]":
+            raise InputError(f"{key[:40]!r} has no value", key=f"line {line}")
+        elif token == "[":
+            if len(stack) > _MAX_DEPTH:
+                raise InputError("is nested too deeply to be a graph", key=f"line {line}")
+            block = _Block(key, f"line {line}", {}, [])
+            stack[-1].blocks.append(block)
+            stack.append(block)
+            key = None
+        else:
+            stack[-1].values.setdefault(key, _value(token))
+            key = None
+        line += token.count("\n")
+    if len(stack) > 1:
+        raise InputError(f"the '[' of this {stack[-1].key[:40]} is not closed", key=stack[-1].place)
+    return stack[0].blocks
+
+
+def _value(token: str) -> Value:
+    if token.startswith('"'):
+        return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
+    number = plain_number(token)
+    return token if number is None else number

@@ -1,0 +1,1 @@
+"""What pages and figures show, worked out from a run's folder."""

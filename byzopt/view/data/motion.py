@@ -1,0 +1,157 @@
+"""How the states moved: agents' paths, and for d = 2 still pictures of single ticks."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from byzopt.core.arrays import Array
+from byzopt.node.protocol import Role
+from byzopt.optimum import Optimum
+from byzopt.optimum.regions import BoxRegion
+from byzopt.runs.history import Frame, History
+from byzopt.runs.results import ROLE_NAMES
+from byzopt.view.data.curves import moments
+
+MAX_PATHS = 30
+MAX_COORDINATES = 4
+MAX_LIES = 500
+# Beyond this, plotting libraries overflow.
+FAR = 1e100
+
+
+@dataclass(frozen=True)
+class Lie:
+    liar: int
+    # None for silence, or bytes with no valid value.
+    value: tuple[float, ...] | None
+    receivers: list[int]
+
+
+@dataclass(frozen=True)
+class Still:
+    tick: int
+    roles: list[str]
+    states: Array
+    # The corners of the honest states' convex hull, in order, as nodes' numbers.
+    hull: list[int]
+    lies: list[Lie]
+    # How many more different lies were told.
+    untold: int
+
+
+@dataclass(frozen=True)
+class Motion:
+    ticks: NDArray[np.intp]
+    coordinates: list[int]
+    agents: list[int]
+    # paths[tick, agent, coordinate], for those above. NaN while the agent is not honest.
+    paths: Array
+    # bounds[tick, 0 or 1, coordinate]: the least and the largest among all honest agents.
+    bounds: Array
+    stills: list[Still]
+
+
+def motion_of(history: History, ticks: NDArray[np.intp], stills: Collection[int]) -> Motion:
+    last, wanted = history.last, {tick: row for row, tick in enumerate(ticks.tolist())}
+    coordinates, agents = _coordinates(last), _agents(last)
+    paths = np.full((len(ticks), len(agents), len(coordinates)), np.nan)
+    bounds, pictures = np.full((len(ticks), 2, len(coordinates)), np.nan), []
+    for tick, frame, roles, states in moments(history):
+        if tick in wanted:
+            shown = np.full((len(last.nodes), len(coordinates)), np.nan)
+            shown[: len(roles)] = np.where((roles == Role.HONEST)[:, None], states[:, coordinates], np.nan)
+            shown = _drawable(shown, as_points=last.dimension == 2)
+            paths[wanted[tick]] = shown[agents]
+            bounds[wanted[tick]] = np.fmin.reduce(shown), np.fmax.reduce(shown)
+        if tick in stills:
+            lies = _lies(frame) if tick == frame.tick else []
+            names, corners = [ROLE_NAMES[role] for role in roles], hull(states, roles == Role.HONEST)
+            pictures.append(Still(tick, names, states, corners, lies[:MAX_LIES], len(lies[MAX_LIES:])))
+    return Motion(ticks, coordinates, agents, paths, bounds, pictures)
+
+
+def hull(points: Array, counted: NDArray[np.bool_]) -> list[int]:
+    """The corners of some plane points' convex hull. A flat one has two, and a single point one."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    numbers = np.flatnonzero(counted & (np.abs(points) <= FAR).all(axis=1))
+    if not len(numbers):
+        return []
+    offsets = points[numbers] - points[numbers[0]]
+    if not offsets.any():
+        return [int(numbers[0])]
+    try:
+        corners = ConvexHull(offsets / np.abs(offsets).max()).vertices
+    except QhullError:
+        along = offsets[:, np.ptp(offsets, axis=0).argmax()]
+        corners = np.array([along.argmin(), along.argmax()])
+    return [int(number) for number in numbers[corners]]
+
+
+def window(motion: Motion, optimum: Optimum | None) -> Array:
+    """The lower and upper corner of a view of the starts, X* and the paths, unless these run far off."""
+    width = len(motion.coordinates)
+    points = motion.bounds.reshape(-1, width)
+    points = points[np.isfinite(points).all(axis=1)]
+    anchors = np.vstack([points[:2], *([optimum.point[motion.coordinates]] if optimum else [])])
+    anchors = np.clip(anchors, -FAR, FAR) if len(anchors) else np.zeros((1, width))
+    reach = 30 * (float(np.ptp(anchors, axis=0).max()) or max(1.0, float(np.abs(anchors).max())))
+    near = np.vstack([anchors, points[(np.abs(points - anchors[0]) <= reach).all(axis=1)]])
+    lower, upper = near.min(axis=0), near.max(axis=0)
+    margin = max(0.08 * float((upper - lower).max()), 1e-9 * float(np.abs(near).max())) or 1.0
+    return np.array([lower - margin, upper + margin])
+
+
+def square(view: Array) -> Array:
+    """The smallest square about a window's middle that holds it."""
+    half = float((view[1] - view[0]).max()) / 2
+    result: Array = view.mean(axis=0) + np.array([[-half], [half]])
+    return result
+
+
+def optimal_range(
+    optimum: Optimum, coordinate: int, lower: float, upper: float
+) -> tuple[float, float] | None:
+    """The values that a coordinate takes on X*, cut off at the bounds, where that is known."""
+    if isinstance(optimum.region, BoxRegion):
+        return max(lower, optimum.region.lower[coordinate]), min(upper, optimum.region.upper[coordinate])
+    if len(optimum.point) > 1:
+        return None
+    below, above = optimum.distances([[lower], [upper]])
+    return None if np.isnan(below + above) else (lower + below, upper - above)
+
+
+def _drawable(states: Array, as_points: bool) -> Array:
+    """Far states are brought in, so that their paths are seen to leave the view, and in which direction."""
+    states = np.where(np.isfinite(states), states, np.nan)
+    sizes = np.abs(states).max(axis=1, keepdims=True) if as_points else np.abs(states)
+    result: Array = states / np.maximum(sizes / FAR, 1)
+    return result
+
+
+def _coordinates(last: Frame) -> list[int]:
+    """All of a few, or else those in which the honest agents end farthest apart."""
+    honest = last.after[last.final_roles == Role.HONEST]
+    with np.errstate(all="ignore"):
+        spreads = (
+            np.nan_to_num(np.ptp(honest, axis=0), nan=np.inf) if len(honest) else np.zeros(last.dimension)
+        )
+    return sorted(np.argsort(-spreads, kind="stable")[:MAX_COORDINATES].tolist())
+
+
+def _agents(last: Frame) -> list[int]:
+    count = len(last.nodes)
+    return np.linspace(0, count - 1, min(count, MAX_PATHS)).round().astype(int).tolist()  # type: ignore[no-any-return]
+
+
+def _lies(frame: Frame) -> list[Lie]:
+    told: defaultdict[tuple[int, bytes | None], list[int]] = defaultdict(list)
+    for liar, receiver, value, *_ in frame.record.lies:
+        told[liar, value].append(receiver)
+    return [
+        Lie(liar, tuple(np.frombuffer(value).tolist()) if value else None, receivers)
+        for (liar, value), receivers in told.items()
+    ]

@@ -1,0 +1,61 @@
+"""A run's graph, with each node's role and what each arc delivered."""
+
+from dataclasses import dataclass
+
+from byzopt.core.arrays import Array
+from byzopt.runs.results import ROLE_NAMES, Run
+from byzopt.view.data.layout import run_positions
+from byzopt.view.scale import spread_out
+
+COUNTS = ("sent", "delivered", "dropped", "late", "rejected", "corrupted")
+MAX_DRAWN_ARCS = 6000
+
+
+@dataclass(frozen=True)
+class Arc:
+    sender: int
+    receiver: int
+    # Empty if its receiver never updated, as a liar does not.
+    counts: dict[str, int]
+
+    @property
+    def idle(self) -> bool:
+        """Whether nothing was ever sent or nobody listened."""
+        return not self.counts.get("sent")
+
+    @property
+    def loss(self) -> float:
+        """The share of what was sent that did not arrive intact."""
+        sent = self.counts.get("sent")
+        return 1 - (self.counts["delivered"] - self.counts["corrupted"]) / sent if sent else 0.0
+
+
+@dataclass(frozen=True)
+class Network:
+    nodes: list[str]
+    # At the end.
+    roles: list[str]
+    places: Array
+    # Every arc that there ever was, the worst first.
+    arcs: list[Arc]
+
+    def drawn(self, most: int = MAX_DRAWN_ARCS) -> list[Arc]:
+        """Of too many arcs, the worst, and then some of the flawless ones from all over."""
+        flawed = sum(arc.loss > 0 for arc in self.arcs)
+        if flawed >= most - 1:
+            return self.arcs[:most]
+        rest = self.arcs[flawed:]
+        return self.arcs[:flawed] + [rest[place] for place in spread_out(len(rest), most - flawed)]
+
+
+def network_of(run: Run) -> Network:
+    last, delivery = run._history.last, run.delivery()
+    numbers = {name: number for number, name in enumerate(last.nodes)}
+    counted = {(numbers[u], numbers[v]): counts for (u, v), counts in delivery.items()}
+    for receiver, senders in enumerate(last.in_neighbours):
+        for sender in senders:
+            counted.setdefault((sender, receiver), {})
+    arcs = [Arc(u, v, counts) for (u, v), counts in counted.items()]
+    places = run_positions(run.folder, last.nodes, [(last.nodes[u], last.nodes[v]) for u, v in counted])
+    roles = [ROLE_NAMES[role] for role in last.final_roles]
+    return Network(last.nodes, roles, places, sorted(arcs, key=lambda arc: (-arc.loss, arc.idle)))

@@ -1,0 +1,269 @@
+"""The report's figures for a paper, drawn with Matplotlib."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
+from byzopt.optimum import Optimum
+from byzopt.view import style
+from byzopt.view.data.curves import MEASURES
+from byzopt.view.data.marks import lanes
+from byzopt.view.data.motion import FAR, MAX_PATHS, Motion, Still, motion_of, optimal_range, square, window
+from byzopt.view.data.network import network_of
+from byzopt.view.data.run_view import Runs, RunView, views_of
+from byzopt.view.figures.canvas import canvas
+from byzopt.view.figures.diagram import draw_network
+from byzopt.view.pages.charts import MAX_RULED
+from byzopt.view.scale import LogAxis
+
+_POINTS = 3000
+# In inches: a panel's width and height, and the height of a lane of faults.
+_PANEL, _LANE = (3.3, 2.7), 0.11
+
+
+def write_figure(
+    runs: Runs,
+    path: Path,
+    shown: Sequence[str] = tuple(MEASURES),
+    *,
+    tick: int | None = None,
+    log_ticks: bool = False,
+    size: tuple[float, float] | None = None,
+    dpi: int = 200,
+) -> None:
+    """A panel for each measure in `shown`, with the runs overlaid, and one a run for "states" and "graph"."""
+    exhibits = views_of(runs)
+    for exhibit in exhibits if tick is not None else ():
+        if "states" not in shown or exhibit.dimension != 2:
+            raise InputError("needs --show states, and runs in two dimensions", key="--tick")
+        if tick is not None and tick > exhibit.run.ticks:
+            raise InputError(f"ends at tick {exhibit.run.ticks:,}", key="--tick", file=exhibit.run.folder)
+    panels = [(name, each) for name in shown for each in (exhibits[:1] if name in MEASURES else exhibits)]
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    kinds = _fault_kinds(exhibits) if MEASURES.keys() & set(shown) else []
+    size = size or (_PANEL[0] * columns, (_PANEL[1] + _LANE * len(kinds)) * rows + 0.3)
+    planes = _planes(exhibits, tick) if "states" in shown else {}
+    with canvas(path, size, dpi) as figure:
+        grid, key = figure.add_gridspec(rows, columns), list[Artist]()
+        for place, (name, exhibit) in enumerate(panels):
+            cell = grid[divmod(place, columns)]
+            if name == "states" and exhibit.dimension != 2:
+                key += _states(cell, exhibit, log_ticks)
+                continue
+            if name in MEASURES:
+                key += _errors(cell, exhibits, name, log_ticks)
+                continue
+            axes = figure.add_subplot(cell)
+            # At one tick the colours tell honest agents from lies, and otherwise one run from another.
+            colour = style.stroke(exhibits.index(exhibit))[0] if tick is None else style.BLUE
+            inches = min(size[0] / columns, (size[1] - 0.6) / rows)
+            key += (
+                draw_network(axes, network_of(exhibit.run), inches)
+                if name == "graph"
+                else _plane(axes, exhibit.optimum, *planes[exhibit], tick, colour)
+            )
+            axes.set_title(exhibit.label + ("" if tick is None or name == "graph" else f", tick {tick:,}"))
+        handles = {str(handle.get_label()): handle for handle in key}
+        if handles:
+            # In inches, roughly.
+            widths = [0.5 + 0.058 * len(label) for label in handles]
+            across = len(widths) if sum(widths) <= size[0] else max(1, int(size[0] / max(widths)))
+            figure.legend(
+                handles.values(), handles, loc="outside lower center", ncols=across, columnspacing=1.4
+            )
+
+
+def _errors(cell: SubplotSpec, exhibits: list[RunView], name: str, log_ticks: bool) -> list[Artist]:
+    kinds = _fault_kinds(exhibits)
+    heights = [_LANE * len(kinds)] * bool(kinds) + [_PANEL[1] - 0.5]
+    grid = cell.subgridspec(len(heights), 1, height_ratios=heights, hspace=0)
+    stack = grid.subplots(squeeze=False, sharex=True)[:, 0]
+    axes = stack[-1]
+    curves = [exhibit.curves[name].thinned(_POINTS) for exhibit in exhibits]
+    scale, key = LogAxis.around(curve.values for curve in curves), list[Artist]()
+    for number, (exhibit, curve) in enumerate(zip(exhibits, curves, strict=True)):
+        colour, dashes = style.stroke(number)
+        marker = "." if len(curve.ticks) <= 20 else ""
+        key += axes.plot(
+            curve.ticks,
+            scale.heights(curve.values),
+            color=colour,
+            ls=(0, dashes),
+            lw=1.4,
+            marker=marker,
+            label=exhibit.label,
+        )
+    for strip in scale.strips:
+        axes.axhspan(*strip, color=style.STRIP, lw=0, zorder=0)
+    axes.set_yticks(list(scale.labels), list(scale.labels.values()))
+    axes.set(ylim=scale.limits, ylabel=MEASURES[name])
+    if not scale.labels:
+        axes.text(0.5, 0.5, "unknown", color=style.GREY, ha="center", transform=axes.transAxes)
+    _time_axis(axes, max(exhibit.run.ticks for exhibit in exhibits), log_ticks)
+    if kinds:
+        _faults(stack[0], axes, exhibits)
+    return key if len(exhibits) > 1 else []
+
+
+def _time_axis(axes: Axes, ticks: int, logarithmic: bool) -> None:
+    if logarithmic:
+        axes.set(xscale="log", xlim=(1, max(ticks, 10)))
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+    else:
+        axes.set_xlim(-0.015 * max(ticks, 1), max(ticks, 1))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:,.0f}"))
+    axes.set_xlabel("tick")
+    axes.grid(True)
+
+
+def _fault_kinds(exhibits: list[RunView]) -> list[str]:
+    return list(dict.fromkeys(kind for each in exhibits for kind in lanes(each.marks, each.run.ticks)))
+
+
+def _faults(strip: Axes, axes: Axes, exhibits: list[RunView]) -> None:
+    """A lane for each kind of fault, above the panel."""
+    by_run = [lanes(exhibit.marks, exhibit.run.ticks) for exhibit in exhibits]
+    kinds, first = _fault_kinds(exhibits), max(axes.get_xlim()[0], 0)
+    strip.set_ylim(len(kinds) - 0.5, -0.5)
+    for number, run in enumerate(by_run):
+        colour, shift = style.stroke(number)[0], ((number + 0.5) / len(by_run) - 0.5) * 0.8
+        for kind, marks in run.items():
+            heights = [kinds.index(kind) + shift] * len(marks)
+            starts, ends = [max(mark.start, first) for mark in marks], [mark.end for mark in marks]
+            strip.hlines(heights, starts, ends, color=colour, alpha=0.55, lw=3.5 / len(by_run))
+            strip.plot(starts, heights, "|", color=colour, ms=6 / math.sqrt(len(by_run)), clip_on=False)
+    strip.set_yticks(range(len(kinds)), kinds, fontsize=6.5)
+    strip.tick_params(which="both", length=0, labelbottom=False)
+    strip.spines[:].set_visible(False)
+    ruled = {mark.start for run in by_run for marks in run.values() for mark in marks}
+    for tick in sorted(ruled) if len(ruled) <= MAX_RULED else ():
+        axes.axvline(tick, color=style.GREY, lw=0.6, ls=":", zorder=1)
+
+
+def _states(cell: SubplotSpec, exhibit: RunView, log_ticks: bool) -> list[Artist]:
+    motion, optimum, key = exhibit.motion(_POINTS // 2), exhibit.optimum, list[Artist]()
+    view = window(motion, optimum)
+    stack = cell.subgridspec(len(motion.coordinates), 1).subplots(squeeze=False, sharex=True)[:, 0]
+    for column, (axes, coordinate) in enumerate(zip(stack, motion.coordinates, strict=True)):
+        lower, upper = view[:, column]
+        far = lower - 1000 * (upper - lower), upper + 1000 * (upper - lower)
+        bounds, paths = motion.bounds[:, :, column].clip(*far), motion.paths[:, :, column].clip(*far)
+        axes.fill_between(motion.ticks, *bounds.T, color=style.SKY, alpha=0.2, lw=0)
+        marker = "." if len(motion.ticks) == 1 else ""
+        axes.plot(motion.ticks, paths, color=style.BLUE, lw=0.7, alpha=0.8, marker=marker)
+        if optimum and (known := optimal_range(optimum, coordinate, lower, upper)):
+            key.append(axes.axhspan(*known, fc=style.GREEN + "30", ec=style.GREEN, lw=0.8, label="X*"))
+        elif optimum:
+            key.append(
+                axes.axhline(optimum.point[coordinate], color=style.GREEN, ls="--", lw=1, label="a minimiser")
+            )
+        axes.set(ylim=(lower, upper), ylabel=style.coordinate(coordinate))
+        _time_axis(axes, exhibit.run.ticks, log_ticks)
+        axes.label_outer()
+    stack[0].set_title(exhibit.label)
+    label = "honest agent" + f", {MAX_PATHS} of them" * (len(exhibit.run.nodes) > MAX_PATHS)
+    spread = Patch(color=style.SKY, alpha=0.2, lw=0, label="range of all")
+    return [Line2D([], [], color=style.BLUE, lw=0.7, label=label), spread, *key]
+
+
+def _planes(exhibits: list[RunView], tick: int | None) -> dict[RunView, tuple[Motion, Array]]:
+    """The motion and the view of each run in the plane. They share one view, unless that would dwarf some."""
+    motions = {}
+    for exhibit in (each for each in exhibits if each.dimension == 2):
+        end, ticks = exhibit.run.ticks if tick is None else tick, exhibit.telling_ticks(_POINTS // 2)
+        motions[exhibit] = motion_of(exhibit.history, np.union1d(ticks[ticks < end], [end]), {0, end})
+    if not motions:
+        return {}
+    views = np.array([window(motion, exhibit.optimum) for exhibit, motion in motions.items()])
+    shared = np.array([views[:, 0].min(axis=0), views[:, 1].max(axis=0)])
+    if np.ptp(shared, axis=0).max() <= 3 * np.ptp(views, axis=1).max(axis=1).min():
+        views[:] = shared
+    return {each: (motions[each], square(view)) for each, view in zip(motions, views, strict=True)}
+
+
+def _plane(
+    axes: Axes, optimum: Optimum | None, motion: Motion, view: Array, tick: int | None, colour: str
+) -> list[Artist]:
+    """The whole paths, or those up to `tick` with the hull and the lies of that tick."""
+    start, still, key = motion.stills[0], motion.stills[-1], list[Artist]()
+    if optimum:
+        corners = optimum.outline(2 * view[0] - view[1], 2 * view[1] - view[0])
+        if len(corners) > 1:
+            axes.add_patch(Polygon(corners, fc=style.GREEN + "50", ec=style.GREEN, lw=1.2, zorder=2))
+        # So small a set would not be seen.
+        if len(corners) < 2 or np.ptp(corners, axis=0).max() < 0.015 * (view[1, 0] - view[0, 0]):
+            label = ("a minimiser", "X*, a point", "X*, not to scale")[min(len(corners), 2)]
+            key += axes.plot(
+                *optimum.point, "*", color=style.GREEN, ms=11, mec="white", mew=0.4, zorder=4, label=label
+            )
+        else:
+            key.append(Patch(fc=style.GREEN + "50", ec=style.GREEN, label="X*"))
+    paths = _near(motion.paths, view)
+    axes.plot(paths[:, :, 0], paths[:, :, 1], color=colour, lw=0.8, alpha=0.7, zorder=3)
+    size = 4.5 if len(still.roles) <= 60 else 1.5
+    key += axes.plot(
+        *_honest(start).T, "o", ms=size, mfc="white", mec=style.INK, mew=0.6, zorder=3, label="start"
+    )
+    label = "honest agent" + " at the end" * (tick is None)
+    key += axes.plot(*_honest(still).T, "o", ms=size, color=style.INK, mew=0, zorder=5, label=label)
+    if tick is not None:
+        key += _tick(axes, still, view)
+    axes.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal", xlabel="x₀", ylabel="x₁")
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10], min_n_ticks=3)
+    notes = ["agents leave this view"] * _leaves(motion, view, still)
+    notes += [f"paths of {len(motion.agents)} agents"] * (len(still.roles) > MAX_PATHS)
+    if notes:
+        axes.set_xlabel(f"x₀ ({'; '.join(notes)})")
+    return key
+
+
+def _near(paths: Array, view: Array) -> Array:
+    """The paths without their far-off parts, which swing across the view and would cover it."""
+    middle, size = view.mean(axis=0), view[1, 0] - view[0, 0]
+    reach = np.abs(paths - middle).max(axis=2, keepdims=True) / size
+    near = np.pad(reach <= 1, ((1, 1), (0, 0), (0, 0)))
+    kept = near[:-2] | near[1:-1] | near[2:]
+    return np.where(kept, middle + (paths - middle) / np.maximum(reach / 1000, 1), np.nan)
+
+
+def _honest(still: Still) -> Array:
+    points: Array = still.states[np.array(still.roles) == "honest"]
+    return np.where(np.abs(points) <= FAR, points, np.nan)
+
+
+def _leaves(motion: Motion, view: Array, still: Still) -> bool:
+    outside = (motion.bounds < view[0]).any() or (motion.bounds > view[1]).any()
+    return bool(outside or np.isnan(_honest(still)).any())
+
+
+def _tick(axes: Axes, still: Still, view: Array) -> list[Artist]:
+    key = list[Artist]()
+    if still.hull:
+        hull = Polygon(
+            still.states[still.hull], fc=style.SKY + "38", ec=style.BLUE, lw=0.8, label="honest hull"
+        )
+        key.append(axes.add_patch(hull))
+    middle, half = view.mean(axis=0), (view[1, 0] - view[0, 0]) / 2
+    for lie in still.lies:
+        if lie.value is None or not np.isfinite(lie.value).all():
+            continue
+        offset = np.array(lie.value) - middle
+        reach = np.abs(offset).max()
+        place = middle + (offset / reach * 0.95 * half if reach > half else offset)
+        for state in still.states[lie.receivers[:20]].clip(-FAR, FAR):
+            axes.plot(*np.column_stack([place, state]), ":", color=style.VERMILION, lw=0.6)
+        label, fill = ("lie beyond the edge", "white") if reach > half else ("lie", style.VERMILION)
+        key += axes.plot(*place, "D", ms=4.5, color=style.VERMILION, mfc=fill, zorder=6, label=label)
+    return key

@@ -1,0 +1,158 @@
+"""Follows a live run from a thread. Browsers read only what it last saw, so they cannot slow the run."""
+
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from byzopt.coordinator.control.client import Handle, NotLiveError
+from byzopt.core.errors import ByzoptError
+from byzopt.runs.folder import SCENARIO, is_live, read_manifest
+from byzopt.runs.history import History
+from byzopt.runs.results import ROLE_NAMES
+from byzopt.scenario.tables import read_table
+from byzopt.view import style
+from byzopt.view.data.curves import Curve, Problems, measure
+from byzopt.view.data.layout import run_positions
+from byzopt.view.data.marks import marks_of, tables
+from byzopt.view.data.network import MAX_DRAWN_ARCS
+from byzopt.view.pages.charts import Json, Series, errors_chart
+
+# Seconds between looks, and the most of its time that the sampler spends on them.
+_PERIOD, _SHARE = 0.25, 0.1
+_POINTS = 1500
+_FIELDS = {"consensus": "consensus_error", "distance": "distance_to_optimum"}
+
+
+class Sampler:
+    def __init__(self, folder: Path) -> None:
+        """Fails unless the run is live and its secret can be read."""
+        self.folder = folder
+        self.handle = Handle(folder)
+        self._status = self.handle.status(detail=True)
+        self._table = read_table(folder / SCENARIO)[0]
+        self._curves = {name: Curve(np.zeros(0, np.intp), np.zeros(0)) for name in _FIELDS}
+        self._places: dict[str, list[float]] = {}
+        self._graph: Json = {"version": 0}
+        self._wake, self._closing = threading.Event(), False
+        # Replaced whole, so that any thread may read it.
+        self.scene: Json = {"version": 0}
+        self._add_sample()
+        self._publish()
+        self._thread = threading.Thread(target=self._follow, name="byzopt sampler", daemon=True)
+        self._thread.start()
+
+    def hurry(self) -> None:
+        """Look again now, since a command has changed the run."""
+        self._wake.set()
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        self._thread.join(2)
+
+    def _follow(self) -> None:
+        pause, read = 0.0, False
+        while True:
+            self._wake.wait(pause)
+            self._wake.clear()
+            if self._closing:
+                return
+            pause = 1.0
+            try:
+                if not read:
+                    read = True
+                    self._read_log()
+                began = time.monotonic()
+                self._look()
+                pause = min(max(_PERIOD, (time.monotonic() - began) / _SHARE), 5)
+            except (ByzoptError, OSError) as error:
+                self._publish(str(error))
+
+    def _look(self) -> None:
+        """A run that has ended is still looked for, since it may be resumed."""
+        if self._status.get("ended") and not is_live(self.folder):
+            return
+        try:
+            status = self.handle.status(detail=True)
+        except NotLiveError:
+            self._end()
+        else:
+            if status == self._status and not self.scene["trouble"]:
+                return
+            self._status = status
+            self._add_sample()
+        self._publish()
+
+    def _add_sample(self) -> None:
+        tick = self._status["tick"]
+        for name, curve in self._curves.items():
+            value, earlier = self._status[_FIELDS[name]], curve.ticks < tick
+            values = np.append(curve.values[earlier], np.nan if value is None else value)
+            curve = Curve(np.append(curve.ticks[earlier], tick), values)
+            self._curves[name] = curve.thinned(_POINTS) if len(values) > 2 * _POINTS else curve
+
+    def _read_log(self) -> History:
+        history = History(self.folder)
+        curves = measure(history, Problems(history.last))
+        self._curves = {name: curves[name].thinned(_POINTS) for name in _FIELDS}
+        self._publish()
+        return history
+
+    def _end(self) -> None:
+        history = self._read_log()
+        last, known = history.last, {node["name"]: node for node in self._status["nodes"]}
+        nodes = [
+            {"attack": None, "faults": [], **known.get(name, {}), "name": name, "role": ROLE_NAMES[role]}
+            for name, role in zip(last.nodes, last.final_roles, strict=True)
+        ]
+        finals = {field: float(self._curves[name].values[-1]) for name, field in _FIELDS.items()}
+        self._status = self._status | finals | {"nodes": nodes, "tick": history.ticks, "ended": True}
+        self._status["state"] = read_manifest(self.folder).state
+
+    def _publish(self, trouble: str = "") -> None:
+        status, scene = self._status, dict(self.scene)
+        if not trouble:
+            happened = [fault for event in History(self.folder).events for fault in event.get("faults", [])]
+            marks = marks_of(
+                {**self._table, "fault": tables(self._table.get("fault")) + happened}, status["tick"]
+            )
+            scene |= {
+                **{key: status[key] for key in ("state", "tick", "ticks")},
+                **{name: style.figure(status[field]) for name, field in _FIELDS.items()},
+                "ended": bool(status.get("ended")),
+                "graph": self._graph_now(),
+                "chart": errors_chart([Series("", status["tick"], self._curves, marks)], panel=150),
+                "faults": [[mark.when, mark.kind, mark.text] for mark in marks[:-51:-1]],
+            }
+        self.scene = scene | {"trouble": trouble, "version": scene["version"] + 1}
+
+    def _graph_now(self) -> Json:
+        nodes, arcs = self._status["nodes"], self._status["arcs"]
+        names = [node["name"] for node in nodes]
+        if not self._places.keys() >= set(names):
+            places = run_positions(self.folder, names, [(u, v) for u, v, _ in arcs])
+            self._places = dict(zip(names, places.round(4).tolist(), strict=True))
+        numbers = {name: number for number, name in enumerate(names)}
+        drawn = sorted(arcs, key=lambda arc: not arc[2])[:MAX_DRAWN_ARCS]
+        graph = {
+            "nodes": [self._node(node) for node in nodes],
+            "arcs": [[numbers[u], numbers[v], faults] for u, v, faults in drawn],
+            "undrawn": len(arcs) - len(drawn),
+            "version": self._graph["version"],
+        }
+        if graph != self._graph:
+            self._graph = graph | {"version": self._graph["version"] + 1}
+        return self._graph
+
+    def _node(self, node: dict[str, Any]) -> Json:
+        return {
+            "id": node["name"],
+            "name": style.brief(node["name"]),
+            "role": node["role"],
+            "place": self._places[node["name"]],
+            "hint": ", ".join(filter(None, [node["role"], node["attack"], *node["faults"]])),
+            "well": node["role"] == "honest" and not node["faults"],
+        }

@@ -1,0 +1,1 @@
+"""HTML pages: the report, its charts and the templates."""

@@ -1,0 +1,177 @@
+"""Plotly's descriptions of the charts that have a time axis. Pages only hand them to the library."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from byzopt.core.arrays import Array
+from byzopt.optimum import Optimum
+from byzopt.view import style
+from byzopt.view.data.curves import MEASURES, Curve
+from byzopt.view.data.marks import Mark, lanes
+from byzopt.view.data.motion import Motion, optimal_range, window
+from byzopt.view.scale import LogAxis
+
+Json: TypeAlias = dict[str, Any]
+# In pixels.
+_LANE, _GAP, _TOP, _BOTTOM = 18, 24, 30, 46
+# More faults than this are not ruled across the curves.
+MAX_RULED = 12
+
+
+@dataclass(frozen=True)
+class Series:
+    """One run's part of the errors' chart."""
+
+    label: str
+    ticks: int
+    curves: Mapping[str, Curve]
+    marks: list[Mark]
+
+
+def plain(text: str) -> str:
+    """Plotly reads tags and entities in its text, and its templates read %{…}."""
+    return html.escape(text, quote=False).replace("%", "&#37;")
+
+
+def rounded(values: Array, digits: int = 7) -> list[float | None]:
+    return [float(f"{value:.{digits}g}") if abs(value) < np.inf else None for value in values.tolist()]
+
+
+def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
+    """A lane for each kind of fault, over a logarithmic panel for each measure."""
+    names = list(series[0].curves)
+    by_run = [lanes(each.marks, each.ticks) for each in series]
+    kinds = list(dict.fromkeys(kind for run in by_run for kind in run))
+    lane = max(_LANE, 6 * len(series))
+    chart = _stack([lane * len(kinds)] * bool(kinds) + [panel] * len(names), max(s.ticks for s in series))
+    data, layout = chart["data"], chart["layout"]
+    if kinds:
+        layout["yaxis"] |= {"range": [len(kinds) - 0.5, -0.5], "fixedrange": True}
+        layout["yaxis"] |= {
+            "tickvals": list(range(len(kinds))),
+            "ticktext": [*map(plain, kinds)],
+            "ticks": "",
+        }
+    for number, run in enumerate(by_run):
+        shift = ((number + 0.5) / len(series) - 0.5) * 0.8
+        data += [_lane(series[number].label, number, run[kind], kinds.index(kind) + shift) for kind in run]
+    starts = {mark.start for run in by_run for marks in run.values() for mark in marks}
+    for row, name in enumerate(names, 1 + bool(kinds)):
+        axis, y = LogAxis.around(each.curves[name].values for each in series), _y(row)
+        layout[f"yaxis{y[1:]}"] |= {
+            "title": {"text": MEASURES[name], "standoff": 8},
+            "range": axis.limits,
+            # Its labels are fixed, so only time can be zoomed.
+            "fixedrange": True,
+            "tickvals": list(axis.labels),
+            "ticktext": list(axis.labels.values()),
+        }
+        layout["shapes"] += [_band(y, *strip, style.STRIP) for strip in axis.strips]
+        layout["shapes"] += [_rule(y, tick) for tick in sorted(starts)] if len(starts) <= MAX_RULED else []
+        data += [_curve(each, number, name, axis) | {"yaxis": y} for number, each in enumerate(series)]
+        if not axis.labels:
+            place = {"xref": "paper", "yref": f"{y} domain", "x": 0.5, "y": 0.5, "showarrow": False}
+            layout["annotations"].append({"text": "unknown", "font": {"color": style.GREY}, **place})
+    return chart
+
+
+def states_chart(motion: Motion, nodes: Sequence[str], optimum: Optimum | None) -> Json:
+    """A panel for each coordinate shown, with the honest agents' paths and range over X*."""
+    width, ticks = len(motion.coordinates), motion.ticks.tolist()
+    chart, view = _stack([340 if width == 1 else 140] * width, ticks[-1]), window(motion, optimum)
+    for column, coordinate in enumerate(motion.coordinates):
+        y, (lower, upper) = _y(column + 1), view[:, column].tolist()
+        title = style.coordinate(coordinate)
+        chart["layout"][f"yaxis{y[1:]}"] |= {"title": {"text": title}, "range": [lower, upper]}
+        shared = {"x": ticks, "yaxis": y, "mode": "lines" if len(ticks) > 1 else "markers"}
+        for side, fill in enumerate(("none", "tonexty")):
+            edge = {"y": rounded(motion.bounds[:, side, column]), "line": {"width": 0}, "hoverinfo": "skip"}
+            chart["data"].append(shared | edge | {"fill": fill, "fillcolor": style.SKY + "33"})
+        for place, agent in enumerate(motion.agents):
+            name = plain(style.brief(nodes[agent]))
+            path = {
+                "y": rounded(motion.paths[:, place, column]),
+                "line": {"color": style.BLUE, "width": 1},
+                "hovertemplate": f"node {name}<br>tick %{{x:,}}: %{{y}}<extra></extra>",
+            }
+            chart["data"].append(shared | path | {"opacity": 0.7})
+        if optimum:
+            reach = 100 * (upper - lower)
+            known = optimal_range(optimum, coordinate, lower - reach, upper + reach)
+            low, high = known or (optimum.point[coordinate],) * 2
+            line = {"color": style.GREEN, "width": 1.5, "dash": "solid" if known else "dash"}
+            chart["layout"]["shapes"].append(_band(y, low, high, style.GREEN + "2e") | {"line": line})
+    return chart
+
+
+def _y(row: int) -> str:
+    return "y" if row == 1 else f"y{row}"
+
+
+def _stack(heights: list[int], ticks: int) -> Json:
+    """Empty panels, from the top down, on one time axis."""
+    total = sum(heights) + _GAP * (len(heights) - 1)
+    axis = {"gridcolor": style.GRID, "zeroline": False, "linecolor": style.GREY, "ticks": "outside"}
+    layout: Json = {
+        "height": total + _TOP + _BOTTOM,
+        "margin": {"l": 84, "r": 16, "t": _TOP, "b": _BOTTOM},
+        "showlegend": False,
+        "hovermode": "closest",
+        "shapes": [],
+        "annotations": [],
+        "xaxis": {**axis, "title": {"text": "tick"}, "anchor": _y(len(heights)), "tickformat": ",~f"},
+    }
+    top = total
+    for row, height in enumerate(heights, 1):
+        layout[f"yaxis{_y(row)[1:]}"] = {**axis, "domain": [(top - height) / total, top / total]}
+        top -= height + _GAP
+    return {"data": [], "layout": layout, "ticks": max(ticks, 1)}
+
+
+def _curve(series: Series, number: int, name: str, axis: LogAxis) -> Json:
+    (colour, dashes), curve = style.stroke(number), series.curves[name]
+    return {
+        "x": curve.ticks.tolist(),
+        "y": rounded(axis.heights(curve.values), 6),
+        "text": [style.figure(value) for value in curve.values.tolist()],
+        "mode": "lines" if len(curve.ticks) > 20 else "lines+markers",
+        "meta": number,
+        "line": {"color": colour, "width": 2, "dash": ",".join(f"{2 * d:g}px" for d in dashes) or "solid"},
+        "hovertemplate": f"{plain(series.label)}<br>tick %{{x:,}}: %{{text}}<extra></extra>",
+    }
+
+
+def _lane(label: str, number: int, marks: list[Mark], height: float) -> Json:
+    words = [
+        f"{plain(label)}<br>{plain(mark.kind)}, tick {mark.when}<br>{plain(mark.text)}" for mark in marks
+    ]
+    colour = style.stroke(number)[0]
+    return {
+        "x": [x for mark in marks for x in (mark.start, mark.end, None)],
+        "y": [height, height, None] * len(marks),
+        "text": [text for each in words for text in (each, each, "")],
+        "mode": "lines+markers",
+        "meta": number,
+        "line": {"color": colour + "99", "width": 5},
+        "marker": {"symbol": "line-ns", "size": 9, "line": {"color": colour, "width": 2}},
+        "hovertemplate": "%{text}<extra></extra>",
+    }
+
+
+def _band(y: str, low: float, high: float, colour: str) -> Json:
+    place = {"xref": "paper", "x0": 0, "x1": 1, "yref": y, "y0": float(low), "y1": float(high)}
+    return {"type": "rect", "layer": "below", "fillcolor": colour, "line": {"width": 0}, **place}
+
+
+def _rule(y: str, tick: int) -> Json:
+    place = {"xref": "x", "x0": tick, "x1": tick, "yref": f"{y} domain", "y0": 0, "y1": 1}
+    return {
+        "type": "line",
+        "layer": "below",
+        "line": {"color": style.GREY, "width": 1, "dash": "dot"},
+        **place,
+    }
