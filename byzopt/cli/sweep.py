@@ -13,12 +13,12 @@ from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.run import _interrupt
 from byzopt.core.errors import InputError, RunError, at_key
 from byzopt.scenario.tables import DEMO, parse_value
-from byzopt.sweeps.api import TIMEOUT, Options, conduct
+from byzopt.sweeps.api import TIMEOUT, Options, run_grid
 from byzopt.sweeps.folder import TABLE
 from byzopt.sweeps.grid import digest, read_grid
 from byzopt.sweeps.outcome import RAN
-from byzopt.sweeps.results import Sweep, census, write_table
-from byzopt.sweeps.summary import MEASURES, Summary, number, summarise
+from byzopt.sweeps.results import Sweep, status_line, write_table
+from byzopt.sweeps.summary import MEASURES, Summary, summarise, two_digits
 
 _PRINTED_LINES = 100
 
@@ -88,7 +88,7 @@ def sweep_command(
             {"sweep": folder, "table": folder / TABLE, "plot": picture, "cells": counts, "rows": result.rows}
         )
     else:
-        say("\n".join([*_worst_cases(summary), f"{census(result)}.", f"The table is {folder / TABLE}"]))
+        say("\n".join([*_worst_cases(summary), f"{status_line(result)}.", f"The table is {folder / TABLE}"]))
         if picture:
             say(f"The heat map is {picture}")
     warned = Counter(row["message"] for row in result.rows if row["status"] in RAN and row["message"])
@@ -107,7 +107,7 @@ def _run(file: Path, vary: tuple[str, ...], out: Path | None, options: Options) 
     endings = [end for end in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(end) is not signal.SIG_IGN]
     before = {ending: signal.signal(ending, _interrupt) for ending in (signal.SIGINT, *endings)}
     try:
-        return folder, conduct(grid, folder, options)
+        return folder, run_grid(grid, folder, options)
     except KeyboardInterrupt:
         raise RunError(f"interrupted. What was done is in {folder}, and the same command goes on") from None
     except RunError as error:
@@ -167,9 +167,9 @@ def _worst_cases(summary: Summary) -> list[str]:
     for panel in summary.panels:
         lines += ["", panel.title] if panel.title else []
         for row, worst in zip(summary.rows, panel.worst, strict=True):
-            parts = [f"{row!s:{width}}", f"{number(worst.median):8}"]
+            parts = [f"{row!s:{width}}", f"{two_digits(worst.median):8}"]
             if summary.seeds > 1 and worst.values:
-                parts.append(f"{f'{number(worst.values[0])} to {number(worst.values[-1])}':20}")
+                parts.append(f"{f'{two_digits(worst.values[0])} to {two_digits(worst.values[-1])}':20}")
             if summary.across and worst.column is not None:
                 parts.append(str(worst.column))
             if worst.missing:

@@ -15,7 +15,7 @@ from byzopt.scenario.tables import DEMO, Source
 from byzopt.sweeps.folder import TABLE, Journal
 from byzopt.sweeps.grid import Cell, Grid, read_grid
 from byzopt.sweeps.jobs import Reply
-from byzopt.sweeps.local import Cores
+from byzopt.sweeps.local import LocalExecutor
 from byzopt.sweeps.progress import Progress
 from byzopt.sweeps.results import Sweep, write_table
 from byzopt.topologies.size import counted
@@ -47,11 +47,11 @@ def sweep(
     """
     grid, options = read_grid(scenario, vary or {}), Options(workers, dask, timeout, keep_runs, progress)
     if out is not None:
-        return conduct(grid, Path(out), options)
+        return run_grid(grid, Path(out), options)
     if keep_runs:
         raise InputError("needs a folder as `out`", key="keep_runs")
     with tempfile.TemporaryDirectory(prefix="byzopt-sweep-") as scratch:
-        result = conduct(grid, Path(scratch), options)
+        result = run_grid(grid, Path(scratch), options)
     result.folder = None
     return result
 
@@ -76,7 +76,7 @@ class Options:
             raise InputError("must be the scheduler's address, such as tcp://host:8786", key="dask")
 
 
-def conduct(grid: Grid, folder: Path, options: Options) -> Sweep:
+def run_grid(grid: Grid, folder: Path, options: Options) -> Sweep:
     """Run the cells that the folder lacks. However it ends, the table shows all that were done."""
     cells = list(grid.cells())
     with contextlib.closing(Journal(folder, grid, cells)) as journal:
@@ -99,19 +99,19 @@ def conduct(grid: Grid, folder: Path, options: Options) -> Sweep:
 def _run(grid: Grid, cells: list[Cell], done: int, journal: Journal, options: Options) -> None:
     settings = (grid, options.workers, options.timeout, options.keep_runs)
     if options.dask:
-        from byzopt.sweeps.remote import Cluster
+        from byzopt.sweeps.remote import DaskExecutor
 
-        place: Cores = Cluster(options.dask, *settings)
+        executor: LocalExecutor = DaskExecutor(options.dask, *settings)
     else:
-        place = Cores(*settings)
-    with contextlib.closing(place), Progress(done, done + len(cells), options.progress) as progress:
+        executor = LocalExecutor(*settings)
+    with contextlib.closing(executor), Progress(done, done + len(cells), options.progress) as progress:
         earlier = f" Done already: {done:,}." if done else ""
-        progress.say(f"Running {counted(len(cells), 'cell')} on {place.describe()}.{earlier}")
+        progress.say(f"Running {counted(len(cells), 'cell')} on {executor.describe()}.{earlier}")
         waiting = iter(cells)
         running: dict[Future[Reply], Cell] = {}
         while True:
-            for cell in itertools.islice(waiting, max(0, place.room() - len(running))):
-                running[place.submit(cell)] = cell
+            for cell in itertools.islice(waiting, max(0, executor.capacity() - len(running))):
+                running[executor.submit(cell)] = cell
             if not running:
                 return
             for future in wait(running, 1, FIRST_COMPLETED).done:

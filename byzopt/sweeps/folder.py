@@ -17,7 +17,7 @@ from byzopt.runs.exports import whole_file
 from byzopt.runs.folder import versions
 from byzopt.runs.ticklog import write_all
 from byzopt.sweeps.grid import Cell, Grid, Label, digest
-from byzopt.sweeps.jobs import fingerprint, place
+from byzopt.sweeps.jobs import fingerprint, write_files
 from byzopt.sweeps.outcome import Outcome
 
 FORMAT = 1
@@ -81,12 +81,12 @@ class Journal:
         except OSError as error:
             raise InputError(f"cannot be made: {error.strerror}", file=folder) from None
         try:
-            self._take_over(grid, cells)
+            self._adopt_folder(grid, cells)
         except BaseException:
             self.close()
             raise
 
-    def _take_over(self, grid: Grid, cells: list[Cell]) -> None:
+    def _adopt_folder(self, grid: Grid, cells: list[Cell]) -> None:
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -97,23 +97,25 @@ class Journal:
         if ran := [outcome for outcome in self.outcomes.values() if outcome.ran]:
             old = read_manifest(self.folder)
             if old.scenario != manifest.scenario:
-                raise self._mixing("the scenario has changed")
+                raise self._changed_error("the scenario has changed")
             if (version := old.versions.get("byzopt")) != manifest.versions["byzopt"]:
-                raise self._mixing(f"byzopt has changed from version {version}")
+                raise self._changed_error(f"byzopt has changed from version {version}")
             for outcome in ran:
-                self._admit(outcome.inputs)
+                self._check_inputs(outcome.inputs)
             for name in list(self._inputs):
-                self._admit({name: fingerprint(grid.folder / name) if (grid.folder / name).is_file() else ""})
+                self._check_inputs(
+                    {name: fingerprint(grid.folder / name) if (grid.folder / name).is_file() else ""}
+                )
         journal.mend(self.folder / JOURNAL, self._file)
         with whole_file(self.folder / MANIFEST) as stream:
             stream.write(json.dumps(msgspec.to_builtins(manifest)).encode() + b"\n")
 
-    def _admit(self, inputs: dict[str, str]) -> None:
+    def _check_inputs(self, inputs: dict[str, str]) -> None:
         for name, content in inputs.items():
             if self._inputs.setdefault(name, content) != content:
-                raise self._mixing(f"{name} has changed" if content else f"{name} has gone")
+                raise self._changed_error(f"{name} has changed" if content else f"{name} has gone")
 
-    def _mixing(self, cause: str) -> InputError:
+    def _changed_error(self, cause: str) -> InputError:
         return InputError(f"{cause} since the results here were made. {_ELSEWHERE}", file=self.folder)
 
     def has(self, cell: Cell, with_run: bool) -> bool:
@@ -121,12 +123,12 @@ class Journal:
         return ran and (not with_run or (self.folder / RUNS / cell.key).is_dir())
 
     def add(self, cell: Cell, outcome: Outcome, run: dict[str, bytes]) -> None:
-        self._admit(outcome.inputs)
+        self._check_inputs(outcome.inputs)
         if run:
             draft, final = self.folder / RUNS / ".new", self.folder / RUNS / cell.key
             for old in (draft, final):
                 shutil.rmtree(old, ignore_errors=True)
-            place(run, draft)
+            write_files(run, draft)
             draft.rename(final)
         fields = {k: "inf" if v == math.inf else v for k, v in msgspec.to_builtins(outcome).items()}
         write_all(self._file, json.dumps({"cell": cell.key, "at": cell.labels, **fields}).encode() + b"\n")

@@ -94,7 +94,7 @@ class RunPacked(Job):
     keep: bool
 
     def do(self, scratch: Path) -> Reply:
-        place(self.packed.files, scratch)
+        write_files(self.packed.files, scratch)
         scenario = load_scenario(scratch / SCENARIO)
         return _run(scenario, scratch, self.keep, self.packed.warnings, self.packed.inputs)
 
@@ -120,7 +120,7 @@ def _contents(folder: Path) -> dict[str, bytes]:
     return {str(path.relative_to(folder)): read_bytes(path, MAX_KEPT_BYTES) for path in files}
 
 
-def place(files: dict[str, bytes], folder: Path) -> None:
+def write_files(files: dict[str, bytes], folder: Path) -> None:
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)

@@ -9,7 +9,7 @@ from byzopt.sweeps.pool import Pool
 from byzopt.topologies.size import counted
 
 
-class Cores:
+class LocalExecutor:
     """Each thread only waits for its worker's process."""
 
     def __init__(self, grid: Grid, workers: int | None, timeout: float, keep: bool) -> None:
@@ -21,7 +21,7 @@ class Cores:
     def describe(self) -> str:
         return counted(self.workers, "local worker")
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         """How many cells should be under way, so that no worker waits."""
         return 2 * self.workers
 

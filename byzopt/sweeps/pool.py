@@ -48,16 +48,16 @@ class Pool:
                 raise RunError("the sweep has ended")
             worker = self._idle.pop() if self._idle else _Worker()
             self._busy.add(worker)
-        sound = False
+        reusable = False
         try:
             reply = worker.do(job, self._timeout)
             # After anything else, a plug-in may have left the process in any state.
-            sound = reply.outcome is None or reply.outcome.ran or reply.outcome.status == "invalid"
+            reusable = reply.outcome is None or reply.outcome.ran or reply.outcome.status == "invalid"
             return reply
         finally:
             with self._lock:
                 self._busy.remove(worker)
-                if sound and not self._closed:
+                if reusable and not self._closed:
                     self._idle.append(worker)
                 else:
                     worker.close()

@@ -16,7 +16,7 @@ from byzopt.core.errors import InputError, RunError
 from byzopt.runs.exports import optional
 from byzopt.sweeps.grid import Cell, Grid
 from byzopt.sweeps.jobs import Pack, Reply, RunPacked
-from byzopt.sweeps.local import Cores
+from byzopt.sweeps.local import LocalExecutor
 from byzopt.sweeps.outcome import Outcome
 from byzopt.sweeps.pool import Pool
 from byzopt.topologies.size import counted
@@ -26,11 +26,11 @@ _RECOUNT_SECONDS = 5
 _NEEDS = f"The scheduler and every worker need byzopt {__version__}."
 
 # On a Dask worker: each sweep's pool. A closed one stays, to turn away cells that arrive late.
-_crews: dict[str, Pool] = {}
-_crews_lock = threading.Lock()
+_pools: dict[str, Pool] = {}
+_pools_lock = threading.Lock()
 
 
-class Cluster(Cores):
+class DaskExecutor(LocalExecutor):
     def __init__(self, address: str, grid: Grid, workers: int | None, timeout: float, keep: bool) -> None:
         self._distributed = optional("distributed", "dask")
         self._address, self._timeout, self._name = address, timeout, secrets.token_hex(8)
@@ -50,7 +50,7 @@ class Cluster(Cores):
         waits = "" if size else " yet, so the sweep waits for some"
         return f"the Dask cluster at {self._address}, which has {counted(size, 'worker thread')}{waits}"
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         return 2 * max(self._threads(), 1) + self.workers
 
     def _threads(self) -> int:
@@ -64,32 +64,32 @@ class Cluster(Cores):
         return self._size
 
     def submit(self, cell: Cell) -> Future[Reply]:
-        ending: Future[Reply] = Future()
+        result: Future[Reply] = Future()
 
         def send() -> None:
             try:
                 packed = self.pool.do(Pack(self.grid.table, self.grid.folder, cell.changes))
                 if packed.outcome:
-                    ending.set_result(packed)
+                    result.set_result(packed)
                     return
-                errand = _Errand(self._name, self._timeout, RunPacked(packed, self.keep))
-                task = self._client.submit(errand, key=f"byzopt-{secrets.token_hex(16)}")
+                call = _DaskTask(self._name, self._timeout, RunPacked(packed, self.keep))
+                task = self._client.submit(call, key=f"byzopt-{secrets.token_hex(16)}")
                 self._tasks.add(task)
                 task.add_done_callback(receive)
             except Exception as error:
-                ending.set_exception(self._failure(error))
+                result.set_exception(self._failure(error))
 
         def receive(task: Any) -> None:
             try:
-                ending.set_result(task.result())
+                result.set_result(task.result())
             except self._distributed.KilledWorker:
-                ending.set_result(Reply(Outcome("killed", message="each Dask worker that took it died")))
+                result.set_result(Reply(Outcome("killed", message="each Dask worker that took it died")))
             except BaseException as error:
-                ending.set_exception(self._failure(error))
+                result.set_exception(self._failure(error))
             self._tasks.discard(task)
 
         self.threads.submit(send)
-        return ending
+        return result
 
     def _failure(self, error: BaseException) -> RunError:
         if isinstance(error, RunError):
@@ -104,12 +104,12 @@ class Cluster(Cores):
         super().close()
         # Dask cannot stop a task that has begun. If the cluster is gone, so are the workers.
         with contextlib.suppress(Exception):
-            self._client.run(_dismiss, self._name, on_error="ignore", callback_timeout=CONNECT_SECONDS)
+            self._client.run(_close_pool, self._name, on_error="ignore", callback_timeout=CONNECT_SECONDS)
         with contextlib.suppress(Exception):
             self._client.close(timeout=CONNECT_SECONDS)
 
 
-class _Errand:
+class _DaskTask:
     """A task with no arguments, since Dask would look through them for keys and collections."""
 
     def __init__(self, sweep: str, timeout: float, job: RunPacked) -> None:
@@ -122,9 +122,9 @@ class _Errand:
 
 
 def _pool(sweep: str, timeout: float) -> Pool:
-    with _crews_lock:
-        return _crews.setdefault(sweep, Pool(timeout))
+    with _pools_lock:
+        return _pools.setdefault(sweep, Pool(timeout))
 
 
-def _dismiss(sweep: str) -> None:
+def _close_pool(sweep: str) -> None:
     _pool(sweep, 0).close()

@@ -39,7 +39,7 @@ class Sweep:
         return frame.astype({"converged": "boolean"} | dict.fromkeys(MEASURES, "float64"))
 
     def __repr__(self) -> str:
-        return f"<Sweep: {census(self)}>"
+        return f"<Sweep: {status_line(self)}>"
 
 
 def _columns(outcome: Outcome | None) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def one_line(message: str) -> str:
     return " ".join(line for line in message.splitlines() if not line.startswith(("  ", "Traceback (")))
 
 
-def census(sweep: Sweep) -> str:
+def status_line(sweep: Sweep) -> str:
     counts = Counter(row["status"] for row in sweep.rows)
     parts = (f"{count:,} {status}" for status, count in counts.most_common())
     return f"{counted(len(sweep.rows), 'cell')}: {', '.join(parts)}"

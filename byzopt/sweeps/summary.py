@@ -26,7 +26,7 @@ class Worst:
 
     @property
     def median(self) -> float | None:
-        return middle(self.values)
+        return upper_median(self.values)
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ class Summary:
     panels: list[Panel]
 
 
-def middle(values: list[float]) -> float | None:
+def upper_median(values: list[float]) -> float | None:
     """The median, or the worse of two middle values, so that it is one that was seen."""
     return statistics.median_high(values) if values else None
 
 
-def number(value: float | None) -> str:
+def two_digits(value: float | None) -> str:
     """Two digits. Only an exact zero is "0"."""
     if value is None:
         return "none"
@@ -104,6 +104,6 @@ def _value(row: dict[str, Any], measure: str) -> float | None:
 def _worst(row: list[list[float | None]], columns: list[Label]) -> Worst:
     by_seed = [[value for value in seed if value is not None] for seed in zip(*row, strict=True)]
     values = sorted(max(seed) for seed in by_seed if seed)
-    median = middle(values)
+    median = upper_median(values)
     column = next(name for name, cell in zip(columns, row, strict=True) if median in cell) if median else None
     return Worst(values, column, sum(cell.count(None) for cell in row))

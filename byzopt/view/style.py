@@ -24,13 +24,13 @@ def coordinate(number: int) -> str:
     return "x" + str(number).translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
 
 
-def brief(text: object, most: int = 40) -> str:
+def shortened(text: object, most: int = 40) -> str:
     """Users' text on one line, with its middle left out if it is long."""
     line = printable(text).replace("\n", "\\n")
     return line if len(line) <= most else f"{line[: most // 2]}…{line[len(line) - (most - 1) // 2 :]}"
 
 
-def figure(value: float | None) -> str:
+def measure_text(value: float | None) -> str:
     """A measure in three digits."""
     if value is None or value != value:
         return "unknown"

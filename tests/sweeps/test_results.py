@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from byzopt import InputError
 from byzopt.cli.main import main
 from byzopt.sweeps.results import Sweep
-from byzopt.sweeps.summary import Worst, number, summarise
+from byzopt.sweeps.summary import Worst, summarise, two_digits
 
 FIXTURE = Path(__file__).with_name("format-1")
 
@@ -55,7 +55,7 @@ def test_a_worst_case_is_taken_for_each_seed_and_counts_what_is_missing():
 
 @given(st.floats(min_value=0, max_value=1e308))
 def test_a_number_is_shown_to_two_digits_and_as_0_only_if_it_is(value):
-    assert math.isclose(float(number(value)), value, rel_tol=0.051)
+    assert math.isclose(float(two_digits(value)), value, rel_tol=0.051)
 
 
 def test_names_stay_text_in_the_table_and_the_heat_map(folder):

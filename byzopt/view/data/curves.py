@@ -57,7 +57,7 @@ class Problems:
         return self._solved.get(key, Problem([], None))
 
 
-def moments(history: History) -> Iterator[tuple[int, Frame, NDArray[np.uint8], Array]]:
+def states_by_tick(history: History) -> Iterator[tuple[int, Frame, NDArray[np.uint8], Array]]:
     """Ticks 0 … `ticks`, each with its frame, roles and states. The last shares the frame before it."""
     for frame in history.frames():
         if frame.tick >= 0:
@@ -76,14 +76,14 @@ def measure(history: History, problems: Problems) -> dict[str, Curve]:
 def _batches(history: History, problems: Problems) -> Iterator[tuple[Array, Problem]]:
     """The honest states[tick, agent, :] of stretches in which roles and objectives stay the same."""
     batch: list[Array] = []
-    cast, specs, honest, problem = b"", None, np.zeros(0, np.bool_), problems.final
-    for _, frame, roles, states in moments(history):
-        changed = roles.tobytes() != cast or frame.objectives is not specs
+    batch_roles, specs, honest, problem = b"", None, np.zeros(0, np.bool_), problems.final
+    for _, frame, roles, states in states_by_tick(history):
+        changed = roles.tobytes() != batch_roles or frame.objectives is not specs
         if batch and (changed or len(batch) * states.size > _BATCH_NUMBERS):
             yield np.array(batch)[:, honest], problem
             batch = []
         if changed:
-            cast, specs, honest = roles.tobytes(), frame.objectives, roles == Role.HONEST
+            batch_roles, specs, honest = roles.tobytes(), frame.objectives, roles == Role.HONEST
             problem = problems.at(frame, roles)
         batch.append(states)
     yield np.array(batch)[:, honest], problem

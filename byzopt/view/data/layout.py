@@ -13,7 +13,7 @@ from byzopt.core.errors import InputError
 from byzopt.runs.folder import GRAPH
 from byzopt.topologies.io import read_graph
 
-MAX_SPRUNG_NODES = 2000
+MAX_SPRING_LAYOUT_NODES = 2000
 _COORDINATES = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"))
 
 
@@ -22,7 +22,7 @@ def positions(graph: nx.DiGraph) -> dict[Hashable, Array]:
     count = len(graph)
     if (given := _given(graph)) is not None:
         points = given
-    elif count <= 12 or count > MAX_SPRUNG_NODES or nx.density(graph) > 0.35:
+    elif count <= 12 or count > MAX_SPRING_LAYOUT_NODES or nx.density(graph) > 0.35:
         return dict(zip(graph, _fitted(circle(count)), strict=True))
     else:
         plain = nx.Graph()
@@ -37,7 +37,7 @@ def positions(graph: nx.DiGraph) -> dict[Hashable, Array]:
         # Turned so that it lies along the page.
         points = points @ np.linalg.eigh(np.cov(points.T)).eigenvectors[:, ::-1]
     points = _fitted(points)
-    return dict(zip(graph, _parted(points) if count <= 200 else points, strict=True))
+    return dict(zip(graph, _separated(points) if count <= 200 else points, strict=True))
 
 
 def _fitted(points: Array) -> Array:
@@ -45,7 +45,7 @@ def _fitted(points: Array) -> Array:
     return centred / (float(np.abs(centred).max()) or 1.0)
 
 
-def _parted(points: Array) -> Array:
+def _separated(points: Array) -> Array:
     """Nudge apart nodes that would hide each other."""
     room = min(0.2, 0.8 / math.sqrt(len(points)))
     for _ in range(40):

@@ -8,7 +8,7 @@ from byzopt.core import catalog
 from byzopt.core.kinds import parameters
 from byzopt.core.specs import Spec
 from byzopt.faults.links import Fault, LinkFault
-from byzopt.view.style import brief
+from byzopt.view.style import shortened
 
 # For each lasting fault of a node, the faults of the same node that end it.
 _ENDED_BY = {
@@ -40,7 +40,7 @@ def tables(value: Any) -> list[Spec]:
 
 def kind_of(spec: Any) -> str:
     """A kind's name, without the folder of a plug-in's file."""
-    return brief(str(spec.get("kind", "?") if isinstance(spec, dict) else spec).rpartition("/")[2])
+    return shortened(str(spec.get("kind", "?") if isinstance(spec, dict) else spec).rpartition("/")[2])
 
 
 def marks_of(table: Spec, ticks: int) -> list[Mark]:
@@ -104,5 +104,5 @@ def _in_words(fault: Spec, cls: type[Fault] | None) -> str:
         if isinstance(value, list) and key in ("links", "add", "remove"):
             arcs = [" → ".join(map(str, arc)) for arc in value[:3] if isinstance(arc, list)]
             value = ", ".join(arcs) + f" and {len(value) - 3:,} more" * (len(value) > 3)
-        parts.append(f"{key} {kind_of(value) if isinstance(value, dict) else brief(value, 80)}")
+        parts.append(f"{key} {kind_of(value) if isinstance(value, dict) else shortened(value, 80)}")
     return ", ".join(parts)

@@ -1,4 +1,4 @@
-"""How the states moved: agents' paths, and for d = 2 still pictures of single ticks."""
+"""How the states moved: agents' paths, and for d = 2 snapshots of single ticks."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from byzopt.optimum import Optimum
 from byzopt.optimum.regions import BoxRegion
 from byzopt.runs.history import Frame, History
 from byzopt.runs.results import ROLE_NAMES
-from byzopt.view.data.curves import moments
+from byzopt.view.data.curves import states_by_tick
 
 MAX_PATHS = 30
 MAX_COORDINATES = 4
@@ -31,15 +31,15 @@ class Lie:
 
 
 @dataclass(frozen=True)
-class Still:
+class Snapshot:
     tick: int
     roles: list[str]
     states: Array
     # The corners of the honest states' convex hull, in order, as nodes' numbers.
     hull: list[int]
     lies: list[Lie]
-    # How many more different lies were told.
-    untold: int
+    # How many more different lies were receivers_by_lie.
+    omitted_lies: int
 
 
 @dataclass(frozen=True)
@@ -51,29 +51,29 @@ class Motion:
     paths: Array
     # bounds[tick, 0 or 1, coordinate]: the least and the largest among all honest agents.
     bounds: Array
-    stills: list[Still]
+    snapshots: list[Snapshot]
 
 
-def motion_of(history: History, ticks: NDArray[np.intp], stills: Collection[int]) -> Motion:
+def motion_of(history: History, ticks: NDArray[np.intp], snapshots: Collection[int]) -> Motion:
     last, wanted = history.last, {tick: row for row, tick in enumerate(ticks.tolist())}
     coordinates, agents = _coordinates(last), _agents(last)
     paths = np.full((len(ticks), len(agents), len(coordinates)), np.nan)
-    bounds, pictures = np.full((len(ticks), 2, len(coordinates)), np.nan), []
-    for tick, frame, roles, states in moments(history):
+    bounds, taken = np.full((len(ticks), 2, len(coordinates)), np.nan), []
+    for tick, frame, roles, states in states_by_tick(history):
         if tick in wanted:
             shown = np.full((len(last.nodes), len(coordinates)), np.nan)
             shown[: len(roles)] = np.where((roles == Role.HONEST)[:, None], states[:, coordinates], np.nan)
             shown = _drawable(shown, as_points=last.dimension == 2)
             paths[wanted[tick]] = shown[agents]
             bounds[wanted[tick]] = np.fmin.reduce(shown), np.fmax.reduce(shown)
-        if tick in stills:
+        if tick in snapshots:
             lies = _lies(frame) if tick == frame.tick else []
-            names, corners = [ROLE_NAMES[role] for role in roles], hull(states, roles == Role.HONEST)
-            pictures.append(Still(tick, names, states, corners, lies[:MAX_LIES], len(lies[MAX_LIES:])))
-    return Motion(ticks, coordinates, agents, paths, bounds, pictures)
+            names, corners = [ROLE_NAMES[role] for role in roles], hull_corners(states, roles == Role.HONEST)
+            taken.append(Snapshot(tick, names, states, corners, lies[:MAX_LIES], len(lies[MAX_LIES:])))
+    return Motion(ticks, coordinates, agents, paths, bounds, taken)
 
 
-def hull(points: Array, counted: NDArray[np.bool_]) -> list[int]:
+def hull_corners(points: Array, counted: NDArray[np.bool_]) -> list[int]:
     """The corners of some plane points' convex hull. A flat one has two, and a single point one."""
     from scipy.spatial import ConvexHull, QhullError
 
@@ -105,10 +105,10 @@ def window(motion: Motion, optimum: Optimum | None) -> Array:
     return np.array([lower - margin, upper + margin])
 
 
-def square(view: Array) -> Array:
+def square(limits: Array) -> Array:
     """The smallest square about a window's middle that holds it."""
-    half = float((view[1] - view[0]).max()) / 2
-    result: Array = view.mean(axis=0) + np.array([[-half], [half]])
+    half = float((limits[1] - limits[0]).max()) / 2
+    result: Array = limits.mean(axis=0) + np.array([[-half], [half]])
     return result
 
 
@@ -148,10 +148,10 @@ def _agents(last: Frame) -> list[int]:
 
 
 def _lies(frame: Frame) -> list[Lie]:
-    told: defaultdict[tuple[int, bytes | None], list[int]] = defaultdict(list)
+    receivers_by_lie: defaultdict[tuple[int, bytes | None], list[int]] = defaultdict(list)
     for liar, receiver, value, *_ in frame.record.lies:
-        told[liar, value].append(receiver)
+        receivers_by_lie[liar, value].append(receiver)
     return [
         Lie(liar, tuple(np.frombuffer(value).tolist()) if value else None, receivers)
-        for (liar, value), receivers in told.items()
+        for (liar, value), receivers in receivers_by_lie.items()
     ]

@@ -31,7 +31,7 @@ class Arc:
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkView:
     nodes: list[str]
     # At the end.
     roles: list[str]
@@ -48,7 +48,7 @@ class Network:
         return self.arcs[:flawed] + [rest[place] for place in spread_out(len(rest), most - flawed)]
 
 
-def network_of(run: Run) -> Network:
+def network_of(run: Run) -> NetworkView:
     last, delivery = run._history.last, run.delivery()
     numbers = {name: number for number, name in enumerate(last.nodes)}
     counted = {(numbers[u], numbers[v]): counts for (u, v), counts in delivery.items()}
@@ -58,4 +58,4 @@ def network_of(run: Run) -> Network:
     arcs = [Arc(u, v, counts) for (u, v), counts in counted.items()]
     places = run_positions(run.folder, last.nodes, [(last.nodes[u], last.nodes[v]) for u, v in counted])
     roles = [ROLE_NAMES[role] for role in last.final_roles]
-    return Network(last.nodes, roles, places, sorted(arcs, key=lambda arc: (-arc.loss, arc.idle)))
+    return NetworkView(last.nodes, roles, places, sorted(arcs, key=lambda arc: (-arc.loss, arc.idle)))

@@ -17,7 +17,7 @@ from byzopt.view.data.curves import Curve, Problems, measure
 from byzopt.view.data.marks import Mark, kind_of, marks_of, tables
 from byzopt.view.data.motion import Motion, motion_of
 from byzopt.view.scale import spread_out, thinned
-from byzopt.view.style import brief
+from byzopt.view.style import shortened
 
 Source: TypeAlias = Run | str | os.PathLike[str]
 Runs: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
@@ -56,7 +56,7 @@ class RunView:
         faults = [fault for fault in tables(self.table.get("fault")) if "attack" in fault]
         return sorted({kind_of(liar.get("attack")) for liar in tables(self.table.get("byzantine")) + faults})
 
-    def telling_ticks(self, most: int) -> NDArray[np.intp]:
+    def notable_ticks(self, most: int) -> NDArray[np.intp]:
         """At most about `most` ticks: from all over, where faults begin, and at the errors' spikes."""
         count = self.run.ticks + 1
         if count <= most:
@@ -66,48 +66,48 @@ class RunView:
         evenly = spread_out(count, max(most // 2, 2))
         return np.unique(np.concatenate([evenly, starts[spread_out(len(starts), most // 10)], *spikes]))
 
-    def motion(self, most: int, stills: Collection[int] = ()) -> Motion:
-        return motion_of(self.history, self.telling_ticks(most), stills if self.dimension == 2 else ())
+    def motion(self, most: int, snapshots: Collection[int] = ()) -> Motion:
+        return motion_of(self.history, self.notable_ticks(most), snapshots if self.dimension == 2 else ())
 
     @cached_property
     def _problems(self) -> Problems:
         return Problems(self.history.last)
 
 
-def views_of(runs: Runs) -> list[RunView]:
+def open_runs(runs: Runs) -> list[RunView]:
     if isinstance(runs, Mapping):
         sources = list(runs.values())
     else:
         sources = list(runs) if isinstance(runs, Iterable) and not isinstance(runs, str) else [runs]
     if not 0 < len(sources) <= MAX_RUNS:
         raise InputError(f"give 1 to {MAX_RUNS} runs, not {len(sources):,}; `byzopt sweep` compares more")
-    exhibits = [RunView(source) for source in sources]
-    for exhibit, label in zip(
-        exhibits, runs if isinstance(runs, Mapping) else _labels(exhibits), strict=True
+    run_views = [RunView(source) for source in sources]
+    for run_view, label in zip(
+        run_views, runs if isinstance(runs, Mapping) else _labels(run_views), strict=True
     ):
-        exhibit.label = brief(label, 60)
-    return exhibits
+        run_view.label = shortened(label, 60)
+    return run_views
 
 
-def _labels(exhibits: list[RunView]) -> list[str]:
+def _labels(run_views: list[RunView]) -> list[str]:
     """What sets the runs apart, if a few words can say it, or else their folders' names."""
     traits = [
         (
-            kind_of(exhibit.table.get("rule", "hull")),
-            " + ".join(exhibit.attacks) or "no liar",
-            f"n = {len(exhibit.run.nodes)}",
-            f"d = {exhibit.dimension}",
-            f"β = {exhibit.history.manifest.beta}",
-            f"seed {exhibit.history.manifest.seed}",
+            kind_of(run_view.table.get("rule", "hull")),
+            " + ".join(run_view.attacks) or "no liar",
+            f"n = {len(run_view.run.nodes)}",
+            f"d = {run_view.dimension}",
+            f"β = {run_view.history.manifest.beta}",
+            f"seed {run_view.history.manifest.seed}",
         )
-        for exhibit in exhibits
+        for run_view in run_views
     ]
     differing = [column for column in zip(*traits, strict=True) if len(set(column)) > 1]
     by_traits = [", ".join(row) for row in zip(*differing, strict=True)] or [traits[0][0]]
-    by_folder = [exhibit.history.folder.resolve().name for exhibit in exhibits]
+    by_folder = [run_view.history.folder.resolve().name for run_view in run_views]
     # Where these differ too, the traits would credit the outcome to the wrong cause.
-    others = {repr([each.table.get(key) for key in ("fault", "step", "network")]) for each in exhibits}
+    others = {repr([each.table.get(key) for key in ("fault", "step", "network")]) for each in run_views}
     for labels in ([by_traits] if len(differing) <= 2 and len(others) == 1 else []) + [by_folder]:
-        if len(set(labels)) == len(exhibits):
+        if len(set(labels)) == len(run_views):
             return labels
     return [f"{number}: {name}" for number, name in enumerate(by_folder, 1)]

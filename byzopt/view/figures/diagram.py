@@ -17,21 +17,21 @@ from byzopt.core.errors import InputError
 from byzopt.topologies.resilience import Witness
 from byzopt.view import style
 from byzopt.view.data.layout import positions
-from byzopt.view.data.network import Network
+from byzopt.view.data.network import NetworkView
 from byzopt.view.figures.canvas import canvas
 
 MAX_NODES, MAX_ARCS = 5000, 100_000
-_MAX_NAMED, _MAX_HEADED = 60, 1500
+_MAX_NAMED, _MAX_ARROWHEADS = 60, 1500
 
 
-class NodeLook(NamedTuple):
+class NodeStyle(NamedTuple):
     # For the key, unless empty.
     meaning: str
     colour: str
     marker: str
 
 
-class ArcLook(NamedTuple):
+class ArcStyle(NamedTuple):
     # Later layers lie on top.
     layer: int
     meaning: str
@@ -41,21 +41,21 @@ class ArcLook(NamedTuple):
 
 
 _ROLES = {
-    "honest": NodeLook("honest", style.BLUE, "o"),
-    "byzantine": NodeLook("Byzantine", style.VERMILION, "D"),
-    "crashed": NodeLook("crashed", style.GREY, "s"),
-    "absent": NodeLook("left", "#b9c0c8", "h"),
+    "honest": NodeStyle("honest", style.BLUE, "o"),
+    "byzantine": NodeStyle("Byzantine", style.VERMILION, "D"),
+    "crashed": NodeStyle("crashed", style.GREY, "s"),
+    "absent": NodeStyle("left", "#b9c0c8", "h"),
 }
-_FAINT, _PLAIN = ArcLook(0, "", "#dde1e6"), ArcLook(1, "", "#98a2ad")
-_LOSSY = ArcLook(2, "some lost", style.ORANGE, "dashed", 1.2)
-_SEVERED = ArcLook(3, "half or more lost", style.INK, "dotted", 1.5)
+_FAINT, _PLAIN = ArcStyle(0, "", "#dde1e6"), ArcStyle(1, "", "#98a2ad")
+_LOSSY = ArcStyle(2, "some lost", style.ORANGE, "dashed", 1.2)
+_MOSTLY_LOST = ArcStyle(3, "half or more lost", style.INK, "dotted", 1.5)
 
 
-def draw_network(axes: Axes, network: Network, inches: float) -> list[Line2D]:
+def draw_network(axes: Axes, network: NetworkView, inches: float) -> list[Line2D]:
     """A run's graph. Returns the key."""
     arcs = {
         (arc.sender, arc.receiver): (
-            _FAINT if arc.idle else _SEVERED if arc.loss >= 0.5 else _LOSSY if arc.loss else _PLAIN
+            _FAINT if arc.idle else _MOSTLY_LOST if arc.loss >= 0.5 else _LOSSY if arc.loss else _PLAIN
         )
         for arc in network.drawn(MAX_ARCS)
     }
@@ -77,21 +77,21 @@ def write_diagram(graph: nx.DiGraph, path: Path, title: str, caption: str, witne
     ordered.add_nodes_from((node, graph.nodes[node]) for node in nodes)
     ordered.add_edges_from(graph.edges)
     looks = [
-        NodeLook("first closed set", style.BLUE, "o"),
-        NodeLook("second closed set", style.GREEN, "s"),
-        NodeLook("removed", style.VERMILION, "D"),
-        NodeLook("other", style.GREY, "h") if witness else NodeLook("", style.BLUE, "o"),
+        NodeStyle("first closed set", style.BLUE, "o"),
+        NodeStyle("second closed set", style.GREEN, "s"),
+        NodeStyle("removed", style.VERMILION, "D"),
+        NodeStyle("other", style.GREY, "h") if witness else NodeStyle("", style.BLUE, "o"),
     ]
 
-    def look(sender: int, receiver: int) -> ArcLook:
+    def look(sender: int, receiver: int) -> ArcStyle:
         if 2 in (sender, receiver) or (witness and receiver == 3):
             return _FAINT
-        return _PLAIN if sender == receiver else ArcLook(2, "dropped arc", style.INK, "dashed", 1.3)
+        return _PLAIN if sender == receiver else ArcStyle(2, "dropped arc", style.INK, "dashed", 1.3)
 
     numbers, places = {node: number for number, node in enumerate(nodes)}, positions(ordered)
     arcs = {(numbers[u], numbers[v]): look(side.get(u, 3), side.get(v, 3)) for u, v in graph.edges}
     points, inches = np.array([places[node] for node in nodes]), 5.5 if len(graph) <= 30 else 8.0
-    lines = textwrap.wrap(style.brief(caption, 600), int(inches * 15))
+    lines = textwrap.wrap(style.shortened(caption, 600), int(inches * 15))
     # In inches, from the bottom up: the key, the graph and the words.
     foot, head = 0.4 if witness else 0.1, 0.5 + 0.14 * len(lines)
     body = inches * float(np.clip((np.ptp(points[:, 1]) + 0.4) / 2.4, 0.3, 1))
@@ -100,7 +100,7 @@ def write_diagram(graph: nx.DiGraph, path: Path, title: str, caption: str, witne
         figure.set_layout_engine("none")
         axes = figure.add_axes((0.01, foot / height, 0.98, body / height))
         key = _draw(axes, [*map(str, nodes)], points, [looks[side.get(n, 3)] for n in nodes], arcs, inches)
-        figure.text(0.5, 1 - 0.1 / height, style.brief(title, 60), size=11, ha="center", va="top")
+        figure.text(0.5, 1 - 0.1 / height, style.shortened(title, 60), size=11, ha="center", va="top")
         figure.text(0.5, 1 - 0.36 / height, "\n".join(lines), size=8, color="#59636e", ha="center", va="top")
         if key:
             order = [each.meaning for each in looks]
@@ -112,8 +112,8 @@ def _draw(
     axes: Axes,
     names: list[str],
     places: Array,
-    looks: list[NodeLook],
-    arcs: dict[tuple[int, int], ArcLook],
+    looks: list[NodeStyle],
+    arcs: dict[tuple[int, int], ArcStyle],
     inches: float,
 ) -> list[Line2D]:
     # In the units of the places, which span 2.
@@ -134,7 +134,7 @@ def _draw(
             axes.text(
                 x,
                 y,
-                style.brief(name),
+                style.shortened(name),
                 size=size,
                 color="white",
                 ha="center",
@@ -148,7 +148,7 @@ def _draw(
             axes.text(
                 x,
                 y,
-                style.brief(name, 18),
+                style.shortened(name, 18),
                 size=size,
                 ha="center",
                 va="bottom" if above else "top",
@@ -163,7 +163,7 @@ def _draw(
 
 
 def _draw_arcs(
-    axes: Axes, places: Array, arcs: dict[tuple[int, int], ArcLook], radius: float, scale: float
+    axes: Axes, places: Array, arcs: dict[tuple[int, int], ArcStyle], radius: float, scale: float
 ) -> list[Line2D]:
     """Two opposite arcs that look alike are one line with no heads."""
     key, width = [], scale * float(np.clip(12 / math.sqrt(len(arcs) or 1), 0.2, 1.0))
@@ -181,7 +181,7 @@ def _draw_arcs(
         lines = LineCollection(list(np.stack([starts, tips], axis=1)), colors=look.colour, zorder=look.layer)
         lines.set(linewidth=width * look.width, linestyle=look.dashes)
         axes.add_collection(lines)
-        if len(pairs) <= _MAX_HEADED:
+        if len(pairs) <= _MAX_ARROWHEADS:
             base, barb = tips - along * 0.55 * gap, across * 0.2 * gap
             heads = np.stack([tips, base + barb, base - barb], axis=1)[one_way[:, 0]]
             axes.add_collection(PolyCollection(list(heads), color=look.colour, lw=0.3, zorder=look.layer))

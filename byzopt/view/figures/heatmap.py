@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from byzopt.core.errors import InputError
-from byzopt.sweeps.summary import Panel, Summary, middle, number
+from byzopt.sweeps.summary import Panel, Summary, two_digits, upper_median
 from byzopt.view import require
 from byzopt.view.saving import check_destination, save
-from byzopt.view.style import BLUE, GREY, GRID, INK, VERMILION, brief
+from byzopt.view.style import BLUE, GREY, GRID, INK, VERMILION, shortened
 
 MAX_COLUMNS, MAX_ROWS = 60, 200
 # Outside these, differences are rounding or ruin, and would use up the colours.
@@ -103,7 +103,7 @@ def heatmap(summary: Summary) -> Any:
     figure = Figure((1, 1))
     scale = _Scale(cell for panel in summary.panels for row in panel.values for cell in row)
     width, height = _WIDTH * len(summary.columns), _HEIGHT * len(summary.rows)
-    longest = max(len(brief(label, 30)) for label in summary.columns)
+    longest = max(len(shortened(label, 30)) for label in summary.columns)
     below = 0.55 + (0.65 * _LETTER * longest if longest > 6 else 0)
     top = 0.0
     for panel in summary.panels:
@@ -121,7 +121,7 @@ def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
     for y, row in enumerate(panel.values):
         for x, cell in enumerate(row):
             known = sorted(value for value in cell if value is not None)
-            median, missing = middle(known), [None] * (seeds - len(known))
+            median, missing = upper_median(known), [None] * (seeds - len(known))
             colours[y, 0, x] = red, green, blue, _ = scale.colour(median)
             colours[y, 1, x] = [scale.colour(value) for value in (*known, *missing)]
             text = "×" if median is None else _short(median) + "×" * bool(missing)
@@ -133,14 +133,14 @@ def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
     axes.pcolormesh(np.arange(columns * seeds + 1) / seeds, edges, mesh, rasterized=mesh.size > 40_000)
     axes.hlines(range(rows + 1), 0, columns, GRID, linewidth=1.2)
     axes.vlines(range(columns + 1), 0, rows, GRID, linewidth=1.2)
-    labels = [brief(label, 30) for label in summary.columns]
+    labels = [shortened(label, 30) for label in summary.columns]
     slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if max(map(len, labels)) > 6 else {}
     axes.set_xticks(np.arange(columns) + 0.5, labels, **slanted)
-    axes.set_yticks(np.arange(rows) + 0.5, [brief(label) for label in summary.rows])
+    axes.set_yticks(np.arange(rows) + 0.5, [shortened(label) for label in summary.rows])
     axes.set(xlim=(0, columns), ylim=(rows, 0))
-    axes.set_xlabel(brief(summary.across), color=GREY)
-    axes.set_ylabel(brief(summary.down), color=GREY)
-    axes.set_title(brief(panel.title, 80), loc="left", size=9, weight="bold", pad=18)
+    axes.set_xlabel(shortened(summary.across), color=GREY)
+    axes.set_ylabel(shortened(summary.down), color=GREY)
+    axes.set_title(shortened(panel.title, 80), loc="left", size=9, weight="bold", pad=18)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
 
@@ -148,13 +148,13 @@ def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
 def _worst_cases(axes: Any, summary: Summary, panel: Panel) -> None:
     scale = _Scale(worst.values for worst in panel.worst)
     for y, worst in enumerate(panel.worst):
-        words = ["×" if worst.median is None else number(worst.median)]
+        words = ["×" if worst.median is None else two_digits(worst.median)]
         if worst.median is not None:
             places = [scale.place(value) for value in worst.values]
             axes.plot(places, [y] * len(places), "|-", color=BLUE, markersize=8, linewidth=1)
             axes.plot(scale.place(worst.median), y, "o", color=BLUE, markersize=4.5)
         if summary.across and worst.column is not None:
-            words.append(brief(worst.column, 30))
+            words.append(shortened(worst.column, 30))
         if worst.missing:
             words.append(f"({worst.missing:,} with no value)")
         axes.text(1.26, y, words[0], va="center")
@@ -165,7 +165,7 @@ def _worst_cases(axes: Any, summary: Summary, panel: Panel) -> None:
     axes.hlines(range(len(summary.rows)), -0.22, 1.22, GRID, linewidth=0.6, zorder=0)
     axes.grid(axis="x", color=GRID, linewidth=0.6)
     axes.set_axisbelow(True)
-    axes.set_title(f"worst {brief(summary.across)}" if summary.across else "", size=8, pad=4)
+    axes.set_title(f"worst {shortened(summary.across)}" if summary.across else "", size=8, pad=4)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
 
@@ -195,4 +195,4 @@ def _key(figure: Any, top: float, summary: Summary, scale: _Scale, width: float)
 def _short(value: float) -> str:
     if math.isinf(value):
         return "∞"
-    return number(value) if value == 0 or 1e-9 <= value < 1e10 else f"{value:.0e}".replace("+", "")
+    return two_digits(value) if value == 0 or 1e-9 <= value < 1e10 else f"{value:.0e}".replace("+", "")

@@ -18,9 +18,9 @@ from byzopt.optimum import Optimum
 from byzopt.view import style
 from byzopt.view.data.curves import MEASURES
 from byzopt.view.data.marks import lanes
-from byzopt.view.data.motion import FAR, MAX_PATHS, Motion, Still, motion_of, optimal_range, square, window
+from byzopt.view.data.motion import FAR, MAX_PATHS, Motion, Snapshot, motion_of, optimal_range, square, window
 from byzopt.view.data.network import network_of
-from byzopt.view.data.run_view import Runs, RunView, views_of
+from byzopt.view.data.run_view import Runs, RunView, open_runs
 from byzopt.view.figures.canvas import canvas
 from byzopt.view.figures.diagram import draw_network
 from byzopt.view.pages.charts import MAX_RULED
@@ -42,38 +42,38 @@ def write_figure(
     dpi: int = 200,
 ) -> None:
     """A panel for each measure in `shown`, with the runs overlaid, and one a run for "states" and "graph"."""
-    exhibits = views_of(runs)
-    for exhibit in exhibits if tick is not None else ():
-        if "states" not in shown or exhibit.dimension != 2:
+    run_views = open_runs(runs)
+    for run_view in run_views if tick is not None else ():
+        if "states" not in shown or run_view.dimension != 2:
             raise InputError("needs --show states, and runs in two dimensions", key="--tick")
-        if tick is not None and tick > exhibit.run.ticks:
-            raise InputError(f"ends at tick {exhibit.run.ticks:,}", key="--tick", file=exhibit.run.folder)
-    panels = [(name, each) for name in shown for each in (exhibits[:1] if name in MEASURES else exhibits)]
+        if tick is not None and tick > run_view.run.ticks:
+            raise InputError(f"ends at tick {run_view.run.ticks:,}", key="--tick", file=run_view.run.folder)
+    panels = [(name, each) for name in shown for each in (run_views[:1] if name in MEASURES else run_views)]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    kinds = _fault_kinds(exhibits) if MEASURES.keys() & set(shown) else []
+    kinds = _fault_kinds(run_views) if MEASURES.keys() & set(shown) else []
     size = size or (_PANEL[0] * columns, (_PANEL[1] + _LANE * len(kinds)) * rows + 0.3)
-    planes = _planes(exhibits, tick) if "states" in shown else {}
+    planes = _planes(run_views, tick) if "states" in shown else {}
     with canvas(path, size, dpi) as figure:
         grid, key = figure.add_gridspec(rows, columns), list[Artist]()
-        for place, (name, exhibit) in enumerate(panels):
+        for place, (name, run_view) in enumerate(panels):
             cell = grid[divmod(place, columns)]
-            if name == "states" and exhibit.dimension != 2:
-                key += _states(cell, exhibit, log_ticks)
+            if name == "states" and run_view.dimension != 2:
+                key += _states(cell, run_view, log_ticks)
                 continue
             if name in MEASURES:
-                key += _errors(cell, exhibits, name, log_ticks)
+                key += _errors(cell, run_views, name, log_ticks)
                 continue
             axes = figure.add_subplot(cell)
             # At one tick the colours tell honest agents from lies, and otherwise one run from another.
-            colour = style.stroke(exhibits.index(exhibit))[0] if tick is None else style.BLUE
+            colour = style.stroke(run_views.index(run_view))[0] if tick is None else style.BLUE
             inches = min(size[0] / columns, (size[1] - 0.6) / rows)
             key += (
-                draw_network(axes, network_of(exhibit.run), inches)
+                draw_network(axes, network_of(run_view.run), inches)
                 if name == "graph"
-                else _plane(axes, exhibit.optimum, *planes[exhibit], tick, colour)
+                else _plane(axes, run_view.optimum, *planes[run_view], tick, colour)
             )
-            axes.set_title(exhibit.label + ("" if tick is None or name == "graph" else f", tick {tick:,}"))
+            axes.set_title(run_view.label + ("" if tick is None or name == "graph" else f", tick {tick:,}"))
         handles = {str(handle.get_label()): handle for handle in key}
         if handles:
             # In inches, roughly.
@@ -84,15 +84,15 @@ def write_figure(
             )
 
 
-def _errors(cell: SubplotSpec, exhibits: list[RunView], name: str, log_ticks: bool) -> list[Artist]:
-    kinds = _fault_kinds(exhibits)
+def _errors(cell: SubplotSpec, run_views: list[RunView], name: str, log_ticks: bool) -> list[Artist]:
+    kinds = _fault_kinds(run_views)
     heights = [_LANE * len(kinds)] * bool(kinds) + [_PANEL[1] - 0.5]
     grid = cell.subgridspec(len(heights), 1, height_ratios=heights, hspace=0)
     stack = grid.subplots(squeeze=False, sharex=True)[:, 0]
     axes = stack[-1]
-    curves = [exhibit.curves[name].thinned(_POINTS) for exhibit in exhibits]
+    curves = [run_view.curves[name].thinned(_POINTS) for run_view in run_views]
     scale, key = LogAxis.around(curve.values for curve in curves), list[Artist]()
-    for number, (exhibit, curve) in enumerate(zip(exhibits, curves, strict=True)):
+    for number, (run_view, curve) in enumerate(zip(run_views, curves, strict=True)):
         colour, dashes = style.stroke(number)
         marker = "." if len(curve.ticks) <= 20 else ""
         key += axes.plot(
@@ -102,7 +102,7 @@ def _errors(cell: SubplotSpec, exhibits: list[RunView], name: str, log_ticks: bo
             ls=(0, dashes),
             lw=1.4,
             marker=marker,
-            label=exhibit.label,
+            label=run_view.label,
         )
     for strip in scale.strips:
         axes.axhspan(*strip, color=style.STRIP, lw=0, zorder=0)
@@ -110,10 +110,10 @@ def _errors(cell: SubplotSpec, exhibits: list[RunView], name: str, log_ticks: bo
     axes.set(ylim=scale.limits, ylabel=MEASURES[name])
     if not scale.labels:
         axes.text(0.5, 0.5, "unknown", color=style.GREY, ha="center", transform=axes.transAxes)
-    _time_axis(axes, max(exhibit.run.ticks for exhibit in exhibits), log_ticks)
+    _time_axis(axes, max(run_view.run.ticks for run_view in run_views), log_ticks)
     if kinds:
-        _faults(stack[0], axes, exhibits)
-    return key if len(exhibits) > 1 else []
+        _faults(stack[0], axes, run_views)
+    return key if len(run_views) > 1 else []
 
 
 def _time_axis(axes: Axes, ticks: int, logarithmic: bool) -> None:
@@ -128,14 +128,14 @@ def _time_axis(axes: Axes, ticks: int, logarithmic: bool) -> None:
     axes.grid(True)
 
 
-def _fault_kinds(exhibits: list[RunView]) -> list[str]:
-    return list(dict.fromkeys(kind for each in exhibits for kind in lanes(each.marks, each.run.ticks)))
+def _fault_kinds(run_views: list[RunView]) -> list[str]:
+    return list(dict.fromkeys(kind for each in run_views for kind in lanes(each.marks, each.run.ticks)))
 
 
-def _faults(strip: Axes, axes: Axes, exhibits: list[RunView]) -> None:
+def _faults(strip: Axes, axes: Axes, run_views: list[RunView]) -> None:
     """A lane for each kind of fault, above the panel."""
-    by_run = [lanes(exhibit.marks, exhibit.run.ticks) for exhibit in exhibits]
-    kinds, first = _fault_kinds(exhibits), max(axes.get_xlim()[0], 0)
+    by_run = [lanes(run_view.marks, run_view.run.ticks) for run_view in run_views]
+    kinds, first = _fault_kinds(run_views), max(axes.get_xlim()[0], 0)
     strip.set_ylim(len(kinds) - 0.5, -0.5)
     for number, run in enumerate(by_run):
         colour, shift = style.stroke(number)[0], ((number + 0.5) / len(by_run) - 0.5) * 0.8
@@ -152,12 +152,12 @@ def _faults(strip: Axes, axes: Axes, exhibits: list[RunView]) -> None:
         axes.axvline(tick, color=style.GREY, lw=0.6, ls=":", zorder=1)
 
 
-def _states(cell: SubplotSpec, exhibit: RunView, log_ticks: bool) -> list[Artist]:
-    motion, optimum, key = exhibit.motion(_POINTS // 2), exhibit.optimum, list[Artist]()
-    view = window(motion, optimum)
+def _states(cell: SubplotSpec, run_view: RunView, log_ticks: bool) -> list[Artist]:
+    motion, optimum, key = run_view.motion(_POINTS // 2), run_view.optimum, list[Artist]()
+    limits = window(motion, optimum)
     stack = cell.subgridspec(len(motion.coordinates), 1).subplots(squeeze=False, sharex=True)[:, 0]
     for column, (axes, coordinate) in enumerate(zip(stack, motion.coordinates, strict=True)):
-        lower, upper = view[:, column]
+        lower, upper = limits[:, column]
         far = lower - 1000 * (upper - lower), upper + 1000 * (upper - lower)
         bounds, paths = motion.bounds[:, :, column].clip(*far), motion.paths[:, :, column].clip(*far)
         axes.fill_between(motion.ticks, *bounds.T, color=style.SKY, alpha=0.2, lw=0)
@@ -170,99 +170,99 @@ def _states(cell: SubplotSpec, exhibit: RunView, log_ticks: bool) -> list[Artist
                 axes.axhline(optimum.point[coordinate], color=style.GREEN, ls="--", lw=1, label="a minimiser")
             )
         axes.set(ylim=(lower, upper), ylabel=style.coordinate(coordinate))
-        _time_axis(axes, exhibit.run.ticks, log_ticks)
+        _time_axis(axes, run_view.run.ticks, log_ticks)
         axes.label_outer()
-    stack[0].set_title(exhibit.label)
-    label = "honest agent" + f", {MAX_PATHS} of them" * (len(exhibit.run.nodes) > MAX_PATHS)
+    stack[0].set_title(run_view.label)
+    label = "honest agent" + f", {MAX_PATHS} of them" * (len(run_view.run.nodes) > MAX_PATHS)
     spread = Patch(color=style.SKY, alpha=0.2, lw=0, label="range of all")
     return [Line2D([], [], color=style.BLUE, lw=0.7, label=label), spread, *key]
 
 
-def _planes(exhibits: list[RunView], tick: int | None) -> dict[RunView, tuple[Motion, Array]]:
+def _planes(run_views: list[RunView], tick: int | None) -> dict[RunView, tuple[Motion, Array]]:
     """The motion and the view of each run in the plane. They share one view, unless that would dwarf some."""
     motions = {}
-    for exhibit in (each for each in exhibits if each.dimension == 2):
-        end, ticks = exhibit.run.ticks if tick is None else tick, exhibit.telling_ticks(_POINTS // 2)
-        motions[exhibit] = motion_of(exhibit.history, np.union1d(ticks[ticks < end], [end]), {0, end})
+    for run_view in (each for each in run_views if each.dimension == 2):
+        end, ticks = run_view.run.ticks if tick is None else tick, run_view.notable_ticks(_POINTS // 2)
+        motions[run_view] = motion_of(run_view.history, np.union1d(ticks[ticks < end], [end]), {0, end})
     if not motions:
         return {}
-    views = np.array([window(motion, exhibit.optimum) for exhibit, motion in motions.items()])
-    shared = np.array([views[:, 0].min(axis=0), views[:, 1].max(axis=0)])
-    if np.ptp(shared, axis=0).max() <= 3 * np.ptp(views, axis=1).max(axis=1).min():
-        views[:] = shared
-    return {each: (motions[each], square(view)) for each, view in zip(motions, views, strict=True)}
+    windows = np.array([window(motion, run_view.optimum) for run_view, motion in motions.items()])
+    shared = np.array([windows[:, 0].min(axis=0), windows[:, 1].max(axis=0)])
+    if np.ptp(shared, axis=0).max() <= 3 * np.ptp(windows, axis=1).max(axis=1).min():
+        windows[:] = shared
+    return {each: (motions[each], square(limits)) for each, limits in zip(motions, windows, strict=True)}
 
 
 def _plane(
-    axes: Axes, optimum: Optimum | None, motion: Motion, view: Array, tick: int | None, colour: str
+    axes: Axes, optimum: Optimum | None, motion: Motion, limits: Array, tick: int | None, colour: str
 ) -> list[Artist]:
     """The whole paths, or those up to `tick` with the hull and the lies of that tick."""
-    start, still, key = motion.stills[0], motion.stills[-1], list[Artist]()
+    start, snapshot, key = motion.snapshots[0], motion.snapshots[-1], list[Artist]()
     if optimum:
-        corners = optimum.outline(2 * view[0] - view[1], 2 * view[1] - view[0])
+        corners = optimum.outline(2 * limits[0] - limits[1], 2 * limits[1] - limits[0])
         if len(corners) > 1:
             axes.add_patch(Polygon(corners, fc=style.GREEN + "50", ec=style.GREEN, lw=1.2, zorder=2))
         # So small a set would not be seen.
-        if len(corners) < 2 or np.ptp(corners, axis=0).max() < 0.015 * (view[1, 0] - view[0, 0]):
+        if len(corners) < 2 or np.ptp(corners, axis=0).max() < 0.015 * (limits[1, 0] - limits[0, 0]):
             label = ("a minimiser", "X*, a point", "X*, not to scale")[min(len(corners), 2)]
             key += axes.plot(
                 *optimum.point, "*", color=style.GREEN, ms=11, mec="white", mew=0.4, zorder=4, label=label
             )
         else:
             key.append(Patch(fc=style.GREEN + "50", ec=style.GREEN, label="X*"))
-    paths = _near(motion.paths, view)
+    paths = _near(motion.paths, limits)
     axes.plot(paths[:, :, 0], paths[:, :, 1], color=colour, lw=0.8, alpha=0.7, zorder=3)
-    size = 4.5 if len(still.roles) <= 60 else 1.5
+    size = 4.5 if len(snapshot.roles) <= 60 else 1.5
     key += axes.plot(
         *_honest(start).T, "o", ms=size, mfc="white", mec=style.INK, mew=0.6, zorder=3, label="start"
     )
     label = "honest agent" + " at the end" * (tick is None)
-    key += axes.plot(*_honest(still).T, "o", ms=size, color=style.INK, mew=0, zorder=5, label=label)
+    key += axes.plot(*_honest(snapshot).T, "o", ms=size, color=style.INK, mew=0, zorder=5, label=label)
     if tick is not None:
-        key += _tick(axes, still, view)
-    axes.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal", xlabel="x₀", ylabel="x₁")
+        key += _tick(axes, snapshot, limits)
+    axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect="equal", xlabel="x₀", ylabel="x₁")
     axes.locator_params(nbins=6, steps=[1, 2, 5, 10], min_n_ticks=3)
-    notes = ["agents leave this view"] * _leaves(motion, view, still)
-    notes += [f"paths of {len(motion.agents)} agents"] * (len(still.roles) > MAX_PATHS)
+    notes = ["agents leave this view"] * _leaves(motion, limits, snapshot)
+    notes += [f"paths of {len(motion.agents)} agents"] * (len(snapshot.roles) > MAX_PATHS)
     if notes:
         axes.set_xlabel(f"x₀ ({'; '.join(notes)})")
     return key
 
 
-def _near(paths: Array, view: Array) -> Array:
+def _near(paths: Array, limits: Array) -> Array:
     """The paths without their far-off parts, which swing across the view and would cover it."""
-    middle, size = view.mean(axis=0), view[1, 0] - view[0, 0]
+    middle, size = limits.mean(axis=0), limits[1, 0] - limits[0, 0]
     reach = np.abs(paths - middle).max(axis=2, keepdims=True) / size
     near = np.pad(reach <= 1, ((1, 1), (0, 0), (0, 0)))
     kept = near[:-2] | near[1:-1] | near[2:]
     return np.where(kept, middle + (paths - middle) / np.maximum(reach / 1000, 1), np.nan)
 
 
-def _honest(still: Still) -> Array:
-    points: Array = still.states[np.array(still.roles) == "honest"]
+def _honest(snapshot: Snapshot) -> Array:
+    points: Array = snapshot.states[np.array(snapshot.roles) == "honest"]
     return np.where(np.abs(points) <= FAR, points, np.nan)
 
 
-def _leaves(motion: Motion, view: Array, still: Still) -> bool:
-    outside = (motion.bounds < view[0]).any() or (motion.bounds > view[1]).any()
-    return bool(outside or np.isnan(_honest(still)).any())
+def _leaves(motion: Motion, limits: Array, snapshot: Snapshot) -> bool:
+    outside = (motion.bounds < limits[0]).any() or (motion.bounds > limits[1]).any()
+    return bool(outside or np.isnan(_honest(snapshot)).any())
 
 
-def _tick(axes: Axes, still: Still, view: Array) -> list[Artist]:
+def _tick(axes: Axes, snapshot: Snapshot, limits: Array) -> list[Artist]:
     key = list[Artist]()
-    if still.hull:
+    if snapshot.hull:
         hull = Polygon(
-            still.states[still.hull], fc=style.SKY + "38", ec=style.BLUE, lw=0.8, label="honest hull"
+            snapshot.states[snapshot.hull], fc=style.SKY + "38", ec=style.BLUE, lw=0.8, label="honest hull"
         )
         key.append(axes.add_patch(hull))
-    middle, half = view.mean(axis=0), (view[1, 0] - view[0, 0]) / 2
-    for lie in still.lies:
+    middle, half = limits.mean(axis=0), (limits[1, 0] - limits[0, 0]) / 2
+    for lie in snapshot.lies:
         if lie.value is None or not np.isfinite(lie.value).all():
             continue
         offset = np.array(lie.value) - middle
         reach = np.abs(offset).max()
         place = middle + (offset / reach * 0.95 * half if reach > half else offset)
-        for state in still.states[lie.receivers[:20]].clip(-FAR, FAR):
+        for state in snapshot.states[lie.receivers[:20]].clip(-FAR, FAR):
             axes.plot(*np.column_stack([place, state]), ":", color=style.VERMILION, lw=0.6)
         label, fill = ("lie beyond the edge", "white") if reach > half else ("lie", style.VERMILION)
         key += axes.plot(*place, "D", ms=4.5, color=style.VERMILION, mfc=fill, zorder=6, label=label)

@@ -41,10 +41,10 @@ class Sampler:
         self.scene: Json = {"version": 0}
         self._add_sample()
         self._publish()
-        self._thread = threading.Thread(target=self._follow, name="byzopt sampler", daemon=True)
+        self._thread = threading.Thread(target=self._sample_until_closed, name="byzopt sampler", daemon=True)
         self._thread.start()
 
-    def hurry(self) -> None:
+    def sample_now(self) -> None:
         """Look again now, since a command has changed the run."""
         self._wake.set()
 
@@ -53,7 +53,7 @@ class Sampler:
         self._wake.set()
         self._thread.join(2)
 
-    def _follow(self) -> None:
+    def _sample_until_closed(self) -> None:
         pause, read = 0.0, False
         while True:
             self._wake.wait(pause)
@@ -66,12 +66,12 @@ class Sampler:
                     read = True
                     self._read_log()
                 began = time.monotonic()
-                self._look()
+                self._sample()
                 pause = min(max(_PERIOD, (time.monotonic() - began) / _SHARE), 5)
             except (ByzoptError, OSError) as error:
                 self._publish(str(error))
 
-    def _look(self) -> None:
+    def _sample(self) -> None:
         """A run that has ended is still looked for, since it may be resumed."""
         if self._status.get("ended") and not is_live(self.folder):
             return
@@ -121,7 +121,7 @@ class Sampler:
             )
             scene |= {
                 **{key: status[key] for key in ("state", "tick", "ticks")},
-                **{name: style.figure(status[field]) for name, field in _FIELDS.items()},
+                **{name: style.measure_text(status[field]) for name, field in _FIELDS.items()},
                 "ended": bool(status.get("ended")),
                 "graph": self._graph_now(),
                 "chart": errors_chart([Series("", status["tick"], self._curves, marks)], panel=150),
@@ -150,7 +150,7 @@ class Sampler:
     def _node(self, node: dict[str, Any]) -> Json:
         return {
             "id": node["name"],
-            "name": style.brief(node["name"]),
+            "name": style.shortened(node["name"]),
             "role": node["role"],
             "place": self._places[node["name"]],
             "hint": ", ".join(filter(None, [node["role"], node["attack"], *node["faults"]])),

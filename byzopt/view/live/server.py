@@ -18,7 +18,7 @@ from byzopt.core.errors import ByzoptError, InputError
 from byzopt.core.kinds import REQUIRED, parameters
 from byzopt.view.live.sampler import Sampler
 from byzopt.view.pages.page import render
-from byzopt.view.style import brief
+from byzopt.view.style import shortened
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -47,7 +47,7 @@ def attacks() -> list[str]:
     )
 
 
-def obey(handle: Handle, command: Command) -> str:
+def execute(handle: Handle, command: Command) -> str:
     """Carry out a command, and say what came of it."""
     node, arc = command.node, command.arc
     match command.do:
@@ -58,16 +58,19 @@ def obey(handle: Handle, command: Command) -> str:
         case "continue":
             return f"Going on from tick {handle.proceed():,}."
         case "lie" if command.attack in attacks():
-            words, tick = f"Node {brief(node)} lies", handle.inject("byzantine", node, attack=command.attack)
+            words, tick = (
+                f"Node {shortened(node)} lies",
+                handle.inject("byzantine", node, attack=command.attack),
+            )
         case "crash":
-            words, tick = f"Node {brief(node)} is down", handle.inject("crash", node)
+            words, tick = f"Node {shortened(node)} is down", handle.inject("crash", node)
         case "recover":
-            words, tick = f"Node {brief(node)} is honest", handle.inject("recover", node)
+            words, tick = f"Node {shortened(node)} is honest", handle.inject("recover", node)
         case "cut" if arc:
-            words = f"The arc {brief(arc[0])} → {brief(arc[1])} is cut"
+            words = f"The arc {shortened(arc[0])} → {shortened(arc[1])} is cut"
             tick = handle.inject("loss", rate=1.0, links=[list(arc)])
         case "heal" if arc:
-            words = f"The arc {brief(arc[0])} → {brief(arc[1])} is healed"
+            words = f"The arc {shortened(arc[0])} → {shortened(arc[1])} is healed"
             tick = handle.inject("heal", links=[list(arc)])
         case "heal":
             words, tick = "All arcs are healed", handle.inject("heal")
@@ -96,7 +99,7 @@ class Dashboard:
         self.token = secrets.token_urlsafe(24)
         self.hosts = {f"{host}:{port}".removesuffix(":80") for host in ("127.0.0.1", "localhost")}
         self.url = f"http://127.0.0.1:{port}/?token={self.token}"
-        name = brief(folder.resolve().name, 80)
+        name = shortened(folder.resolve().name, 80)
         self.page = render("live", ["network"], None, connects=True, run=name, attacks=attacks())
         self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
         self._thread = threading.Thread(target=self._serve, name="byzopt page", daemon=True)
@@ -115,7 +118,12 @@ class Dashboard:
 
     def _serve(self) -> None:
         async def serve() -> None:
-            routes: list[Any] = [("/", _Page), ("/scene", _Scene), ("/command", _Command), (".*", _Guarded)]
+            routes: list[Any] = [
+                ("/", _PageHandler),
+                ("/scene", _SceneHandler),
+                ("/command", _CommandHandler),
+                (".*", _AuthorisedHandler),
+            ]
             # A log of requests would hold the token.
             application = web.Application(routes, dashboard=self, log_function=lambda _: None)
             server = httpserver.HTTPServer(
@@ -131,7 +139,7 @@ class Dashboard:
             runner.run(serve())
 
 
-class _Guarded(web.RequestHandler):
+class _AuthorisedHandler(web.RequestHandler):
     @property
     def dashboard(self) -> Dashboard:
         dashboard: Dashboard = self.settings["dashboard"]
@@ -162,12 +170,12 @@ class _Guarded(web.RequestHandler):
         return None
 
 
-class _Page(_Guarded):
+class _PageHandler(_AuthorisedHandler):
     def get(self) -> None:
         self.finish(self.dashboard.page.encode(errors="backslashreplace"))
 
 
-class _Scene(_Guarded):
+class _SceneHandler(_AuthorisedHandler):
     def get(self) -> None:
         """Leaves out what the page says that it has."""
         scene = self.dashboard.sampler.scene
@@ -178,7 +186,7 @@ class _Scene(_Guarded):
             self.reply(scene | {"graph": None} if has_graph else scene)
 
 
-class _Command(_Guarded):
+class _CommandHandler(_AuthorisedHandler):
     async def post(self) -> None:
         sampler = self.dashboard.sampler
         try:
@@ -187,8 +195,8 @@ class _Command(_Guarded):
             self.reply({"error": str(error)}, 400)
             return
         try:
-            self.reply({"message": await asyncio.to_thread(obey, sampler.handle, command)})
+            self.reply({"message": await asyncio.to_thread(execute, sampler.handle, command)})
         except ByzoptError as error:
             # The request was sound, and the run's refusal is its answer.
             self.reply({"error": str(error)})
-        sampler.hurry()
+        sampler.sample_now()

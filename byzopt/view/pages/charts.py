@@ -82,9 +82,9 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
 def states_chart(motion: Motion, nodes: Sequence[str], optimum: Optimum | None) -> Json:
     """A panel for each coordinate shown, with the honest agents' paths and range over X*."""
     width, ticks = len(motion.coordinates), motion.ticks.tolist()
-    chart, view = _stack([340 if width == 1 else 140] * width, ticks[-1]), window(motion, optimum)
+    chart, limits = _stack([340 if width == 1 else 140] * width, ticks[-1]), window(motion, optimum)
     for column, coordinate in enumerate(motion.coordinates):
-        y, (lower, upper) = _y(column + 1), view[:, column].tolist()
+        y, (lower, upper) = _y(column + 1), limits[:, column].tolist()
         title = style.coordinate(coordinate)
         chart["layout"][f"yaxis{y[1:]}"] |= {"title": {"text": title}, "range": [lower, upper]}
         shared = {"x": ticks, "yaxis": y, "mode": "lines" if len(ticks) > 1 else "markers"}
@@ -92,7 +92,7 @@ def states_chart(motion: Motion, nodes: Sequence[str], optimum: Optimum | None) 
             edge = {"y": rounded(motion.bounds[:, side, column]), "line": {"width": 0}, "hoverinfo": "skip"}
             chart["data"].append(shared | edge | {"fill": fill, "fillcolor": style.SKY + "33"})
         for place, agent in enumerate(motion.agents):
-            name = plain(style.brief(nodes[agent]))
+            name = plain(style.shortened(nodes[agent]))
             path = {
                 "y": rounded(motion.paths[:, place, column]),
                 "line": {"color": style.BLUE, "width": 1},
@@ -137,7 +137,7 @@ def _curve(series: Series, number: int, name: str, axis: LogAxis) -> Json:
     return {
         "x": curve.ticks.tolist(),
         "y": rounded(axis.heights(curve.values), 6),
-        "text": [style.figure(value) for value in curve.values.tolist()],
+        "text": [style.measure_text(value) for value in curve.values.tolist()],
         "mode": "lines" if len(curve.ticks) > 20 else "lines+markers",
         "meta": number,
         "line": {"color": colour, "width": 2, "dash": ",".join(f"{2 * d:g}px" for d in dashes) or "solid"},

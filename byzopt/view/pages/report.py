@@ -13,8 +13,8 @@ from byzopt.runs.verdict import judge
 from byzopt.view import style
 from byzopt.view.data.marks import kind_of
 from byzopt.view.data.motion import FAR, MAX_COORDINATES, MAX_LIES, MAX_PATHS, Motion, square, window
-from byzopt.view.data.network import COUNTS, MAX_DRAWN_ARCS, Network, network_of
-from byzopt.view.data.run_view import Runs, RunView, views_of
+from byzopt.view.data.network import COUNTS, MAX_DRAWN_ARCS, NetworkView, network_of
+from byzopt.view.data.run_view import Runs, RunView, open_runs
 from byzopt.view.pages.charts import Json, Series, errors_chart, rounded, states_chart
 from byzopt.view.pages.page import render
 from byzopt.view.saving import check_destination, save
@@ -24,30 +24,30 @@ CHECK_SECONDS = 10.0
 # Each of these is shared among the runs too. Beside Plotly's 5 MB, they keep a page under 15 MB.
 _CURVE_POINTS = 16_000
 _PATH_NUMBERS = 100_000
-_STILL_NUMBERS = 160_000
+_SNAPSHOT_NUMBERS = 160_000
 _MAX_ROWS = 200
 
 
 def write_report(runs: Runs, out: str | os.PathLike[str] | None) -> Path:
     if out is not None:
         check_destination(Path(out), ("html", "htm"))
-    exhibits = views_of(runs)
-    count, first = len(exhibits), exhibits[0].run
+    run_views = open_runs(runs)
+    count, first = len(run_views), run_views[0].run
     # A temporary folder would take the page with it.
     home = first.folder if count == 1 and first._keeps is None else Path()
     path = home / "report.html" if out is None else Path(out)
     points = min(4000, _CURVE_POINTS // count)
     series = [
         Series(e.label, e.run.ticks, {name: c.thinned(points) for name, c in e.curves.items()}, e.marks)
-        for e in exhibits
+        for e in run_views
     ]
-    parts = [_part(exhibit, number, count) for number, exhibit in enumerate(exhibits)]
+    parts = [_part(run_view, number, count) for number, run_view in enumerate(run_views)]
     page = render(
         "report",
         ["network", "plane"],
         {"errors": errors_chart(series), "runs": [data for _, data in parts]},
         runs=[words for words, _ in parts],
-        thinned=any(exhibit.run.ticks >= points for exhibit in exhibits),
+        thinned=any(run_view.run.ticks >= points for run_view in run_views),
         counts=COUNTS,
         most_rows=_MAX_ROWS,
     )
@@ -55,89 +55,89 @@ def write_report(runs: Runs, out: str | os.PathLike[str] | None) -> Path:
     return path
 
 
-def _part(exhibit: RunView, number: int, count: int) -> tuple[Json, Json]:
+def _part(run_view: RunView, number: int, count: int) -> tuple[Json, Json]:
     """What the template says of one run, and what the scripts draw."""
-    run, network = exhibit.run, network_of(exhibit.run)
-    names = [style.brief(name) for name in network.nodes]
+    run, network = run_view.run, network_of(run_view.run)
+    names = [style.shortened(name) for name in network.nodes]
     drawn = network.drawn(min(MAX_DRAWN_ARCS, 3 * MAX_DRAWN_ARCS // count))
-    width = min(exhibit.dimension, MAX_COORDINATES)
+    width = min(run_view.dimension, MAX_COORDINATES)
     most = min(1500, _PATH_NUMBERS // (count * width * (min(len(names), MAX_PATHS) + 2) * 2))
-    motion = exhibit.motion(max(most, 20), _still_ticks(exhibit, network, count))
+    motion = run_view.motion(max(most, 20), _snapshot_ticks(run_view, network, count))
     data: Json = {
         "nodes": names,
         "roles": network.roles,
         "places": network.places.round(4).tolist(),
         "arcs": [[a.sender, a.receiver, round(a.loss, 6), *[a.counts.get(c) for c in COUNTS]] for a in drawn],
     }
-    if exhibit.dimension == 2:
-        data["plane"] = _plane(exhibit, motion)
+    if run_view.dimension == 2:
+        data["plane"] = _plane(run_view, motion)
     else:
-        data["states"] = states_chart(motion, names, exhibit.optimum)
+        data["states"] = states_chart(motion, names, run_view.optimum)
     colour, dashes = style.stroke(number)
     words = {
-        "label": exhibit.label,
+        "label": run_view.label,
         "colour": colour,
         "dashes": " ".join(f"{2 * length:g}" for length in dashes) or "none",
         "verdict": judge(run),
-        "ending": _ending(exhibit),
-        "guarantee": _guarantee(exhibit, CHECK_SECONDS / count),
-        "finals": {name: float(curve.values[-1]) for name, curve in exhibit.curves.items()},
-        "setting": _setting(exhibit, network),
-        "dimension": exhibit.dimension,
+        "ending": _ending(run_view),
+        "guarantee": _guarantee(run_view, CHECK_SECONDS / count),
+        "finals": {name: float(curve.values[-1]) for name, curve in run_view.curves.items()},
+        "setting": _setting(run_view, network),
+        "dimension": run_view.dimension,
         "ticks": run.ticks,
-        "has_optimum": exhibit.optimum is not None,
+        "has_optimum": run_view.optimum is not None,
         "motion": motion,
-        "marks": exhibit.marks,
+        "marks": run_view.marks,
         "names": names,
         "arcs": len(network.arcs),
         "drawn": len(drawn),
         "flawed": [arc for arc in network.arcs if arc.loss > 0],
         "totals": {name: sum(arc.counts.get(name, 0) for arc in network.arcs) for name in COUNTS},
-        "provenance": _provenance(exhibit),
+        "provenance": _provenance(run_view),
     }
     return words, data
 
 
-def _still_ticks(exhibit: RunView, network: Network, count: int) -> set[int]:
-    if exhibit.dimension != 2:
+def _snapshot_ticks(run_view: RunView, network: NetworkView, count: int) -> set[int]:
+    if run_view.dimension != 2:
         return set()
-    lies = max(len(frame.record.lies) for frame in exhibit.history.frames())
+    lies = max(len(frame.record.lies) for frame in run_view.history.frames())
     size = 3 * len(network.nodes) + 3 * min(lies, MAX_LIES) + lies // 4 + 10
-    most = min(1000, _STILL_NUMBERS // (count * size))
+    most = min(1000, _SNAPSHOT_NUMBERS // (count * size))
     # The last tick has no lies, so the one before it is shown too.
-    return {*exhibit.telling_ticks(most).tolist(), max(exhibit.run.ticks - 1, 0)}
+    return {*run_view.notable_ticks(most).tolist(), max(run_view.run.ticks - 1, 0)}
 
 
-def _plane(exhibit: RunView, motion: Motion) -> Json:
-    optimum, view = exhibit.optimum, square(window(motion, exhibit.optimum))
-    reach = 200 * (view[1] - view[0])
-    outline = optimum.outline(view[0] - reach, view[1] + reach) if optimum else np.zeros((0, 2))
+def _plane(run_view: RunView, motion: Motion) -> Json:
+    optimum, limits = run_view.optimum, square(window(motion, run_view.optimum))
+    reach = 200 * (limits[1] - limits[0])
+    outline = optimum.outline(limits[0] - reach, limits[1] + reach) if optimum else np.zeros((0, 2))
     return {
-        "window": view.tolist(),
+        "window": limits.tolist(),
         "far": FAR,
         "outline": outline.tolist(),
         "minimiser": optimum.point.tolist() if optimum and not len(outline) else None,
         "ticks": motion.ticks.tolist(),
         "paths": [[rounded(path[:, axis], 10) for axis in (0, 1)] for path in motion.paths.swapaxes(0, 1)],
-        "stills": [
+        "snapshots": [
             {
-                "tick": still.tick,
-                "roles": "".join(role[0] for role in still.roles),
-                "states": still.states.tolist(),
-                "hull": still.hull,
-                "lies": [[lie.liar, lie.value, lie.receivers] for lie in still.lies],
-                "untold": still.untold,
+                "tick": snapshot.tick,
+                "roles": "".join(role[0] for role in snapshot.roles),
+                "states": snapshot.states.tolist(),
+                "hull": snapshot.hull,
+                "lies": [[lie.liar, lie.value, lie.receivers] for lie in snapshot.lies],
+                "omitted_lies": snapshot.omitted_lies,
             }
-            for still in motion.stills
+            for snapshot in motion.snapshots
         ],
     }
 
 
-def _guarantee(exhibit: RunView, seconds: float) -> dict[str, Any]:
+def _guarantee(run_view: RunView, seconds: float) -> dict[str, Any]:
     try:
-        guarantee = check(exhibit.history.scenario(plugins=False), time_limit=seconds)
+        guarantee = check(run_view.history.scenario(plugins=False), time_limit=seconds)
     except InputError as error:
-        cause = str(InputError(error.cause, key=error.key)).replace(f"{exhibit.history.folder}{os.sep}", "")
+        cause = str(InputError(error.cause, key=error.key)).replace(f"{run_view.history.folder}{os.sep}", "")
         verdict = "Unknown: the run's scenario could not be checked."
         if "--allow-plugins" in cause:
             cause = "It names a plug-in file, and a report never runs code from a run's folder. "
@@ -147,9 +147,9 @@ def _guarantee(exhibit: RunView, seconds: float) -> dict[str, Any]:
     return {"status": status, "verdict": guarantee.verdict, "cause": "", "conditions": guarantee.conditions}
 
 
-def _ending(exhibit: RunView) -> str:
-    manifest = exhibit.history.manifest
-    if manifest.state == "finished" and exhibit.run.ticks == manifest.ticks:
+def _ending(run_view: RunView) -> str:
+    manifest = run_view.history.manifest
+    if manifest.state == "finished" and run_view.run.ticks == manifest.ticks:
         return ""
     how = {
         "running": "was still going",
@@ -157,38 +157,40 @@ def _ending(exhibit: RunView) -> str:
         "failed": "failed",
         "finished": "has a log that ends",
     }.get(manifest.state, f"was {manifest.state}")
-    cause = f" {style.brief(manifest.error, 400)}" if manifest.error else ""
-    return f"This run {how} at tick {exhibit.run.ticks:,} of {manifest.ticks:,}.{cause}"
+    cause = f" {style.shortened(manifest.error, 400)}" if manifest.error else ""
+    return f"This run {how} at tick {run_view.run.ticks:,} of {manifest.ticks:,}.{cause}"
 
 
-def _setting(exhibit: RunView, network: Network) -> dict[str, str]:
-    manifest = exhibit.history.manifest
+def _setting(run_view: RunView, network: NetworkView) -> dict[str, str]:
+    manifest = run_view.history.manifest
     roles = [f"{network.roles.count(role):,} {role}" for role in ROLE_NAMES if role in network.roles]
     return {
-        "rule": kind_of(exhibit.table.get("rule", "hull")),
-        "attack": ", ".join(exhibit.attacks) or "none",
+        "rule": kind_of(run_view.table.get("rule", "hull")),
+        "attack": ", ".join(run_view.attacks) or "none",
         "agents at the end": ", ".join(roles).replace("byzantine", "Byzantine"),
         "d": f"{manifest.dimension:,}",
         "β": f"{manifest.beta:,}",
-        "ticks": f"{exhibit.run.ticks:,}",
+        "ticks": f"{run_view.run.ticks:,}",
         "seed": str(manifest.seed),
     }
 
 
-def _provenance(exhibit: RunView) -> dict[str, str]:
-    manifest = exhibit.history.manifest
-    kinds = {key: exhibit.table.get(key) for key in ("rule", "step", "network")}
+def _provenance(run_view: RunView) -> dict[str, str]:
+    manifest = run_view.history.manifest
+    kinds = {key: run_view.table.get(key) for key in ("rule", "step", "network")}
     settings = {
-        key: ", ".join(kind_of(v) if k == "kind" else f"{k} = {style.brief(v, 80)}" for k, v in spec.items())
+        key: ", ".join(
+            kind_of(v) if k == "kind" else f"{k} = {style.shortened(v, 80)}" for k, v in spec.items()
+        )
         for key, spec in kinds.items()
         if isinstance(spec, dict)
     }
     speed = f", {manifest.ticks_per_second:,.0f} ticks a second" if manifest.ticks_per_second else ""
     return {
-        "folder": style.brief(exhibit.history.folder.resolve().name, 200),
+        "folder": style.shortened(run_view.history.folder.resolve().name, 200),
         "scenario": manifest.scenario,
         **settings,
-        "X* found by": exhibit.optimum.method if exhibit.optimum else "not found",
+        "X* found by": run_view.optimum.method if run_view.optimum else "not found",
         "engine": manifest.engine + speed,
         "started": manifest.created,
         "versions": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),

@@ -30,10 +30,10 @@ function showPlane(part, plane, names) {
   let zoomed = null;
   let timer = null;
 
-  function viewOf(still) {
-    const corners = still.hull.map((node) => still.states[node]);
+  function viewOf(snapshot) {
+    const corners = snapshot.hull.map((node) => snapshot.states[node]);
     if (framing.value === "hull" && corners.length) return squareAround(corners);
-    const lies = still.lies.map((lie) => lie[1]).filter(drawable);
+    const lies = snapshot.lies.map((lie) => lie[1]).filter(drawable);
     return framing.value === "lies" ? squareAround([...plane.window, ...lies]) : plane.window;
   }
 
@@ -55,18 +55,18 @@ function showPlane(part, plane, names) {
     ];
   }
 
-  function agents(still, role, marker) {
-    const nodes = [...still.roles].flatMap((each, node) => (each === role && drawable(still.states[node]) ? [node] : []));
-    const text = nodes.map((node) => `node ${plain(names[node])}<br>${pointInWords(still.states[node])}`);
+  function agents(snapshot, role, marker) {
+    const nodes = [...snapshot.roles].flatMap((each, node) => (each === role && drawable(snapshot.states[node]) ? [node] : []));
+    const text = nodes.map((node) => `node ${plain(names[node])}<br>${pointInWords(snapshot.states[node])}`);
     const size = names.length > 60 ? 5 : 10;
-    return { ...columns(nodes.map((node) => still.states[node])), text, mode: "markers", hoverinfo: "text", marker: { size, ...marker } };
+    return { ...columns(nodes.map((node) => snapshot.states[node])), text, mode: "markers", hoverinfo: "text", marker: { size, ...marker } };
   }
 
-  function lies(still, view) {
-    const told = still.lies.filter(([, value]) => value && !value.includes(null));
+  function lies(snapshot, view) {
+    const told = snapshot.lies.filter(([, value]) => value && !value.includes(null));
     const edges = told.map(([, value]) => atEdge(value, view));
     const places = told.map(([, value], i) => edges[i] ?? value);
-    const ways = told.flatMap(([, , to], i) => to.filter((node) => drawable(still.states[node])).map((node) => [places[i], still.states[node], null]));
+    const ways = told.flatMap(([, , to], i) => to.filter((node) => drawable(snapshot.states[node])).map((node) => [places[i], snapshot.states[node], null]));
     const line = { color: `${COLOURS.vermilion}${ways.length > 60 ? "33" : "88"}`, width: 1, dash: "dot" };
     const marker = { color: COLOURS.vermilion, size: 11, symbol: edges.map((edge) => (edge ? "diamond-open" : "diamond")), line: { width: edges.map((edge) => (edge ? 2 : 0)) } };
     const text = told.map(([liar, value, to]) => plain(`${names[liar]} tells ${listed(to)}`) + `<br>${pointInWords(value)}`);
@@ -74,24 +74,24 @@ function showPlane(part, plane, names) {
   }
 
   function draw() {
-    const still = plane.stills[slider.value];
-    const view = zoomed ?? viewOf(still);
-    const corners = still.hull.length > 1 ? still.hull.map((node) => still.states[node]) : [];
+    const snapshot = plane.snapshots[slider.value];
+    const view = zoomed ?? viewOf(snapshot);
+    const corners = snapshot.hull.length > 1 ? snapshot.hull.map((node) => snapshot.states[node]) : [];
     const axis = (i) => ({ title: { text: ["x₀", "x₁"][i] }, range: [view[0][i], view[1][i]], gridcolor: COLOURS.grid, zeroline: false, linecolor: COLOURS.grey, mirror: true, constrain: "domain", exponentformat: "e", automargin: true });
-    const rows = still.lies.map(([liar, value, to]) => [names[liar], value ? pointInWords(value) : "nothing valid", listed(to)]);
-    if (still.untold) rows.push(["", `and ${grouped(still.untold)} more`, ""]);
-    const none = still === plane.stills.at(-1) ? "None: the run is over." : "None.";
+    const rows = snapshot.lies.map(([liar, value, to]) => [names[liar], value ? pointInWords(value) : "nothing valid", listed(to)]);
+    if (snapshot.omitted_lies) rows.push(["", `and ${grouped(snapshot.omitted_lies)} more`, ""]);
+    const none = snapshot === plane.snapshots.at(-1) ? "None: the run is over." : "None.";
     fillTable(part.querySelector(".lies"), rows.length ? ["liar", "value", "told to"] : [none], rows);
-    const unseen = still.states.filter((state, node) => still.roles[node] === "h" && (!drawable(state) || atEdge(state, view))).length;
+    const unseen = snapshot.states.filter((state, node) => snapshot.roles[node] === "h" && (!drawable(state) || atEdge(state, view))).length;
     part.querySelector(".unseen").textContent = unseen ? `Honest agents beyond this view: ${grouped(unseen)}.` : "";
-    part.querySelector(".tick").value = `tick ${grouped(still.tick)}`;
+    part.querySelector(".tick").value = `tick ${grouped(snapshot.tick)}`;
     return drawChart(chart, [
       area(corners, COLOURS.blue, `${COLOURS.sky}30`),
       area(plane.minimiser ? [plane.minimiser] : plane.outline, COLOURS.green, `${COLOURS.green}40`),
-      ...paths(still.tick),
-      ...lies(still, view),
-      agents(still, "c", { color: COLOURS.grey, symbol: "square" }),
-      agents(still, "h", { color: COLOURS.blue, line: { color: "white", width: names.length > 60 ? 0 : 1 } }),
+      ...paths(snapshot.tick),
+      ...lies(snapshot, view),
+      agents(snapshot, "c", { color: COLOURS.grey, symbol: "square" }),
+      agents(snapshot, "h", { color: COLOURS.blue, line: { color: "white", width: names.length > 60 ? 0 : 1 } }),
     ], { height: 560, margin: { l: 56, r: 10, t: 30, b: 46 }, showlegend: false, xaxis: axis(0), yaxis: { ...axis(1), scaleanchor: "x" } });
   }
 
@@ -100,7 +100,7 @@ function showPlane(part, plane, names) {
     [timer, play.textContent] = [null, "Play"];
   }
 
-  slider.max = plane.stills.length - 1;
+  slider.max = plane.snapshots.length - 1;
   slider.addEventListener("input", draw);
   framing.addEventListener("change", () => { zoomed = null; draw(); });
   play.addEventListener("click", () => {

@@ -6,7 +6,7 @@ from matplotlib.image import imread
 import byzopt
 from byzopt.view.figures.run_figure import write_figure
 from tests.scenarios import cli, cli_json, scenario
-from tests.view.pages import HOSTILE, hostile_scenario
+from tests.view.samples import HOSTILE, hostile_scenario
 
 
 def words_in(svg):

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 import byzopt
 from byzopt.view.live.server import Dashboard
 from tests.scenarios import cli, command, scenario
-from tests.view.pages import HOSTILE, hostile_scenario
+from tests.view.samples import HOSTILE, hostile_scenario
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 import byzopt
 from tests.scenarios import cli, cli_json, scenario
-from tests.view.pages import HOSTILE, data_of, hostile_scenario
+from tests.view.samples import HOSTILE, data_of, hostile_scenario
 
 
 def drawn(visit, path):
