@@ -15,7 +15,7 @@ from byzopt.coordinator.control.server import Request
 from byzopt.coordinator.preparation import check_options, new_run, resumed_run
 from byzopt.coordinator.runner import Runner
 from byzopt.runs.folder import read_manifest
-from byzopt.runs.results import Run
+from byzopt.runs.results import Run, TemporaryRun
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO, Source
 
@@ -118,6 +118,4 @@ def _prepare(
 
 
 def _result(folder: Path, scratch: _Scratch | None) -> Run:
-    result = Run(folder)
-    result._keeps = scratch
-    return result
+    return TemporaryRun(folder, scratch) if scratch else Run(folder)

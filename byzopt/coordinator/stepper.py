@@ -8,7 +8,7 @@ from byzopt.faults.links import Fault
 from byzopt.faults.nodes import Crash, Pause, Restart
 from byzopt.node.protocol import Fate, Report
 from byzopt.runs.history import Frame
-from byzopt.runs.ticklog import UPDATED, Changes, Lie, Note, Record
+from byzopt.runs.ticklog import UPDATED, Changes, Entry, Lie, Note, Record
 from byzopt.scenario.cluster_state import ClusterState, Member
 
 
@@ -88,8 +88,8 @@ class Stepper:
                 states[number] = report.state
                 roles[number] += UPDATED
                 mixed.append(report.mixed)
-                notes += [(number, *note) for note in report.notes]
-            lies += [(number, t.receiver, t.value, t.messages, t.head, t.longest) for t in report.lies]
+                notes += [Note(number, *note) for note in report.notes]
+            lies += [Lie(number, t.receiver, t.value, t.messages, t.head, t.longest) for t in report.lies]
         for number, cause in lost.items():
             self._lose_midway(number, cause, reports)
         self._note_timeouts(notes, lost)
@@ -148,7 +148,7 @@ class Stepper:
                 logged.append((None, []))
             senders = sorted(member.senders)
             if logged[number][0] is not member:
-                changes.entered.append((number, member.name, self.cluster.spec(member.objective)))
+                changes.entered.append(Entry(number, member.name, self.cluster.spec(member.objective)))
             if logged[number][1] != senders:
                 changes.senders.append((number, senders))
             logged[number] = (member, senders)

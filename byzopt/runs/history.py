@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +73,15 @@ class Frame:
         return mixed
 
 
+class Snapshot(NamedTuple):
+    """The nodes that have entered by a tick, as they are before that tick's update."""
+
+    tick: int
+    # Each is a `Role`.
+    roles: NDArray[np.uint8]
+    states: Array
+
+
 class History:
     """A run's folder as it was when opened, even if the run goes on."""
 
@@ -102,12 +111,12 @@ class History:
         if frame.tick < -1:
             raise InputError("holds no state: the run ended before it began", file=path)
 
-    def snapshots(self) -> Iterator[tuple[int, NDArray[np.uint8], Array]]:
+    def snapshots(self) -> Iterator[Snapshot]:
         """The tick, roles and states, for ticks 0 … `ticks`."""
         for frame in self.frames():
             if frame.tick >= 0:
-                yield frame.tick, frame.roles, frame.before
-        yield frame.tick + 1, frame.final_roles, frame.after
+                yield Snapshot(frame.tick, frame.roles, frame.before)
+        yield Snapshot(frame.tick + 1, frame.final_roles, frame.after)
 
     @cached_property
     def last(self) -> Frame:

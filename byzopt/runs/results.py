@@ -2,33 +2,23 @@
 
 import os
 import shutil
-from collections import Counter
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
-from byzopt.node.protocol import Fate, Role
+from byzopt.node.protocol import Role
 from byzopt.optimum import solve
-from byzopt.runs.history import Frame, History
+from byzopt.runs.delivery import count_deliveries
+from byzopt.runs.history import History
 from byzopt.runs.measures import diameter, farthest, logged_objectives
+from byzopt.runs.tables import ROLE_NAMES as ROLE_NAMES
+from byzopt.runs.tables import StateArrays, data_frame, state_arrays
 from byzopt.runs.ticklog import Lie
-
-ROLE_NAMES = [role.name.lower() for role in Role]
-MAX_STATE_BYTES = 16 * 2**30
-
-_COLUMNS = {
-    Fate.DROPPED: "dropped",
-    Fate.LATE: "late",
-    Fate.TIMED_OUT: "late",
-    Fate.REJECTED: "rejected",
-    Fate.CORRUPTED: "corrupted",
-    Fate.SILENT: "silent",
-}
 
 
 class Run:
@@ -56,12 +46,12 @@ class Run:
 
         A liar or a crashed node keeps its last honest state, and an absent one has NaN.
         """
-        return self._arrays[0]
+        return self._arrays.states
 
     @cached_property
     def roles(self) -> NDArray[np.str_]:
         """roles[tick, agent]: "honest", "byzantine", "crashed" or "absent"."""
-        return np.array(ROLE_NAMES)[self._arrays[1]]
+        return np.array(ROLE_NAMES)[self._arrays.roles]
 
     @cached_property
     def consensus_error(self) -> float | None:
@@ -92,8 +82,8 @@ class Run:
             raise InputError(f"the run's updates are at ticks 0 to {self.ticks - 1}, not {tick}", key="tick")
         names = self._history.last.nodes
         return {
-            (names[liar], names[receiver]): np.frombuffer(value) if value else None
-            for liar, receiver, value, *_ in self._lies[tick + 1]
+            (names[lie.liar], names[lie.receiver]): np.frombuffer(lie.value) if lie.value else None
+            for lie in self._lies[tick + 1]
         }
 
     def delivery(self) -> dict[tuple[str, str], dict[str, int]]:
@@ -102,38 +92,7 @@ class Run:
         `sent` is `delivered` + `dropped` + `late` + `rejected`. Of those delivered, `corrupted` were changed
         on the way. `surplus` counts further messages in a tick, which were ignored.
         """
-        counts: Counter[tuple[int, int, str]] = Counter()
-        # Ticks with the same arcs and updaters are counted together.
-        stretch: Counter[bytes] = Counter()
-        senders: list[list[int]] = []
-
-        def close_stretch() -> None:
-            for roles, ticks in stretch.items():
-                for receiver in np.flatnonzero(np.frombuffer(roles, np.bool_)).tolist():
-                    counts.update({(sender, receiver, "ticks"): ticks for sender in senders[receiver]})
-            stretch.clear()
-
-        for frame in self._history.frames():
-            if frame.in_neighbours is not senders:
-                close_stretch()
-                senders = frame.in_neighbours
-            stretch[frame.updated.tobytes()] += 1
-            for receiver, sender, fate, _, surplus in frame.record.notes:
-                counts[sender, receiver, _COLUMNS.get(Fate(fate), "")] += 1
-                counts[sender, receiver, "surplus"] += surplus
-        close_stretch()
-        table, names = {}, self.nodes
-        for u, v in sorted((u, v) for u, v, column in counts if column == "ticks"):
-            lost = {column: counts[u, v, column] for column in ("dropped", "late", "rejected")}
-            sent = counts[u, v, "ticks"] - counts[u, v, "silent"]
-            others = {column: counts[u, v, column] for column in ("corrupted", "surplus")}
-            table[names[u], names[v]] = {
-                "sent": sent,
-                "delivered": sent - sum(lost.values()),
-                **lost,
-                **others,
-            }
-        return table
+        return count_deliveries(self._history)
 
     def summary(self) -> dict[str, Any]:
         """What `byzopt run --json` prints."""
@@ -152,9 +111,7 @@ class Run:
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of `tick, node, role, x0, x1, …`, with no row for a node that is absent."""
-        from byzopt.runs.exports import to_frame
-
-        return to_frame(self)
+        return data_frame(self._history, self._arrays)
 
     def save(self, folder: str | os.PathLike[str]) -> "Run":
         """Copy the run to a new folder. This keeps one that was made with no `out`."""
@@ -181,13 +138,38 @@ class Run:
         return farthest(solve(objectives, last.dimension) if objectives else None, self._honest_states)
 
     @cached_property
-    def _arrays(self) -> tuple[Array, NDArray[np.uint8]]:
-        last: Frame = self._history.last
-        shape = (self.ticks + 1, len(last.nodes))
-        if 8 * shape[0] * shape[1] * last.dimension > MAX_STATE_BYTES:
-            raise InputError("has more than 16 GB of states; export it as CSV instead", file=self.folder)
-        states, roles = np.full((*shape, last.dimension), np.nan), np.full(shape, Role.ABSENT, np.uint8)
-        for tick, tick_roles, tick_states in self._history.snapshots():
-            roles[tick, : len(tick_roles)], states[tick, : len(tick_roles)] = tick_roles, tick_states
-        states[roles == Role.ABSENT] = np.nan
-        return states, roles
+    def _arrays(self) -> StateArrays:
+        return state_arrays(self._history)
+
+
+class TemporaryRun(Run):
+    """A run made with no `out`, whose folder goes when nothing refers to `owner` any more."""
+
+    def __init__(self, folder: Path, owner: object) -> None:
+        super().__init__(folder)
+        self._keeps = owner
+
+
+# What the functions that read a stored run accept.
+RunOrFolder: TypeAlias = Run | str | os.PathLike[str]
+
+
+def run_of(source: RunOrFolder) -> Run:
+    """The run itself, or the one in a folder."""
+    if isinstance(source, Run):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a run is a Run or its folder, not {type(source).__name__}", key="run")
+    return Run(Path(source))
+
+
+def history_of(source: RunOrFolder) -> History:
+    """The log behind a run, for byzopt's own packages. A `Run` gives the moment at which it was opened."""
+    return source._history if isinstance(source, Run) else History(folder_of(source))
+
+
+def folder_of(source: RunOrFolder) -> Path:
+    """Where a run lies, even if the working folder has changed since it was opened."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source)
+    return run_of(source)._history.folder

@@ -9,7 +9,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -19,24 +19,55 @@ _HEAD = struct.Struct("<II")
 # Added to a node's role where it updated.
 UPDATED = 4
 
-# receiver, sender, fate, age, surplus: as in `protocol.Report`.
-Note: TypeAlias = tuple[int, int, int, int, int]
-# liar, receiver, value, messages, head, longest: as in `protocol.SentLie`.
-Lie: TypeAlias = tuple[int, int, bytes | None, int, bytes, int]
+
+class Note(NamedTuple):
+    """An arc that did not simply deliver one message in a tick. Its ends are node numbers."""
+
+    receiver: int
+    sender: int
+    # A `protocol.Fate`.
+    fate: int
+    # How many ticks old the value that stood in was: 0 if there was none, negative if it was corrupted.
+    age: int
+    # Further messages, which were ignored.
+    surplus: int
+
+
+class Lie(NamedTuple):
+    """What a liar sent one receiver in a tick."""
+
+    liar: int
+    receiver: int
+    # None for silence, or for bytes that hold no valid value.
+    value: bytes | None
+    messages: int
+    # Where it sent raw bytes: the start of them, and the length of the longest message.
+    head: bytes
+    longest: int
+
+
+class Entry(NamedTuple):
+    """A node that enters the run."""
+
+    number: int
+    name: str
+    # Its own part of the objective, as a table.
+    objective: dict[str, Any]
 
 
 class Changes(msgspec.Struct, array_like=True):
     """What changed just before an update."""
 
-    # number, name and objective of each node that entered.
-    entered: list[tuple[int, str, dict[str, Any]]] = []
-    # Nodes whose state was set anew.
+    entered: list[Entry] = []
+    # The number and state of each node whose state was set anew.
     resets: list[tuple[int, bytes]] = []
-    # The in-neighbours of nodes for which they changed.
+    # The number and in-neighbours of each node for which they changed.
     senders: list[tuple[int, list[int]]] = []
 
 
 class Record(msgspec.Struct, array_like=True):
+    """The start, or one update."""
+
     # The update from state `tick` to state `tick + 1`, so −1 for the start.
     tick: int
     # A byte for each node.

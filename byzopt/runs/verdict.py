@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from byzopt.node.protocol import Role
 from byzopt.runs.measures import diameter
-from byzopt.runs.results import Run
+from byzopt.runs.results import Run, history_of
 
 TOLERANCE = 1e-3
 
@@ -20,7 +20,7 @@ class Verdict:
 
 def judge(run: Run) -> Verdict:
     """Distances up to 1e-3 count as none, or up to 1e-3 of the starts' diameter if that is below 1."""
-    apart, away, history = run.consensus_error, run.distance_to_optimum, run._history
+    apart, away, history = run.consensus_error, run.distance_to_optimum, history_of(run)
     if apart is None:
         return Verdict(None, "No honest agent was left at the end.", [])
     if math.isinf(apart):

@@ -1,0 +1,58 @@
+"""Count what became of the messages on each arc."""
+
+from collections import Counter
+from typing import TypeAlias
+
+import numpy as np
+
+from byzopt.node.protocol import Fate
+from byzopt.runs.history import History
+
+# By sender and receiver, as node numbers.
+_Counts: TypeAlias = Counter[tuple[int, int]]
+
+
+def count_deliveries(history: History) -> dict[tuple[str, str], dict[str, int]]:
+    """The table that `Run.delivery` describes."""
+    # The log has a note only where an arc did not simply deliver one message.
+    noted: dict[int, _Counts] = {fate: Counter() for fate in Fate}
+    surplus: _Counts = Counter()
+    listened: _Counts = Counter()
+    # Ticks with the same arcs and the same updating nodes are counted together.
+    stretch: Counter[bytes] = Counter()
+    in_neighbours: list[list[int]] = []
+    for frame in history.frames():
+        if frame.in_neighbours is not in_neighbours:
+            _add_stretch(listened, stretch, in_neighbours)
+            stretch.clear()
+            in_neighbours = frame.in_neighbours
+        stretch[frame.updated.tobytes()] += 1
+        for note in frame.record.notes:
+            noted[note.fate][note.sender, note.receiver] += 1
+            surplus[note.sender, note.receiver] += note.surplus
+    _add_stretch(listened, stretch, in_neighbours)
+
+    table = {}
+    names = history.last.nodes
+    for arc in sorted(listened):
+        sent = listened[arc] - noted[Fate.SILENT][arc]
+        lost = {
+            "dropped": noted[Fate.DROPPED][arc],
+            "late": noted[Fate.LATE][arc] + noted[Fate.TIMED_OUT][arc],
+            "rejected": noted[Fate.REJECTED][arc],
+        }
+        table[names[arc[0]], names[arc[1]]] = {
+            "sent": sent,
+            "delivered": sent - sum(lost.values()),
+            **lost,
+            "corrupted": noted[Fate.CORRUPTED][arc],
+            "surplus": surplus[arc],
+        }
+    return table
+
+
+def _add_stretch(listened: _Counts, stretch: Counter[bytes], in_neighbours: list[list[int]]) -> None:
+    """Count, for each arc, the ticks of a stretch on which its receiver updated."""
+    for updated, ticks in stretch.items():
+        for receiver in np.flatnonzero(np.frombuffer(updated, np.bool_)).tolist():
+            listened.update({(sender, receiver): ticks for sender in in_neighbours[receiver]})

@@ -1,0 +1,90 @@
+"""A run's states as arrays, and as the long table `tick, node, role, x0, x1, …`."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
+from byzopt.core.extras import optional
+from byzopt.node.protocol import Role
+from byzopt.runs.history import History
+
+ROLE_NAMES = [role.name.lower() for role in Role]
+MAX_STATE_BYTES = 16 * 2**30
+# About how many numbers one batch of the long table holds.
+_BATCH_NUMBERS = 2**20
+
+
+class StateArrays(NamedTuple):
+    """Every state of a run, by tick and then by node."""
+
+    # NaN where the node is absent.
+    states: Array
+    # Each is a `Role`.
+    roles: NDArray[np.uint8]
+
+
+class Rows(NamedTuple):
+    """Some rows of the long table, as columns. A node that is absent has no row."""
+
+    ticks: NDArray[np.intp]
+    # Node numbers.
+    nodes: NDArray[np.intp]
+    roles: NDArray[np.uint8]
+    states: Array
+
+
+def state_bytes(history: History) -> int:
+    """The memory that all the states take."""
+    return 8 * (history.ticks + 1) * len(history.last.nodes) * history.manifest.dimension
+
+
+def state_arrays(history: History) -> StateArrays:
+    """Read every state into memory."""
+    if state_bytes(history) > MAX_STATE_BYTES:
+        raise InputError("has more than 16 GB of states; export it as CSV instead", file=history.folder)
+    shape = (history.ticks + 1, len(history.last.nodes))
+    states = np.full((*shape, history.manifest.dimension), np.nan)
+    roles = np.full(shape, Role.ABSENT, np.uint8)
+    for snapshot in history.snapshots():
+        entered = len(snapshot.roles)
+        roles[snapshot.tick, :entered] = snapshot.roles
+        states[snapshot.tick, :entered] = snapshot.states
+    states[roles == Role.ABSENT] = np.nan
+    return StateArrays(states, roles)
+
+
+def coordinate_names(history: History) -> list[str]:
+    """The headings of the long table's columns of numbers."""
+    return [f"x{i}" for i in range(history.manifest.dimension)]
+
+
+def row_batches(history: History) -> Iterator[Rows]:
+    """The long table, some rows at a time so that memory stays flat."""
+    pieces: list[Rows] = []
+    size = 0
+    for tick, roles, states in history.snapshots():
+        nodes = np.flatnonzero(roles != Role.ABSENT)
+        pieces.append(Rows(np.full(len(nodes), tick), nodes, roles[nodes], states[nodes]))
+        # A piece's four array headers weigh as much as 64 numbers.
+        size += states.size + 64
+        if size >= _BATCH_NUMBERS or tick == history.ticks:
+            yield Rows._make(map(np.concatenate, zip(*pieces, strict=True)))
+            pieces = []
+            size = 0
+
+
+def data_frame(history: History, arrays: StateArrays) -> Any:
+    """The long table as a pandas DataFrame, with the names as they are."""
+    pandas = optional("pandas", "tables")
+    ticks, nodes = np.nonzero(arrays.roles != Role.ABSENT)
+    labels = {
+        "tick": ticks,
+        "node": np.array(history.last.nodes, object)[nodes],
+        "role": np.array(ROLE_NAMES, object)[arrays.roles[ticks, nodes]],
+    }
+    numbers = pandas.DataFrame(arrays.states[ticks, nodes], columns=coordinate_names(history))
+    return pandas.concat([pandas.DataFrame(labels), numbers], axis="columns")
