@@ -143,6 +143,7 @@ class Runner:
         elif request.do == "inject":
             try:
                 fault, warnings = injection.admit(request, stepper.cluster, tick, self.writer.path)
+                stepper.engine.check_injection(stepper.cluster, fault, tick)
             except ByzoptError as error:
                 future.set_exception(error)
                 return

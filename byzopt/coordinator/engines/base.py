@@ -2,6 +2,7 @@
 
 from typing import TypeAlias
 
+from byzopt.faults.links import Fault
 from byzopt.node.protocol import Report
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -27,6 +28,9 @@ class Engine:
     def returned(self) -> list[int]:
         """The lost nodes for which a process has come back unasked, as a restarted container does."""
         return []
+
+    def check_injection(self, cluster: ClusterState, fault: Fault, tick: int) -> None:
+        """Raise `InputError` if this engine cannot carry out a fault that is injected at `tick`."""
 
     def pid(self, number: int) -> int | None:
         """Any thread may ask."""
