@@ -1,0 +1,108 @@
+"""Child processes: the one way to start a child Python, and the calls on processes that differ by system."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+Child: TypeAlias = "subprocess.Popen[bytes]"
+
+# Children are many, and threads would change the order of long sums, so each has one BLAS thread.
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+# Seconds between looks at whether the parent still lives.
+_PARENT_POLL = 0.2
+_PR_SET_PDEATHSIG = 1
+# With -P the working folder is not on the path, so no file there can shadow a module. The parent's path
+# comes last, for the sake of plug-ins' imports.
+_BOOT = """
+import importlib, runpy, sys
+module, root, count, *rest = sys.argv[1:]
+arguments, path = rest[: int(count)], rest[int(count) :]
+if root not in sys.path:
+    sys.path.insert(0, root)
+sys.path += path
+names = runpy.run_path(module) if module.endswith(".py") else vars(importlib.import_module(module))
+names["main"](*arguments)
+"""
+
+
+def start_python(module: str | Path, *arguments: object, one_thread: bool = True, **streams: Any) -> Child:
+    """Start a new Python, with this very copy of byzopt, that calls `main(*arguments)` of a module.
+
+    The arguments arrive as strings. A module given by its path is loaded without the packages around it,
+    which is quicker. `streams` are `Popen`'s `stdin`, `stdout`, `stderr`, `pass_fds` and `bufsize`.
+
+    The child leads a process group. So Ctrl-C reaches only the parent, which can then end the child with
+    all that it started. A new session would do that too, but Linux would schedule it apart, which slows
+    the ticks.
+    """
+    root = Path(__file__).absolute().parents[2]
+    path = [os.path.abspath(entry) for entry in sys.path]
+    words = [module, root, len(arguments), *arguments, *path]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-u", "-c", _BOOT, *map(str, words)],
+        env=os.environ | ONE_THREAD if one_thread else None,
+        process_group=0,
+        **streams,
+    )
+
+
+def kill_group(leader: int) -> None:
+    """Kill a child of `start_python`, given by its pid, and all that it started."""
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(leader, signal.SIGKILL)
+
+
+def describe_exit(code: int) -> str:
+    """How a process ended, as the end of a sentence about it."""
+    return f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+
+
+def die_with_parent() -> None:
+    """Have Linux kill this process when its parent dies, even while it is stopped or hung."""
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def when_orphaned(parent: int, action: Callable[[], object]) -> None:
+    """Call `action` from a thread once the parent has died. One killed outright cannot end its children."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_PARENT_POLL)
+        action()
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def raise_open_file_limit(wanted: int) -> int | None:
+    """Let this process and its children open `wanted` files, or as many as the hard limit allows.
+
+    Returns the hard limit, or None if there is none.
+    """
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY:
+        wanted = min(wanted, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    return None if hard == resource.RLIM_INFINITY else hard
+
+
+def ending_signals() -> list[signal.Signals]:
+    """The signals that ask this process to end. SIGHUP is one, unless `nohup` has it ignored."""
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        signals.append(signal.SIGHUP)
+    return signals
