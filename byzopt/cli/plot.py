@@ -40,10 +40,11 @@ def drawing() -> Iterator[None]:
 @click.option(
     "--show",
     "shown",
-    type=click.Choice([*_ERRORS, "states", "graph"]),
+    type=click.Choice([*_ERRORS, "mean-gap", "states", "graph"]),
     multiple=True,
     default=_ERRORS,
-    help="A panel; may be repeated. States and graph give one for each run. [default: the first three]",
+    help="A panel; may be repeated. The gap is the worst agent's, and mean-gap is at their mean state. "
+    "States and graph give one for each run. [default: the first three]",
 )
 @click.option(
     "--tick",

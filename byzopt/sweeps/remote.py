@@ -13,7 +13,7 @@ from typing import Any
 
 from byzopt import __version__
 from byzopt.core.errors import InputError, RunError
-from byzopt.runs.exports import optional
+from byzopt.core.extras import optional
 from byzopt.sweeps.grid import Cell, Grid
 from byzopt.sweeps.jobs import Pack, Reply, RunPacked
 from byzopt.sweeps.local import LocalExecutor

@@ -11,6 +11,7 @@ from byzopt.core.specs import Spec, spec_of
 from byzopt.node.protocol import Role
 from byzopt.objectives import Objective
 from byzopt.optimum import Optimum, solve
+from byzopt.runs.gap import worst_gap
 from byzopt.runs.measures import diameter, farthest
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -67,4 +68,5 @@ def describe(shown: Picture, states: list[bytes], engine: Engine, detail: bool) 
     }
     if detail:
         status |= {"distance_to_optimum": farthest(shown.optimum, honest), "arcs": shown.arcs}
+        status["objective_gap"] = worst_gap(honest, shown.objectives, shown.optimum)
     return status

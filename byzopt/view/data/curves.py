@@ -10,15 +10,25 @@ from numpy.typing import NDArray
 from byzopt.core.arrays import Array
 from byzopt.node.protocol import Role
 from byzopt.objectives import Objective
-from byzopt.optimum import Optimum, mean_value, solve
+from byzopt.optimum import Optimum, solve
+from byzopt.runs.gap import gaps_at_mean, worst_gaps
 from byzopt.runs.history import Frame, History
 from byzopt.runs.measures import diameter, logged_objectives
 from byzopt.view.scale import thinned
 
-MEASURES = {"consensus": "consensus error", "distance": "distance to X*", "gap": "objective gap"}
+MEASURES = {
+    "consensus": "consensus error",
+    "distance": "distance to X*",
+    "gap": "objective gap, worst agent",
+    "mean-gap": "objective gap, mean state",
+}
 # X* moves when nodes join or leave. After so many moves it is found only for the last set of nodes.
 MAX_OPTIMA = 100
 _BATCH_NUMBERS = 2**17
+# Up to this many agents² × coordinates, all pairs are compared for all ticks at once.
+_MAX_PAIR_NUMBERS = 2**13
+# Squared distances between these have neither underflowed nor overflowed.
+_LEAST_SQUARE, _LARGEST_SQUARE = 1e-280, 1e280
 
 
 class Curve(NamedTuple):
@@ -90,12 +100,13 @@ def _batches(history: History, problems: Problems) -> Iterator[tuple[Array, Prob
 
 
 def _errors(states: Array, problem: Problem) -> Array:
+    """errors[measure, tick] for states[tick, agent, :], in the order of `MEASURES`."""
     ticks, agents, _ = states.shape
     errors = np.full((len(MEASURES), ticks), np.nan)
     if not agents:
         return errors
     finite = np.isfinite(states).all(axis=(1, 2))
-    errors[: 3 if problem.optimum else 1, ~finite] = np.inf
+    errors[: len(MEASURES) if problem.optimum else 1, ~finite] = np.inf
     states = states[finite]
     if not len(states):
         return errors
@@ -103,20 +114,19 @@ def _errors(states: Array, problem: Problem) -> Array:
         errors[0, finite] = _diameters(states)
         if optimum := problem.optimum:
             errors[1, finite] = optimum.distances(states).reshape(-1, agents).max(axis=1)
-            # Rounding must not carry the mean of equal states out of X*.
-            means = np.clip((states / agents).sum(axis=1), states.min(axis=1), states.max(axis=1))
-            errors[2, finite] = np.maximum(mean_value(problem.objectives, means) - optimum.value, 0)
+            errors[2, finite] = worst_gaps(states, problem.objectives, optimum)
+            errors[3, finite] = gaps_at_mean(states, problem.objectives, optimum)
     return errors
 
 
 def _diameters(states: Array) -> Array:
     """`diameter` at each tick. A few agents of ordinary size are done for all ticks at once."""
     agents, squares = states.shape[1], np.zeros(len(states))
-    for agent in range(agents - 1 if agents**2 * states.shape[2] <= 2**13 else 0):
+    for agent in range(agents - 1 if agents**2 * states.shape[2] <= _MAX_PAIR_NUMBERS else 0):
         offsets = states[:, agent + 1 :] - states[:, agent, None]
         squares = np.maximum(squares, np.einsum("tad,tad->ta", offsets, offsets).max(axis=1))
     result = np.sqrt(squares)
     equal = (states == states[:, :1]).all(axis=(1, 2))
-    for tick in np.flatnonzero(~equal & ~((squares > 1e-280) & (squares < 1e280))):
+    for tick in np.flatnonzero(~equal & ~((squares > _LEAST_SQUARE) & (squares < _LARGEST_SQUARE))):
         result[tick] = diameter(states[tick])
     return result

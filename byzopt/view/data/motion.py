@@ -12,7 +12,7 @@ from byzopt.node.protocol import Role
 from byzopt.optimum import Optimum
 from byzopt.optimum.regions import BoxRegion
 from byzopt.runs.history import Frame, History
-from byzopt.runs.results import ROLE_NAMES
+from byzopt.runs.tables import ROLE_NAMES
 from byzopt.view.data.curves import states_by_tick
 
 MAX_PATHS = 30

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from byzopt.core.arrays import Array
-from byzopt.runs.results import ROLE_NAMES, Run
+from byzopt.runs.results import Run, history_of
+from byzopt.runs.tables import ROLE_NAMES
 from byzopt.view.data.layout import run_positions
 from byzopt.view.scale import spread_out
 
@@ -49,7 +50,7 @@ class NetworkView:
 
 
 def network_of(run: Run) -> NetworkView:
-    last, delivery = run._history.last, run.delivery()
+    last, delivery = history_of(run).last, run.delivery()
     numbers = {name: number for number, name in enumerate(last.nodes)}
     counted = {(numbers[u], numbers[v]): counts for (u, v), counts in delivery.items()}
     for receiver, senders in enumerate(last.in_neighbours):

@@ -1,10 +1,8 @@
 """The runs that a page or a figure shows, each with a label and what is worked out from its folder."""
 
-import os
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
-from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,25 +10,25 @@ from numpy.typing import NDArray
 from byzopt.core.errors import InputError
 from byzopt.core.specs import Spec
 from byzopt.optimum import Optimum
-from byzopt.runs.results import Run
+from byzopt.runs.results import RunOrFolder, history_of, run_of
 from byzopt.view.data.curves import Curve, Problems, measure
+from byzopt.view.data.labels import Difference, differences, labels_of
 from byzopt.view.data.marks import Mark, kind_of, marks_of, tables
 from byzopt.view.data.motion import Motion, motion_of
 from byzopt.view.scale import spread_out, thinned
 from byzopt.view.style import shortened
 
-Source: TypeAlias = Run | str | os.PathLike[str]
-Runs: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
+Runs: TypeAlias = RunOrFolder | Iterable[RunOrFolder] | Mapping[str, RunOrFolder]
 MAX_RUNS = 12
 
 
 class RunView:
-    def __init__(self, source: Source) -> None:
-        if not isinstance(source, Run | str | os.PathLike):
-            raise InputError(f"a run is a Run or its folder, not {type(source).__name__}", key="runs")
-        self.run = source if isinstance(source, Run) else Run(Path(source))
+    """A run and what is drawn of it. Each part is worked out when it is first needed."""
+
+    def __init__(self, source: RunOrFolder) -> None:
+        self.run = run_of(source)
         # The run's own, so that all of a page shows one moment of a live run.
-        self.history = self.run._history
+        self.history = history_of(self.run)
         self.dimension = self.history.manifest.dimension
         self.label = ""
 
@@ -74,7 +72,15 @@ class RunView:
         return Problems(self.history.last)
 
 
-def open_runs(runs: Runs) -> list[RunView]:
+class Overlay(NamedTuple):
+    """The runs on one page or figure, and the settings that set them apart."""
+
+    run_views: list[RunView]
+    differences: list[Difference]
+
+
+def open_runs(runs: Runs) -> Overlay:
+    """Open and label one run or several. The keys of a mapping are the labels."""
     if isinstance(runs, Mapping):
         sources = list(runs.values())
     else:
@@ -82,32 +88,9 @@ def open_runs(runs: Runs) -> list[RunView]:
     if not 0 < len(sources) <= MAX_RUNS:
         raise InputError(f"give 1 to {MAX_RUNS} runs, not {len(sources):,}; `byzopt sweep` compares more")
     run_views = [RunView(source) for source in sources]
-    for run_view, label in zip(
-        run_views, runs if isinstance(runs, Mapping) else _labels(run_views), strict=True
-    ):
-        run_view.label = shortened(label, 60)
-    return run_views
-
-
-def _labels(run_views: list[RunView]) -> list[str]:
-    """What sets the runs apart, if a few words can say it, or else their folders' names."""
-    traits = [
-        (
-            kind_of(run_view.table.get("rule", "hull")),
-            " + ".join(run_view.attacks) or "no liar",
-            f"n = {len(run_view.run.nodes)}",
-            f"d = {run_view.dimension}",
-            f"β = {run_view.history.manifest.beta}",
-            f"seed {run_view.history.manifest.seed}",
-        )
-        for run_view in run_views
-    ]
-    differing = [column for column in zip(*traits, strict=True) if len(set(column)) > 1]
-    by_traits = [", ".join(row) for row in zip(*differing, strict=True)] or [traits[0][0]]
-    by_folder = [run_view.history.folder.resolve().name for run_view in run_views]
-    # Where these differ too, the traits would credit the outcome to the wrong cause.
-    others = {repr([each.table.get(key) for key in ("fault", "step", "network")]) for each in run_views}
-    for labels in ([by_traits] if len(differing) <= 2 and len(others) == 1 else []) + [by_folder]:
-        if len(set(labels)) == len(run_views):
-            return labels
-    return [f"{number}: {name}" for number, name in enumerate(by_folder, 1)]
+    histories = [run_view.history for run_view in run_views]
+    found = differences(histories)
+    given = [shortened(label, 60) for label in runs] if isinstance(runs, Mapping) else None
+    for run_view, label in zip(run_views, given or labels_of(histories, found), strict=True):
+        run_view.label = label
+    return Overlay(run_views, found)

@@ -1,12 +1,14 @@
 """The report's figures for a paper, drawn with Matplotlib."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
@@ -29,12 +31,15 @@ from byzopt.view.scale import LogAxis
 _POINTS = 3000
 # In inches: a panel's width and height, and the height of a lane of faults.
 _PANEL, _LANE = (3.3, 2.7), 0.11
+# In inches, roughly: a legend's swatch, the width of a letter in it, and the height of a line.
+_SWATCH, _LETTER, _LINE = 0.5, 0.062, 0.16
+_TITLE_LETTERS = 38
 
 
 def write_figure(
     runs: Runs,
     path: Path,
-    shown: Sequence[str] = tuple(MEASURES),
+    shown: Sequence[str] = ("consensus", "distance", "gap"),
     *,
     tick: int | None = None,
     log_ticks: bool = False,
@@ -42,7 +47,7 @@ def write_figure(
     dpi: int = 200,
 ) -> None:
     """A panel for each measure in `shown`, with the runs overlaid, and one a run for "states" and "graph"."""
-    run_views = open_runs(runs)
+    run_views = open_runs(runs).run_views
     for run_view in run_views if tick is not None else ():
         if "states" not in shown or run_view.dimension != 2:
             raise InputError("needs --show states, and runs in two dimensions", key="--tick")
@@ -52,7 +57,10 @@ def write_figure(
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     kinds = _fault_kinds(run_views) if MEASURES.keys() & set(shown) else []
-    size = size or (_PANEL[0] * columns, (_PANEL[1] + _LANE * len(kinds)) * rows + 0.3)
+    width = _PANEL[0] * columns
+    # The legend's first line is in the margin of 0.3.
+    legend = _LINE * int(sum(_SWATCH + _LETTER * len(each.label) for each in run_views) / width * 2)
+    size = size or (width, (_PANEL[1] + _LANE * len(kinds)) * rows + 0.3 + legend)
     planes = _planes(run_views, tick) if "states" in shown else {}
     with canvas(path, size, dpi) as figure:
         grid, key = figure.add_gridspec(rows, columns), list[Artist]()
@@ -73,15 +81,25 @@ def write_figure(
                 if name == "graph"
                 else _plane(axes, run_view.optimum, *planes[run_view], tick, colour)
             )
-            axes.set_title(run_view.label + ("" if tick is None or name == "graph" else f", tick {tick:,}"))
-        handles = {str(handle.get_label()): handle for handle in key}
-        if handles:
-            # In inches, roughly.
-            widths = [0.5 + 0.058 * len(label) for label in handles]
-            across = len(widths) if sum(widths) <= size[0] else max(1, int(size[0] / max(widths)))
-            figure.legend(
-                handles.values(), handles, loc="outside lower center", ncols=across, columnspacing=1.4
-            )
+            when = "" if tick is None or name == "graph" else f", tick {tick:,}"
+            _set_title(axes, run_view.label + when)
+        _add_legend(figure, key, size[0])
+
+
+def _set_title(axes: Axes, text: str) -> None:
+    axes.set_title(textwrap.fill(text, _TITLE_LETTERS, break_on_hyphens=False))
+
+
+def _add_legend(figure: Figure, key: list[Artist], inches: float) -> None:
+    """One entry for each different label, in as many columns as fit in a figure so wide."""
+    letters = max(int((inches - _SWATCH) / _LETTER), 10)
+    handles = {str(handle.get_label()): handle for handle in key}
+    if not handles:
+        return
+    widths = [_SWATCH + _LETTER * min(len(label), letters) for label in handles]
+    across = len(widths) if sum(widths) <= inches else max(1, int(inches / max(widths)))
+    labels = [textwrap.fill(label, letters, break_on_hyphens=False) for label in handles]
+    figure.legend(handles.values(), labels, loc="outside lower center", ncols=across, columnspacing=1.4)
 
 
 def _errors(cell: SubplotSpec, run_views: list[RunView], name: str, log_ticks: bool) -> list[Artist]:
@@ -172,7 +190,7 @@ def _states(cell: SubplotSpec, run_view: RunView, log_ticks: bool) -> list[Artis
         axes.set(ylim=(lower, upper), ylabel=style.coordinate(coordinate))
         _time_axis(axes, run_view.run.ticks, log_ticks)
         axes.label_outer()
-    stack[0].set_title(run_view.label)
+    _set_title(stack[0], run_view.label)
     label = "honest agent" + f", {MAX_PATHS} of them" * (len(run_view.run.nodes) > MAX_PATHS)
     spread = Patch(color=style.SKY, alpha=0.2, lw=0, label="range of all")
     return [Line2D([], [], color=style.BLUE, lw=0.7, label=label), spread, *key]

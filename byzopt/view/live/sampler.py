@@ -11,7 +11,7 @@ from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.core.errors import ByzoptError
 from byzopt.runs.folder import SCENARIO, is_live, read_manifest
 from byzopt.runs.history import History
-from byzopt.runs.results import ROLE_NAMES
+from byzopt.runs.tables import ROLE_NAMES
 from byzopt.scenario.tables import read_table
 from byzopt.view import style
 from byzopt.view.data.curves import Curve, Problems, measure
@@ -23,7 +23,8 @@ from byzopt.view.pages.charts import Json, Series, errors_chart
 # Seconds between looks, and the most of its time that the sampler spends on them.
 _PERIOD, _SHARE = 0.25, 0.1
 _POINTS = 1500
-_FIELDS = {"consensus": "consensus_error", "distance": "distance_to_optimum"}
+# Each curve's key in a status. A coordinator of an earlier version sends no gap.
+_FIELDS = {"consensus": "consensus_error", "distance": "distance_to_optimum", "gap": "objective_gap"}
 
 
 class Sampler:
@@ -89,7 +90,7 @@ class Sampler:
     def _add_sample(self) -> None:
         tick = self._status["tick"]
         for name, curve in self._curves.items():
-            value, earlier = self._status[_FIELDS[name]], curve.ticks < tick
+            value, earlier = self._status.get(_FIELDS[name]), curve.ticks < tick
             values = np.append(curve.values[earlier], np.nan if value is None else value)
             curve = Curve(np.append(curve.ticks[earlier], tick), values)
             self._curves[name] = curve.thinned(_POINTS) if len(values) > 2 * _POINTS else curve
@@ -121,7 +122,7 @@ class Sampler:
             )
             scene |= {
                 **{key: status[key] for key in ("state", "tick", "ticks")},
-                **{name: style.measure_text(status[field]) for name, field in _FIELDS.items()},
+                **{name: style.measure_text(status.get(field)) for name, field in _FIELDS.items()},
                 "ended": bool(status.get("ended")),
                 "graph": self._graph_now(),
                 "chart": errors_chart([Series("", status["tick"], self._curves, marks)], panel=150),

@@ -63,7 +63,7 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
     for row, name in enumerate(names, 1 + bool(kinds)):
         axis, y = LogAxis.around(each.curves[name].values for each in series), _y(row)
         layout[f"yaxis{y[1:]}"] |= {
-            "title": {"text": MEASURES[name], "standoff": 8},
+            "title": {"text": MEASURES[name].replace(", ", ",<br>"), "standoff": 8},
             "range": axis.limits,
             # Its labels are fixed, so only time can be zoomed.
             "fixedrange": True,
@@ -118,7 +118,7 @@ def _stack(heights: list[int], ticks: int) -> Json:
     axis = {"gridcolor": style.GRID, "zeroline": False, "linecolor": style.GREY, "ticks": "outside"}
     layout: Json = {
         "height": total + _TOP + _BOTTOM,
-        "margin": {"l": 84, "r": 16, "t": _TOP, "b": _BOTTOM},
+        "margin": {"l": 96, "r": 16, "t": _TOP, "b": _BOTTOM},
         "showlegend": False,
         "hovermode": "closest",
         "shapes": [],

@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from byzopt.core.errors import InputError
 from byzopt.guarantee import check
-from byzopt.runs.results import ROLE_NAMES
+from byzopt.runs.results import TemporaryRun
+from byzopt.runs.tables import ROLE_NAMES
 from byzopt.runs.verdict import judge
 from byzopt.view import style
 from byzopt.view.data.marks import kind_of
@@ -28,26 +29,36 @@ _SNAPSHOT_NUMBERS = 160_000
 _MAX_ROWS = 200
 
 
+class RunSection(NamedTuple):
+    """One run's share of the page."""
+
+    # What the template says of it.
+    text: Json
+    # What the scripts draw.
+    data: Json
+
+
 def write_report(runs: Runs, out: str | os.PathLike[str] | None) -> Path:
     if out is not None:
         check_destination(Path(out), ("html", "htm"))
-    run_views = open_runs(runs)
+    run_views, differences = open_runs(runs)
     count, first = len(run_views), run_views[0].run
     # A temporary folder would take the page with it.
-    home = first.folder if count == 1 and first._keeps is None else Path()
+    home = first.folder if count == 1 and not isinstance(first, TemporaryRun) else Path()
     path = home / "report.html" if out is None else Path(out)
     points = min(4000, _CURVE_POINTS // count)
     series = [
         Series(e.label, e.run.ticks, {name: c.thinned(points) for name, c in e.curves.items()}, e.marks)
         for e in run_views
     ]
-    parts = [_part(run_view, number, count) for number, run_view in enumerate(run_views)]
+    parts = [_section(run_view, number, count) for number, run_view in enumerate(run_views)]
     page = render(
         "report",
         ["network", "plane"],
-        {"errors": errors_chart(series), "runs": [data for _, data in parts]},
-        runs=[words for words, _ in parts],
+        {"errors": errors_chart(series), "runs": [part.data for part in parts]},
+        runs=[part.text for part in parts],
         thinned=any(run_view.run.ticks >= points for run_view in run_views),
+        differences=differences,
         counts=COUNTS,
         most_rows=_MAX_ROWS,
     )
@@ -55,8 +66,8 @@ def write_report(runs: Runs, out: str | os.PathLike[str] | None) -> Path:
     return path
 
 
-def _part(run_view: RunView, number: int, count: int) -> tuple[Json, Json]:
-    """What the template says of one run, and what the scripts draw."""
+def _section(run_view: RunView, number: int, count: int) -> RunSection:
+    """The section of run `number`, which gets one in `count` of the page's size and time."""
     run, network = run_view.run, network_of(run_view.run)
     names = [style.shortened(name) for name in network.nodes]
     drawn = network.drawn(min(MAX_DRAWN_ARCS, 3 * MAX_DRAWN_ARCS // count))
@@ -95,7 +106,7 @@ def _part(run_view: RunView, number: int, count: int) -> tuple[Json, Json]:
         "totals": {name: sum(arc.counts.get(name, 0) for arc in network.arcs) for name in COUNTS},
         "provenance": _provenance(run_view),
     }
-    return words, data
+    return RunSection(words, data)
 
 
 def _snapshot_ticks(run_view: RunView, network: NetworkView, count: int) -> set[int]:
@@ -185,7 +196,10 @@ def _provenance(run_view: RunView) -> dict[str, str]:
         for key, spec in kinds.items()
         if isinstance(spec, dict)
     }
-    speed = f", {manifest.ticks_per_second:,.0f} ticks a second" if manifest.ticks_per_second else ""
+    rate = manifest.ticks_per_second
+    speed = ""
+    if rate:
+        speed = f", {rate:,.0f} ticks a second" if rate >= 100 else f", {rate:.3g} ticks a second"
     return {
         "folder": style.shortened(run_view.history.folder.resolve().name, 200),
         "scenario": manifest.scenario,

@@ -25,7 +25,8 @@ def test_the_curves_are_the_errors_of_those_honest_at_each_tick():
 
     for tick in range(run.ticks + 1):
         honest = run.states[tick][run.roles[tick] == "honest"]
-        expected = [pdist(honest).max(), outside(honest).max(), outside(honest.mean(axis=0))]
+        worst = outside(honest).max()
+        expected = [pdist(honest).max(), worst, worst, outside(honest.mean(axis=0))]
         assert [curve.values[tick] for curve in curves.values()] == pytest.approx(expected, abs=1e-9)
 
 

@@ -28,7 +28,7 @@ def test_a_pdf_has_no_bitmap_fonts_and_comes_out_the_same_each_time(runs, tmp_pa
 
 def test_an_svg_names_its_axes_runs_and_faults(runs, tmp_path):
     write_figure(runs, tmp_path / "f.svg", log_ticks=True)
-    expected = {"consensus error", "distance to X*", "objective gap", "hull", "mean", "loss"}
+    expected = {"consensus error", "distance to X*", "objective gap, worst agent", "hull", "mean", "loss"}
     assert expected <= words_in(tmp_path / "f.svg")
 
 

@@ -1,5 +1,6 @@
 import http.client
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -66,6 +67,7 @@ def test_clicks_inject_faults_that_the_log_shows_and_a_replay_repeats(visit, tmp
             expect(page.locator(".lossy[data-arc='0 3']")).to_be_attached()
             page.get_by_role("button", name="Pause").click()
             expect(page.locator("#state")).to_contain_text("paused")
+            expect(page.locator("#gap")).to_have_text(re.compile(r"^\d"))
             run = live.stop()
             expect(page.locator("#trouble")).to_contain_text("The run is over")
             page.close()

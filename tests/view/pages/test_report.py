@@ -20,6 +20,10 @@ def test_the_verdicts_come_first_and_the_slider_shows_each_lie(visit, runs, tmp_
     good, bad = page.locator("h1").all_inner_texts()
     assert "agreed on a point in the optimal set" in good and "did not agree" in bad
     assert page.locator(".verdict .label").all_inner_texts() == [" hull", " mean"]
+    assert page.locator("#differences td").all_inner_texts() == ["", "A: hull", "", "B: mean"]
+    # The objective is the distance to a box, so the worst agent's gap is its distance.
+    _, distance, gap = page.locator(".verdict").last.locator(".numbers dd").all_inner_texts()
+    assert gap == distance != "0"
     assert page.locator("#guarantee .conditions").count() == 2
     part = page.locator(".run:visible")
     part.locator(".slider").fill("12")
@@ -83,7 +87,7 @@ def test_a_long_run_is_thinned_but_keeps_a_spike_of_one_tick(tmp_path):
     run = byzopt.run(
         tables | {"fault": [{"kind": "restart", "node": "0", "at": 7001, "fresh": True}]}, "inline"
     )
-    distance = data_of(byzopt.report(run, tmp_path / "r.html"))["errors"]["data"][-2]
+    distance = data_of(byzopt.report(run, tmp_path / "r.html"))["errors"]["data"][-3]
     assert len(distance["x"]) <= 4002
     assert distance["text"][distance["x"].index(7001)] == "999"
 
