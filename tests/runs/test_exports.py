@@ -10,7 +10,7 @@ from scipy.io import loadmat
 
 import byzopt
 from byzopt.cli.export import export_command
-from byzopt.runs import exports
+from byzopt.runs import exports, tables
 from tests.scenarios import scenario
 
 NAMES = ["007", "=1+1", "Zürich ", "NaN", 'a,"b"\nc']
@@ -40,7 +40,7 @@ def test_a_frame_has_a_row_for_each_present_node_and_tick(run):
 
 @pytest.mark.parametrize("batch", [1, 200, 2**20])
 def test_parquet_holds_the_frame_however_it_is_batched(run, tmp_path, monkeypatch, batch):
-    monkeypatch.setattr(exports, "_BATCH_NUMBERS", batch)
+    monkeypatch.setattr(tables, "_BATCH_NUMBERS", batch)
     export(run, "-o", tmp_path / "x.parquet")
     pandas.testing.assert_frame_equal(
         pandas.read_parquet(tmp_path / "x.parquet"), run.to_frame(), check_exact=True
