@@ -1,11 +1,13 @@
 """`byzopt init`."""
 
+import os
 from pathlib import Path
 
 import click
 
 from byzopt.cli.output import emit, json_option, say
 from byzopt.core.errors import InputError
+from byzopt.core.files.whole_file import whole_file
 from byzopt.scenario.tables import DEMO
 
 
@@ -21,9 +23,8 @@ def init_command(file: Path, as_json: bool) -> None:
     if str(file) == "-":
         emit({"scenario": text}) if as_json else say(text.rstrip())
         return
-    try:
-        with file.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-    except FileExistsError:
-        raise InputError("already exists; name another file", file=file) from None
+    if os.path.lexists(file):
+        raise InputError("already exists; name another file", file=file)
+    with whole_file(file) as stream:
+        stream.write(text.encode())
     emit({"file": str(file)}) if as_json else say(f"Wrote {file}. Edit it, then: byzopt run {file}")

@@ -12,6 +12,7 @@ import click
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.run import _interrupt
 from byzopt.core.errors import InputError, RunError, at_key
+from byzopt.core.processes import ending_signals
 from byzopt.scenario.tables import DEMO, parse_value
 from byzopt.sweeps.api import TIMEOUT, Options, run_grid
 from byzopt.sweeps.folder import TABLE
@@ -104,8 +105,7 @@ def _run(file: Path, vary: tuple[str, ...], out: Path | None, options: Options) 
     grid = read_grid(file, axes)
     # The same sweep finds its folder again, and another scenario gets its own.
     folder = out or Path("runs", f"{Path(grid.name).stem}-{digest([grid.table, sorted(grid.axes)])[:8]}")
-    endings = [end for end in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(end) is not signal.SIG_IGN]
-    before = {ending: signal.signal(ending, _interrupt) for ending in (signal.SIGINT, *endings)}
+    before = {ending: signal.signal(ending, _interrupt) for ending in ending_signals()}
     try:
         return folder, run_grid(grid, folder, options)
     except KeyboardInterrupt:

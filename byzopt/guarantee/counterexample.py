@@ -6,6 +6,7 @@ from pathlib import Path
 import tomli_w
 
 from byzopt.core.errors import InputError
+from byzopt.core.files.whole_file import whole_file
 from byzopt.core.specs import Spec
 from byzopt.core.text import printable
 from byzopt.guarantee.conditions import covers
@@ -27,7 +28,8 @@ def write_counterexample(scenario: Scenario, witness: Witness, path: Path) -> No
     table = counterexample(scenario, witness)
     story = f"{witness} The first set starts at -1 and the second at 1. Any liars tell each its own value."
     comment = "".join(f"# {line}\n" for line in textwrap.wrap(printable(story), 108))
-    path.write_text(f"{_HEADING}{comment}\n{tomli_w.dumps(table)}", encoding="utf-8")
+    with whole_file(path) as stream:
+        stream.write(f"{_HEADING}{comment}\n{tomli_w.dumps(table)}".encode())
 
 
 def counterexample(scenario: Scenario, witness: Witness) -> Spec:

@@ -8,27 +8,25 @@ Requests and notices are lines of JSON.
 """
 
 import contextlib
-import ctypes
 import gc
 import json
 import os
 import select
 import shutil
 import signal
-import sys
 import traceback
 from pathlib import Path
 from typing import Any, NoReturn
 
 from byzopt.attacks import Attack
 from byzopt.core.kinds import Context, Kind
+from byzopt.core.processes import die_with_parent as die_with_parent
 from byzopt.core.specs import build
 from byzopt.node.process import serve
 from byzopt.node.sockets import Transport
 from byzopt.objectives import Objective
 from byzopt.rules import Rule
 
-_PR_SET_PDEATHSIG = 1
 _BASES: dict[str, type[Kind]] = {"rule": Rule, "attack": Attack, "objective": Objective}
 
 
@@ -41,12 +39,6 @@ def main(sockets: str, folder: str) -> None:
     finally:
         fork_server.clear()
     os._exit(0)
-
-
-def die_with_parent() -> None:
-    """Have Linux kill this process when its parent dies, even while it is stopped or hung."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 class _ForkServer:

@@ -1,11 +1,8 @@
 """A run's states for other tools: CSV, Parquet and DataFrames as one long table, NPZ and MATLAB as arrays."""
 
-import contextlib
 import csv
 import io
-import secrets
-import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
@@ -13,6 +10,7 @@ import numpy as np
 
 from byzopt.core.errors import InputError
 from byzopt.core.extras import optional as optional
+from byzopt.core.files.whole_file import whole_file
 from byzopt.core.text import cell
 from byzopt.node.protocol import Role
 from byzopt.runs.history import History
@@ -33,30 +31,6 @@ def export(run: Run, file: Path, format_: str | None = None) -> None:
         raise InputError(f"is named as {named}, but --format is {format_}", file=file)
     with whole_file(file) as stream:
         FORMATS[format_ or named](run, stream)
-
-
-@contextlib.contextmanager
-def whole_file(file: Path) -> Iterator[BinaryIO]:
-    """A stream that becomes `file` only once all is written. A pipe or a device is written as it is."""
-    try:
-        if file.exists() and not file.is_file():
-            with file.open("wb") as stream:
-                yield stream
-            return
-        target = file.resolve()
-        draft = target.with_name(f".byzopt-{secrets.token_hex(6)}.part")
-        try:
-            with draft.open("xb") as stream:
-                yield stream
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", file=file) from None
 
 
 def write_csv(history: History, stream: TextIO) -> None:

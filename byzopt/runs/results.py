@@ -1,7 +1,6 @@
 """A run's results, as users get them."""
 
 import os
-import shutil
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,9 +10,11 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
+from byzopt.core.files.whole_folder import copy_folder
 from byzopt.node.protocol import Role
 from byzopt.optimum import solve
 from byzopt.runs.delivery import count_deliveries
+from byzopt.runs.folder import MANIFEST
 from byzopt.runs.history import History
 from byzopt.runs.measures import diameter, farthest, logged_objectives
 from byzopt.runs.tables import ROLE_NAMES as ROLE_NAMES
@@ -114,10 +115,9 @@ class Run:
         return data_frame(self._history, self._arrays)
 
     def save(self, folder: str | os.PathLike[str]) -> "Run":
-        """Copy the run to a new folder. This keeps one that was made with no `out`."""
-        if os.path.lexists(folder):
-            raise InputError("already exists, and a run is never written over", file=folder)
-        return Run(Path(shutil.copytree(self._history.folder, folder, symlinks=True)))
+        """Copy the run to a new or empty folder. This keeps one that was made with no `out`."""
+        copy_folder(self._history.folder, Path(folder), last=MANIFEST)
+        return Run(Path(folder))
 
     def __repr__(self) -> str:
         return f"<Run {str(self.folder)!r}: {len(self.nodes)} nodes, {self.ticks} ticks>"

@@ -1,10 +1,10 @@
 """A sweep's folder. docs/sweeps.md gives the format."""
 
-import fcntl
 import json
 import math
 import os
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
@@ -12,8 +12,11 @@ import msgspec
 
 from byzopt.core import journal
 from byzopt.core.errors import InputError
-from byzopt.core.text import read_text
-from byzopt.runs.exports import whole_file
+from byzopt.core.files import manifests
+from byzopt.core.files.locks import is_locked, open_locked
+from byzopt.core.files.whole_file import write_errors
+from byzopt.core.files.whole_folder import refuse_taken, whole_folder
+from byzopt.core.text import MAX_FILE_BYTES
 from byzopt.runs.folder import versions
 from byzopt.runs.ticklog import write_all
 from byzopt.sweeps.grid import Cell, Grid, Label, digest
@@ -40,16 +43,9 @@ def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"is not a sweep's folder: it has no {MANIFEST}", file=folder)
-    content = read_text(path)
-    try:
-        fields = json.loads(content)
-        if isinstance(fields, dict) and isinstance(fields.get("format"), int) and fields["format"] > FORMAT:
-            raise ValueError(f"format {fields['format']} is from a later byzopt; upgrade to open it")
-        manifest = msgspec.convert(fields, Manifest)
-        if len(manifest.cells) != math.prod(map(len, dict(manifest.axes).values())):
-            raise ValueError("its cells do not fit its axes")
-    except (ValueError, RecursionError, msgspec.ValidationError) as error:
-        raise InputError(str(error), file=path) from None
+    manifest = manifests.read(path, Manifest, FORMAT, MAX_FILE_BYTES)
+    if len(manifest.cells) != math.prod(map(len, dict(manifest.axes).values())):
+        raise InputError("its cells do not fit its axes", file=path)
     return manifest
 
 
@@ -67,32 +63,44 @@ def read_outcomes(folder: Path) -> dict[str, Outcome]:
     return outcomes
 
 
+def _create(folder: Path, manifest: Manifest) -> None:
+    try:
+        refuse_taken(folder, _never_began)
+    except InputError:
+        raise InputError("is not empty, and is not a sweep's folder; choose another", file=folder) from None
+    with whole_folder(folder, MANIFEST, _never_began) as draft:
+        (draft / JOURNAL).touch()
+        manifests.write(draft / MANIFEST, manifest)
+
+
+def _never_began(folder: Path, names: Collection[str]) -> bool:
+    """Whether this is all that byzopt 0.1.0 left of a sweep that ended before its manifest was written."""
+    path = folder / JOURNAL
+    return set(names) == {JOURNAL} and path.stat().st_size == 0 and not is_locked(path)
+
+
 class Journal:
     """Holds a sweep's folder, and adds only outcomes that belong with those in it."""
 
     def __init__(self, folder: Path, grid: Grid, cells: list[Cell]) -> None:
         self.folder = folder
         self._inputs: dict[str, str] = {}
+        axes = [(name, [label for label, _ in axis]) for name, axis in grid.axes.items()]
+        manifest = Manifest(FORMAT, digest(grid.table), versions(), axes, [cell.key for cell in cells])
+        if not (folder / MANIFEST).exists():
+            _create(folder, manifest)
+        with write_errors(folder):
+            descriptor = open_locked(folder / JOURNAL)
+        if descriptor is None:
+            raise InputError("another sweep is running in it", file=folder)
+        self._file = descriptor
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            if not (folder / MANIFEST).exists() and set(os.listdir(folder)) - {JOURNAL}:
-                raise InputError("is not empty, and is not a sweep's folder; choose another", file=folder)
-            self._file = os.open(folder / JOURNAL, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
-        except OSError as error:
-            raise InputError(f"cannot be made: {error.strerror}", file=folder) from None
-        try:
-            self._adopt_folder(grid, cells)
+            self._adopt_folder(grid, manifest)
         except BaseException:
             self.close()
             raise
 
-    def _adopt_folder(self, grid: Grid, cells: list[Cell]) -> None:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError("another sweep is running in it", file=self.folder) from None
-        axes = [(name, [label for label, _ in axis]) for name, axis in grid.axes.items()]
-        manifest = Manifest(FORMAT, digest(grid.table), versions(), axes, [cell.key for cell in cells])
+    def _adopt_folder(self, grid: Grid, manifest: Manifest) -> None:
         self.outcomes = read_outcomes(self.folder)
         if ran := [outcome for outcome in self.outcomes.values() if outcome.ran]:
             old = read_manifest(self.folder)
@@ -107,8 +115,8 @@ class Journal:
                     {name: fingerprint(grid.folder / name) if (grid.folder / name).is_file() else ""}
                 )
         journal.mend(self.folder / JOURNAL, self._file)
-        with whole_file(self.folder / MANIFEST) as stream:
-            stream.write(json.dumps(msgspec.to_builtins(manifest)).encode() + b"\n")
+        with write_errors(self.folder / MANIFEST):
+            manifests.write(self.folder / MANIFEST, manifest)
 
     def _check_inputs(self, inputs: dict[str, str]) -> None:
         for name, content in inputs.items():
@@ -125,11 +133,10 @@ class Journal:
     def add(self, cell: Cell, outcome: Outcome, run: dict[str, bytes]) -> None:
         self._check_inputs(outcome.inputs)
         if run:
-            draft, final = self.folder / RUNS / ".new", self.folder / RUNS / cell.key
-            for old in (draft, final):
-                shutil.rmtree(old, ignore_errors=True)
-            write_files(run, draft)
-            draft.rename(final)
+            kept = self.folder / RUNS / cell.key
+            shutil.rmtree(kept, ignore_errors=True)
+            with whole_folder(kept) as draft:
+                write_files(run, draft)
         fields = {k: "inf" if v == math.inf else v for k, v in msgspec.to_builtins(outcome).items()}
         write_all(self._file, json.dumps({"cell": cell.key, "at": cell.labels, **fields}).encode() + b"\n")
         self.outcomes[cell.key] = outcome

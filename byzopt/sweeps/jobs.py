@@ -9,6 +9,7 @@ from typing import Any
 
 from byzopt.coordinator.preparation import new_run
 from byzopt.core.errors import InputError
+from byzopt.core.files.store import FILES
 from byzopt.core.specs import build, spec_of
 from byzopt.core.text import read_bytes
 from byzopt.runs.folder import GRAPH, SCENARIO, write_scenario
@@ -49,7 +50,7 @@ class Pack(Job):
 
     def do(self, scratch: Path) -> Reply:
         scenario, inputs = self.load()
-        write_scenario(scenario, scratch / SCENARIO, GRAPH, "files")
+        write_scenario(scenario, scratch / SCENARIO, GRAPH, FILES)
         return Reply(None, _contents(scratch), scenario.warnings, inputs)
 
     def load(self) -> tuple[Scenario, dict[str, str]]:

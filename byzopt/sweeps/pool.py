@@ -3,33 +3,21 @@
 They start afresh, and not through `multiprocessing`, so the caller's script is never run again.
 """
 
-import contextlib
 import os
 import shutil
-import signal
 import socket
 import subprocess
-import sys
 import tempfile
 import threading
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-import byzopt
 from byzopt.core.errors import RunError
-from byzopt.node.activity import ONE_THREAD
+from byzopt.core.processes import describe_exit, kill_group, start_python
 from byzopt.sweeps.jobs import Job, Reply
 from byzopt.sweeps.outcome import Outcome
 
 _START_SECONDS = 300
-# The caller's path comes last, for the sake of plug-ins' imports, so that no file there can shadow a module.
-_BOOT = """
-import pathlib, sys
-root, descriptor, parent, scratch, *path = sys.argv[1:]
-sys.path = [root] * (root not in sys.path) + sys.path + path
-from byzopt.sweeps.worker import main
-main(int(descriptor), int(parent), pathlib.Path(scratch))
-"""
 
 
 class Pool:
@@ -77,19 +65,17 @@ class _Worker:
         self._scratch = Path(tempfile.mkdtemp(prefix="byzopt-sweep-")).resolve()
         self._ready = False
         self._killing = threading.Lock()
-        root, path = Path(byzopt.__file__).absolute().parents[1], map(os.path.abspath, sys.path)
         ours, theirs = socket.socketpair()
         with ours, theirs:
-            words = [root, theirs.fileno(), os.getpid(), self._scratch, *path]
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-c", _BOOT, *map(str, words)],
+            self._process = start_python(
+                "byzopt.sweeps.worker",
+                theirs.fileno(),
+                os.getpid(),
+                self._scratch,
                 stdin=subprocess.DEVNULL,
                 # What plug-ins print is not the result.
                 stdout=2,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD,
-                # Ctrl-C reaches only the sweep, which can then end a worker with all that it started.
-                process_group=0,
             )
             ours.setblocking(True)
             theirs.setblocking(True)
@@ -108,7 +94,7 @@ class _Worker:
             return reply
         except (EOFError, OSError):
             code = self.kill()
-        how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+        how = describe_exit(code)
         if not self._ready:
             raise RunError(f"a worker {how} as it started")
         return Reply(Outcome("killed", message=f"its worker {how}"))
@@ -116,8 +102,7 @@ class _Worker:
     def kill(self) -> int:
         with self._killing:
             if self._process.returncode is None:
-                with contextlib.suppress(ProcessLookupError, PermissionError):
-                    os.killpg(self._process.pid, signal.SIGKILL)
+                kill_group(self._process.pid)
             return self._process.wait()
 
     def close(self) -> None:

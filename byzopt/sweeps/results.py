@@ -7,8 +7,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from byzopt.core.extras import optional
+from byzopt.core.files.whole_file import whole_file
 from byzopt.core.text import cell, printable
-from byzopt.runs.exports import optional, whole_file
 from byzopt.sweeps.folder import RUNS, read_manifest, read_outcomes
 from byzopt.sweeps.outcome import MEASURES, Outcome
 from byzopt.topologies.size import counted

@@ -3,13 +3,13 @@
 import os
 import re
 import shutil
-import signal
-import threading
 import time
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 from byzopt.core.errors import InputError, RunError
+from byzopt.core.files.store import PREFIX_PATTERN
+from byzopt.core.processes import kill_group, when_orphaned
 from byzopt.node.agent import describe
 from byzopt.sweeps.jobs import Job, Reply
 from byzopt.sweeps.outcome import Outcome
@@ -17,10 +17,12 @@ from byzopt.sweeps.outcome import Outcome
 MAX_MESSAGE = 4000
 
 
-def main(descriptor: int, parent: int, scratch: Path) -> None:
-    threading.Thread(target=_end_with, args=(parent, scratch), daemon=True).start()
-    os.set_inheritable(descriptor, False)
-    connection = Connection(descriptor)
+def main(descriptor: str, parent: str, folder: str) -> None:
+    """Take jobs on the socket `descriptor`, and do each in a new folder inside `folder`."""
+    scratch = Path(folder)
+    when_orphaned(int(parent), lambda: _end(scratch))
+    os.set_inheritable(int(descriptor), False)
+    connection = Connection(int(descriptor))
     try:
         connection.send("ready")
         while True:
@@ -43,19 +45,12 @@ def _attempt(job: Job, scratch: Path) -> Reply:
         status, cause = "raised", describe(error)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-    cause = re.sub(re.escape(str(folder)) + r"/(run/)?(files/\w+/)?", "", cause)
+    cause = re.sub(re.escape(str(folder)) + f"/(run/)?({PREFIX_PATTERN})?", "", cause)
     if len(cause) > MAX_MESSAGE:
         cause = f"{cause[: MAX_MESSAGE // 2]} … {cause[-MAX_MESSAGE // 2 :]}"
     return Reply(Outcome(status, message=cause))
 
 
-def _end_with(parent: int, scratch: Path) -> None:
-    """A parent that was killed outright could not stop this process."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    _end(scratch)
-
-
 def _end(scratch: Path) -> None:
     shutil.rmtree(scratch, ignore_errors=True)
-    os.killpg(0, signal.SIGKILL)
+    kill_group(os.getpid())

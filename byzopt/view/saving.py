@@ -1,10 +1,10 @@
 """Write a page or a figure whole, or not at all."""
 
-import os
 from collections.abc import Collection
 from pathlib import Path
 
 from byzopt.core.errors import InputError
+from byzopt.core.files.whole_file import replace_file, write_errors
 
 
 def check_destination(path: Path, suffixes: Collection[str]) -> str:
@@ -18,16 +18,6 @@ def check_destination(path: Path, suffixes: Collection[str]) -> str:
 
 
 def save(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".byzopt-{os.getpid()}{path.suffix}")
-    try:
+    with write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            # In someone else's folder, a link of this name could lead anywhere.
-            draft.unlink(missing_ok=True)
-            with draft.open("xb") as stream:
-                stream.write(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", file=path) from None
+        replace_file(path, content)

@@ -6,23 +6,14 @@ Trials run in a worker process, so that one that hangs or crashes is a finding, 
 import json
 import shutil
 import subprocess
-import sys
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import byzopt
+from byzopt.core.processes import Child, start_python
 
 # The seconds after which a trial counts as hung. One takes about a second, or a few on processes.
 PATIENCE = 120.0
-# With -P the working folder is not on the path, so no file there can shadow a module.
-_BOOT = """
-import sys
-root, *arguments = sys.argv[1:]
-sys.path = [root] * (root not in sys.path) + sys.path
-from byzopt.audit.soak.trial import main
-main(*arguments)
-"""
 
 
 @dataclass(frozen=True)
@@ -43,19 +34,19 @@ def soak(
     engine: str, seeds: Sequence[int], folder: Path, patience: float = PATIENCE
 ) -> Generator[Outcome, None, None]:
     """Try each seed's schedule. Only those that fail leave anything in `folder`."""
-    root, done = Path(byzopt.__file__).absolute().parents[1], 0
+    done = 0
     while done < len(seeds):
-        command = [
-            sys.executable,
-            "-P",
-            "-c",
-            _BOOT,
-            str(root),
+        with start_python(
+            "byzopt.audit.soak.trial",
             engine,
-            str(folder.absolute()),
-            str(patience),
-        ]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as worker:
+            folder.absolute(),
+            patience,
+            # As in a user's own process, so that the inline engine has to limit the threads itself.
+            one_thread=False,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+        ) as worker:
             try:
                 for seed in seeds[done:]:
                     outcome, done = _ask(worker, engine, seed), done + 1
@@ -68,7 +59,7 @@ def soak(
                 worker.kill()
 
 
-def _ask(worker: "subprocess.Popen[bytes]", engine: str, seed: int) -> Outcome:
+def _ask(worker: Child, engine: str, seed: int) -> Outcome:
     assert worker.stdin and worker.stdout
     try:
         worker.stdin.write(b"%d\n" % seed)

@@ -1,6 +1,5 @@
 """The user's end of live control."""
 
-import hashlib
 import json
 import time
 from collections.abc import Mapping
@@ -14,6 +13,7 @@ import zmq
 from byzopt.coordinator.control.docker_address import is_live, locate
 from byzopt.coordinator.control.server import MAX_REQUEST_BYTES, Request
 from byzopt.core.errors import InputError, RunError
+from byzopt.core.files.store import stored_name
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build, spec_of
 from byzopt.core.text import read_bytes
@@ -102,7 +102,7 @@ class Handle:
 
         def place(file: Path) -> str:
             content = read_bytes(file, MAX_REQUEST_BYTES // 2)
-            name = f"files/{hashlib.sha256(content).hexdigest()[:12]}/{file.name}"
+            name = stored_name(file.name, content)
             files[name] = content
             return name
 

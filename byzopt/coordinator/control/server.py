@@ -20,6 +20,7 @@ import msgspec
 import zmq
 
 from byzopt.core.errors import ByzoptError, InputError, RunError
+from byzopt.core.files.whole_file import replace_file
 from byzopt.node.sockets import Socket
 from byzopt.runs.folder import CONTROL
 
@@ -63,11 +64,7 @@ class ControlServer:
             raise RunError(f"cannot listen for control on {address}: {error.strerror}") from None
         bound = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         contact = {"address": advertised or bound, "key": public.decode(), "secret": self._secret}
-        draft = self._file.with_name(f".{CONTROL}.new")
-        draft.unlink(missing_ok=True)
-        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
-            json.dump(contact, stream)
-        draft.replace(self._file)
+        replace_file(self._file, json.dumps(contact).encode(), private=True)
         self._woken, self._wake = os.pipe()
         self._closing = False
         self._thread = threading.Thread(target=self._serve, name="byzopt control", daemon=True)

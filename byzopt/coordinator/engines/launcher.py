@@ -4,34 +4,22 @@ import contextlib
 import json
 import os
 import re
-import resource
 import secrets
 import shutil
-import signal
 import subprocess
-import sys
 import tempfile
 import threading
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-import byzopt
 from byzopt.core.errors import InputError, RunError
+from byzopt.core.processes import Child, describe_exit, kill_group, raise_open_file_limit, start_python
 from byzopt.node import activity
 from byzopt.node.sockets import Socket
 from byzopt.scenario.cluster_state import ClusterState
 
 MAX_PROCESSES, MAX_LINKS = 2_000, 100_000
 _WARM_SECONDS = 300
-# With -P the working folder is not on the path, so no file there can shadow a module. The caller's path
-# comes last, for the sake of plug-ins' imports.
-_BOOT = """
-import sys
-root, sockets, folder, *path = sys.argv[1:]
-sys.path = [root] * (root not in sys.path) + sys.path + path
-from byzopt.node.fork_server import main
-main(sockets, folder)
-"""
 
 
 class Launcher:
@@ -75,7 +63,7 @@ class LocalLauncher(Launcher):
         self._deaths: SimpleQueue[tuple[bytes, str]] = SimpleQueue()
         self._warm: SimpleQueue[bool] = SimpleQueue()
         self._error = ""
-        self._fork_server: subprocess.Popen[bytes] | None = None
+        self._fork_server: Child | None = None
 
     def listen(self, router: Socket) -> None:
         router.bind(f"ipc://{self._sockets}/coordinator")
@@ -128,8 +116,7 @@ class LocalLauncher(Launcher):
                 fork_server.wait(2 + len(self._pids) / 20)
             if fork_server.returncode != 0:
                 # It did not end its children itself. They are the rest of its process group.
-                with contextlib.suppress(ProcessLookupError, PermissionError):
-                    os.killpg(fork_server.pid, signal.SIGKILL)
+                kill_group(fork_server.pid)
                 fork_server.wait()
         shutil.rmtree(self._sockets, ignore_errors=True)
 
@@ -144,22 +131,18 @@ class LocalLauncher(Launcher):
         if self._error:
             raise RunError(self._error)
 
-    def _start_fork_server(self) -> "subprocess.Popen[bytes]":
-        root = Path(byzopt.__file__).absolute().parents[1]
-        path = [os.path.abspath(entry) for entry in sys.path]
+    def _start_fork_server(self) -> Child:
         with (self._folder / "logs" / "launcher.log").open("ab") as log:
-            return subprocess.Popen(
-                [sys.executable, "-P", "-u", "-c", _BOOT, root, self._sockets, self._folder, *path],
+            return start_python(
+                "byzopt.node.fork_server",
+                self._sockets,
+                self._folder,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=os.environ | activity.ONE_THREAD,
-                # Ctrl-C reaches only the coordinator, which then ends the run in good order.
-                # A whole new session would also be a scheduling group on Linux, and slow the ticks.
-                process_group=0,
             )
 
-    def _read_notices(self, fork_server: "subprocess.Popen[bytes]") -> None:
+    def _read_notices(self, fork_server: Child) -> None:
         assert fork_server.stdout
         with fork_server.stdout:
             for line in fork_server.stdout:
@@ -167,9 +150,8 @@ class LocalLauncher(Launcher):
                 if "born" in notice:
                     self._pids[bytes.fromhex(notice["born"])] = notice["pid"]
                 elif "died" in notice:
-                    identity, code = bytes.fromhex(notice["died"]), notice["code"]
-                    how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-                    self._deaths.put((identity, f"its process {how}"))
+                    cause = f"its process {describe_exit(notice['code'])}"
+                    self._deaths.put((bytes.fromhex(notice["died"]), cause))
                 elif "warm" in notice:
                     self._warm.put(True)
                 else:
@@ -185,13 +167,10 @@ def make_room(nodes: int, arcs: int, degree: int) -> None:
             raise InputError(f"{count:,} {what} is over the process engine's limit of {limit:,}; use inline")
     # The coordinator has a connection for each node. A node has two descriptors an in-arc and one an out-arc.
     needed = max(nodes, 2 * degree) + 64
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if hard != resource.RLIM_INFINITY and hard < needed:
+    # Generously, for nodes and arcs that come later.
+    hard = raise_open_file_limit(2 * needed + 1024)
+    if hard is not None and hard < needed:
         raise InputError(
             f"this cluster needs {needed:,} open files in one process, but the hard limit is {hard:,}; "
             "raise it (ulimit -Hn, or nofile in /etc/security/limits.conf), or use the inline engine"
         )
-    # Generously, for nodes and arcs that come later.
-    wanted = 2 * needed + 1024 if hard == resource.RLIM_INFINITY else min(hard, 2 * needed + 1024)
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

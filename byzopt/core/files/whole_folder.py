@@ -75,6 +75,18 @@ def whole_folder(folder: Path, last: str = "", abandoned: Abandoned | None = Non
         raise InputError(f"cannot be made: {error.strerror or error}", file=folder) from None
 
 
+def copy_folder(source: Path, folder: Path, last: str = "") -> None:
+    """Copy a folder, as `whole_folder` makes one. Links stay links."""
+    paths = sorted(source.rglob("*"))
+    with whole_folder(folder, last) as draft:
+        for path in paths:
+            copy = draft / path.relative_to(source)
+            if path.is_dir() and not path.is_symlink():
+                copy.mkdir()
+            else:
+                shutil.copy2(path, copy, follow_symlinks=False)
+
+
 def _draft_beside(target: Path) -> Path:
     """Named by a hash, since the folder's own name may be as long as a name can be."""
     return target.with_name(f"{DRAFT}-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}")

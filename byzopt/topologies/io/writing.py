@@ -1,6 +1,5 @@
 """Write a graph in the common formats, so that it reads back with the same nodes and arcs."""
 
-import contextlib
 import csv
 import functools
 import io
@@ -8,14 +7,13 @@ import itertools
 import json
 import os
 import re
-import secrets
-import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import networkx as nx
 
 from byzopt.core.errors import InputError, in_file, suggest
+from byzopt.core.files.whole_file import whole_file
 from byzopt.core.text import cell, node_name
 from byzopt.topologies.io import formats, parse_graph
 from byzopt.topologies.io.listing import Value, plain
@@ -39,7 +37,8 @@ def write_graph(graph: nx.Graph, path: str | os.PathLike[str], format: str | Non
         text = _WRITERS[format](graph)
         if _holds_text(graph):
             _check_reads_back(graph, text, format)
-        _replace(path, text)
+        with whole_file(path) as stream:
+            stream.write(text.encode(errors="replace"))
 
 
 def format_for(path: Path, format: str | None = None) -> str:
@@ -93,28 +92,6 @@ def _check_reads_back(graph: nx.DiGraph, text: str, format: str) -> None:
         flaw = "it would read back as another" if culprit is None else f"node {culprit!r} would be lost"
     remedy = "rename the node" if format == "json" else "use .json"
     raise InputError(f"the format {format!r} cannot hold this graph: {flaw}; {remedy}")
-
-
-def _replace(path: Path, text: str) -> None:
-    data = text.encode(errors="replace")
-    try:
-        if path.exists() and not path.is_file():
-            # A pipe or a device is written to, never replaced.
-            path.write_bytes(data)
-            return
-        target = Path(os.path.realpath(path))
-        draft = target.with_name(f".byzopt-{secrets.token_hex(6)}.part")
-        try:
-            draft.write_bytes(data)
-            with contextlib.suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except FileNotFoundError:
-        raise InputError("cannot be written: its folder does not exist") from None
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}") from None
 
 
 def _lines(lines: Iterable[str]) -> str:

@@ -9,11 +9,11 @@ import json
 import math
 import os
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 from byzopt.core.errors import RunError
+from byzopt.core.processes import start_python
 
 _FIRST_TRY_LITERALS = 60_000
 _FIRST_TRY_SLICES = 12
@@ -83,23 +83,24 @@ def _solve_in_child(formula: Formula) -> set[int] | None:
     import tempfile
 
     with tempfile.TemporaryFile() as question:
-        for row in ([path for path in map(str, sys.path) if path], formula.clauses, *formula.limits):
+        for row in (formula.clauses, *formula.limits):
             formula.seconds_left()
             question.write(json.dumps(row).encode() + b"\n")
         question.seek(0)
         left = formula.seconds_left()
-        try:
-            child = subprocess.run(
-                [sys.executable, "-P", Path(__file__).with_name("child.py"), str(os.getpid())],
-                stdin=question,
-                capture_output=True,
-                timeout=min(left, 1e6) if math.isfinite(left) else None,
-                start_new_session=True,
-            )
-        except subprocess.TimeoutExpired:
-            raise OutOfTime from None
+        module = Path(__file__).with_name("child.py")
+        with start_python(
+            module, os.getpid(), stdin=question, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+        ) as child:
+            try:
+                answer, errors = child.communicate(timeout=min(left, 1e6) if math.isfinite(left) else None)
+            except subprocess.TimeoutExpired:
+                raise OutOfTime from None
+            finally:
+                child.kill()
+                child.wait()
     if child.returncode:
-        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        cause = errors.decode(errors="replace").strip().rpartition("\n")[2]
         raise RunError(f"the SAT solver stopped with status {child.returncode}. {cause}".strip())
-    model = json.loads(child.stdout.splitlines()[-1])
+    model = json.loads(answer.splitlines()[-1])
     return None if model is None else set(model)

@@ -42,9 +42,10 @@ def test_the_child_process_gives_the_same_answers(monkeypatch):
     assert resilience(graph, 1, 2).kappa == kappa_by_closed_sets(graph, 1, 2) > 0
 
 
-def test_a_failed_solver_is_an_error_and_no_answer(monkeypatch):
+def test_a_failed_solver_is_an_error_and_no_answer(monkeypatch, tmp_path):
     monkeypatch.setattr(solver, "_FIRST_TRY_LITERALS", 0)
-    monkeypatch.setattr(sys, "path", [])
+    (tmp_path / "pysat.py").write_text("raise ImportError('pysat is broken')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(RunError, match="pysat"):
         formulas.find_split(Network(nx.complete_graph(6)), 1, 2, math.inf)
 
