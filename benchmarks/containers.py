@@ -11,7 +11,7 @@ import time
 
 import byzopt
 from benchmarks.ticks import HEADING, row, scenario
-from tests.deploy.workshop import Workshop, inspect
+from tests.deploy.testbed import DockerTestbed, inspect
 
 # agents, in-degree, ticks
 SIZES = [(8, 7, 500), (32, 8, 100)]
@@ -28,10 +28,10 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=9)
     rounds = parser.parse_args().rounds
     print(HEADING)
-    with Workshop() as workshop:
+    with DockerTestbed() as testbed:
         for agents, degree, ticks in SIZES:
             tables = scenario(agents, degree, 10**6, network={"timeout": 30})
-            with workshop.compose(f"n{agents}", tables) as cluster:
+            with testbed.compose(f"n{agents}", tables) as cluster:
                 remote = cluster.hold()
                 with byzopt.start(tables, paused=True) as local:
                     local.step(0)
@@ -39,7 +39,7 @@ def main() -> None:
                     if remote.stop().states.tobytes() != local.stop().states.tobytes():
                         raise SystemExit("the containers' states differ from the local ones")
             row(f"ticks/s, {agents} containers, beside local processes", rates, 0.6)
-        size, base = (inspect(name)["Size"] / 1e6 for name in (cluster.image, workshop.base))
+        size, base = (inspect(name)["Size"] / 1e6 for name in (cluster.image, testbed.base))
         print(f"\nThe image has {size:.0f} MB, of which {base:.0f} MB are the base.")
 
 

@@ -15,7 +15,7 @@ import click
 from byzopt.cli.output import json_option, note, say
 from byzopt.core.errors import InputError, at_key
 from byzopt.deploy.remote import curve
-from byzopt.deploy.remote.keys import CoordinatorKey, issue_in, read_key, seat_of, seats_for
+from byzopt.deploy.remote.keys import CoordinatorKey, issue_in, read_key, slot_of, slots_for
 
 scenario_argument = click.argument(
     "file", metavar="[SCENARIO]", required=False, type=click.Path(path_type=Path)
@@ -25,7 +25,7 @@ spares_option = click.option(
     type=click.IntRange(0, 1000),
     default=2,
     show_default=True,
-    help="Spare nodes, which play those that join a live run.",
+    help="Spare nodes. Each node that joins a live run takes one.",
 )
 _key_option = functools.partial(
     click.option, "--key", metavar="FILE", required=True, type=click.Path(path_type=Path)
@@ -49,11 +49,11 @@ def keys_command(file: Path | None, out: Path, spares: int) -> None:
 
     with contextlib.redirect_stdout(sys.stderr):
         names = list(load_scenario(file or DEMO).context.nodes or ())
-    seats = seats_for(names, spares)
-    issued = issue_in(out, seats)
+    slots = slots_for(names, spares)
+    issued = issue_in(out, slots)
     say(str(out / "coordinator.key"))
-    for seat, whose in zip(seats, [*(f"node {name!r}" for name in names), *["spare"] * spares], strict=True):
-        say(f"{out / seat}.key  {whose}" + ("" if seat in issued else ", kept"))
+    for slot, whose in zip(slots, [*(f"node {name!r}" for name in names), *["spare"] * spares], strict=True):
+        say(f"{out / slot}.key  {whose}" + ("" if slot in issued else ", kept"))
 
 
 @click.command("coordinator")
@@ -64,7 +64,7 @@ def keys_command(file: Path | None, out: Path, spares: int) -> None:
     metavar="HOST:PORT",
     default=f"0.0.0.0:{curve.PORT}",
     show_default=True,
-    help="Where nodes call. The next port is used too.",
+    help="Where nodes connect. The next port is used too.",
 )
 @click.option(
     "--out", metavar="RUN", type=click.Path(path_type=Path), help="A new folder. [default: in runs/]"
@@ -76,6 +76,7 @@ def keys_command(file: Path | None, out: Path, spares: int) -> None:
 @click.option("--pace", type=float, metavar="TICKS_PER_S", help="Go no faster, for watching.")
 @click.option("--paused", is_flag=True, help="Start the agents, then wait for step or continue.")
 @_wait_option(help="How long to wait for the nodes, before going on without those that are missing.")
+@click.option("--wait-for-spares", is_flag=True, help="Wait for the spare nodes too.")
 @json_option
 def coordinator_command(
     file: Path | None,
@@ -87,6 +88,7 @@ def coordinator_command(
     pace: float | None,
     paused: bool,
     wait: int,
+    wait_for_spares: bool,
     as_json: bool,
 ) -> None:
     """Run a scenario, or the demo, on nodes that `byzopt node` starts anywhere.
@@ -96,7 +98,9 @@ def coordinator_command(
     from byzopt.cli.run import conduct, introduce
     from byzopt.coordinator.preparation import check_options, new_run, resumed_run
     from byzopt.deploy.remote import hosting
-    from byzopt.deploy.remote.engine import RemoteEngine, RemoteLauncher
+    from byzopt.deploy.remote.engine import Past, RemoteEngine
+    from byzopt.deploy.remote.launcher import LaunchOptions, RemoteLauncher
+    from byzopt.deploy.remote.placement import Placement
     from byzopt.deploy.remote.registry import Registry
     from byzopt.runs.folder import fresh_name
     from byzopt.scenario.schema import Scenario, load_scenario
@@ -110,10 +114,16 @@ def coordinator_command(
         registry = Registry(keys, host, port, note)
 
     def make(_: str, scenario: Scenario, folder: Path) -> RemoteEngine:
-        logged, lost = hosting.past_of(folder) if resume else (0, set())
-        return RemoteEngine(RemoteLauncher(registry, folder, port and port + 1, wait), scenario, logged, lost)
+        past = hosting.past_of(folder) if resume else Past()
+        address = curve.Address(host, registry.port)
+        start_command = functools.partial(hosting.start_command, os.environ, address, key)
+        options = LaunchOptions(port + 1 if port else 0, wait, wait_for_spares)
+        launcher = RemoteLauncher(registry, Placement(registry, folder, start_command), folder, options)
+        return RemoteEngine(launcher, scenario, past)
 
-    with contextlib.closing(registry):
+    with contextlib.ExitStack() as cleanup:
+        # The engine dismisses the nodes when the run ends. If it never starts, they wait for another try.
+        cleanup.callback(registry.close, dismiss=False)
         note(f"Listening for nodes on {host}:{registry.port}")
         with contextlib.redirect_stdout(sys.stderr):
             if resume:
@@ -122,7 +132,7 @@ def coordinator_command(
             else:
                 scenario = load_scenario(file or DEMO)
                 check_options(scenario, "process", pace)
-                if keyless := [name for name in scenario.graph if seat_of(name) not in keys.seats]:
+                if keyless := [name for name in scenario.graph if slot_of(name) not in keys.slots]:
                     raise InputError(f"has no key for node {keyless[0]!r}; run `byzopt keys` again", file=key)
                 promise = introduce(scenario)
                 folder = out or fresh_name(Path("runs"), scenario.name)
@@ -139,7 +149,10 @@ def coordinator_command(
 @click.argument("coordinator", metavar="HOST[:PORT]")
 @_key_option(help="This node's key, from `byzopt keys`. It decides which node this is.")
 @click.option(
-    "--port", type=click.IntRange(0, 65535), default=0, help="Where its out-neighbours call. [default: any]"
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    help="Where its out-neighbours connect. [default: any]",
 )
 @click.option(
     "--advertise", metavar="HOST[:PORT]", help="Its address as they see it, if that differs, as behind a NAT."

@@ -1,6 +1,6 @@
-"""The first process of a container under docker-compose. It makes ready, then becomes `byzopt ARGUMENTS`.
+"""The first process of a Compose container. It sees to the keys, then becomes `byzopt ARGUMENTS`.
 
-Each seat has a volume for its key, which only its own container and the coordinator's mount. A node waits
+Each slot has a volume for its key, which only its own container and the coordinator's mount. A node waits
 until its key is there. The coordinator starts as root to issue the keys and to take over `runs`. It then
 becomes the owner of the compose file, with no privileges, so that the run's folder belongs to that user.
 """
@@ -15,16 +15,26 @@ from pathlib import Path
 
 # The image's own user.
 USER = 10001
-# The variable that holds the container's id, and the port on which it takes `status` and `inject`.
-CONTAINER, CONTROL_PORT = "BYZOPT_CONTAINER", 7399
+# The variable that holds the container's id.
+CONTAINER = "BYZOPT_CONTAINER"
+# The variable that holds the command with which a user starts a slot, with SLOT in place of its name.
+START_COMMAND = "BYZOPT_START_COMMAND"
+# Where the coordinator takes `status` and `inject`.
+CONTROL_PORT = 7399
 # Where nodes publish.
 DATA_PORT = 7402
-KEY, SEATS, OWNER, RUNS = "/key/key.json", "/seats", "/owner", "/work/runs"
+# What a compose file mounts: the container's own key, every slot's key volume, that file itself, and runs.
+KEY = "/key/key.json"
+SLOTS = "/seats"
+OWNER = "/owner"
+RUNS = "/work/runs"
+# How long a node waits for the coordinator to issue its key.
 _KEY_SECONDS = 600
 _CAPABILITIES_V3 = 0x20080522
 
 
 def main() -> None:
+    """Issue the keys or wait for one, then run `byzopt` in place of this process."""
     # A container's first process ignores the signals for which it has no handler.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     if sys.argv[1] == "coordinator":
@@ -37,10 +47,11 @@ def main() -> None:
 
 
 def _prepare_coordinator() -> None:
+    """As root, issue the keys and hand `runs` to the compose file's owner. Then become that user."""
     from byzopt.deploy.remote.keys import issue
 
     owner = os.stat(OWNER)
-    issue(Path(KEY), {seat.name: seat / Path(KEY).name for seat in sorted(Path(SEATS).iterdir())}, USER)
+    issue(Path(KEY), {slot.name: slot / Path(KEY).name for slot in sorted(Path(SLOTS).iterdir())}, USER)
     os.chown(KEY, owner.st_uid, owner.st_gid)
     # Docker makes a missing folder as root.
     if os.stat(RUNS).st_uid == 0 != owner.st_uid:

@@ -47,7 +47,8 @@ def heal() -> None:
     _nft(_CHAIN + "delete table ip byzopt")
 
 
-def _drop(senders: tuple[str, ...], chance: str) -> None:
+def _drop(senders: tuple[str, ...], condition: str) -> None:
+    """Add a rule that drops the data packets from these senders, or from all, that meet a condition."""
     addresses = []
     for sender in senders:
         try:
@@ -55,10 +56,11 @@ def _drop(senders: tuple[str, ...], chance: str) -> None:
         except (OSError, UnicodeError):
             raise click.UsageError(f"{sender!r} is not a running service, such as node-0") from None
     source = f"ip saddr {{ {', '.join(addresses)} }}" if addresses else ""
-    _nft(f"{_CHAIN}add rule ip byzopt arcs {source} tcp sport {DATA_PORT} {chance} counter drop")
+    _nft(f"{_CHAIN}add rule ip byzopt arcs {source} tcp sport {DATA_PORT} {condition} counter drop")
 
 
 def _nft(script: str) -> str:
+    """Run an nftables script, and return what it prints."""
     done = subprocess.run(["nft", "-f", "-"], input=script + "\n", capture_output=True, text=True)
     if done.returncode:
         needs = "It needs `exec --user root`, in a cluster from `byzopt compose --net-admin`."

@@ -3,12 +3,12 @@ import subprocess
 
 import pytest
 
-from tests.deploy.workshop import Workshop
+from tests.deploy.testbed import DockerTestbed
 
 
 @pytest.fixture(scope="session")
-def workshop():
+def testbed():
     if not shutil.which("docker") or subprocess.run(["docker", "info"], capture_output=True).returncode:
         pytest.fail("no Docker engine answers", pytrace=False)
-    with Workshop() as made:
+    with DockerTestbed() as made:
         yield made

@@ -33,18 +33,18 @@ def hear(socket):
     return msgpack.unpackb(socket.recv(), strict_map_key=False)
 
 
-class Admission:
-    def __init__(self, seats):
-        self.keys = {key.encode() for key in seats.values()}
+class KnownKeys:
+    def __init__(self, slots):
+        self.keys = {key.encode() for key in slots.values()}
 
     def callback(self, domain, key):
         return key in self.keys
 
 
-def agent(identity, port, seats):
-    gate = ThreadAuthenticator(CONTEXT)
-    gate.start()
-    gate.configure_curve_callback(credentials_provider=Admission(seats))
+def agent(identity, port, slots):
+    authenticator = ThreadAuthenticator(CONTEXT)
+    authenticator.start()
+    authenticator.configure_curve_callback(credentials_provider=KnownKeys(slots))
     out = CONTEXT.socket(zmq.XPUB)
     out.curve_server, out.curve_secretkey = True, SECRET
     out.bind("tcp://127.0.0.1:*")
@@ -74,17 +74,17 @@ def agent(identity, port, seats):
 
 
 def main():
-    lobby, serial = call(zmq.DEALER, f"tcp://127.0.0.1:{PORT}", KEY["coordinator"]), 0
+    registry, serial = call(zmq.DEALER, f"tcp://127.0.0.1:{PORT}", KEY["coordinator"]), 0
     while True:
-        lobby.send(msgpack.packb(["Call", 1, "one", "foreign", serial, True, "", None, None, False]))
-        while lobby.poll(500):
-            kind, *fields = hear(lobby)
+        registry.send(msgpack.packb(["Call", 1, "one", "foreign", serial, True, "", None, None, False]))
+        while registry.poll(500):
+            kind, *fields = hear(registry)
             if kind == "Dismissed":
                 os._exit(bool(fields[0]))
             if kind == "Duty" and fields[0] != serial:
-                serial, identity, port, _, seats, *_ = fields
+                serial, identity, port, _, slots, *_ = fields
                 if identity:
-                    threading.Thread(target=agent, args=(identity, port, seats), daemon=True).start()
+                    threading.Thread(target=agent, args=(identity, port, slots), daemon=True).start()
 
 
 if __name__ == "__main__":

@@ -5,20 +5,20 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from byzopt.deploy.remote.agent import CurveTransport
+from byzopt.deploy.remote.agent_process import LaunchSpec
 from byzopt.deploy.remote.keys import CoordinatorKey, NodeKey, issue_in, read_key
 from byzopt.deploy.remote.messages import Assignment
-from byzopt.deploy.remote.supervisor import LaunchSpec
 
 
 @pytest.fixture
 def ends(tmp_path):
     """A publisher, its address, a subscriber, and a transport for each of a member and a stranger."""
     issue_in(tmp_path, ["member"])
-    duty = Assignment(1, b"n", seats=read_key(tmp_path / "coordinator.key", CoordinatorKey).seats)
+    assignment = Assignment(1, b"n", slots=read_key(tmp_path / "coordinator.key", CoordinatorKey).slots)
     member = read_key(tmp_path / "member.key", NodeKey)
     here = ("127.0.0.1", 0)
     transports = [
-        CurveTransport(LaunchSpec(duty, key, here[0], here, here, str(tmp_path)))
+        CurveTransport(LaunchSpec(assignment, key, here[0], here, here, str(tmp_path)))
         for key in (member, NodeKey("member", "0" * 40, member.coordinator))
     ]
     context = zmq.Context()
@@ -27,7 +27,7 @@ def ends(tmp_path):
     subscriber.subscribe(b"")
     subscriber.maxmsgsize = 2000
     yield publisher, transports[0].listen(publisher), subscriber, *transports
-    transports[0].gate.close()
+    transports[0].authenticator.close()
     context.destroy(linger=0)
 
 

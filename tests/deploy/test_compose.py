@@ -9,12 +9,12 @@ from click.testing import CliRunner
 
 import byzopt
 from byzopt.cli.main import main
-from byzopt.deploy.remote.keys import seat_of
+from byzopt.deploy.remote.keys import slot_of
 from byzopt.deploy.targets import compose, image
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO
+from tests.deploy.testbed import ROOT
 from tests.deploy.watching import ATTACK
-from tests.deploy.workshop import ROOT
 from tests.scenarios import scenario
 
 NAMES = ["a", "A", "coordinator", "x\n  evil: {image: y}", "${HOME}", "東京"]
@@ -36,18 +36,18 @@ def write(tmp_path, *flags, code=0):
 
 
 def test_the_checked_in_files_are_what_the_generator_writes():
-    text = compose.compose_file(compose.seating(load_scenario(DEMO), 2), "byzopt:checkout", ".")
+    text = compose.compose_file(compose.nodes_by_slot(load_scenario(DEMO), 2), "byzopt:checkout", ".")
     assert (ROOT / "docker-compose.yml").read_text() == text
     assert (ROOT / "Dockerfile").read_text() == image.DOCKERFILE
 
 
 def test_every_node_has_a_service_with_its_own_key_alone_whatever_its_name(tmp_path):
     services = yaml.safe_load((write(tmp_path) / "docker-compose.yml").read_text())["services"]
-    seats = [*map(seat_of, [*NAMES, "late"]), "spare-1", "spare-2"]
-    assert list(services) == ["coordinator", *seats]
-    for seat in seats:
-        assert services[seat]["volumes"] == [f"key-{seat}:/key:ro"]
-        assert not {"cap_add", "ports", "user"} & services[seat].keys()
+    slots = [*map(slot_of, [*NAMES, "late"]), "spare-1", "spare-2"]
+    assert list(services) == ["coordinator", *slots]
+    for slot in slots:
+        assert services[slot]["volumes"] == [f"key-{slot}:/key:ro"]
+        assert not {"cap_add", "ports", "user"} & services[slot].keys()
     assert services["coordinator"]["ports"] == ["127.0.0.1::7399"]
 
 
@@ -85,4 +85,4 @@ def test_a_folder_in_use_is_left_alone(tmp_path):
 
 def test_too_many_containers_are_refused():
     with pytest.raises(byzopt.InputError, match="over the limit of 1,000 containers"):
-        compose.seating(load_scenario(scenario()), 993)
+        compose.nodes_by_slot(load_scenario(scenario()), 993)

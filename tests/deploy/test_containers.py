@@ -8,12 +8,12 @@ import shutil
 import pytest
 
 import byzopt
-from byzopt.deploy.remote.keys import seat_of
+from byzopt.deploy.remote.keys import slot_of
 from byzopt.node.protocol import Fate
 from byzopt.runs.history import History
 from byzopt.scenario.tables import DEMO
+from tests.deploy.testbed import inspect, sh
 from tests.deploy.watching import ATTACK, becomes, detected, next_lie, role, same_states
-from tests.deploy.workshop import inspect, sh
 from tests.scenarios import cli, cli_json, scenario, until
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
@@ -22,8 +22,8 @@ ODD = 'São "Paulo" $HOME'
 NAMES = ["0", "1", "2", "3", "4", ODD]
 
 
-def test_the_demo_runs_from_a_fresh_clone_equals_the_inline_engine_and_can_be_run_again(workshop):
-    cluster = workshop.checkout()
+def test_the_demo_runs_from_a_fresh_clone_equals_the_inline_engine_and_can_be_run_again(testbed):
+    cluster = testbed.checkout()
     user = os.geteuid() or 1234
     if os.geteuid() == 0:
         for path in (cluster.folder, cluster.folder / "docker-compose.yml"):
@@ -42,7 +42,7 @@ def test_the_demo_runs_from_a_fresh_clone_equals_the_inline_engine_and_can_be_ru
 
 
 @pytest.fixture(scope="class")
-def cluster(workshop):
+def cluster(testbed):
     arcs = [[u, v] for u in NAMES for v in NAMES if u != v]
     tables = scenario(
         ticks=1_000_000,
@@ -50,7 +50,7 @@ def cluster(workshop):
         byzantine=[{"node": ODD, "attack": "far.py:Far"}],
         network={"timeout": 5},
     )
-    with workshop.compose("live", tables, "--net-admin", files={"far.py": ATTACK}) as cluster:
+    with testbed.compose("live", tables, "--net-admin", files={"far.py": ATTACK}) as cluster:
         cluster.hold()
         yield cluster
 
@@ -124,7 +124,7 @@ class TestALiveCluster:
         assert detected(cluster.run, "2") == ["it did not answer for 5 s", "its process came back"]
 
     def test_a_restarted_liar_comes_back_as_a_liar(self, cluster, live):
-        sh("docker", "restart", cluster.container(seat_of(ODD)))
+        sh("docker", "restart", cluster.container(slot_of(ODD)))
         until(lambda: len(detected(cluster.run, ODD)) == 2, 180)
         assert next_lie(live, ODD) == [777, -777]
 
@@ -165,7 +165,7 @@ class TestALiveCluster:
         stranger = ["docker", "run", "--rm", "--network", f"{cluster.project}_cluster"]
         stranger += ["-v", f"{tmp_path / 'forged'}:/forged:ro", cluster.image]
         assert "refused this key" in sh(*stranger, "node", "coordinator", "--key", "/forged", check=False)
-        assert "refused a caller" in cluster("logs", "coordinator")
+        assert "refused a connection" in cluster("logs", "coordinator")
         assert _all_heard(cluster, live)
         assert not detected(cluster.run, "0")
 

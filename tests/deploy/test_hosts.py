@@ -12,7 +12,7 @@ import pytest
 import tomli_w
 
 import byzopt
-from byzopt.deploy.remote.keys import issue_in, seats_for
+from byzopt.deploy.remote.keys import issue_in, slots_for
 from tests.deploy.watching import ATTACK, becomes, detected, next_lie, role, same_states
 from tests.scenarios import alive, cli, command, scenario, until
 
@@ -48,7 +48,7 @@ class Hosts(contextlib.ExitStack):
         self.folder, self.run, self.port = folder, folder / "run", 0
         tables = scenario(n=4, dimension=1, objective="zero", network={"timeout": 30}) | tables
         (folder / "s.toml").write_text(tomli_w.dumps(tables))
-        issue_in(folder / "keys", seats_for("0123", 1))
+        issue_in(folder / "keys", slots_for("0123", 1))
 
     def start(self, *words, cwd, **options):
         process = self.enter_context(subprocess.Popen(command(*words), cwd=cwd, text=True, **options))
@@ -61,10 +61,10 @@ class Hosts(contextlib.ExitStack):
         self.port = int(process.stderr.readline().rpartition(":")[2])
         return process
 
-    def node(self, seat, *flags, **options):
+    def node(self, slot, *flags, **options):
         """It starts in an empty folder, as on another host."""
         (home := self.folder / "elsewhere").mkdir(exist_ok=True)
-        words = ("node", f"127.0.0.1:{self.port}", "--key", self.folder / "keys" / f"{seat}.key", *flags)
+        words = ("node", f"127.0.0.1:{self.port}", "--key", self.folder / "keys" / f"{slot}.key", *flags)
         return self.start(*words, cwd=home, env=os.environ | {"TMPDIR": str(home)}, **options)
 
     def connect(self):
@@ -80,7 +80,7 @@ def test_files_travel_to_the_nodes_that_need_them_and_the_states_equal_the_inlin
     join = {"kind": "join", "node": "new", "at": 9, "objective": {"kind": "pull.py:Pull", "file": "long.txt"}}
     with Hosts(tmp_path, byzantine=[{"node": "3", "attack": "peek.py:Peek"}], fault=[join]) as hosts:
         coordinator = hosts.coordinator("--out", "run")
-        nodes = [hosts.node(seat) for seat in seats_for("0123", 1)]
+        nodes = [hosts.node(slot) for slot in slots_for("0123", 1)]
         assert [process.wait(120) for process in (coordinator, *nodes)] == [0] * 6
     assert same_states(hosts.run, tmp_path / "s.toml")
     assert not list((tmp_path / "elsewhere").iterdir())
@@ -125,7 +125,7 @@ def test_resuming_without_a_node_that_the_past_needs_leaves_the_run_as_it_was(tm
         with byzopt.start(tmp_path / "s.toml", "inline", hosts.run, paused=True) as live:
             live.step(5)
         key = json.loads((tmp_path / "keys" / "coordinator.key").read_text())
-        # With no seat at all, it is not waited for.
+        # With no slot at all, it is not waited for.
         key["seats"] = {"node-0": key["seats"]["node-0"]}
         (tmp_path / "keys" / "coordinator.key").write_text(json.dumps(key))
         coordinator = hosts.coordinator("--resume", "run")
@@ -136,7 +136,7 @@ def test_resuming_without_a_node_that_the_past_needs_leaves_the_run_as_it_was(tm
     assert same_states(hosts.run, tmp_path / "s.toml")
 
 
-def test_a_wrong_key_is_refused_and_a_coordinator_that_nobody_calls_gives_up(tmp_path):
+def test_a_wrong_key_is_refused_and_a_coordinator_that_nobody_connects_to_gives_up(tmp_path):
     with Hosts(tmp_path) as hosts:
         key = json.loads((tmp_path / "keys" / "node-0.key").read_text())
         (tmp_path / "keys" / "forged.key").write_text(json.dumps(key | {"secret": "0" * 40}))
@@ -144,9 +144,9 @@ def test_a_wrong_key_is_refused_and_a_coordinator_that_nobody_calls_gives_up(tmp
         stranger = hosts.node("forged", stderr=subprocess.PIPE)
         assert "forged.key: the coordinator refused this key" in stranger.communicate(timeout=120)[1]
         assert stranger.returncode == 2
-        assert any("refused a caller from 127.0.0.1" in line for line in coordinator.stderr)
+        assert any("refused a connection from 127.0.0.1" in line for line in coordinator.stderr)
         coordinator = hosts.coordinator("--wait", "1")
-        assert "no node called" in coordinator.stderr.read()
+        assert "no node connected" in coordinator.stderr.read()
         assert coordinator.wait(120) == 3
 
 

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 from byzopt import InputError
 from byzopt.deploy.remote.curve import split_address
-from byzopt.deploy.remote.keys import CoordinatorKey, NodeKey, issue_in, public, read_key, seat_of
+from byzopt.deploy.remote.keys import CoordinatorKey, NodeKey, issue_in, public, read_key, slot_of
 
 
 @given(st.sets(st.text(min_size=1, max_size=200) | st.text("aA-_ é", min_size=1), max_size=20))
-def test_any_names_get_seats_that_differ_and_are_host_names(names):
-    seats = {seat_of(name) for name in names}
-    assert len(seats) == len(names)
-    assert all(re.fullmatch(r"node(-[a-z0-9]+)+", seat) and len(seat) < 40 for seat in seats)
+def test_any_names_get_slots_that_differ_and_are_host_names(names):
+    slots = {slot_of(name) for name in names}
+    assert len(slots) == len(names)
+    assert all(re.fullmatch(r"node(-[a-z0-9]+)+", slot) and len(slot) < 40 for slot in slots)
 
 
 def test_only_the_owner_can_read_keys_and_the_coordinator_holds_no_nodes_secret(tmp_path):
@@ -24,7 +24,7 @@ def test_only_the_owner_can_read_keys_and_the_coordinator_holds_no_nodes_secret(
         read_key(folder / "coordinator.key", CoordinatorKey),
         read_key(folder / "node-1.key", NodeKey),
     )
-    assert (ours.seats["node-1"], theirs.coordinator) == (public(theirs.secret), public(ours.secret))
+    assert (ours.slots["node-1"], theirs.coordinator) == (public(theirs.secret), public(ours.secret))
     assert theirs.secret not in (folder / "coordinator.key").read_text()
 
 

@@ -10,8 +10,8 @@ import tomli_w
 
 import byzopt
 from byzopt.deploy.targets import image
+from tests.deploy.testbed import inspect, sh
 from tests.deploy.watching import ATTACK, same_states
-from tests.deploy.workshop import inspect, sh
 from tests.scenarios import cli, command, scenario, until
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
@@ -31,18 +31,18 @@ def swarm():
         sh("docker", "network", "rm", "docker_gwbridge", check=False)
 
 
-def test_the_stack_runs_on_a_swarm_with_secrets_and_no_shared_disk(workshop, swarm, tmp_path):
+def test_the_stack_runs_on_a_swarm_with_secrets_and_no_shared_disk(testbed, swarm, tmp_path):
     tables = scenario(n=5, liar="far.py:Far", network={"timeout": 20})
-    folder = workshop.write("swarm", tables, "--target", "swarm", files={"far.py": ATTACK})
-    name, stack = f"{workshop.name}:swarm", workshop.name
-    if workshop.prebuilt:
-        recipe = f"FROM {workshop.prebuilt}\nLABEL {workshop.label}\n{image.WITH_SCENARIO}"
+    folder = testbed.write("swarm", tables, "--target", "swarm", files={"far.py": ATTACK})
+    name, stack = f"{testbed.name}:swarm", testbed.name
+    if testbed.prebuilt:
+        recipe = f"FROM {testbed.prebuilt}\nLABEL {testbed.label}\n{image.WITH_SCENARIO}"
         (folder / "image" / "Dockerfile").write_text(recipe)
     sh(
         "docker",
         "build",
         "--build-arg",
-        f"BASE={workshop.prebuilt or workshop.base}",
+        f"BASE={testbed.prebuilt or testbed.base}",
         "-t",
         name,
         folder / "image",
@@ -66,10 +66,10 @@ def test_the_stack_runs_on_a_swarm_with_secrets_and_no_shared_disk(workshop, swa
 
 
 @pytest.mark.skipif(os.geteuid() != 0 or not shutil.which("ip"), reason="needs root and iproute2")
-def test_commands_started_by_hand_span_network_namespaces_and_outlast_a_pulled_cable(workshop, tmp_path):
+def test_commands_started_by_hand_span_network_namespaces_and_outlast_a_pulled_cable(testbed, tmp_path):
     (tmp_path / "s.toml").write_text(tomli_w.dumps(scenario(n=5, ticks=60, network={"timeout": 5})))
     cli("keys", "s.toml", "-o", "keys", cwd=tmp_path)
-    switch, *hosts = (f"{workshop.name}-{suffix}" for suffix in ("switch", *range(5), "coordinator"))
+    switch, *hosts = (f"{testbed.name}-{suffix}" for suffix in ("switch", *range(5), "coordinator"))
     with contextlib.ExitStack() as made:
         for space in (switch, *hosts):
             sh("ip", "netns", "add", space)

@@ -21,55 +21,57 @@ from byzopt.node.sockets import Socket, Transport
 
 
 class CurveTransport(Transport):
-    """An address is `tcp://IP:PORT KEY`, with the publisher's public key."""
+    """An agent's sockets over TCP. An address is `tcp://IP:PORT KEY`, with the publisher's public key."""
 
-    def __init__(self, posting: LaunchSpec) -> None:
-        super().__init__(posting.duty.identity, Path(), Path(posting.folder))
-        self._posting = posting
+    def __init__(self, spec: LaunchSpec) -> None:
+        super().__init__(spec.assignment.identity, Path(), Path(spec.folder))
+        self._spec = spec
 
     def reach_coordinator(self, socket: Socket) -> None:
-        posting = self._posting
+        spec = self._spec
         socket.routing_id = self.identity
-        key = posting.key
-        curve.connect(socket, key.secret, key.coordinator, posting.coordinator, posting.duty.port)
+        key = spec.key
+        curve.connect(socket, key.secret, key.coordinator, spec.coordinator, spec.assignment.port)
 
     def listen(self, socket: Socket) -> str:
-        posting = self._posting
-        self.gate = curve.Gate(socket.context, posting.duty.seats)
-        socket.tcp_maxrt = self._patience()
-        port = curve.bind(socket, posting.key.secret, *posting.listen)
-        host, advertised = posting.advertise
-        return f"tcp://{host}:{advertised or port} {public(posting.key.secret)}"
+        spec = self._spec
+        self.authenticator = curve.Authenticator(socket.context, spec.assignment.slots)
+        socket.tcp_maxrt = self._stall_milliseconds()
+        port = curve.bind(socket, spec.key.secret, *spec.listen)
+        host, advertised = spec.advertise
+        return f"tcp://{host}:{advertised or port} {public(spec.key.secret)}"
 
     def reach(self, socket: Socket, address: str) -> None:
-        """A liar may give any address. One that cannot be called is a link that stays silent."""
+        """A liar may give any address. One that cannot be used is a link that stays silent."""
         if match := re.fullmatch(rf"tcp://([0-9.]+):([0-9]{{1,5}}) ({KEY_PATTERN})", address):
             socket.maxmsgsize = socket.getsockopt(zmq.MAXMSGSIZE) + curve.OVERHEAD  # type: ignore[operator]
             socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 2, 1
-            socket.tcp_maxrt = self._patience()
+            socket.tcp_maxrt = self._stall_milliseconds()
             with contextlib.suppress(ValueError, zmq.ZMQError):
                 host = str(ipaddress.IPv4Address(match[1]))
-                curve.connect(socket, self._posting.key.secret, match[3], host, int(match[2]))
+                curve.connect(socket, self._spec.key.secret, match[3], host, int(match[2]))
 
-    def _patience(self) -> int:
+    def _stall_milliseconds(self) -> int:
         """The milliseconds after which a stalled link is dropped and made again.
 
         Left alone, TCP would wait up to two minutes to try it once a partition has healed.
         """
-        return int(1000 * (self._posting.duty.timeout + 3))
+        return int(1000 * (self._spec.assignment.timeout + 3))
 
 
 def main(ready: int) -> None:
-    """Read a posting from standard input, load its part, say so on the descriptor `ready`, and serve."""
+    """Read a `LaunchSpec` from standard input, load the agent, say so on the descriptor `ready`, and run."""
     die_with_parent()
-    posting = msgspec.msgpack.decode(sys.stdin.buffer.read(), type=LaunchSpec)
-    transport, degree = CurveTransport(posting), posting.duty.degree
-    # Whatever fails here fails again when the part is given, and is reported then.
+    spec = msgspec.msgpack.decode(sys.stdin.buffer.read(), type=LaunchSpec)
+    transport, degree = CurveTransport(spec), spec.assignment.degree
+    # Whatever fails here fails again when the coordinator sends the `AgentConfig`, and is reported then.
     with contextlib.suppress(Exception):
-        part = msgspec.msgpack.decode((transport.folder / posting.duty.part).read_bytes(), type=AgentConfig)
-        rule = make_agent(part, transport.folder).rule
-        if degree >= rule.needs(part.dimension, part.beta):
-            rule.warm(degree, part.dimension, part.beta)
+        config = msgspec.msgpack.decode(
+            (transport.folder / spec.assignment.config_file).read_bytes(), type=AgentConfig
+        )
+        rule = make_agent(config, transport.folder).rule
+        if degree >= rule.needs(config.dimension, config.beta):
+            rule.warm(degree, config.dimension, config.beta)
     os.write(ready, b".")
     serve(transport)
     os._exit(0)

@@ -4,7 +4,7 @@ import re
 import socket as sockets
 import threading
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import zmq
 from zmq.utils import z85
@@ -14,13 +14,20 @@ from byzopt.deploy.remote.keys import public
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 
-# The coordinator's port for nodes. Their agents call the next one.
+# The coordinator's port for nodes. Their agents connect to the next one.
 PORT = 7400
 # The bytes that CURVE adds to a frame. They count towards a socket's limit.
 OVERHEAD = 33
 
 
-class Gate:
+class Address(NamedTuple):
+    """A host's name or IPv4 address, and a TCP port."""
+
+    host: str
+    port: int
+
+
+class Authenticator:
     """Answers ZeroMQ's question (ZAP) of whether a key may connect, for every server socket in a context.
 
     With no such handler, CURVE admits any client. pyzmq's own would load asyncio into every agent.
@@ -29,33 +36,34 @@ class Gate:
     def __init__(
         self,
         context: "zmq.Context[Socket]",
-        seats: Mapping[str, str],
+        slots: Mapping[str, str],
         refused: Callable[[str], None] = lambda _: None,
     ) -> None:
-        """`seats` gives each seat's public key. `refused` is told the address of a caller with another."""
-        self._seats = {z85.decode(key.encode()): seat.encode() for seat, key in seats.items()}
+        """`slots` gives each slot's public key. `refused` is told the address of a client with another."""
+        self._slots = {z85.decode(key.encode()): slot.encode() for slot, key in slots.items()}
         self._refused = refused
         self._socket = context.socket(zmq.REP)
         self._socket.linger = 0
         self._socket.bind("inproc://zeromq.zap.01")
         self._stop, self._stopped = sockets.socketpair()
-        self._thread = threading.Thread(target=self._serve, name="byzopt gate", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="byzopt authenticator", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
-        """Close the server sockets first: without the gate, they would admit anyone."""
+        """Stop answering. Close the server sockets first: with no answer, they would admit anyone."""
         self._stop.close()
         self._thread.join(5)
 
     def _serve(self) -> None:
+        """Answer 200 or 400. The slot's name goes along as the User-Id of the client's messages."""
         poller = reading(self._socket, self._stopped.fileno())
         with self._socket, self._stopped:
             while self._stopped.fileno() not in dict(poller.poll()):
                 version, request, _, address, _, mechanism, *keys = self._socket.recv_multipart()
-                seat = self._seats.get(keys[0], b"") if mechanism == b"CURVE" else b""
-                if not seat:
+                slot = self._slots.get(keys[0], b"") if mechanism == b"CURVE" else b""
+                if not slot:
                     self._refused(address.decode())
-                self._socket.send_multipart((version, request, b"200" if seat else b"400", b"", seat, b""))
+                self._socket.send_multipart((version, request, b"200" if slot else b"400", b"", slot, b""))
 
 
 def reading(*sources: "Socket | int") -> zmq.Poller:
@@ -79,7 +87,7 @@ def bind(socket: Socket, secret: str, host: str, port: int) -> int:
 
 
 def connect(socket: Socket, secret: str, server: str, host: str, port: int) -> None:
-    """Heartbeat the holder of the public key `server`."""
+    """Connect to the holder of the public key `server`."""
     socket.curve_secretkey, socket.curve_publickey = secret.encode(), public(secret).encode()
     socket.curve_serverkey = server.encode()
     # Otherwise TCP waits ever longer between tries, and is slow to notice that a partition has healed.
@@ -87,9 +95,9 @@ def connect(socket: Socket, secret: str, server: str, host: str, port: int) -> N
     socket.connect(f"tcp://{host}:{port}")
 
 
-def split_address(text: str, port: int) -> tuple[str, int]:
+def split_address(text: str, port: int) -> Address:
     """HOST or HOST:PORT, as a user gives it. `port` is the default."""
     match = re.fullmatch(r"(?:tcp://)?((?:[\w-]{1,63}\.?){1,20}+)(?::(\d{1,5}))?", text, re.ASCII)
     if not match or int(match[2] or 0) > 65534 or any(len(label) > 63 for label in match[1].split(".")):
         raise InputError(f"expected HOST or HOST:PORT, with a name or an IPv4 address, not {text!r}")
-    return match[1], int(match[2] or port)
+    return Address(match[1], int(match[2] or port))

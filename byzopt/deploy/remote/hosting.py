@@ -1,21 +1,34 @@
-"""What `byzopt coordinator` adds to a run's folder and to its live control."""
+"""What `byzopt coordinator` does beyond a local run, which depends on where it is deployed."""
 
 import contextlib
 import functools
+import shlex
+import socket
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from byzopt.coordinator.control.server import ControlServer
-from byzopt.deploy.entry import CONTAINER, CONTROL_PORT
+from byzopt.deploy.entry import CONTAINER, CONTROL_PORT, START_COMMAND
+from byzopt.deploy.remote.curve import Address
+from byzopt.deploy.remote.engine import Past
 from byzopt.runs.results import Run
 
 
 def control_server(environment: Mapping[str, str]) -> Callable[..., ControlServer]:
-    """Control listens on loopback, but in a container of `docker-compose` on the port that is published."""
+    """Control listens on loopback, but in a container of Docker Compose on the port that is published."""
     if container := environment.get(CONTAINER):
         address, advertised = f"tcp://0.0.0.0:{CONTROL_PORT}", f"docker://{container}:{CONTROL_PORT}"
         return functools.partial(ControlServer, address=address, advertised=advertised)
     return ControlServer
+
+
+def start_command(environment: Mapping[str, str], listen: Address, key: Path, slot: str) -> str:
+    """The shell command that starts a slot's supervisor, for the coordinator with this address and key."""
+    if pattern := environment.get(START_COMMAND):
+        return pattern.replace("SLOT", slot)
+    host = socket.gethostname() if listen.host == "0.0.0.0" else listen.host
+    slot_key = key.absolute().with_name(f"{slot}.key")
+    return shlex.join(["byzopt", "node", f"{host}:{listen.port}", "--key", str(slot_key)])
 
 
 def link_latest(folder: Path) -> None:
@@ -27,8 +40,8 @@ def link_latest(folder: Path) -> None:
         link.symlink_to(folder.name)
 
 
-def past_of(folder: Path) -> tuple[int, set[str]]:
-    """A run's ticks, and the nodes that had really died by then, as against those crashed on purpose."""
+def past_of(folder: Path) -> Past:
+    """What the log and the journal of a stored run say of its past."""
     run = Run(folder)
     lost: set[str] = set()
     for event in run.events:
@@ -37,4 +50,4 @@ def past_of(folder: Path) -> tuple[int, set[str]]:
                 (lost.add if event["event"] == "detected" else lost.discard)(fault["node"])
             elif fault.get("kind") == "restart":
                 lost.discard(fault["node"])
-    return run.ticks, lost
+    return Past(run.ticks, frozenset(lost))

@@ -1,4 +1,4 @@
-"""What a node's supervisor and the coordinator's registry tell each other, as msgpack arrays led by a name.
+"""What a node's supervisor and the coordinator's registry log each other, as msgpack arrays led by a name.
 
 The supervisor sends a `Heartbeat` twice a second, and whenever something changes. Each gets an answer.
 Both state how things stand, not what has happened, so a lost message or connection does no harm.
@@ -13,9 +13,9 @@ import msgspec
 from byzopt import __version__
 
 VERSION = 1
-# Seconds between calls.
-PERIOD = 0.5
-PIECE_BYTES = 2**18
+# The seconds between heartbeats, and the size of the chunks in which files travel.
+HEARTBEAT_SECONDS = 0.5
+CHUNK_BYTES = 2**18
 
 _Text: TypeAlias = Annotated[str, msgspec.Meta(max_length=200)]
 _Place: TypeAlias = Annotated[str, msgspec.Meta(pattern=r"^files/[0-9a-f]{12}/(?!\.\.?\Z)[^/\x00]+\Z")]
@@ -26,13 +26,15 @@ class _Message(msgspec.Struct, array_like=True, frozen=True):
 
 
 class Heartbeat(_Message, tag="Call", frozen=True):
+    """How things stand with a supervisor and its agent."""
+
     version: int
-    # Random, and the same for all of a supervisor's life.
-    life: _Text
+    # Random, and the same for as long as the supervisor runs.
+    instance: _Text
     software: _Text
-    # The duty that it holds, of which the rest speaks. At first 0.
+    # The serial of the assignment that it holds, which the fields below describe. At first 0.
     serial: int = 0
-    # Whether it has the duty's files, and its agent has loaded them.
+    # Whether it has the assignment's files, and its agent has loaded them.
     ready: bool = False
     # How its agent's process ended, if it did.
     ended: _Text = ""
@@ -40,38 +42,45 @@ class Heartbeat(_Message, tag="Call", frozen=True):
     busy: float | None = None
     # The file that it lacks, and how many bytes of it it has.
     wants: tuple[str, Annotated[int, msgspec.Meta(ge=0)]] | None = None
+    # True in its last heartbeat.
     leaving: bool = False
 
 
 class Assignment(_Message, tag="Duty", frozen=True):
-    """The agent that is to run on a seat. Any other is to be killed."""
+    """The agent that is to run on a slot. Any other is to be killed."""
 
+    # Random, and new whenever any other field changes.
     serial: int
     # The secret identity of the agent's control socket. Empty for no agent.
     identity: bytes = b""
     # The coordinator's port for agents.
     port: int = 0
+    # The scenario's `[network] timeout`, in seconds.
     timeout: float = 0.0
-    # The public key of every seat.
-    seats: dict[str, str] = {}
+    # The public key of every slot.
+    slots: dict[str, str] = {}
     # The size of each file that the agent needs.
     files: dict[_Place, int] = {}
     # The file that holds its `AgentConfig`, and its in-degree, so that it can load before it is timed.
-    part: str = ""
+    config_file: str = ""
     degree: int = 0
 
 
 class FileChunk(_Message, tag="Piece", frozen=True):
+    """The bytes of a file that a heartbeat asked for."""
+
     file: str
     offset: int
     content: bytes
 
 
 class Noted(_Message, tag="Noted", frozen=True):
-    pass
+    """There is nothing new."""
 
 
 class Dismissed(_Message, tag="Dismissed", frozen=True):
+    """The supervisor is to exit."""
+
     # Empty when the run is over.
     cause: str = ""
 
@@ -79,7 +88,7 @@ class Dismissed(_Message, tag="Dismissed", frozen=True):
 Reply: TypeAlias = Assignment | FileChunk | Noted | Dismissed
 
 encode = msgspec.msgpack.encode
-CALLS = msgspec.msgpack.Decoder(Heartbeat)
+HEARTBEATS = msgspec.msgpack.Decoder(Heartbeat)
 REPLIES: "msgspec.msgpack.Decoder[Reply]" = msgspec.msgpack.Decoder(Reply)
 
 

@@ -13,28 +13,28 @@ from byzopt.core.errors import InputError
 from byzopt.deploy.remote import curve, messages
 from byzopt.deploy.remote.curve import Socket
 from byzopt.deploy.remote.keys import CoordinatorKey
-from byzopt.deploy.remote.slots import Seat
+from byzopt.deploy.remote.slots import Slot
 
 _MAX_WARNINGS = 1000
 # The seconds that supervisors get to confirm that they are leaving.
-_FAREWELL = 5.0
+_DISMISSAL_SECONDS = 5.0
 
 
 class Registry:
-    """A caller's key decides its seat. Other threads hold `changed` while they use the seats."""
+    """A supervisor's key decides its slot. Other threads hold `changed` while they use the slots."""
 
-    def __init__(self, key: CoordinatorKey, host: str, port: int, tell: Callable[[str], None]) -> None:
+    def __init__(self, key: CoordinatorKey, host: str, port: int, log: Callable[[str], None]) -> None:
         self.key = key
-        self.tell = tell
-        self.seats = {name: Seat(name, tell) for name in key.seats}
+        self.log = log
+        self.slots = {name: Slot(name, log) for name in key.slots}
         self.changed = threading.Condition()
-        # The seconds without a call after which a seat counts as away.
+        # The seconds without a heartbeat after which a slot counts as away.
         self.timeout = 3.0
         self._software = messages.software()
         self._warned: set[str] = set()
         self._over = self._closing = False
         self._context: zmq.Context[Socket] = zmq.Context()
-        self._gate = curve.Gate(self._context, key.seats, self.refused)
+        self._authenticator = curve.Authenticator(self._context, key.slots, self.refused)
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.linger, self._socket.backlog, self._socket.maxmsgsize = 200, 4096, 4096
         self._socket.rcvhwm = self._socket.sndhwm = 16
@@ -47,12 +47,12 @@ class Registry:
         self._thread = threading.Thread(target=self._serve, name="byzopt registry", daemon=True)
         self._thread.start()
 
-    def present(self, seat: Seat, within: float | None = None) -> bool:
-        """Whether it has called lately."""
-        return time.monotonic() - seat.heard < (within or max(self.timeout, 4 * messages.PERIOD))
+    def present(self, slot: Slot, within: float | None = None) -> bool:
+        """Whether a slot's supervisor has sent a heartbeat lately, or `within` so many seconds."""
+        return time.monotonic() - slot.heard < (within or max(self.timeout, 4 * messages.HEARTBEAT_SECONDS))
 
     def wait(self, condition: Callable[[], bool], seconds: float) -> bool:
-        """Announce the new duties, then wait until the condition holds or the time is up."""
+        """Announce the new assignments, then wait until the condition holds or the time is up."""
         self.announce()
         deadline = time.monotonic() + seconds
         with self.changed:
@@ -61,17 +61,24 @@ class Registry:
         return met
 
     def announce(self) -> None:
+        """Send the assignments that have changed, without waiting for the next heartbeats."""
         self._wake.send(b".")
 
     def refused(self, address: str) -> None:
-        self._warn(f"refused a caller from {address}: its key is not one of this cluster's")
+        """Warn that a client with an unknown key tried to connect."""
+        self._warn(f"refused a connection from {address}: its key is not one of this cluster's")
 
-    def close(self) -> None:
-        """Dismiss the supervisors. Closing again does nothing."""
-        if self._over:
+    def close(self, *, dismiss: bool) -> None:
+        """Stop listening. Closing again does nothing.
+
+        With `dismiss`, the supervisors are told that the run is over. Otherwise they wait for another
+        coordinator, as they should when this one could not start.
+        """
+        if self._closing:
             return
-        self._over = True
-        self.wait(lambda: not any(map(self.present, self.seats.values())), _FAREWELL)
+        if dismiss:
+            self._over = True
+            self.wait(lambda: not any(map(self.present, self.slots.values())), _DISMISSAL_SECONDS)
         self._closing = True
         self.announce()
         self._thread.join(5)
@@ -81,15 +88,17 @@ class Registry:
 
     def _release(self) -> None:
         self._socket.close()
-        self._gate.close()
+        self._authenticator.close()
         self._context.term()
 
     def _warn(self, text: str) -> None:
+        """Give each warning once."""
         if text not in self._warned and len(self._warned) < _MAX_WARNINGS:
             self._warned.add(text)
-            self.tell(f"warning: {text}")
+            self.log(f"warning: {text}")
 
     def _serve(self) -> None:
+        """The thread: answer heartbeats, and send changed assignments when `announce` wakes it."""
         announced: dict[str, int] = {}
         poller = curve.reading(self._socket, self._woken.fileno())
         while not self._closing:
@@ -99,23 +108,25 @@ class Registry:
                     self._answer()
                 if self._woken.fileno() in ready:
                     self._woken.recv(4096)
-                    for name, seat in self.seats.items():
-                        if seat.route and (self._over or announced.get(name) != seat.duty.serial):
-                            announced[name] = seat.duty.serial
-                            self._send(seat.route, seat.duty)
+                    for name, slot in self.slots.items():
+                        if slot.route and (self._over or announced.get(name) != slot.assignment.serial):
+                            announced[name] = slot.assignment.serial
+                            self._send(slot.route, slot.assignment)
 
     def _answer(self) -> None:
+        """Answer one heartbeat. Anything else is ignored."""
         route, body, *_ = self._socket.recv_multipart(copy=False)
-        seat = self.seats.get(str(body.get("User-Id")))
+        slot = self.slots.get(str(body.get("User-Id")))
         with contextlib.suppress(msgspec.DecodeError, ValueError, RecursionError):
-            if seat:
-                call, before = messages.CALLS.decode(body.bytes), (seat.call, seat.arrivals)
-                silence = max(self.timeout * 2 / 3, 3 * messages.PERIOD)
-                self._send(route.bytes, seat.answer(call, route.bytes, time.monotonic(), silence))
-                if call.software != self._software:
+            if slot:
+                heartbeat, before = messages.HEARTBEATS.decode(body.bytes), (slot.heartbeat, slot.arrivals)
+                # Shorter than the time-out, so that a node which was given up on always counts as away.
+                silence = max(self.timeout * 2 / 3, 3 * messages.HEARTBEAT_SECONDS)
+                self._send(route.bytes, slot.answer(heartbeat, route.bytes, time.monotonic(), silence))
+                if heartbeat.software != self._software:
                     ours = f"the coordinator {self._software}, so a replay may differ in the last bits"
-                    self._warn(f"{seat.name} has {call.software} and {ours}")
-                if before != (seat.call, seat.arrivals):
+                    self._warn(f"{slot.name} has {heartbeat.software} and {ours}")
+                if before != (slot.heartbeat, slot.arrivals):
                     self.changed.notify_all()
 
     def _send(self, route: bytes, reply: messages.Reply) -> None:

@@ -1,4 +1,4 @@
-"""What the coordinator knows of one seat, and how it answers that seat's calls. No I/O."""
+"""What the coordinator knows of one slot, and how it answers that slot's heartbeats. No I/O."""
 
 import math
 import secrets
@@ -11,64 +11,73 @@ from byzopt.deploy.remote import messages
 from byzopt.deploy.remote.messages import Assignment, Dismissed, FileChunk, Heartbeat, Noted, Reply
 
 
-class Seat:
-    def __init__(self, name: str, tell: Callable[[str], None]) -> None:
+class Slot:
+    """The place of one supervisor: what it last said, and the agent that it is to run."""
+
+    def __init__(self, name: str, log: Callable[[str], None]) -> None:
         self.name = name
-        self.call = Heartbeat(messages.VERSION, "", "")
-        # When the last call came, and on which connection.
+        self.heartbeat = Heartbeat(messages.VERSION, "", "")
+        # When the last heartbeat came, and on which connection.
         self.heard = -math.inf
         self.route = b""
         # Counts the times that a supervisor came, or came back after a silence.
         self.arrivals = 0
         # Its agents that have ended, by identity, each with the cause.
         self.deaths: dict[bytes, str] = {}
-        self._tell = tell
+        # The contents of the assignment's files, by name.
+        self.files: Mapping[str, bytes] = {}
+        self._log = log
+        # The instances whose place another supervisor with the same key has taken.
         self._replaced: list[str] = []
-        self.vacate()
+        self.clear()
 
-    def assign(self, files: Mapping[str, bytes], **duty: Any) -> None:
+    def assign(self, files: Mapping[str, bytes], **assignment: Any) -> None:
+        """Give it a new assignment, with these fields, and the contents of the files that it may fetch."""
         self.files = files
         sizes = {name: len(content) for name, content in files.items()}
-        self.duty = Assignment(1 + secrets.randbits(62), files=sizes, **duty)
+        self.assignment = Assignment(1 + secrets.randbits(62), files=sizes, **assignment)
 
     def supply(self, files: Mapping[str, bytes]) -> None:
         """Add to the files of the agent that it has."""
-        duty = msgspec.structs.asdict(self.duty)
-        del duty["serial"], duty["files"]
-        self.assign({**self.files, **files}, **duty)
+        assignment = msgspec.structs.asdict(self.assignment)
+        del assignment["serial"], assignment["files"]
+        self.assign({**self.files, **files}, **assignment)
 
-    def vacate(self, cause: str = "") -> None:
+    def clear(self, cause: str = "") -> None:
         """Have no agent. With a cause, the one that it had has died."""
-        if cause and self.duty.identity:
-            self.deaths[self.duty.identity] = cause
+        if cause and self.assignment.identity:
+            self.deaths[self.assignment.identity] = cause
         self.assign({})
 
     @property
     def ready(self) -> bool:
-        return self.call.serial == self.duty.serial and self.call.ready
+        """Whether the supervisor has loaded the agent of its present assignment."""
+        return self.heartbeat.serial == self.assignment.serial and self.heartbeat.ready
 
-    def answer(self, call: Heartbeat, route: bytes, now: float, silence: float) -> Reply:
-        """`silence` is the gap in seconds that counts as having been away."""
-        if call.version != messages.VERSION:
+    def answer(self, heartbeat: Heartbeat, route: bytes, now: float, silence: float) -> Reply:
+        """Take in a heartbeat, and reply. `silence` is the gap in seconds that counts as having been away."""
+        if heartbeat.version != messages.VERSION:
             return Dismissed(
-                f"the coordinator speaks version {messages.VERSION} and this node {call.version}"
+                f"the coordinator speaks version {messages.VERSION} and this node {heartbeat.version}"
             )
-        if call.life in self._replaced:
-            return Dismissed("another node has called with the same key, and has taken this one's place")
-        if call.life != self.call.life:
-            self._replaced = [*self._replaced[-99:], self.call.life]
-            self.vacate(f"{self.name} was started again")
-        if not call.leaving and (route != self.route or now - self.heard > silence):
+        if heartbeat.instance in self._replaced:
+            return Dismissed("another node has connected with the same key, and has taken this one's place")
+        if heartbeat.instance != self.heartbeat.instance:
+            self._replaced = [*self._replaced[-99:], self.heartbeat.instance]
+            self.clear(f"{self.name} was started again")
+        if not heartbeat.leaving and (route != self.route or now - self.heard > silence):
             self.arrivals += 1
-            self._tell(f"{self.name} has called" + " again" * (self.arrivals > 1))
-        self.call, self.route, self.heard = call, route, -math.inf if call.leaving else now
-        if call.leaving:
-            self.vacate(f"{self.name} was stopped")
-        elif call.serial == self.duty.serial and call.ended:
-            self.vacate(call.ended)
-        if call.serial != self.duty.serial:
-            return self.duty
-        if call.wants and call.wants[0] in self.files:
-            file, offset = call.wants
-            return FileChunk(file, offset, self.files[file][offset : offset + messages.PIECE_BYTES])
+            self._log(f"{self.name} has {'reconnected' if self.arrivals > 1 else 'connected'}")
+        self.heartbeat = heartbeat
+        self.route = route
+        self.heard = -math.inf if heartbeat.leaving else now
+        if heartbeat.leaving:
+            self.clear(f"{self.name} was stopped")
+        elif heartbeat.serial == self.assignment.serial and heartbeat.ended:
+            self.clear(heartbeat.ended)
+        if heartbeat.serial != self.assignment.serial:
+            return self.assignment
+        if heartbeat.wants and heartbeat.wants[0] in self.files:
+            file, offset = heartbeat.wants
+            return FileChunk(file, offset, self.files[file][offset : offset + messages.CHUNK_BYTES])
         return Noted()

@@ -1,7 +1,7 @@
 """The files for docker-compose and for Docker Swarm.
 
 They are written as text, for the sake of their comments. Nothing that a user named reaches them but as a
-seat's name, a plain file name or an escaped comment.
+slot's name, a plain file name or an escaped comment.
 """
 
 import json
@@ -13,8 +13,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from byzopt.core.errors import InputError
-from byzopt.deploy.entry import CONTROL_PORT, DATA_PORT, KEY, OWNER, RUNS, SEATS, USER
-from byzopt.deploy.remote.keys import issue_in, seats_for
+from byzopt.deploy.entry import CONTROL_PORT, DATA_PORT, KEY, OWNER, RUNS, SLOTS, USER
+from byzopt.deploy.remote.keys import issue_in, slots_for
 from byzopt.deploy.targets import image
 from byzopt.runs.folder import write_scenario
 from byzopt.scenario.schema import Scenario
@@ -124,15 +124,15 @@ secrets:
 
 
 def compose_file(
-    seats: Mapping[str, str | None], name: str, context: str, scenario: str = "", net_admin: bool = False
+    slots: Mapping[str, str | None], name: str, context: str, scenario: str = "", net_admin: bool = False
 ) -> str:
-    """`seats` gives each seat's node, or None for a spare. With no `scenario` it runs the demo."""
+    """`slots` gives each slot's node, or None for a spare. With no `scenario` it runs the demo."""
     keys, services = Path(KEY).parent, []
-    for seat, node in seats.items():
+    for slot, node in slots.items():
         spare = "    profiles: [spares]\n" * (node is None)
-        services.append(f'{_heading(seat, node)}{spare}    volumes: ["key-{seat}:{keys}:ro"]\n')
+        services.append(f'{_heading(slot, node)}{spare}    volumes: ["key-{slot}:{keys}:ro"]\n')
     volumes = ["./scenario:/work/scenario:ro"] * bool(scenario) + [f"key-coordinator:{keys}"]
-    volumes += [f"key-{seat}:{SEATS}/{seat}" for seat in seats]
+    volumes += [f"key-{slot}:{SLOTS}/{slot}" for slot in slots]
     return _COMPOSE.format(
         image=name,
         context=context,
@@ -146,19 +146,19 @@ def compose_file(
         net_admin=_NET_ADMIN * net_admin,
         volumes="".join(f"      - {volume}\n" for volume in volumes),
         services="".join(services),
-        declared="".join(f"  key-{seat}: {{}}\n" for seat in ("coordinator", *seats)),
+        declared="".join(f"  key-{slot}: {{}}\n" for slot in ("coordinator", *slots)),
     )
 
 
-def stack_file(seats: Mapping[str, str | None], name: str, scenario: str) -> str:
-    def secret(seat: str) -> str:
-        return f'{{source: {seat}, target: key, uid: "{USER}", gid: "{USER}", mode: 0400}}'
+def stack_file(slots: Mapping[str, str | None], name: str, scenario: str) -> str:
+    def secret(slot: str) -> str:
+        return f'{{source: {slot}, target: key, uid: "{USER}", gid: "{USER}", mode: 0400}}'
 
     services = []
-    for seat, node in seats.items():
-        place = f"${{{seat.upper().replace('-', '_')}:-node.platform.os==linux}}"
+    for slot, node in slots.items():
+        place = f"${{{slot.upper().replace('-', '_')}:-node.platform.os==linux}}"
         services.append(
-            f"{_heading(seat, node)}    secrets: [{secret(seat)}]\n    deploy:\n      <<: *deploy\n"
+            f"{_heading(slot, node)}    secrets: [{secret(slot)}]\n    deploy:\n      <<: *deploy\n"
             + "      replicas: 0\n" * (node is None)
             + f'      placement: {{constraints: ["{place}"]}}\n'
         )
@@ -169,26 +169,26 @@ def stack_file(seats: Mapping[str, str | None], name: str, scenario: str) -> str
         runs=RUNS,
         data_port=DATA_PORT,
         services="".join(services),
-        declared="".join(f"  {seat}: {{file: keys/{seat}.key}}\n" for seat in ("coordinator", *seats)),
+        declared="".join(f"  {slot}: {{file: keys/{slot}.key}}\n" for slot in ("coordinator", *slots)),
     )
 
 
-def _heading(seat: str, node: str | None) -> str:
-    remark = "" if node is None or seat == f"node-{node}" else f"  # {json.dumps(node)}"
-    return f"  {seat}:{remark}\n    <<: *node\n"
+def _heading(slot: str, node: str | None) -> str:
+    remark = "" if node is None or slot == f"node-{node}" else f"  # {json.dumps(node)}"
+    return f"  {slot}:{remark}\n    <<: *node\n"
 
 
-def seating(scenario: Scenario, spares: int) -> dict[str, str | None]:
+def nodes_by_slot(scenario: Scenario, spares: int) -> dict[str, str | None]:
     names = list(scenario.context.nodes or ())
     if len(names) + spares > MAX_CONTAINERS:
         cause = f"{len(names) + spares:,} nodes and spares is over the limit of {MAX_CONTAINERS:,} containers"
         raise InputError(cause, file=scenario.name)
-    return dict(zip(seats_for(names, spares), [*names, *[None] * spares], strict=True))
+    return dict(zip(slots_for(names, spares), [*names, *[None] * spares], strict=True))
 
 
 def write_deployment(scenario: Scenario, folder: Path, target: str, spares: int, net_admin: bool) -> None:
     """Fill a new or empty folder with all that `docker-compose up` or `docker stack deploy` needs."""
-    seats, swarm = seating(scenario, spares), target == "swarm"
+    slots, swarm = nodes_by_slot(scenario, spares), target == "swarm"
     if swarm and net_admin:
         raise InputError("is for docker-compose only", key="--net-admin")
     if os.path.lexists(folder) and (not folder.is_dir() or any(folder.iterdir())):
@@ -203,8 +203,8 @@ def write_deployment(scenario: Scenario, folder: Path, target: str, spares: int,
         write_scenario(scenario, path, "graph.json", "files")
         name = image.write_context(draft / "image", impair=net_admin, scenario=swarm)
         if swarm:
-            issue_in(draft / "keys", seats)
-        text = stack_file(seats, name, file) if swarm else compose_file(seats, name, "image", file, net_admin)
+            issue_in(draft / "keys", slots)
+        text = stack_file(slots, name, file) if swarm else compose_file(slots, name, "image", file, net_admin)
         (draft / FILES[target]).write_text(text)
         (draft / ".gitignore").write_text("/keys/\n" if swarm else "/runs/\n")
         for made in list(draft.iterdir()):

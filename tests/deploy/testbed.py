@@ -39,7 +39,7 @@ def inspect(name):
     return json.loads(sh("docker", "inspect", name))[0]
 
 
-class Workshop(contextlib.ExitStack):
+class DockerTestbed(contextlib.ExitStack):
     def __init__(self):
         super().__init__()
         self.name = f"byzopt-test-{secrets.token_hex(4)}"
@@ -79,7 +79,7 @@ class Workshop(contextlib.ExitStack):
         sh(*download, *options, "setuptools", *image.requirements())
         return self.folder / "wheels"
 
-    def stock(self, context):
+    def add_wheels(self, context):
         """Let a build need no network."""
         if not self.prebuilt and (self._bootstraps or self._given):
             shutil.copytree(self.wheels, context / "wheels")
@@ -91,7 +91,7 @@ class Workshop(contextlib.ExitStack):
         for path in ROOT.iterdir():
             if path.is_file():
                 shutil.copy(path, folder)
-        self.stock(folder)
+        self.add_wheels(folder)
         return self.enter_context(Cluster(self, folder, "checkout"))
 
     def write(self, name, scenario, *flags, files=None):
@@ -103,7 +103,7 @@ class Workshop(contextlib.ExitStack):
         cli("compose", source / "scenario.toml", "-o", self.folder / name, *flags)
         # What was written must stand alone.
         shutil.rmtree(source)
-        self.stock(self.folder / name / "image")
+        self.add_wheels(self.folder / name / "image")
         return self.folder / name
 
     def compose(self, name, scenario, *flags, files=None):
@@ -122,17 +122,17 @@ class Workshop(contextlib.ExitStack):
 class Cluster:
     """One project of docker-compose. Leaving a `with` block takes it down."""
 
-    def __init__(self, workshop, folder, tag):
+    def __init__(self, testbed, folder, tag):
         self.folder = folder
         self.run = folder / "runs" / "latest"
-        self.project = f"{workshop.name}-{folder.name}"
-        self.image = workshop.prebuilt or f"{workshop.name}:{tag}"
+        self.project = f"{testbed.name}-{folder.name}"
+        self.image = testbed.prebuilt or f"{testbed.name}:{tag}"
         self._command = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
         self._environment = os.environ | {
             "COMPOSE_PROJECT_NAME": self.project,
             "COMPOSE_HTTP_TIMEOUT": "600",
             "BYZOPT_IMAGE": self.image,
-            "BYZOPT_BASE": workshop.prebuilt or workshop.base,
+            "BYZOPT_BASE": testbed.prebuilt or testbed.base,
         }
 
     def __call__(self, *words, arguments="", check=True):

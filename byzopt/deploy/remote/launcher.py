@@ -1,0 +1,219 @@
+"""Starts and kills agents on other hosts, by giving assignments to the supervisors of their slots."""
+
+import hashlib
+import re
+import secrets
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from byzopt.coordinator.engines.launcher import Launcher
+from byzopt.core.errors import InputError, RunError
+from byzopt.core.kinds import Kind
+from byzopt.deploy.remote import curve, messages
+from byzopt.deploy.remote.curve import Socket
+from byzopt.deploy.remote.placement import CONNECT_SECONDS, Placement
+from byzopt.deploy.remote.registry import Registry
+from byzopt.deploy.remote.slots import Slot
+from byzopt.node import protocol
+from byzopt.scenario.cluster_state import ClusterState
+
+# The seconds that a supervisor gets to fetch its files and load its agent.
+_LOAD_SECONDS = 300.0
+_PLACE = re.compile(r"files/[0-9a-f]{12}/[^/\x00]+")
+
+
+class LaunchOptions(NamedTuple):
+    """The flags of `byzopt coordinator` that concern the launcher."""
+
+    # The port that agents connect to, or 0 for any.
+    port: int
+    # The seconds to wait for the nodes at the start.
+    wait: float
+    # Whether to wait for the spares too.
+    wait_for_spares: bool = False
+
+
+class RemoteLauncher(Launcher):
+    """Gets the process engine its processes from the supervisors in a registry."""
+
+    def __init__(
+        self, registry: Registry, placement: Placement, folder: Path, options: LaunchOptions
+    ) -> None:
+        self.registry = registry
+        self.placement = placement
+        self.options = options
+        self._folder = folder
+        self._port = options.port
+        # The slot of each running agent, by the agent's identity.
+        self._agents: dict[bytes, Slot] = {}
+        # By node, its slot's count of arrivals when its last process was started.
+        self._arrivals: dict[str, int] = {}
+        # The agents that found no slot, each with the cause.
+        self._unplaced: dict[bytes, str] = {}
+        self._places: dict[Kind, list[str]] = {}
+        self._contents: dict[str, bytes] = {}
+        self._waited = False
+
+    def listen(self, router: Socket) -> None:
+        registry = self.registry
+        self._router = router
+        self._authenticator = curve.Authenticator(router.context, registry.key.slots, registry.refused)
+        try:
+            self._port = self._bind(router)
+        except BaseException:
+            registry.close(dismiss=False)
+            self.close()
+            raise
+
+    def _bind(self, router: Socket) -> int:
+        """Listen on the port asked for, or on any if that is in use: each assignment names the port.
+
+        Any outgoing connection of this host may happen to hold it, and a resume must not fail for that.
+        """
+        registry = self.registry
+        try:
+            return curve.bind(router, registry.key.secret, registry.host, self._port)
+        except InputError as error:
+            port = curve.bind(router, registry.key.secret, registry.host, 0)
+            registry.log(f"warning: {error}; agents will use port {port}, which a firewall must let through")
+            return port
+
+    def start(self, cluster: ClusterState, numbers: list[int]) -> list[bytes]:
+        names = [cluster.members[number].name for number in numbers]
+        self.wait_for_nodes(cluster)
+        self.wait_for_spares(names, CONNECT_SECONDS)
+        identities = [b"n" + secrets.token_bytes(15) for _ in numbers]
+        for number, name, identity in zip(numbers, names, identities, strict=True):
+            with self.registry.changed:
+                if (slot := self.placement.place(name)) is None:
+                    self._unplaced[identity] = "it has no key, and no spare node is free"
+                else:
+                    self._assign(slot, identity, cluster, number)
+        self._await([self._agents[identity] for identity in identities if identity in self._agents])
+        return identities
+
+    def wait_for_nodes(self, cluster: ClusterState) -> None:
+        """Wait, once, for every node that the scenario names, and go on without those that do not come."""
+        if self._waited:
+            return
+        self._waited = True
+        registry, wait = self.registry, self.options.wait
+        slots = list(filter(None, map(self.placement.slot, cluster.scenario.context.nodes or ())))
+        if self.options.wait_for_spares:
+            slots += self.placement.spares
+        if not registry.wait(lambda: all(map(registry.present, slots)), wait):
+            missing = [slot.name for slot in slots if not registry.present(slot)]
+            if len(missing) == len(slots):
+                raise RunError(f"no node connected to {registry.host}:{registry.port} within {wait:g} s")
+            registry.log(f"warning: going on without {', '.join(missing)}, not heard in {wait:g} s")
+
+    def wait_for_spares(self, names: list[str], seconds: float) -> None:
+        """Wait until each of these nodes has a slot, unless the cluster has too few spares for that."""
+        if self.placement.could_place(names):
+            self.registry.wait(lambda: all(map(self.placement.place, names)), seconds)
+
+    def supply(self, cluster: ClusterState) -> None:
+        """A liar sees every objective, so it needs the files of those that came after it."""
+        liars = (member.name for member in cluster.members if member.attack)
+        if not (slots := list(filter(None, map(self.placement.slot, liars)))):
+            return
+        files = self._files(cluster, (member.objective for member in cluster.members))
+        with self.registry.changed:
+            lacking = [s for s in slots if s.assignment.identity and files.keys() - s.files.keys()]
+            for slot in lacking:
+                slot.supply(files)
+        self._await(lacking)
+
+    def is_back(self, name: str) -> bool:
+        """Whether a node's supervisor is here, and has been away since its last process was started."""
+        slot = self.placement.place(name)
+        return (
+            slot is not None and slot.arrivals > self._arrivals.get(name, 0) and self.registry.present(slot)
+        )
+
+    def treat_as_away(self, names: Iterable[str]) -> None:
+        """Count these nodes' supervisors as having been away, so that `is_back` holds once they are here."""
+        for name in names:
+            self._arrivals.pop(name, None)
+
+    def kill(self, identity: bytes) -> None:
+        with self.registry.changed:
+            if (slot := self._agents.pop(identity, None)) and slot.assignment.identity == identity:
+                slot.clear()
+        self.registry.announce()
+
+    def deaths(self) -> dict[bytes, str]:
+        deaths, self._unplaced = self._unplaced, {}
+        with self.registry.changed:
+            for slot in self.registry.slots.values():
+                deaths |= slot.deaths
+                slot.deaths.clear()
+        return deaths
+
+    def busy(self, identity: bytes) -> float | None:
+        slot = self._agents.get(identity)
+        recent = slot and self.registry.present(slot, 3 * messages.HEARTBEAT_SECONDS)
+        return slot.heartbeat.busy if slot and recent else None
+
+    def close(self) -> None:
+        try:
+            self.registry.close(dismiss=True)
+        finally:
+            self._router.close()
+            self._authenticator.close()
+
+    def _assign(self, slot: Slot, identity: bytes, cluster: ClusterState, number: int) -> None:
+        """Tell a slot to run a node's agent, with the files that the agent needs."""
+        member, scenario = cluster.members[number], cluster.scenario
+        seen = [other.objective for other in (cluster.members if member.attack else [member])]
+        encoded = protocol.encode(cluster.part(number, b""))
+        place = f"files/{hashlib.sha256(encoded).hexdigest()[:12]}/part.msgpack"
+        slot.assign(
+            {place: encoded, **self._files(cluster, [scenario.rule, scenario.step, member.attack, *seen])},
+            identity=identity,
+            port=self._port,
+            timeout=self.registry.timeout,
+            slots=self.registry.key.slots,
+            config_file=place,
+            degree=len(member.senders) if member.listens else 0,
+        )
+        self._agents[identity] = slot
+        self._arrivals[member.name] = slot.arrivals
+
+    def _await(self, slots: list[Slot]) -> None:
+        """Wait until each slot has loaded its agent. The agent of one that does not counts as dead."""
+        registry = self.registry
+
+        def loading(slot: Slot) -> bool:
+            return not slot.ready and bool(slot.assignment.identity) and registry.present(slot)
+
+        registry.wait(lambda: not any(map(loading, slots)), _LOAD_SECONDS)
+        with registry.changed:
+            for slot in slots:
+                if not slot.ready:
+                    slow = f"it did not load within {_LOAD_SECONDS:g} s"
+                    slot.clear(slow if registry.present(slot) else f"{slot.name} is not there")
+
+    def _files(self, cluster: ClusterState, kinds: Iterable[Kind | None]) -> dict[str, bytes]:
+        """The run's files that these kinds name, as data or as plug-ins."""
+        found = {}
+        for kind in filter(None, kinds):
+            if kind not in self._places:
+                texts = (text for text in _strings(cluster.spec(kind)) if _PLACE.fullmatch(text))
+                places = (place for text in texts for place in (text, text.rpartition(":")[0]))
+                self._places[kind] = [place for place in places if (self._folder / place).is_file()]
+            for place in self._places[kind]:
+                if place not in self._contents:
+                    self._contents[place] = (self._folder / place).read_bytes()
+                found[place] = self._contents[place]
+        return found
+
+
+def _strings(value: object) -> Iterator[str]:
+    """Every string among the values of nested tables and lists."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)
