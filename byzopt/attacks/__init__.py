@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class View:
     step: float
     beta: int
     seed: int
+    # Whether receivers put their own state in place of a missing value, or leave it out.
+    missing: Literal["own", "drop"] = "own"
 
     def rng(self, *purpose: object) -> "np.random.Generator":
         """A generator for this liar, this tick and `purpose`, such as the receiver."""
@@ -61,7 +63,7 @@ class Attack(Kind):
     at: int = param(0, doc="The first tick of lying. While not lying, it runs the honest algorithm.", ge=0)
     until: int | None = param(None, doc="The tick from which it stops lying.", ge=0)
     on: int = param(1, doc="With `off`: lie for this many ticks at a time.", ge=1)
-    off: int = param(0, doc="Behave for this many ticks between spells of lying.", ge=0)
+    off: int = param(0, doc="Behave for this many ticks between periods of lying.", ge=0)
 
     def observe(self, view: View) -> None:
         """Called once each tick before any `lie`, for work that all receivers share."""

@@ -8,7 +8,7 @@ from byzopt.core.kinds import Node, param
 class Constant(Attack):
     """Send the same value every tick, or one chosen for each receiver.
 
-    Values may be `inf` or `nan`, which a receiver replaces by its own state.
+    Values may be `inf` or `nan`, which a receiver treats as missing.
     """
 
     kind = "constant"
@@ -20,7 +20,7 @@ class Constant(Attack):
 
 
 class Silent(Attack):
-    """Send nothing. Each receiver puts its own state in place of the missing value."""
+    """Send nothing. Each receiver treats the value as `[network] missing` says."""
 
     kind = "silent"
 

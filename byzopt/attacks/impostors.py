@@ -11,7 +11,7 @@ from byzopt.rules.mixing import mix
 
 
 class Impostor(Attack):
-    """Keeps a private state by the honest update. Each spell of lying starts from the last honest state."""
+    """Keeps a private state by the honest update. Each period of lying starts from the last honest state."""
 
     remembers = True
 

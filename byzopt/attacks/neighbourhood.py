@@ -1,5 +1,7 @@
 """What one receiver hears, as a liar sees it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from byzopt.attacks import View
@@ -13,12 +15,23 @@ def honest_values(view: View, receiver: str) -> Array:
 
 
 def lying_rows(view: View, receiver: str) -> list[int]:
-    """The places of the liars among the receiver's in-neighbours."""
+    """The places of the liars among the rows of the receiver's `inbox`."""
     liars = set(view.liars)
-    return [row for row, sender in enumerate(view.in_neighbours[receiver]) if sender in liars]
+    return [row for row, sender in enumerate(_senders(view, receiver)) if sender in liars]
 
 
 def inbox(view: View, node: str, own: Array) -> Array:
-    """One row for each in-neighbour of `node`: its state if it is honest, and otherwise `own`."""
-    rows = [view.states.get(sender, own) for sender in view.in_neighbours[node]]
+    """The rows that `node` mixes: each sender's state if it is honest, and otherwise `own`."""
+    rows = [view.states.get(sender, own) for sender in _senders(view, node)]
     return np.array(rows).reshape(len(rows), len(own))
+
+
+def _senders(view: View, node: str) -> Sequence[str]:
+    """The in-neighbours that have a row. Where missing values are dropped, the crashed have none."""
+    if view.missing == "own":
+        return view.in_neighbours[node]
+    return [
+        sender
+        for sender in view.in_neighbours[node]
+        if (np.isfinite(view.states[sender]).all() if sender in view.states else sender in view.liars)
+    ]

@@ -49,11 +49,16 @@ class Parameter:
     doc: str = ""
     bounds: Mapping[str, float] = field(default_factory=dict)
     type: Any = Any
+    omit_default: bool = False
 
 
-def param(default: Any = REQUIRED, *, doc: str = "", **bounds: float) -> Any:
-    """Declare a parameter's default, its one-line description and its bounds (gt, ge, lt, le)."""
-    return Parameter(default, doc, bounds)
+def param(default: Any = REQUIRED, *, doc: str = "", omit_default: bool = False, **bounds: float) -> Any:
+    """Declare a parameter's default, its one-line description and its bounds (gt, ge, lt, le).
+
+    `omit_default` is for a parameter added to a released kind. While it has its default, it is left out of
+    the tables that are stored and sent, which older nodes and readers therefore still accept.
+    """
+    return Parameter(default, doc, bounds, omit_default=omit_default)
 
 
 # `param` is not named as a field specifier, so that type checkers accept a default given by position.

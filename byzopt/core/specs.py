@@ -188,8 +188,9 @@ def spec_of(made: Kind, place: Callable[[Path], str] = str) -> Spec:
     if made.family:
         file, name = catalog.origin(type(made))
         spec["kind"] = f"{place(file)}:{name}" if file else name
-    for name in parameters(type(made)):
-        if (value := getattr(made, name)) is not None:
+    for name, parameter in parameters(type(made)).items():
+        value = getattr(made, name)
+        if value is not None and not (parameter.omit_default and value == parameter.default):
             spec[name] = _plain(value, place)
     return spec
 

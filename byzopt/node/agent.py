@@ -35,7 +35,10 @@ class Agent:
         self.links: dict[int, Link] = {}
         self.link_config = LinkConfig([], [], 1, False, None)
         self._needs = self.rule.needs(part.dimension, part.beta)
-        self._kernel: Kernel | None = None
+        self._drops_missing = self.network.missing == "drop"
+        # The number of values that the rule was last prepared for, and its kernel for each number so far.
+        self._prepared = 0
+        self._kernels: dict[int, Kernel | None] = {}
 
     def follow(self, link_config: LinkConfig) -> None:
         """Take up new arcs and faults. An arc that stays keeps its link."""
@@ -48,9 +51,18 @@ class Agent:
                 link.update(arc)
             links[arc.sender] = link
         if len(links) != len(self.links) and len(links) >= self._needs:
-            self.rule.warm(len(links), self.part.dimension, self.part.beta)
-            self._kernel = self.rule._byzopt_kernel(len(links), self.part.dimension, self.part.beta)
+            # Up to β neighbours may well fall silent. Rarer counts are prepared in the tick that meets them.
+            fewest = max(len(links) - self.part.beta, self._needs) if self._drops_missing else len(links)
+            for count in range(fewest, len(links) + 1):
+                self._prepare(count)
         self.links, self.link_config = links, link_config
+
+    def _prepare(self, count: int) -> None:
+        """Get the rule ready to mix this many values."""
+        self.rule.warm(count, self.part.dimension, self.part.beta)
+        if count not in self._kernels:
+            self._kernels[count] = self.rule._byzopt_kernel(count, self.part.dimension, self.part.beta)
+        self._prepared = count
 
     def message(self, tick: int) -> bytes:
         """What it tells every out-neighbour."""
@@ -68,8 +80,10 @@ class Agent:
         rows, notes = [], []
         for sender, link in self.links.items():
             value, fate, age, surplus = link.settle(tick)
-            # Leaving a missing value out could leave too few to mix, and consensus would never come.
-            rows.append(value or self.state)
+            if value:
+                rows.append(value)
+            elif not self._drops_missing:
+                rows.append(self.state)
             if fate is not DELIVERED or surplus:
                 notes.append((sender, fate, age, surplus))
         mixed = self.state
@@ -85,13 +99,17 @@ class Agent:
         return max(waits, default=0.0) / 1000
 
     def _mix(self, rows: list[bytes]) -> bytes:
-        if len(rows) < self._needs:
+        count = len(rows)
+        if count < self._needs or (self._drops_missing and not count):
             return self.state
-        if self._kernel and (mixed := self._kernel(self.state, b"".join(rows))):
+        if count != self._prepared:
+            self._prepare(count)
+        kernel = self._kernels.get(count)
+        if kernel and (mixed := kernel(self.state, b"".join(rows))):
             return mixed
         # The rule gets copies, so that it cannot change the state by mistake.
         own = np.frombuffer(bytearray(self.state))
-        received = np.frombuffer(bytearray().join(rows)).reshape(len(rows), len(own))
+        received = np.frombuffer(bytearray().join(rows)).reshape(count, len(own))
         return self.vector(self.rule.mix(own, received, self.part.beta), "mix").tobytes()
 
     def _descend(self, mixed: bytes, tick: int) -> bytes:

@@ -86,6 +86,7 @@ class Liar(Agent):
             step=self.step.size(tick, part.ticks),
             beta=part.beta,
             seed=part.seed,
+            missing=self.network.missing,
         )
 
     def _tell(self, tick: int, receiver: int, lie: Lie) -> list[bytes]:

@@ -1,6 +1,7 @@
 """The receiving end of an arc: from whatever bytes came in a tick to the one value that counts. No I/O."""
 
 import math
+from typing import Literal
 
 from byzopt.core import randomness
 from byzopt.core.kinds import Context, Kind, param
@@ -14,17 +15,23 @@ DELIVERED = Fate.DELIVERED
 
 
 class Network(Kind):
-    """How time passes on the links."""
+    """How time passes on the links, and what is done about a value that does not arrive."""
 
     deadline: float = param(
         100.0, doc="A tick's length in emulated milliseconds. A slower message is late.", gt=0, le=1e6
     )
     max_age: int = param(
         0,
-        doc="A missing value is replaced by the last one heard, if it was sent at most this many ticks ago, "
-        "and otherwise by the receiver's own state.",
+        doc="A missing value is replaced by the last one heard, if it was sent at most this many ticks ago. "
+        "Otherwise `missing` decides.",
         ge=0,
         le=10_000,
+    )
+    missing: Literal["own", "drop"] = param(
+        "own",
+        doc="Whether the receiver's own state stands in for a missing value, or the value is left out. "
+        "An agent that is left with fewer values than its rule needs does not mix in that tick.",
+        omit_default=True,
     )
     realtime: bool = param(False, doc="Really wait out delays and deadlines. The results are the same.")
     timeout: float = param(
@@ -87,7 +94,7 @@ class Link:
         self._count, self._value, self.timed_out = 0, None, False
 
     def settle(self, tick: int) -> tuple[bytes | None, Fate, int, int]:
-        """End a tick: the value to use, or None for the receiver's own, then the fate, age and surplus."""
+        """End a tick: the value to use, or None if it is missing, then the fate, age and surplus."""
         value = self._value
         if self._plain and value and self._count == 1 and not (self.closed or self.timed_out):
             # The usual case, kept short.

@@ -25,8 +25,9 @@ class Rule(Kind):
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         """The mixed value, shape (d,), from `own` (d,) and `received` (m, d).
 
-        Every value is finite: a missing or non-finite one has been replaced by `own`. Rows keep the
-        graph's order of in-neighbours, and there are at least `needs(d, beta)`. Neither array may be changed.
+        Every value is finite: a missing or non-finite one has been replaced by `own`, or left out if the
+        scenario has `missing = "drop"`. Rows keep the graph's order of in-neighbours, and there are at least
+        `needs(d, beta)`. Neither array may be changed.
         """
         raise NotImplementedError(f"{type(self).__name__} must define mix(own, received, beta)")
 
@@ -38,9 +39,11 @@ class Rule(Kind):
         """Raise InputError, quickly, if mixing this many in-neighbours is hopelessly costly."""
 
     def warm(self, neighbours: int, dimension: int, beta: int) -> None:
-        """Do slow one-off work, such as building tables, outside any tick's deadline.
+        """Do slow one-off work, such as building tables, before mixing this many values.
 
-        It runs once per in-degree before agents are forked, so what it caches is shared by all.
+        It runs many times, so cache the work outside the instance. It runs for each in-degree before local
+        agents are forked, so they share that cache, and then in each agent whenever its number of values
+        changes. That is outside a tick's deadline, unless `missing = "drop"` changed the number.
         """
 
     def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:

@@ -41,9 +41,11 @@ class _DryRun:
                 if member.role is Role.HONEST:
                     self.short.setdefault(member.name, f"{member.name!r} has {degree}{when}")
             elif member.listens and degree not in self.admitted:
-                with at_key("rule"):
-                    scenario.rule.admit(degree, scenario.dimension, scenario.beta)
-                self.admitted.add(degree)
+                fewest = max(self.needs, 1) if scenario.network.missing == "drop" else degree
+                for count in sorted(set(range(fewest, degree + 1)) - self.admitted, reverse=True):
+                    with at_key("rule"):
+                        scenario.rule.admit(count, scenario.dimension, scenario.beta)
+                    self.admitted.add(count)
 
     def inspect_links(self, tick: int) -> None:
         for fault, _ in self.cluster.link_faults.values():
