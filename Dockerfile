@@ -8,7 +8,7 @@ COPY byzopt /source/byzopt
 # With a folder of wheels beside this file, it installs from those alone and needs no network.
 RUN cd /source && python3 -m venv /opt/byzopt \
  && if ls *.whl > /dev/null 2>&1; then export PIP_NO_INDEX=1 PIP_FIND_LINKS=/source; fi \
- && /opt/byzopt/bin/pip install -q --no-cache-dir --disable-pip-version-check -c constraints.txt . \
+ && /opt/byzopt/bin/pip install -q --no-cache-dir --disable-pip-version-check --prefer-binary -c constraints.txt . \
  && /opt/byzopt/bin/pip uninstall -q -y pip setuptools \
  && find /opt/byzopt/lib -path '*/tests/*' -type f ! -name '_*' -delete
 

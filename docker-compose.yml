@@ -1,9 +1,11 @@
 # A coordinator, and a container for each agent. Written by `byzopt compose`.
 #
-#   docker-compose up                           run it, into a new folder under ./runs
-#   BYZOPT_ARGS="--pace 2" docker-compose up    slowly enough to inject faults
-#   docker-compose exec coordinator byzopt status runs/latest
-#   docker-compose down --volumes               remove the containers and their keys
+#   docker compose up                           run it, into a new folder under ./runs
+#   BYZOPT_ARGS="--pace 2" docker compose up    slowly enough to inject faults
+#   docker compose exec coordinator byzopt status runs/latest
+#   docker compose down --volumes               remove the containers and their keys
+#
+# Where Compose is a program of its own, write docker-compose.
 
 x-byzopt: &byzopt
   image: ${BYZOPT_IMAGE:-byzopt:checkout}
@@ -26,16 +28,20 @@ services:
       context: .
       args:
         BASE: ${BYZOPT_BASE:-python:3.11-slim}
-    command: coordinator --key /key/key.json ${BYZOPT_ARGS:-}
+    command: coordinator --key /key/key.json --wait-for-spares ${BYZOPT_ARGS:-}
+    environment:
+      # What its messages tell you to run when a node's container is down.
+      BYZOPT_START_COMMAND: docker compose start SLOT
     # It is root only to issue the keys. Then it becomes the owner of this file, with no capabilities.
     user: root
     cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
     networks: [cluster, control]
     # For status and inject, on any free port of the host's loopback.
     ports: ["127.0.0.1::7399"]
+    # `z` labels a path so that SELinux lets containers use it. Without SELinux it does nothing.
     volumes:
-      - ./docker-compose.yml:/owner:ro
-      - ./runs:/work/runs
+      - ./docker-compose.yml:/owner:ro,z
+      - ./runs:/work/runs:z
       - key-coordinator:/key
       - key-node-0:/seats/node-0
       - key-node-1:/seats/node-1
@@ -74,11 +80,9 @@ services:
     volumes: ["key-node-7:/key:ro"]
   spare-1:
     <<: *node
-    profiles: [spares]
     volumes: ["key-spare-1:/key:ro"]
   spare-2:
     <<: *node
-    profiles: [spares]
     volumes: ["key-spare-2:/key:ro"]
 
 networks:

@@ -10,7 +10,7 @@ import click
 from byzopt.cli.cluster import scenario_argument, spares_option
 from byzopt.cli.output import say, warn
 from byzopt.coordinator.preparation import check_options
-from byzopt.deploy.targets.compose import FILES, write_deployment
+from byzopt.deploy.targets.folder import FILES, write_deployment
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO
 
@@ -25,7 +25,7 @@ from byzopt.scenario.tables import DEMO
     type=click.Choice(list(FILES)),
     default="compose",
     show_default=True,
-    help="One machine with docker-compose, or many with Docker Swarm.",
+    help="One machine with Docker Compose, or many with Docker Swarm.",
 )
 @spares_option
 @click.option("--net-admin", is_flag=True, help="Give nodes NET_ADMIN and `impair`, to drop real packets.")
@@ -41,4 +41,5 @@ def compose_command(file: Path | None, out: Path, target: str, spares: int, net_
     if target == "swarm":
         say(f"Its first lines say how to deploy it. Keep {out / 'keys'} private.")
     else:
-        say(f"Run it with: cd {shlex.quote(str(out))} && docker-compose up")
+        say(f"Run it with: cd {shlex.quote(str(out))} && docker compose up")
+        say("Where Compose is a program of its own, write docker-compose.")

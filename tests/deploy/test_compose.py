@@ -1,16 +1,19 @@
 """The files that `byzopt compose` writes. Running them is left to test_containers.py."""
 
 import tomllib
+from types import SimpleNamespace
 
 import pytest
 import tomli_w
 import yaml
 from click.testing import CliRunner
+from packaging.requirements import Requirement
 
 import byzopt
 from byzopt.cli.main import main
 from byzopt.deploy.remote.keys import slot_of
 from byzopt.deploy.targets import compose, image
+from byzopt.deploy.targets.folder import nodes_by_slot
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO
 from tests.deploy.testbed import ROOT
@@ -36,9 +39,9 @@ def write(tmp_path, *flags, code=0):
 
 
 def test_the_checked_in_files_are_what_the_generator_writes():
-    text = compose.compose_file(compose.nodes_by_slot(load_scenario(DEMO), 2), "byzopt:checkout", ".")
+    text = compose.compose_file(nodes_by_slot(load_scenario(DEMO), 2), image.CHECKOUT)
     assert (ROOT / "docker-compose.yml").read_text() == text
-    assert (ROOT / "Dockerfile").read_text() == image.DOCKERFILE
+    assert (ROOT / "Dockerfile").read_text() == image.dockerfile(image.CHECKOUT.base)
 
 
 def test_every_node_has_a_service_with_its_own_key_alone_whatever_its_name(tmp_path):
@@ -47,7 +50,7 @@ def test_every_node_has_a_service_with_its_own_key_alone_whatever_its_name(tmp_p
     assert list(services) == ["coordinator", *slots]
     for slot in slots:
         assert services[slot]["volumes"] == [f"key-{slot}:/key:ro"]
-        assert not {"cap_add", "ports", "user"} & services[slot].keys()
+        assert not {"cap_add", "ports", "user", "profiles"} & services[slot].keys()
     assert services["coordinator"]["ports"] == ["127.0.0.1::7399"]
 
 
@@ -59,6 +62,31 @@ def test_the_folder_holds_a_scenario_that_stands_alone_and_all_that_the_image_ne
     written, ours = (tomllib.loads((f / "pyproject.toml").read_text()) for f in (out / "image", ROOT))
     assert written["project"]["dependencies"] == ours["project"]["dependencies"]
     assert (out / "image" / "byzopt" / "scenario" / "demo.toml").is_file()
+
+
+@pytest.mark.parametrize(
+    ("minor", "level", "base"), [(13, "final", "python:3.13-slim"), (19, "beta", "python:3.19-rc-slim")]
+)
+def test_the_base_has_this_python_and_the_pins_bind_no_other(tmp_path, monkeypatch, minor, level, base):
+    version = SimpleNamespace(major=3, minor=minor, releaselevel=level)
+    monkeypatch.setattr(image, "sys", SimpleNamespace(version_info=version))
+    out = write(tmp_path)
+    coordinator = yaml.safe_load((out / "docker-compose.yml").read_text())["services"]["coordinator"]
+    assert coordinator["build"]["args"]["BASE"] == f"${{BYZOPT_BASE:-{base}}}"
+    assert f"ARG BASE={base}\n" in (out / "image" / "Dockerfile").read_text()
+    _, *lines = (out / "image" / "constraints.txt").read_text().splitlines()
+    pins = list(map(Requirement, lines))
+    assert {"numpy", "scipy"} <= {pin.name for pin in pins}
+    assert all(pin.marker.evaluate({"python_version": f"3.{minor}"}) for pin in pins)
+    assert not any(pin.marker.evaluate({"python_version": "3.11"}) for pin in pins)
+
+
+def test_every_bind_mount_has_an_selinux_label(tmp_path):
+    coordinator = yaml.safe_load((write(tmp_path) / "docker-compose.yml").read_text())["services"][
+        "coordinator"
+    ]
+    options = [volume.split(":")[-1] for volume in coordinator["volumes"] if volume.startswith("./")]
+    assert options == ["ro,z", "z", "ro,z"]
 
 
 def test_only_the_option_gives_net_admin(tmp_path):
@@ -85,4 +113,4 @@ def test_a_folder_in_use_is_left_alone(tmp_path):
 
 def test_too_many_containers_are_refused():
     with pytest.raises(byzopt.InputError, match="over the limit of 1,000 containers"):
-        compose.nodes_by_slot(load_scenario(scenario()), 993)
+        nodes_by_slot(load_scenario(scenario()), 993)

@@ -1,4 +1,4 @@
-"""Real containers under docker-compose, with real faults."""
+"""Real containers under Docker Compose, with real faults."""
 
 import json
 import os
@@ -29,16 +29,40 @@ def test_the_demo_runs_from_a_fresh_clone_equals_the_inline_engine_and_can_be_ru
         for path in (cluster.folder, cluster.folder / "docker-compose.yml"):
             os.chown(path, user, user)
     cluster("up")
-    assert cluster.exit_codes() == [0] * 9
+    assert cluster.exit_codes() == [0] * 11
     first = cluster.run.resolve()
     assert same_states(first, DEMO)
     assert {path.stat().st_uid for path in [first, *first.rglob("*")]} == {user}
     log = (first / "ticks.log").read_bytes()
     cluster("up", arguments="--pace 1000")
-    assert cluster.exit_codes() == [0] * 9
+    assert cluster.exit_codes() == [0] * 11
     assert cluster.run.resolve() != first
     assert (first / "ticks.log").read_bytes() == log
     assert byzopt.load(cluster.run).ticks == 400
+
+
+def test_a_join_a_resume_and_a_second_cluster_in_the_same_folder_work_as_documented(testbed, tmp_path):
+    (tmp_path / "mine.py").write_text(ATTACK)
+    join = ("join", "mallory", "--attack", f"{tmp_path}/mine.py:Far")
+    with testbed.compose("again", scenario(n=5, network={"timeout": 20}), "--spares", "1") as cluster:
+        live = cluster.hold()
+        cli("inject", cluster.run, *join)
+        live.step(3)
+        cluster("kill")
+        cluster("up", arguments="--resume runs/latest --allow-plugins")
+        assert cluster.exit_codes() == [0] * 7
+        first = cluster.run.resolve()
+        assert byzopt.load(first).roles[-1].tolist()[-1] == "byzantine"
+
+        cluster("down", "--volumes")
+        for listing in (["ps", "-a"], ["volume", "ls"]):
+            assert not sh("docker", *listing, "-q", "--filter", f"name={cluster.project}")
+        live = cluster.hold()
+        cluster("stop", "spare-1")
+        refusal = cli("inject", cluster.run, *join, code=2).stderr
+        cluster(*refusal.partition("Start it: docker compose ")[2].split())
+        cli("inject", cluster.run, *join)
+        assert next_lie(live, "mallory") == [777, -777]
 
 
 @pytest.fixture(scope="class")
@@ -99,7 +123,6 @@ class TestALiveCluster:
 
     def test_a_new_container_joins_as_a_liar(self, cluster, live, tmp_path):
         (tmp_path / "mine.py").write_text(ATTACK.replace("777", "333"))
-        cluster("up", "-d", "spare-1")
         live.inject("join", "mallory", attack=f"{tmp_path}/mine.py:Far")
         becomes(live, "mallory", "byzantine")
         assert next_lie(live, "mallory") == [333, -333]
@@ -113,10 +136,11 @@ class TestALiveCluster:
 
         before = address()
         sh("docker", "kill", container)
+        cluster("stop", "spare-2")
         live.step(3)
         assert role(live, "2") == "crashed"
         # Another container takes the address that has come free.
-        cluster("up", "-d", "spare-2")
+        cluster("start", "spare-2")
         sh("docker", "start", container)
         becomes(live, "2", "honest")
         assert address() != before

@@ -9,7 +9,7 @@ import pytest
 import tomli_w
 
 import byzopt
-from byzopt.deploy.targets import image
+from byzopt.deploy.targets.templating import fill
 from tests.deploy.testbed import inspect, sh
 from tests.deploy.watching import ATTACK, same_states
 from tests.scenarios import cli, command, scenario, until
@@ -36,7 +36,7 @@ def test_the_stack_runs_on_a_swarm_with_secrets_and_no_shared_disk(testbed, swar
     folder = testbed.write("swarm", tables, "--target", "swarm", files={"far.py": ATTACK})
     name, stack = f"{testbed.name}:swarm", testbed.name
     if testbed.prebuilt:
-        recipe = f"FROM {testbed.prebuilt}\nLABEL {testbed.label}\n{image.WITH_SCENARIO}"
+        recipe = f"FROM {testbed.prebuilt}\nLABEL {testbed.label}\n{fill('Dockerfile.scenario')}"
         (folder / "image" / "Dockerfile").write_text(recipe)
     sh(
         "docker",
@@ -57,6 +57,8 @@ def test_the_stack_runs_on_a_swarm_with_secrets_and_no_shared_disk(testbed, swar
         tasks = [inspect(container) for container in sh("docker", "ps", "-aq", *ours).split()]
         assert [task["State"]["ExitCode"] for task in tasks] == [0] * 6
         (coordinator,) = (task["Id"] for task in tasks if "_coordinator." in task["Name"])
+        remedy = f"BYZOPT_START_COMMAND=docker service scale {stack}_SLOT=1"
+        assert remedy in inspect(coordinator)["Config"]["Env"]
         sh("docker", "cp", "-L", f"{coordinator}:/work/runs/latest", tmp_path / "run")
     finally:
         sh("docker", "stack", "rm", stack)

@@ -1,10 +1,11 @@
 """Builds images and starts clusters for the container tests and benchmark, then removes all that it made.
 
 It needs no registry where it can make a base image itself: as root, with debootstrap, from this machine's
-own Debian mirror. Two variables save time while developing:
+own Debian mirror. Three variables change that:
 
-    BYZOPT_BASE          an image to build on
-    BYZOPT_TEST_IMAGE    a finished image with `impair`, so that nothing is built
+    BYZOPT_BASE            an image to build on
+    BYZOPT_TEST_IMAGE      a finished image with `impair`, so that nothing is built
+    BYZOPT_TEST_COMPOSE    the Compose program to use in place of the machine's own
 """
 
 import contextlib
@@ -23,6 +24,7 @@ import tomli_w
 
 import byzopt
 from byzopt.deploy.targets import image
+from byzopt.runs.folder import is_live
 from tests.scenarios import cli, until
 
 ROOT = Path(__file__).parents[2]
@@ -39,7 +41,16 @@ def inspect(name):
     return json.loads(sh("docker", "inspect", name))[0]
 
 
+def compose_command():
+    if program := os.environ.get("BYZOPT_TEST_COMPOSE"):
+        return [program]
+    plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
+    return ["docker", "compose"] if plugin else ["docker-compose"]
+
+
 class DockerTestbed(contextlib.ExitStack):
+    """A scratch folder, a base image and wheels, shared by the clusters that it makes."""
+
     def __init__(self):
         super().__init__()
         self.name = f"byzopt-test-{secrets.token_hex(4)}"
@@ -55,7 +66,7 @@ class DockerTestbed(contextlib.ExitStack):
     def base(self):
         name = f"{self.name}:base"
         if not self._bootstraps:
-            recipe = f"FROM {self._given or image.BASE}\nLABEL {self.label}\n"
+            recipe = f"FROM {self._given or image.CHECKOUT.base}\nLABEL {self.label}\n"
             sh("docker", "build", "-t", name, "-", input=recipe)
             return name
         release, root = platform.freedesktop_os_release()["VERSION_CODENAME"], self.folder / "root"
@@ -120,14 +131,14 @@ class DockerTestbed(contextlib.ExitStack):
 
 
 class Cluster:
-    """One project of docker-compose. Leaving a `with` block takes it down."""
+    """One project of Docker Compose. Leaving a `with` block takes it down."""
 
     def __init__(self, testbed, folder, tag):
         self.folder = folder
         self.run = folder / "runs" / "latest"
         self.project = f"{testbed.name}-{folder.name}"
         self.image = testbed.prebuilt or f"{testbed.name}:{tag}"
-        self._command = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
+        self._command = compose_command()
         self._environment = os.environ | {
             "COMPOSE_PROJECT_NAME": self.project,
             "COMPOSE_HTTP_TIMEOUT": "600",
@@ -143,12 +154,13 @@ class Cluster:
         return self
 
     def __exit__(self, *_):
-        self("--profile", "spares", "down", "--volumes", "--remove-orphans", "--timeout", "1")
+        self("down", "--volumes", "--timeout", "1")
 
-    def hold(self):
+    def hold(self, arguments=""):
         """Start it, and return the handle of its run once the agents are up and held at tick 0."""
-        self("up", "-d", arguments="--paused --wait 600")
+        self("up", "-d", arguments=f"--paused --wait 600 {arguments}")
         until((self.run / "run.json").exists, 600)
+        until(lambda: is_live(self.run), 600)
         live = byzopt.connect(self.run)
         live.step(0)
         return live

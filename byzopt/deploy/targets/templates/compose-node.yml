@@ -1,0 +1,3 @@
+  @{slot}:@{comment}
+    <<: *node
+    volumes: ["key-@{slot}:@{key_folder}:ro"]

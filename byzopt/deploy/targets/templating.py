@@ -1,0 +1,42 @@
+"""Fills in the files under templates/.
+
+They are text, for the sake of their comments. Nothing that a user named may reach them but as a slot's name,
+a plain file name or a `node_comment`.
+"""
+
+import json
+import string
+from importlib import resources
+from pathlib import PurePosixPath
+
+from byzopt.deploy import entry
+
+# What every template may use: the paths, ports and user inside a container.
+_CONTAINER = {
+    "user": entry.USER,
+    "key": entry.KEY,
+    "key_folder": PurePosixPath(entry.KEY).parent,
+    "owner": entry.OWNER,
+    "runs": entry.RUNS,
+    "work_folder": PurePosixPath(entry.RUNS).parent,
+    "data_port": entry.DATA_PORT,
+    "control_port": entry.CONTROL_PORT,
+    "start_command": entry.START_COMMAND,
+}
+
+
+class _Template(string.Template):
+    """A field is `@{name}`, and `@@` is a plain @. Compose and the shell need `$` for themselves."""
+
+    delimiter = "@"
+
+
+def fill(template: str, /, **fields: object) -> str:
+    """The text of a template, with these fields filled in."""
+    text = (resources.files("byzopt.deploy.targets") / "templates" / template).read_text("utf-8")
+    return _Template(text).substitute(_CONTAINER, **fields)
+
+
+def node_comment(slot: str, node: str | None) -> str:
+    """A YAML comment with the name of a slot's node, where the slot's own name does not show it."""
+    return "" if node is None or slot == f"node-{node}" else f"  # {json.dumps(node)}"
