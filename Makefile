@@ -1,6 +1,7 @@
 # Each target does its own set-up, in .venv. It needs only Python 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install -q --disable-pip-version-check
 SETUP := pyproject.toml constraints.txt setup.py byzopt/rules/tverberg/_small.c
 
 .PHONY: demo test lint test-slow test-containers docs clean
@@ -33,10 +34,14 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "byzopt needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
+# The demo must run on a Python that is newer than the pins, and without compiling a library for minutes.
 .venv/.demo: $(SETUP) | $(BIN)/python
-	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e '.[view]'
+	@echo "Installing byzopt in .venv"
+	@$(INSTALL) --only-binary :all: -c constraints.txt -e '.[view]' || { \
+	    echo "The pinned versions cannot be installed here, so pip will choose others."; \
+	    $(INSTALL) --prefer-binary -e '.[view]'; }
 	@touch $@
 
 .venv/.dev: $(SETUP) | $(BIN)/python
-	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(INSTALL) --prefer-binary -c constraints.txt -e '.[dev]'
 	@touch $@ .venv/.demo
