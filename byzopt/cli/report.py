@@ -20,6 +20,7 @@ def runs_arguments(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def labelled(folders: tuple[Path, ...], labels: tuple[str, ...]) -> list[Path] | dict[str, Path]:
+    """The folders by label, or as a list if no labels were given."""
     if labels and not len(set(labels)) == len(labels) == len(folders):
         raise InputError(f"give a different one for each run, {len(folders)} in all", key="--label")
     return dict(zip(labels, folders, strict=True)) if labels else list(folders)

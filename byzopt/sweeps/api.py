@@ -58,6 +58,8 @@ def sweep(
 
 @dataclass(frozen=True)
 class Options:
+    """How cells are run. `sweep` describes each."""
+
     workers: int | None
     dask: str | None
     timeout: float
@@ -97,6 +99,7 @@ def run_grid(grid: Grid, folder: Path, options: Options) -> Sweep:
 
 
 def _run(grid: Grid, cells: list[Cell], done: int, journal: Journal, options: Options) -> None:
+    """Run cells, and add each outcome to the journal as it arrives. `done` counts those from before."""
     settings = (grid, options.workers, options.timeout, options.keep_runs)
     if options.dask:
         from byzopt.sweeps.remote import DaskExecutor

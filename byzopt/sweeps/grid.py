@@ -39,6 +39,8 @@ _NAMES = {"rule.kind": "rule", "attack.kind": "attack", "byzantine.*.attack": "a
 
 @dataclass(frozen=True)
 class Cell:
+    """One combination of the axes' values."""
+
     # Names its changes, so that a result is found again in a grid that has grown.
     key: str
     labels: dict[str, Label]
@@ -47,6 +49,8 @@ class Cell:
 
 @dataclass
 class Grid:
+    """A scenario's tables, and the axes along which they vary."""
+
     table: dict[str, Any]
     # Where the scenario's paths start.
     folder: Path
@@ -84,6 +88,7 @@ def read_grid(source: Source, vary: Mapping[str, Any]) -> Grid:
 
 
 def _from_sweep_file(table: dict[str, Any], folder: Path, name: str) -> Grid:
+    """The grid of a file that has `scenario`, `vary` and `case`."""
     for key in table:
         if key not in _FILE_KEYS:
             raise InputError(f"unknown key in a sweep file; {suggest(key, _FILE_KEYS)}", key=str(key))
@@ -126,6 +131,7 @@ def _dotted(table: Mapping[str, Any], prefix: str = "", *, kinds: bool = True) -
 
 
 def _axes(vary: object, here: Path, grid: Grid) -> dict[str, Axis]:
+    """An axis for each varied key. `here` is where the names of plug-in files start."""
     axes: dict[str, Axis] = {}
     for key, given in _dotted(_table(vary), kinds=False):
         name = _NAMES.get(key, key)
@@ -146,6 +152,7 @@ def _axes(vary: object, here: Path, grid: Grid) -> dict[str, Axis]:
 
 
 def _some_cases(names: list[Any], grid: Grid) -> Axis:
+    """The axis of cases, cut down to those named."""
     cases = dict(grid.axes.get("case", []))
     for name in map(str, names):
         if name not in cases:
@@ -154,6 +161,7 @@ def _some_cases(names: list[Any], grid: Grid) -> Axis:
 
 
 def _values(name: str, given: object) -> Iterator[Any]:
+    """An axis's values, with `all` and ranges such as `1..5` spelled out."""
     single = isinstance(given, str | Mapping | nx.Graph) or not isinstance(given, Iterable)
     for value in given if isinstance(given, Iterable) and not single else [given]:
         if not isinstance(value, str):
@@ -179,11 +187,13 @@ def _change(key: str, value: Any, here: Path, grid: Grid) -> tuple[str, Any]:
 
 
 def _depth(key: str) -> int:
+    """A key's place in the order of changes: a table is set before the keys inside it."""
     # `loss` adds a fault, so it comes after whatever sets or counts the scenario's own.
     return 10**6 if key == "loss" else key.count(".")
 
 
 def _label(value: Any) -> Label:
+    """How the table shows a value."""
     if isinstance(value, nx.Graph):
         return value.name or f"graph {digest(value)[:6]}"
     plain = _plain(value)
@@ -205,6 +215,7 @@ def digest(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    """A value as JSON's types, so that it can be hashed and labelled."""
     if isinstance(value, nx.Graph):
         value = [value.is_directed(), list(value.nodes(data=True)), list(value.edges(data=True))]
     if isinstance(value, np.ndarray | np.generic):

@@ -10,7 +10,7 @@ from byzopt.topologies.size import counted
 
 
 class LocalExecutor:
-    """Each thread only waits for its worker's process."""
+    """Runs cells in local worker processes. Each of its threads only waits for its worker's process."""
 
     def __init__(self, grid: Grid, workers: int | None, timeout: float, keep: bool) -> None:
         self.grid, self.keep = grid, keep
@@ -19,6 +19,7 @@ class LocalExecutor:
         self.threads = ThreadPoolExecutor(self.workers, "byzopt sweep")
 
     def describe(self) -> str:
+        """Where the cells run, for the progress line."""
         return counted(self.workers, "local worker")
 
     def capacity(self) -> int:
@@ -26,10 +27,12 @@ class LocalExecutor:
         return 2 * self.workers
 
     def submit(self, cell: Cell) -> Future[Reply]:
+        """Start a cell. One that fails still has a reply, with its cause."""
         job = RunHere(self.grid.table, self.grid.folder, cell.changes, self.keep)
         return self.threads.submit(self.pool.do, job)
 
     def close(self) -> None:
+        """End every worker, even in the middle of a cell."""
         self.pool.close()
         self.threads.shutdown(cancel_futures=True)
 

@@ -10,6 +10,8 @@ FAILED = ("invalid", "raised", "killed", "timed-out")
 
 
 class Outcome(msgspec.Struct, omit_defaults=True):
+    """One line of the journal. `converged` is the run's verdict, which may be unknown."""
+
     status: str
     converged: bool | None = None
     consensus_error: float | None = None
@@ -28,4 +30,5 @@ class Outcome(msgspec.Struct, omit_defaults=True):
 
     @property
     def ran(self) -> bool:
+        """Whether the cell reached its last tick."""
         return self.status in RAN

@@ -17,6 +17,8 @@ _NAMED_FAILURES = 5
 
 
 class Progress:
+    """Counts the cells as they end, and names the first few that fail."""
+
     def __init__(self, done: int, total: int, shown: bool) -> None:
         self._done, self._total, self._failed, self._shown = done, total, 0, shown
         self._said = time.monotonic()
@@ -42,12 +44,15 @@ class Progress:
             self._bar.stop()
 
     def say(self, text: str) -> None:
+        """Print a line, unless progress is hidden."""
         if self._shown:
-            print(printable(text), file=sys.stderr, flush=True)
+            print(printable(text).replace("\n", "\\n"), file=sys.stderr, flush=True)
 
     def advance(self, cell: Cell, outcome: Outcome) -> None:
+        """Count a cell that has ended."""
         self._done += 1
-        self._failed += not outcome.ran
+        if not outcome.ran:
+            self._failed += 1
         if not outcome.ran and self._failed <= _NAMED_FAILURES:
             where = ", ".join(f"{name}={label}" for name, label in cell.labels.items())
             self.say(f"warning: {where}: {outcome.status}: {one_line(outcome.message)}")

@@ -31,6 +31,8 @@ _pools_lock = threading.Lock()
 
 
 class DaskExecutor(LocalExecutor):
+    """Packs each cell in a local worker, and runs it on a Dask cluster."""
+
     def __init__(self, address: str, grid: Grid, workers: int | None, timeout: float, keep: bool) -> None:
         self._distributed = optional("distributed", "dask")
         self._address, self._timeout, self._name = address, timeout, secrets.token_hex(8)
@@ -92,6 +94,7 @@ class DaskExecutor(LocalExecutor):
         return result
 
     def _failure(self, error: BaseException) -> RunError:
+        """Dask's error in one line, with what the cluster needs if that may be the cause."""
         if isinstance(error, RunError):
             return error
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:300]}"
@@ -122,6 +125,7 @@ class _DaskTask:
 
 
 def _pool(sweep: str, timeout: float) -> Pool:
+    """On a Dask worker: the pool of one sweep."""
     with _pools_lock:
         return _pools.setdefault(sweep, Pool(timeout))
 

@@ -31,14 +31,20 @@ class Worst:
 
 @dataclass(frozen=True)
 class Panel:
+    """The cells that share one value of each axis other than the rows, the columns and the seed."""
+
     title: str
     # values[row][column][seed]. None is a cell that failed, has not run, or has no such measure.
     values: list[list[list[float | None]]]
     worst: list[Worst]
+    # How many of each row's cells converged, by the verdict that `byzopt run` gives.
+    converged: list[int]
 
 
 @dataclass(frozen=True)
 class Summary:
+    """A whole sweep in one measure."""
+
     # The measure in words.
     measure: str
     # The axes' names, or "" where the sweep has too few.
@@ -77,12 +83,14 @@ def summarise(sweep: Sweep, measure: str = "error") -> Summary:
     down, across = (name if name in axes else spare.pop(0) if spare else "" for name in ("rule", "attack"))
     rows, columns, seeds = (axes.get(name, [""]) for name in (down, across, "seed"))
     names = [*spare, down, across, "seed"]
-    found = {tuple(row.get(name, "") for name in names): _value(row, measure) for row in sweep.rows}
+    found = {tuple(row.get(name, "") for name in names): row for row in sweep.rows}
     panels = []
     for rest in itertools.product(*(axes[name] for name in spare)):
-        values = [[[found[*rest, row, column, seed] for seed in seeds] for column in columns] for row in rows]
+        cells = [[[found[*rest, row, column, seed] for seed in seeds] for column in columns] for row in rows]
+        values = [[[_value(seed, measure) for seed in cell] for cell in row] for row in cells]
+        converged = [sum(1 for cell in row for seed in cell if seed["converged"]) for row in cells]
         parts = (str(v) if name == "case" else f"{name} = {v}" for name, v in zip(spare, rest, strict=True))
-        panels.append(Panel(", ".join(parts), values, [_worst(row, columns) for row in values]))
+        panels.append(Panel(", ".join(parts), values, [_worst(row, columns) for row in values], converged))
     return Summary(_WORDS[measure], down, across, rows, columns, len(seeds), panels)
 
 
@@ -95,6 +103,7 @@ _WORDS = {
 
 
 def _value(row: dict[str, Any], measure: str) -> float | None:
+    """A cell's value of a measure, or None if it has none."""
     if row["status"] == "diverged":
         return math.inf
     parts = [row[name] for name in (outcome.MEASURES[:2] if measure == "error" else [measure])]
@@ -102,6 +111,7 @@ def _value(row: dict[str, Any], measure: str) -> float | None:
 
 
 def _worst(row: list[list[float | None]], columns: list[Label]) -> Worst:
+    """The worst case of row[column][seed]."""
     by_seed = [[value for value in seed if value is not None] for seed in zip(*row, strict=True)]
     values = sorted(max(seed) for seed in by_seed if seed)
     median = upper_median(values)

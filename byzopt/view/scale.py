@@ -24,6 +24,7 @@ class LogAxis:
 
     @classmethod
     def around(cls, curves: Iterable[Array]) -> "LogAxis":
+        """The smallest axis of whole powers that holds all the curves."""
         values = np.concatenate([np.zeros(0), *curves])
         powers = np.log10(values[(values > 0) & np.isfinite(values)])
         low, high = (math.floor(powers.min()), math.ceil(powers.max())) if len(powers) else (0, 1)
@@ -36,17 +37,20 @@ class LogAxis:
 
     @property
     def strips(self) -> list[tuple[float, float]]:
+        """The lower and upper heights of the strips for zero and for overflow, where needed."""
         below = (self.low - 3 * self._unit, self.low - self._unit)
         above = (self.high + self._unit, self.high + 3 * self._unit)
-        return [below] * self.has_zero + [above] * self.has_overflow
+        return [strip for strip, needed in ((below, self.has_zero), (above, self.has_overflow)) if needed]
 
     @property
     def limits(self) -> tuple[float, float]:
+        """The least and the largest height."""
         below, above = (3 if strip else 0.4 for strip in (self.has_zero, self.has_overflow))
         return self.low - below * self._unit, self.high + above * self._unit
 
     @property
     def labels(self) -> dict[float, str]:
+        """The axis's labels by height."""
         span, labels = self.high - self.low, {}
         step = next(step for step in (1, 2, 3, 4, 5, 10, 20, 50, 100, 200) if span <= 6 * step)
         for power in range(self.low, self.high + 1) if self.has_positive else ():

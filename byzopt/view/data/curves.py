@@ -38,6 +38,7 @@ class Curve(NamedTuple):
     values: Array
 
     def thinned(self, most: int) -> "Curve":
+        """About `most` of its points, with every spike, dip and gap."""
         kept = thinned(self.values, most)
         return Curve(self.ticks[kept], self.values[kept])
 
@@ -59,6 +60,7 @@ class Problems:
         self.final = self.at(last, last.final_roles)
 
     def at(self, frame: Frame, roles: NDArray[np.uint8]) -> Problem:
+        """The problem of the nodes present in a frame. Past `MAX_OPTIMA` problems, X* is unknown."""
         specs = [frame.objectives[node] for node in np.flatnonzero(roles != Role.ABSENT)]
         key = tuple(self._numbers.setdefault(repr(spec), len(self._numbers)) for spec in specs)
         if key not in self._solved and len(self._solved) <= MAX_OPTIMA:

@@ -98,6 +98,7 @@ def _width(texts: Sequence[str]) -> int:
 
 
 def _canonical(value: Any) -> str:
+    """Text that is equal for equal values, whatever the order of their keys."""
     return json.dumps(value, sort_keys=True, default=str)
 
 
@@ -185,6 +186,7 @@ def _words(value: Any, peers: list[Any]) -> str:
 
 
 def _changed_keys(table: Spec, peers: list[Spec]) -> str:
+    """The keys in which a table differs from any peer, as `key=value` words."""
     parts = []
     for key in dict.fromkeys(key for each in (table, *peers) for key in each):
         others = [peer.get(key) for peer in peers]

@@ -41,6 +41,7 @@ def positions(graph: nx.DiGraph) -> dict[Hashable, Array]:
 
 
 def _fitted(points: Array) -> Array:
+    """Centred and scaled into [−1, 1]²."""
     centred: Array = points - (points.min(axis=0) / 2 + points.max(axis=0) / 2)
     return centred / (float(np.abs(centred).max()) or 1.0)
 
@@ -77,6 +78,7 @@ def run_positions(folder: Path, nodes: Sequence[str], arcs: Sequence[tuple[str, 
 
 
 def _given(graph: nx.DiGraph) -> Array | None:
+    """The nodes' own coordinates, if all have different ones."""
     attributes: list[dict[str, Any]] = [
         {str(key).lower(): value for key, value in data.items()} for _, data in graph.nodes(data=True)
     ]

@@ -21,6 +21,8 @@ _ENDED_BY = {
 
 @dataclass
 class Mark:
+    """A fault, or several merged, and the ticks over which it is in force."""
+
     kind: str
     start: int
     # The same as `start` for a fault that takes no time.
@@ -30,6 +32,7 @@ class Mark:
 
     @property
     def when(self) -> str:
+        """Its ticks in words."""
         return f"{self.start:,}" if self.end == self.start else f"{self.start:,} to {self.end:,}"
 
 
@@ -79,6 +82,7 @@ def lanes(marks: list[Mark], ticks: int) -> dict[str, list[Mark]]:
 
 
 def _merged(lane: list[Mark], reach: float) -> list[Mark]:
+    """Join marks that are within `reach` ticks of each other."""
     merged = [replace(lane[0])]
     for mark in lane[1:]:
         last = merged[-1]
@@ -96,6 +100,7 @@ def _tick(fault: Spec, key: str, default: int) -> int:
 
 
 def _in_words(fault: Spec, cls: type[Fault] | None) -> str:
+    """A fault's settings that are not defaults, its node first."""
     defaults = {name: parameter.default for name, parameter in parameters(cls).items()} if cls else {}
     parts = []
     for key, value in sorted(fault.items(), key=lambda item: item[0] != "node"):
@@ -103,6 +108,7 @@ def _in_words(fault: Spec, cls: type[Fault] | None) -> str:
             continue
         if isinstance(value, list) and key in ("links", "add", "remove"):
             arcs = [" → ".join(map(str, arc)) for arc in value[:3] if isinstance(arc, list)]
-            value = ", ".join(arcs) + f" and {len(value) - 3:,} more" * (len(value) > 3)
+            more = f" and {len(value) - 3:,} more" if len(value) > 3 else ""
+            value = ", ".join(arcs) + more
         parts.append(f"{key} {kind_of(value) if isinstance(value, dict) else shortened(value, 80)}")
     return ", ".join(parts)

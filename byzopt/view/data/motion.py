@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.node.protocol import Role
-from byzopt.optimum import Optimum
-from byzopt.optimum.regions import BoxRegion
 from byzopt.runs.history import Frame, History
 from byzopt.runs.tables import ROLE_NAMES
 from byzopt.view.data.curves import states_by_tick
@@ -24,6 +22,8 @@ FAR = 1e100
 
 @dataclass(frozen=True)
 class Lie:
+    """One value that a liar sent at a tick, with all who were sent it."""
+
     liar: int
     # None for silence, or bytes with no valid value.
     value: tuple[float, ...] | None
@@ -32,6 +32,8 @@ class Lie:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """Every node's role and state at one tick, with the lies of that tick."""
+
     tick: int
     roles: list[str]
     states: Array
@@ -44,6 +46,8 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Motion:
+    """The paths of some agents in some coordinates, at some ticks."""
+
     ticks: NDArray[np.intp]
     coordinates: list[int]
     agents: list[int]
@@ -55,6 +59,7 @@ class Motion:
 
 
 def motion_of(history: History, ticks: NDArray[np.intp], snapshots: Collection[int]) -> Motion:
+    """The paths at `ticks`, and a snapshot at each of the ticks in `snapshots`, in one pass over the log."""
     last, wanted = history.last, {tick: row for row, tick in enumerate(ticks.tolist())}
     coordinates, agents = _coordinates(last), _agents(last)
     paths = np.full((len(ticks), len(agents), len(coordinates)), np.nan)
@@ -91,39 +96,6 @@ def hull_corners(points: Array, counted: NDArray[np.bool_]) -> list[int]:
     return [int(number) for number in numbers[corners]]
 
 
-def window(motion: Motion, optimum: Optimum | None) -> Array:
-    """The lower and upper corner of a view of the starts, X* and the paths, unless these run far off."""
-    width = len(motion.coordinates)
-    points = motion.bounds.reshape(-1, width)
-    points = points[np.isfinite(points).all(axis=1)]
-    anchors = np.vstack([points[:2], *([optimum.point[motion.coordinates]] if optimum else [])])
-    anchors = np.clip(anchors, -FAR, FAR) if len(anchors) else np.zeros((1, width))
-    reach = 30 * (float(np.ptp(anchors, axis=0).max()) or max(1.0, float(np.abs(anchors).max())))
-    near = np.vstack([anchors, points[(np.abs(points - anchors[0]) <= reach).all(axis=1)]])
-    lower, upper = near.min(axis=0), near.max(axis=0)
-    margin = max(0.08 * float((upper - lower).max()), 1e-9 * float(np.abs(near).max())) or 1.0
-    return np.array([lower - margin, upper + margin])
-
-
-def square(limits: Array) -> Array:
-    """The smallest square about a window's middle that holds it."""
-    half = float((limits[1] - limits[0]).max()) / 2
-    result: Array = limits.mean(axis=0) + np.array([[-half], [half]])
-    return result
-
-
-def optimal_range(
-    optimum: Optimum, coordinate: int, lower: float, upper: float
-) -> tuple[float, float] | None:
-    """The values that a coordinate takes on X*, cut off at the bounds, where that is known."""
-    if isinstance(optimum.region, BoxRegion):
-        return max(lower, optimum.region.lower[coordinate]), min(upper, optimum.region.upper[coordinate])
-    if len(optimum.point) > 1:
-        return None
-    below, above = optimum.distances([[lower], [upper]])
-    return None if np.isnan(below + above) else (lower + below, upper - above)
-
-
 def _drawable(states: Array, as_points: bool) -> Array:
     """Far states are brought in, so that their paths are seen to leave the view, and in which direction."""
     states = np.where(np.isfinite(states), states, np.nan)
@@ -143,6 +115,7 @@ def _coordinates(last: Frame) -> list[int]:
 
 
 def _agents(last: Frame) -> list[int]:
+    """At most `MAX_PATHS` nodes' numbers, evenly spaced."""
     count = len(last.nodes)
     return np.linspace(0, count - 1, min(count, MAX_PATHS)).round().astype(int).tolist()  # type: ignore[no-any-return]
 

@@ -14,6 +14,8 @@ MAX_DRAWN_ARCS = 6000
 
 @dataclass(frozen=True)
 class Arc:
+    """An arc between two nodes' numbers, with the `COUNTS` of its messages."""
+
     sender: int
     receiver: int
     # Empty if its receiver never updated, as a liar does not.
@@ -33,6 +35,8 @@ class Arc:
 
 @dataclass(frozen=True)
 class NetworkView:
+    """A run's graph as it is drawn: `places` has a point for each node."""
+
     nodes: list[str]
     # At the end.
     roles: list[str]
@@ -50,6 +54,7 @@ class NetworkView:
 
 
 def network_of(run: Run) -> NetworkView:
+    """A run's graph, with the counts over all its ticks."""
     last, delivery = history_of(run).last, run.delivery()
     numbers = {name: number for number, name in enumerate(last.nodes)}
     counted = {(numbers[u], numbers[v]): counts for (u, v), counts in delivery.items()}

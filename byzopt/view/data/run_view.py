@@ -34,14 +34,17 @@ class RunView:
 
     @cached_property
     def table(self) -> Spec:
+        """The scenario's tables, with the faults that were injected or detected."""
         return self.history.table()
 
     @cached_property
     def marks(self) -> list[Mark]:
+        """Its liars and faults on the time axis."""
         return marks_of(self.table, self.run.ticks)
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
+        """Each measure at every tick."""
         return measure(self.history, self._problems)
 
     @property
@@ -51,6 +54,7 @@ class RunView:
 
     @property
     def attacks(self) -> list[str]:
+        """The kinds of attack that any liar uses."""
         faults = [fault for fault in tables(self.table.get("fault")) if "attack" in fault]
         return sorted({kind_of(liar.get("attack")) for liar in tables(self.table.get("byzantine")) + faults})
 
@@ -65,6 +69,7 @@ class RunView:
         return np.unique(np.concatenate([evenly, starts[spread_out(len(starts), most // 10)], *spikes]))
 
     def motion(self, most: int, snapshots: Collection[int] = ()) -> Motion:
+        """The paths at about `most` ticks, and for d = 2 a snapshot at each tick in `snapshots`."""
         return motion_of(self.history, self.notable_ticks(most), snapshots if self.dimension == 2 else ())
 
     @cached_property

@@ -1,6 +1,7 @@
 """A Matplotlib figure that is fit for a paper, and the same file every time."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from byzopt.core.errors import InputError
@@ -16,6 +18,12 @@ from byzopt.view.saving import check_destination, save
 
 FORMATS = ("png", "svg", "pdf")
 MAX_PIXELS = 10**8
+# The most points in a curve.
+POINTS = 3000
+# In inches: a panel's width and height, and the height of a lane of faults.
+PANEL = (3.3, 2.7)
+LANE = 0.11
+_TITLE_LETTERS = 38
 
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
@@ -58,7 +66,13 @@ def canvas(path: Path, size: tuple[float, float], dpi: int = 200) -> Iterator[Fi
             warnings.warn(text, stacklevel=3)
 
 
+def set_title(axes: Axes, text: str) -> None:
+    """Give a panel a title, in lines that are no wider than the panel."""
+    axes.set_title(textwrap.fill(text, _TITLE_LETTERS, break_on_hyphens=False))
+
+
 def _reworded(warning: str, suffix: str) -> str:
+    """Matplotlib's warning with its remedy, or nothing for one that does not matter."""
     if "missing from font" in warning:
         return "" if suffix == "svg" else "the font lacks some characters; an SVG file keeps them"
     return "the panels do not fit; raise --size" if "constrained_layout" in warning else warning

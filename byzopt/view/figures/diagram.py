@@ -25,6 +25,8 @@ _MAX_NAMED, _MAX_ARROWHEADS = 60, 1500
 
 
 class NodeStyle(NamedTuple):
+    """How a node is drawn."""
+
     # For the key, unless empty.
     meaning: str
     colour: str
@@ -32,6 +34,8 @@ class NodeStyle(NamedTuple):
 
 
 class ArcStyle(NamedTuple):
+    """How an arc is drawn."""
+
     # Later layers lie on top.
     layer: int
     meaning: str
@@ -63,6 +67,7 @@ def draw_network(axes: Axes, network: NetworkView, inches: float) -> list[Line2D
 
 
 def check_size(graph: nx.DiGraph) -> None:
+    """Refuse a graph that is too large to draw."""
     if len(graph) > MAX_NODES or graph.number_of_edges() > MAX_ARCS:
         raise InputError(f"is too large to draw: the limits are {MAX_NODES:,} nodes and {MAX_ARCS:,} arcs")
 
@@ -116,6 +121,7 @@ def _draw(
     arcs: dict[tuple[int, int], ArcStyle],
     inches: float,
 ) -> list[Line2D]:
+    """Draw nodes, names and arcs in a panel `inches` wide. Returns the legend's entries."""
     # In the units of the places, which span 2.
     radius = float(np.clip(0.27 / math.sqrt(len(names)), 0.008, 0.075)) * (1.4 if inches < 4 else 1)
     inside, named = all(len(name) <= 3 for name in names), len(names) <= _MAX_NAMED

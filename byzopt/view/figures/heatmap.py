@@ -43,6 +43,7 @@ def check_target(path: Path) -> str:
 
 
 def save_heatmap(summary: Summary, path: Path) -> None:
+    """Write the heat map, in the format of the file's suffix."""
     format_ = check_target(path)
     rows = len(summary.panels) * (len(summary.rows) + 4)
     if len(summary.columns) > MAX_COLUMNS or rows > MAX_ROWS:
@@ -81,6 +82,7 @@ class _Scale:
         return min(max((math.log10(value) - self.low) / (self.high - self.low), 0.0), 1.0)
 
     def colour(self, value: float | None) -> Any:
+        """A value's colour as RGBA."""
         from matplotlib.colors import to_rgba
 
         if value is None or value == 0 or math.isinf(value):
@@ -88,6 +90,7 @@ class _Scale:
         return self.colours(self.place(value))
 
     def ticks(self) -> tuple[list[float], list[str]]:
+        """The places and the labels of a few powers of ten."""
         span = self.high - self.low
         parts = next((n for n in (4, 3, 2) if span % n == 0), 1)
         powers = range(self.low, self.high + 1, span // parts)
@@ -116,6 +119,7 @@ def heatmap(summary: Summary) -> Any:
 
 
 def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
+    """Each cell's median over the seeds, above a strip with a colour for each seed."""
     rows, columns, seeds = len(summary.rows), len(summary.columns), summary.seeds
     colours = np.zeros((rows, 2, columns, seeds, 4))
     for y, row in enumerate(panel.values):
@@ -146,6 +150,7 @@ def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
 
 
 def _worst_cases(axes: Any, summary: Summary, panel: Panel) -> None:
+    """Each row's worst case over the columns: a stroke for each seed, and a dot for their median."""
     scale = _Scale(worst.values for worst in panel.worst)
     for y, worst in enumerate(panel.worst):
         words = ["×" if worst.median is None else two_digits(worst.median)]
@@ -171,6 +176,7 @@ def _worst_cases(axes: Any, summary: Summary, panel: Panel) -> None:
 
 
 def _key(figure: Any, top: float, summary: Summary, scale: _Scale, width: float) -> None:
+    """The colour bar, the special colours and the caption."""
     from matplotlib.patches import Patch
 
     bar = figure.add_axes((0, -top - 0.13, 1.9, 0.13))
@@ -193,6 +199,7 @@ def _key(figure: Any, top: float, summary: Summary, scale: _Scale, width: float)
 
 
 def _short(value: float) -> str:
+    """A value that fits in a cell."""
     if math.isinf(value):
         return "∞"
     return two_digits(value) if value == 0 or 1e-9 <= value < 1e10 else f"{value:.0e}".replace("+", "")

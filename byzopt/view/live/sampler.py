@@ -28,6 +28,8 @@ _FIELDS = {"consensus": "consensus_error", "distance": "distance_to_optimum", "g
 
 
 class Sampler:
+    """Keeps in `scene` all that the live page draws, as of the run's last status."""
+
     def __init__(self, folder: Path) -> None:
         """Fails unless the run is live and its secret can be read."""
         self.folder = folder
@@ -50,6 +52,7 @@ class Sampler:
         self._wake.set()
 
     def close(self) -> None:
+        """Stop sampling."""
         self._closing = True
         self._wake.set()
         self._thread.join(2)
@@ -88,6 +91,7 @@ class Sampler:
         self._publish()
 
     def _add_sample(self) -> None:
+        """Extend the curves by the last status. A resumed run may have gone back, so later ticks go."""
         tick = self._status["tick"]
         for name, curve in self._curves.items():
             value, earlier = self._status.get(_FIELDS[name]), curve.ticks < tick
@@ -96,6 +100,7 @@ class Sampler:
             self._curves[name] = curve.thinned(_POINTS) if len(values) > 2 * _POINTS else curve
 
     def _read_log(self) -> History:
+        """Replace the sampled curves by those of every tick in the log."""
         history = History(self.folder)
         curves = measure(history, Problems(history.last))
         self._curves = {name: curves[name].thinned(_POINTS) for name in _FIELDS}
@@ -103,6 +108,7 @@ class Sampler:
         return history
 
     def _end(self) -> None:
+        """Take the final status from the folder, since the coordinator has gone."""
         history = self._read_log()
         last, known = history.last, {node["name"]: node for node in self._status["nodes"]}
         nodes = [
@@ -114,6 +120,7 @@ class Sampler:
         self._status["state"] = read_manifest(self.folder).state
 
     def _publish(self, trouble: str = "") -> None:
+        """Make a new `scene`. With `trouble`, it keeps the last one's content and shows the message."""
         status, scene = self._status, dict(self.scene)
         if not trouble:
             happened = [fault for event in History(self.folder).events for fault in event.get("faults", [])]
@@ -131,6 +138,7 @@ class Sampler:
         self.scene = scene | {"trouble": trouble, "version": scene["version"] + 1}
 
     def _graph_now(self) -> Json:
+        """The graph to draw. Its version rises only when it changes, so that it is seldom sent."""
         nodes, arcs = self._status["nodes"], self._status["arcs"]
         names = [node["name"] for node in nodes]
         if not self._places.keys() >= set(names):

@@ -6,16 +6,13 @@ import logging
 import secrets
 import threading
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import msgspec
 from tornado import httpserver, netutil, web
 
-from byzopt.attacks import Attack
-from byzopt.coordinator.control.client import Handle
-from byzopt.core import catalog
 from byzopt.core.errors import ByzoptError, InputError
-from byzopt.core.kinds import REQUIRED, parameters
+from byzopt.view.live.commands import Command, attacks, execute
 from byzopt.view.live.sampler import Sampler
 from byzopt.view.pages.page import render
 from byzopt.view.style import shortened
@@ -27,59 +24,6 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-
-
-class Command(msgspec.Struct, forbid_unknown_fields=True):
-    """All that the page can ask for. It cannot name a file, so the token never runs code."""
-
-    do: Literal["lie", "crash", "recover", "cut", "heal", "pause", "step", "continue"]
-    node: str | None = None
-    attack: str = "equivocate"
-    arc: tuple[str, str] | None = None
-
-
-def attacks() -> list[str]:
-    """The built-in attacks that need no settings."""
-    return sorted(
-        kind
-        for kind, cls in catalog.built_in(Attack).items()
-        if all(parameter.default is not REQUIRED for parameter in parameters(cls).values())
-    )
-
-
-def execute(handle: Handle, command: Command) -> str:
-    """Carry out a command, and say what came of it."""
-    node, arc = command.node, command.arc
-    match command.do:
-        case "pause":
-            return f"Held at tick {handle.pause():,}."
-        case "step":
-            return f"Reached tick {handle.step():,}."
-        case "continue":
-            return f"Going on from tick {handle.proceed():,}."
-        case "lie" if command.attack in attacks():
-            words, tick = (
-                f"Node {shortened(node)} lies",
-                handle.inject("byzantine", node, attack=command.attack),
-            )
-        case "crash":
-            words, tick = f"Node {shortened(node)} is down", handle.inject("crash", node)
-        case "recover":
-            words, tick = f"Node {shortened(node)} is honest", handle.inject("recover", node)
-        case "cut" if arc:
-            words = f"The arc {shortened(arc[0])} → {shortened(arc[1])} is cut"
-            tick = handle.inject("loss", rate=1.0, links=[list(arc)])
-        case "heal" if arc:
-            words = f"The arc {shortened(arc[0])} → {shortened(arc[1])} is healed"
-            tick = handle.inject("heal", links=[list(arc)])
-        case "heal":
-            words, tick = "All arcs are healed", handle.inject("heal")
-        case _:
-            raise InputError(
-                "needs an arc" if command.do == "cut" else "is not an attack that the page offers",
-                key=command.do,
-            )
-    return f"{words} from tick {tick:,}."
 
 
 class Dashboard:
@@ -106,6 +50,7 @@ class Dashboard:
         self._thread.start()
 
     def close(self) -> None:
+        """Stop serving, and stop sampling the run."""
         self._loop.call_soon_threadsafe(self._closing.set)
         self._thread.join(5)
         self.sampler.close()
@@ -140,6 +85,8 @@ class Dashboard:
 
 
 class _AuthorisedHandler(web.RequestHandler):
+    """Refuses any request that lacks the token, or that comes from another origin or host name."""
+
     @property
     def dashboard(self) -> Dashboard:
         dashboard: Dashboard = self.settings["dashboard"]
@@ -162,6 +109,7 @@ class _AuthorisedHandler(web.RequestHandler):
             self.reply({"error": "open the whole address that `byzopt watch` printed"}, 403)
 
     def reply(self, body: Any, status: int = 200) -> None:
+        """Finish with `body` as JSON."""
         self.set_status(status)
         self.set_header("Content-Type", "application/json")
         self.finish(msgspec.json.encode(body))
@@ -171,11 +119,15 @@ class _AuthorisedHandler(web.RequestHandler):
 
 
 class _PageHandler(_AuthorisedHandler):
+    """The page itself."""
+
     def get(self) -> None:
         self.finish(self.dashboard.page.encode(errors="backslashreplace"))
 
 
 class _SceneHandler(_AuthorisedHandler):
+    """The last sample of the run, which the page polls."""
+
     def get(self) -> None:
         """Leaves out what the page says that it has."""
         scene = self.dashboard.sampler.scene
@@ -187,6 +139,8 @@ class _SceneHandler(_AuthorisedHandler):
 
 
 class _CommandHandler(_AuthorisedHandler):
+    """Passes a `Command` on to the run."""
+
     async def post(self) -> None:
         sampler = self.dashboard.sampler
         try:

@@ -12,7 +12,8 @@ from byzopt.optimum import Optimum
 from byzopt.view import style
 from byzopt.view.data.curves import MEASURES, Curve
 from byzopt.view.data.marks import Mark, lanes
-from byzopt.view.data.motion import Motion, optimal_range, window
+from byzopt.view.data.motion import Motion
+from byzopt.view.data.window import optimal_range, window
 from byzopt.view.scale import LogAxis
 
 Json: TypeAlias = dict[str, Any]
@@ -38,6 +39,7 @@ def plain(text: str) -> str:
 
 
 def rounded(values: Array, digits: int = 7) -> list[float | None]:
+    """Values for JSON, in few digits to keep the page small. One that is not finite leaves a gap."""
     return [float(f"{value:.{digits}g}") if abs(value) < np.inf else None for value in values.tolist()]
 
 
@@ -47,7 +49,8 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
     by_run = [lanes(each.marks, each.ticks) for each in series]
     kinds = list(dict.fromkeys(kind for run in by_run for kind in run))
     lane = max(_LANE, 6 * len(series))
-    chart = _stack([lane * len(kinds)] * bool(kinds) + [panel] * len(names), max(s.ticks for s in series))
+    lane_heights = [lane * len(kinds)] if kinds else []
+    chart = _stack(lane_heights + [panel] * len(names), max(s.ticks for s in series))
     data, layout = chart["data"], chart["layout"]
     if kinds:
         layout["yaxis"] |= {"range": [len(kinds) - 0.5, -0.5], "fixedrange": True}
@@ -60,7 +63,7 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
         shift = ((number + 0.5) / len(series) - 0.5) * 0.8
         data += [_lane(series[number].label, number, run[kind], kinds.index(kind) + shift) for kind in run]
     starts = {mark.start for run in by_run for marks in run.values() for mark in marks}
-    for row, name in enumerate(names, 1 + bool(kinds)):
+    for row, name in enumerate(names, 1 + len(lane_heights)):
         axis, y = LogAxis.around(each.curves[name].values for each in series), _y(row)
         layout[f"yaxis{y[1:]}"] |= {
             "title": {"text": MEASURES[name].replace(", ", ",<br>"), "standoff": 8},
@@ -109,6 +112,7 @@ def states_chart(motion: Motion, nodes: Sequence[str], optimum: Optimum | None) 
 
 
 def _y(row: int) -> str:
+    """Plotly's name for a row's vertical axis."""
     return "y" if row == 1 else f"y{row}"
 
 
@@ -133,6 +137,7 @@ def _stack(heights: list[int], ticks: int) -> Json:
 
 
 def _curve(series: Series, number: int, name: str, axis: LogAxis) -> Json:
+    """One run's trace of one measure."""
     (colour, dashes), curve = style.stroke(number), series.curves[name]
     return {
         "x": curve.ticks.tolist(),
@@ -146,6 +151,7 @@ def _curve(series: Series, number: int, name: str, axis: LogAxis) -> Json:
 
 
 def _lane(label: str, number: int, marks: list[Mark], height: float) -> Json:
+    """One run's trace of the faults of one kind."""
     words = [
         f"{plain(label)}<br>{plain(mark.kind)}, tick {mark.when}<br>{plain(mark.text)}" for mark in marks
     ]
@@ -163,11 +169,13 @@ def _lane(label: str, number: int, marks: list[Mark], height: float) -> Json:
 
 
 def _band(y: str, low: float, high: float, colour: str) -> Json:
+    """A shaded range of values across a panel."""
     place = {"xref": "paper", "x0": 0, "x1": 1, "yref": y, "y0": float(low), "y1": float(high)}
     return {"type": "rect", "layer": "below", "fillcolor": colour, "line": {"width": 0}, **place}
 
 
 def _rule(y: str, tick: int) -> Json:
+    """A dotted line down a panel at a tick."""
     place = {"xref": "x", "x0": tick, "x1": tick, "yref": f"{y} domain", "y0": 0, "y1": 1}
     return {
         "type": "line",

@@ -23,6 +23,9 @@ def render(name: str, scripts: list[str], data: Any, *, connects: bool = False, 
     digests = (base64.b64encode(hashlib.sha256(source.encode()).digest()).decode() for source in sources)
     allowed = " ".join(f"'sha256-{digest}'" for digest in digests)
     policy = f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline'; img-src data: blob:"
+    policy += "; base-uri 'none'; form-action 'none'"
+    if connects:
+        policy += "; connect-src 'self'"
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("byzopt.view.pages", "templates"),
         autoescape=True,
@@ -32,7 +35,7 @@ def render(name: str, scripts: list[str], data: Any, *, connects: bool = False, 
     )
     environment.filters |= {"measure": measure_text, "grouped": "{:,}".format}
     return environment.get_template(f"{name}.html").render(
-        policy=policy + "; base-uri 'none'; form-action 'none'" + "; connect-src 'self'" * connects,
+        policy=policy,
         scripts=[Markup(source) for source in sources],
         data=Markup(msgspec.json.encode(data).decode().replace("<", "\\u003c")),
         version=__version__,

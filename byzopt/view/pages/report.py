@@ -13,9 +13,10 @@ from byzopt.runs.tables import ROLE_NAMES
 from byzopt.runs.verdict import judge
 from byzopt.view import style
 from byzopt.view.data.marks import kind_of
-from byzopt.view.data.motion import FAR, MAX_COORDINATES, MAX_LIES, MAX_PATHS, Motion, square, window
+from byzopt.view.data.motion import FAR, MAX_COORDINATES, MAX_LIES, MAX_PATHS, Motion
 from byzopt.view.data.network import COUNTS, MAX_DRAWN_ARCS, NetworkView, network_of
 from byzopt.view.data.run_view import Runs, RunView, open_runs
+from byzopt.view.data.window import square, window
 from byzopt.view.pages.charts import Json, Series, errors_chart, rounded, states_chart
 from byzopt.view.pages.page import render
 from byzopt.view.saving import check_destination, save
@@ -39,6 +40,7 @@ class RunSection(NamedTuple):
 
 
 def write_report(runs: Runs, out: str | os.PathLike[str] | None) -> Path:
+    """Write the page that `byzopt.report` describes, and return its path."""
     if out is not None:
         check_destination(Path(out), ("html", "htm"))
     run_views, differences = open_runs(runs)
@@ -110,6 +112,7 @@ def _section(run_view: RunView, number: int, count: int) -> RunSection:
 
 
 def _snapshot_ticks(run_view: RunView, network: NetworkView, count: int) -> set[int]:
+    """The ticks at which the slider stops: as many as this run's share of the page has room for."""
     if run_view.dimension != 2:
         return set()
     lies = max(len(frame.record.lies) for frame in run_view.history.frames())
@@ -120,6 +123,7 @@ def _snapshot_ticks(run_view: RunView, network: NetworkView, count: int) -> set[
 
 
 def _plane(run_view: RunView, motion: Motion) -> Json:
+    """What plane.js draws of a run with d = 2."""
     optimum, limits = run_view.optimum, square(window(motion, run_view.optimum))
     reach = 200 * (limits[1] - limits[0])
     outline = optimum.outline(limits[0] - reach, limits[1] + reach) if optimum else np.zeros((0, 2))
@@ -145,6 +149,7 @@ def _plane(run_view: RunView, motion: Motion) -> Json:
 
 
 def _guarantee(run_view: RunView, seconds: float) -> dict[str, Any]:
+    """The theorem's conditions, or why they could not be checked."""
     try:
         guarantee = check(run_view.history.scenario(plugins=False), time_limit=seconds)
     except InputError as error:
@@ -159,6 +164,7 @@ def _guarantee(run_view: RunView, seconds: float) -> dict[str, Any]:
 
 
 def _ending(run_view: RunView) -> str:
+    """A sentence on why the run ended early, or nothing if it did not."""
     manifest = run_view.history.manifest
     if manifest.state == "finished" and run_view.run.ticks == manifest.ticks:
         return ""
@@ -173,6 +179,7 @@ def _ending(run_view: RunView) -> str:
 
 
 def _setting(run_view: RunView, network: NetworkView) -> dict[str, str]:
+    """The main settings, shown under the verdict."""
     manifest = run_view.history.manifest
     roles = [f"{network.roles.count(role):,} {role}" for role in ROLE_NAMES if role in network.roles]
     return {
@@ -187,6 +194,7 @@ def _setting(run_view: RunView, network: NetworkView) -> dict[str, str]:
 
 
 def _provenance(run_view: RunView) -> dict[str, str]:
+    """What a reader needs to find the run again and repeat it."""
     manifest = run_view.history.manifest
     kinds = {key: run_view.table.get(key) for key in ("rule", "step", "network")}
     settings = {

@@ -1,0 +1,70 @@
+"""A sweep's summary as text for a terminal: a table for each panel, with the best row first."""
+
+import math
+
+from byzopt.core.text import printable
+from byzopt.sweeps.summary import Panel, Summary, two_digits
+
+# A longer summary would scroll out of sight.
+MAX_ROWS = 100
+
+
+def ranking_lines(summary: Summary) -> list[str]:
+    """What is measured, then each panel's title and table."""
+    rows = len(summary.panels) * len(summary.rows)
+    if rows > MAX_ROWS:
+        return [f"The summary has {rows:,} rows, too many to print."]
+    lines = [f"The error is {summary.measure}, at the last tick. The least comes first."]
+    if summary.across:
+        lines.append(f"It is taken at the worst {_on_one_line(summary.across)}.")
+    if summary.seeds > 1:
+        lines.append(f"The median and the range are over {summary.seeds:,} seeds.")
+    for panel in summary.panels:
+        lines += ["", _on_one_line(panel.title)] if panel.title else [""]
+        lines += _aligned(_columns(summary, panel))
+    return [*lines, ""]
+
+
+def _order(panel: Panel) -> list[int]:
+    """The rows' numbers, best first. Rows with gaps come last, since their worst case may be in a gap."""
+
+    def rank(row: int) -> tuple[bool, float, int]:
+        worst = panel.worst[row]
+        return worst.missing > 0, math.inf if worst.median is None else worst.median, -panel.converged[row]
+
+    return sorted(range(len(panel.worst)), key=rank)
+
+
+def _columns(summary: Summary, panel: Panel) -> list[list[str]]:
+    """The table's columns, each with its heading first."""
+    order = _order(panel)
+    worst = [panel.worst[row] for row in order]
+    columns = []
+    if summary.down:
+        columns.append([summary.down, *(str(summary.rows[row]) for row in order)])
+    columns.append(["median error" if summary.seeds > 1 else "error", *(two_digits(w.median) for w in worst)])
+    if summary.seeds > 1:
+        columns.append(["range", *(_range(w.values) for w in worst)])
+    cells = len(summary.columns) * summary.seeds
+    columns.append(["converged", *(f"{panel.converged[row]:,} of {cells:,}" for row in order)])
+    if any(w.missing for w in worst):
+        columns.append(["no value", *(f"{w.missing:,}" for w in worst)])
+    if summary.across:
+        columns.append(
+            [f"worst {summary.across}", *("" if w.column is None else str(w.column) for w in worst)]
+        )
+    return columns
+
+
+def _range(values: list[float]) -> str:
+    return f"{two_digits(values[0])} to {two_digits(values[-1])}" if values else ""
+
+
+def _aligned(columns: list[list[str]]) -> list[str]:
+    columns = [[_on_one_line(text) for text in column] for column in columns]
+    padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
+    return [("  " + "  ".join(row)).rstrip() for row in zip(*padded, strict=True)]
+
+
+def _on_one_line(name: str) -> str:
+    return printable(name).replace("\n", "\\n")
