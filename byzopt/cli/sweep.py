@@ -9,19 +9,19 @@ from typing import Any
 
 import click
 
+from byzopt import __version__
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.run import _interrupt
 from byzopt.core.errors import InputError, RunError, at_key
 from byzopt.core.processes import ending_signals
 from byzopt.scenario.tables import DEMO, parse_value
-from byzopt.sweeps.api import TIMEOUT, Options, run_grid
+from byzopt.sweeps.api import TIMEOUT, Options, grid_for, run_grid, stored_sweep
 from byzopt.sweeps.folder import TABLE
-from byzopt.sweeps.grid import digest, read_grid
+from byzopt.sweeps.grid import digest
 from byzopt.sweeps.outcome import RAN
-from byzopt.sweeps.results import Sweep, status_line, write_table
-from byzopt.sweeps.summary import MEASURES, Summary, summarise, two_digits
-
-_PRINTED_LINES = 100
+from byzopt.sweeps.ranking import ranking_lines
+from byzopt.sweeps.results import Sweep, status_line
+from byzopt.sweeps.summary import MEASURES, Summary, summarise
 
 
 @click.command("sweep")
@@ -73,14 +73,11 @@ def sweep_command(
 
         check_target(plot)
     if file and file.is_dir():
-        if vary or out:
-            raise InputError("a sweep's folder is only shown; to add to it, name it with --out", file=file)
-        folder, result = file, Sweep(file)
-        # A sweep that was killed outright, or is still going, has no current table. A read-only one has.
-        with contextlib.suppress(InputError):
-            write_table(result, folder / TABLE)
+        folder, result = file, stored_sweep(file, adding=bool(vary or out))
     else:
         folder, result = _run(file or DEMO, vary, out, Options(**flags, progress=True))
+    if result.version != __version__:
+        note(f"These cells were run and judged by byzopt {result.version}. Nothing was run again.")
     summary = summarise(result, measure)
     picture = _draw(summary, plot, folder)
     if as_json:
@@ -89,7 +86,7 @@ def sweep_command(
             {"sweep": folder, "table": folder / TABLE, "plot": picture, "cells": counts, "rows": result.rows}
         )
     else:
-        say("\n".join([*_worst_cases(summary), f"{status_line(result)}.", f"The table is {folder / TABLE}"]))
+        say("\n".join([*ranking_lines(summary), f"{status_line(result)}.", f"The table is {folder / TABLE}"]))
         if picture:
             say(f"The heat map is {picture}")
     warned = Counter(row["message"] for row in result.rows if row["status"] in RAN and row["message"])
@@ -100,9 +97,10 @@ def sweep_command(
 
 
 def _run(file: Path, vary: tuple[str, ...], out: Path | None, options: Options) -> tuple[Path, Sweep]:
+    """Run the sweep, and return its folder and results. A signal ends it with its results kept."""
     with at_key("--vary"):
         axes = parse_axes(vary)
-    grid = read_grid(file, axes)
+    grid = grid_for(file, axes, out)
     # The same sweep finds its folder again, and another scenario gets its own.
     folder = out or Path("runs", f"{Path(grid.name).stem}-{digest([grid.table, sorted(grid.axes)])[:8]}")
     before = {ending: signal.signal(ending, _interrupt) for ending in ending_signals()}
@@ -118,6 +116,7 @@ def _run(file: Path, vary: tuple[str, ...], out: Path | None, options: Options) 
 
 
 def parse_axes(flags: tuple[str, ...]) -> dict[str, list[Any]]:
+    """Each `--vary KEY=V1,V2` as a key and its values."""
     axes = {}
     for flag in flags:
         key, equals, text = (part.strip() for part in flag.partition("="))
@@ -133,7 +132,10 @@ def _split(text: str) -> list[str]:
     """At the commas that are outside brackets and quotes."""
     values, depth = [""], 0
     for token in re.findall(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", text, re.DOTALL):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token in ("[", "{"):
+            depth += 1
+        elif token in ("]", "}"):
+            depth -= 1
         if token == "," and not depth:
             values.append("")
         else:
@@ -155,24 +157,3 @@ def _draw(summary: Summary, plot: Path | None, folder: Path) -> Path | None:
             (folder / "heatmap.png").unlink()
         return None
     return plot or folder / "heatmap.png"
-
-
-def _worst_cases(summary: Summary) -> list[str]:
-    if len(summary.panels) * len(summary.rows) > _PRINTED_LINES:
-        return []
-    over = f", at its worst over {summary.across}" if summary.across else ""
-    seeds = f"; the median of {summary.seeds:,} seeds, and their range" if summary.seeds > 1 else ""
-    lines = [f"{summary.measure[0].upper()}{summary.measure[1:]}{over}{seeds}:"]
-    width = max(len(str(row)) for row in summary.rows)
-    for panel in summary.panels:
-        lines += ["", panel.title] if panel.title else []
-        for row, worst in zip(summary.rows, panel.worst, strict=True):
-            parts = [f"{row!s:{width}}", f"{two_digits(worst.median):8}"]
-            if summary.seeds > 1 and worst.values:
-                parts.append(f"{f'{two_digits(worst.values[0])} to {two_digits(worst.values[-1])}':20}")
-            if summary.across and worst.column is not None:
-                parts.append(str(worst.column))
-            if worst.missing:
-                parts.append(f"({worst.missing:,} with no value)")
-            lines.append(("  " + "  ".join(parts)).rstrip())
-    return [*lines, ""]

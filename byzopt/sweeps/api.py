@@ -12,7 +12,7 @@ from typing import Any
 
 from byzopt.core.errors import InputError
 from byzopt.scenario.tables import DEMO, Source
-from byzopt.sweeps.folder import TABLE, Journal
+from byzopt.sweeps.folder import MANIFEST, TABLE, Journal, how_to_show
 from byzopt.sweeps.grid import Cell, Grid, read_grid
 from byzopt.sweeps.jobs import Reply
 from byzopt.sweeps.local import LocalExecutor
@@ -40,12 +40,16 @@ def sweep(
     Results are stored in the folder `out`, and cells that it already holds are not run again. Cells run on
     `workers` local processes, or on the Dask scheduler at the address `dask`, for `timeout` seconds at most.
     One that fails has its cause in its row. `keep_runs` stores each cell's whole run under `out`.
+    Given a sweep's folder as `scenario`, it returns the results there, whichever version made them.
 
     >>> result = sweep(vary={"rule": ["hull", "mean"]}, progress=False)
     >>> [(row["rule"], row["converged"]) for row in result.rows]
     [('hull', True), ('mean', False)]
     """
-    grid, options = read_grid(scenario, vary or {}), Options(workers, dask, timeout, keep_runs, progress)
+    if isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
+        return stored_sweep(Path(scenario), adding=bool(vary) or out is not None)
+    grid = grid_for(scenario, vary or {}, None if out is None else Path(out))
+    options = Options(workers, dask, timeout, keep_runs, progress)
     if out is not None:
         return run_grid(grid, Path(out), options)
     if keep_runs:
@@ -54,6 +58,27 @@ def sweep(
         result = run_grid(grid, Path(scratch), options)
     result.folder = None
     return result
+
+
+def stored_sweep(folder: Path, *, adding: bool) -> Sweep:
+    """The results in a folder, without its scenario. `adding` is whether axes or an `out` were given too."""
+    if adding:
+        raise InputError("a sweep's folder is only shown; to add to it, name it with --out", file=folder)
+    result = Sweep(folder)
+    # A sweep that was killed outright, or is still going, has no current table. A read-only one has.
+    with contextlib.suppress(InputError):
+        write_table(result, folder / TABLE)
+    return result
+
+
+def grid_for(source: Source, vary: Mapping[str, Any], out: Path | None) -> Grid:
+    """`read_grid`. If that fails and `out` holds a sweep, the error says how to see its results anyway."""
+    try:
+        return read_grid(source, vary)
+    except InputError as error:
+        if out is None or not os.path.isfile(out / MANIFEST):
+            raise
+        raise InputError(f"{error}\n{out} has earlier results. {how_to_show(out)}") from None
 
 
 @dataclass(frozen=True)
@@ -87,6 +112,11 @@ def run_grid(grid: Grid, folder: Path, options: Options) -> Sweep:
         # Those that failed before come last, since they may hang again.
         left = [cell for cell in distinct if not journal.has(cell, options.keep_runs)]
         left.sort(key=lambda cell: cell.key in journal.outcomes)
+        if journal.other_version:
+            # Its failed cells stand as they are, since this version's results would not be comparable.
+            if any(journal.outcomes[cell.key].ran for cell in left):
+                raise journal.version_error()
+            left = []
         try:
             if left:
                 _run(grid, left, len(distinct) - len(left), journal, options)

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shlex
 import shutil
 from collections.abc import Collection
 from pathlib import Path
@@ -25,10 +26,11 @@ from byzopt.sweeps.outcome import Outcome
 
 FORMAT = 1
 MANIFEST, JOURNAL, TABLE, RUNS = "sweep.json", "cells.jsonl", "table.csv", "runs"
-_ELSEWHERE = "Results are never mixed: undo the change, or choose another folder"
 
 
 class Manifest(msgspec.Struct):
+    """The content of `sweep.json`."""
+
     format: int
     # The digest of the scenario's tables.
     scenario: str
@@ -40,6 +42,7 @@ class Manifest(msgspec.Struct):
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """The manifest, checked against itself."""
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"is not a sweep's folder: it has no {MANIFEST}", file=folder)
@@ -79,12 +82,20 @@ def _never_began(folder: Path, names: Collection[str]) -> bool:
     return set(names) == {JOURNAL} and path.stat().st_size == 0 and not is_locked(path)
 
 
+def how_to_show(folder: Path) -> str:
+    """A sentence with the command that shows a folder's results, which needs no scenario."""
+    name = str(folder.absolute() if str(folder).startswith("-") else folder)
+    return f"To see those that it holds: byzopt sweep {shlex.quote(name)}"
+
+
 class Journal:
     """Holds a sweep's folder, and adds only outcomes that belong with those in it."""
 
     def __init__(self, folder: Path, grid: Grid, cells: list[Cell]) -> None:
         self.folder = folder
         self._inputs: dict[str, str] = {}
+        # The version that made the results here, if it is not this one. Nothing may then be added.
+        self.other_version: str | None = None
         axes = [(name, [label for label, _ in axis]) for name, axis in grid.axes.items()]
         manifest = Manifest(FORMAT, digest(grid.table), versions(), axes, [cell.key for cell in cells])
         if not (folder / MANIFEST).exists():
@@ -101,13 +112,17 @@ class Journal:
             raise
 
     def _adopt_folder(self, grid: Grid, manifest: Manifest) -> None:
+        """Check that the results here are of the same scenario and files, then store the new axes."""
         self.outcomes = read_outcomes(self.folder)
         if ran := [outcome for outcome in self.outcomes.values() if outcome.ran]:
             old = read_manifest(self.folder)
             if old.scenario != manifest.scenario:
                 raise self._changed_error("the scenario has changed")
-            if (version := old.versions.get("byzopt")) != manifest.versions["byzopt"]:
-                raise self._changed_error(f"byzopt has changed from version {version}")
+            if (version := old.versions.get("byzopt", "unknown")) != manifest.versions["byzopt"]:
+                self.other_version = version
+                manifest.versions = old.versions
+                if not self.outcomes.keys() >= set(manifest.cells):
+                    raise self.version_error()
             for outcome in ran:
                 self._check_inputs(outcome.inputs)
             for name in list(self._inputs):
@@ -119,18 +134,32 @@ class Journal:
             manifests.write(self.folder / MANIFEST, manifest)
 
     def _check_inputs(self, inputs: dict[str, str]) -> None:
+        """Refuse a file whose content is not what earlier cells read."""
         for name, content in inputs.items():
             if self._inputs.setdefault(name, content) != content:
                 raise self._changed_error(f"{name} has changed" if content else f"{name} has gone")
 
     def _changed_error(self, cause: str) -> InputError:
-        return InputError(f"{cause} since the results here were made. {_ELSEWHERE}", file=self.folder)
+        advice = (
+            f"Results are never mixed: undo the change, or choose another folder. {how_to_show(self.folder)}"
+        )
+        return InputError(f"{cause} since the results here were made. {advice}", file=self.folder)
+
+    def version_error(self) -> InputError:
+        """The refusal to add this version's results to another's."""
+        cause = f"byzopt has changed from version {self.other_version} since the results here were made"
+        advice = (
+            f"Results are never mixed: choose another folder to run more cells. {how_to_show(self.folder)}"
+        )
+        return InputError(f"{cause}. {advice}", file=self.folder)
 
     def has(self, cell: Cell, with_run: bool) -> bool:
+        """Whether a cell ran to its end, and with `with_run`, whether its run was kept too."""
         ran = cell.key in self.outcomes and self.outcomes[cell.key].ran
         return ran and (not with_run or (self.folder / RUNS / cell.key).is_dir())
 
     def add(self, cell: Cell, outcome: Outcome, run: dict[str, bytes]) -> None:
+        """Store an outcome, and the files of its run if it is to be kept."""
         self._check_inputs(outcome.inputs)
         if run:
             kept = self.folder / RUNS / cell.key
@@ -142,4 +171,5 @@ class Journal:
         self.outcomes[cell.key] = outcome
 
     def close(self) -> None:
+        """Release the folder."""
         os.close(self._file)

@@ -26,6 +26,8 @@ MAX_KEPT_BYTES = 2**30
 
 @dataclass
 class Reply:
+    """What a worker sends back for a job."""
+
     # None while the cell is packed but not yet run.
     outcome: Outcome | None = None
     # A packed scenario's files, or those of a run that is to be kept.
@@ -35,6 +37,8 @@ class Reply:
 
 
 class Job:
+    """Work that is sent to a worker's process."""
+
     def do(self, scratch: Path) -> Reply:
         """`scratch` is an empty folder."""
         raise NotImplementedError
@@ -54,6 +58,7 @@ class Pack(Job):
         return Reply(None, _contents(scratch), scenario.warnings, inputs)
 
     def load(self) -> tuple[Scenario, dict[str, str]]:
+        """The cell's scenario, and the fingerprint of each file that it reads."""
         table, inputs = self.table, {}
         for key, value in self.changes:
             if key != "loss":
@@ -91,6 +96,8 @@ class RunHere(Pack):
 
 @dataclass
 class RunPacked(Job):
+    """Run a cell that another machine packed."""
+
     packed: Reply
     keep: bool
 
@@ -101,6 +108,7 @@ class RunPacked(Job):
 
 
 def _run(scenario: Scenario, scratch: Path, keep: bool, warnings: list[str], inputs: dict[str, str]) -> Reply:
+    """Run a scenario inline, and judge it as `byzopt run` does."""
     scenario.name = SCENARIO
     runner = new_run(scenario, scratch / "run", "inline")
     runner.listen = None
@@ -113,15 +121,18 @@ def _run(scenario: Scenario, scratch: Path, keep: bool, warnings: list[str], inp
 
 
 def fingerprint(file: Path) -> str:
+    """The SHA-256 of a file's content."""
     return hashlib.sha256(read_bytes(file)).hexdigest()
 
 
 def _contents(folder: Path) -> dict[str, bytes]:
+    """Every file under a folder, by its path from there."""
     files = [path for path in folder.rglob("*") if path.is_file()]
     return {str(path.relative_to(folder)): read_bytes(path, MAX_KEPT_BYTES) for path in files}
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:
+    """Write files, given by their paths from `folder`."""
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)

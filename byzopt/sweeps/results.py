@@ -26,6 +26,8 @@ class Sweep:
         self.folder: Path | None = folder
         manifest, outcomes = read_manifest(folder), read_outcomes(folder)
         self.axes = dict(manifest.axes)
+        # The version of byzopt that ran and judged the cells.
+        self.version = manifest.versions.get("byzopt", "unknown")
         self.rows: list[dict[str, Any]] = []
         kept = (folder / RUNS).is_dir()
         for key, labels in zip(manifest.cells, itertools.product(*self.axes.values()), strict=True):
@@ -57,12 +59,14 @@ def one_line(message: str) -> str:
 
 
 def status_line(sweep: Sweep) -> str:
+    """How many cells there are, and how many have each status."""
     counts = Counter(row["status"] for row in sweep.rows)
     parts = (f"{count:,} {status}" for status, count in counts.most_common())
     return f"{counted(len(sweep.rows), 'cell')}: {', '.join(parts)}"
 
 
 def write_table(sweep: Sweep, file: Path) -> None:
+    """Write the rows as CSV."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_safe, sweep.rows[0]))
@@ -72,6 +76,7 @@ def write_table(sweep: Sweep, file: Path) -> None:
 
 
 def _safe(value: Any) -> Any:
+    """A value that neither a terminal nor a spreadsheet will obey."""
     if isinstance(value, bool):
         return str(value).lower()
     return cell(printable(value)) if isinstance(value, str) else value
