@@ -13,9 +13,17 @@ from byzopt.core.errors import InputError
 LARGEST = 1e100
 # Multiplying by a power of two is exact, and this one brings any finite state below 1e130.
 SHRINK = 2.0**-600
-# Half-spaces this close, relative to their distance from the origin, count as one.
-SAME = 1e-11
-_ROUNDING = 1e-14
+# The relative error of a height above a plane: some fifty roundings, for the sums and projections behind it.
+ROUNDING = 1e-14
+# Half-spaces this close, relative to their distance from the origin, are a tie that floats cannot break.
+# It is a thousand times `ROUNDING`, since sides that meet at a narrow angle magnify rounding.
+NEAR_TIE = 1e-11
+# How far, relatively, writing a number in decimal or in another unit can move it: a few roundings.
+INPUT_ROUNDING = 2.0**-50
+# A unit normal with less than this outside the span of others lies in it. Below, its direction is noise.
+_DEPENDENT = 1e-12
+# States beyond this are shrunk first, so that their products with parameters stay finite.
+_HUGE = 1e140
 
 
 def refuse_huge(**parameters: Array | float) -> None:
@@ -54,6 +62,31 @@ def direction(vector: Array) -> Array:
         return scaled / length(scaled)
 
 
+def slacks_at(rows: Array, offsets: Array, point: Array) -> Array:
+    """offsets − rows @ point, as if in twice the precision, so that a small slack far away keeps its digits.
+
+    Each product and each sum is split into its rounded value and its exact error, and the errors are added
+    last. This is Dot2 of Ogita, Rump and Oishi (2005).
+    """
+    total, errors = offsets, np.zeros(len(offsets))
+    for column, coordinate in zip(rows.T, -point, strict=True):
+        product = column * coordinate
+        (high, low), (other_high, other_low) = _halves(column), _halves(coordinate)
+        errors += low * other_low - (product - high * other_high - low * other_high - high * other_low)
+        summed = total + product
+        added = summed - total
+        errors += (total - (summed - added)) + (product - added)
+        total = summed
+    return total + errors
+
+
+def _halves(numbers: Array) -> tuple[Array, Array]:
+    """Two parts of 26 bits, whose products are exact (Dekker, 1971)."""
+    spread = numbers * (2.0**27 + 1)
+    high = spread - (spread - numbers)
+    return high, numbers - high
+
+
 class Projection(NamedTuple):
     """The way from a polyhedron's nearest point to x."""
 
@@ -79,30 +112,32 @@ def project(normals: Array, offsets: Array, x: Array, *, lenient: bool = True) -
     if not len(offsets):
         return Projection(excess, active, multipliers, True)
     violations = normals @ x - offsets
-    noise = _ROUNDING * (np.abs(normals) @ np.abs(x) + np.abs(offsets))
+    noise = ROUNDING * (np.abs(normals) @ np.abs(x) + np.abs(offsets))
     # The pseudo-inverse of the active normals, transposed.
     inverse = np.zeros((0, len(x)))
     for _ in range(20 * len(offsets) + 20):
         left = violations - noise - normals @ excess
         left[active] = 0.0
         worst = int(left.argmax())
-        if not left[worst] > _ROUNDING * length(excess):
+        if not left[worst] > ROUNDING * length(excess):
             return Projection(excess, active, multipliers, True)
         normal, gained = normals[worst], 0.0
         while True:
             along, across = _split(normal, normals[active], inverse)
             square, gap = float(across @ across), float(violations[worst] - normal @ excess)
-            full = gap / square if square > 1e-24 else math.inf
+            full = gap / square if square > _DEPENDENT**2 else math.inf
             pairs = enumerate(zip(multipliers.tolist(), along.tolist(), strict=True))
-            partial, blocking = min(((m / a, i) for i, (m, a) in pairs if a > 1e-12), default=(math.inf, 0))
+            partial, blocking = min(
+                ((m / a, i) for i, (m, a) in pairs if a > _DEPENDENT), default=(math.inf, 0)
+            )
             step = min(full, partial)
             if lenient and full == math.inf:
                 # More boundaries meet here than the dimension needs, and rounding may have parted them.
-                rounding = noise[worst] + _ROUNDING * (length(x) + length(excess))
+                rounding = noise[worst] + ROUNDING * (length(x) + length(excess))
                 if not gained and gap <= rounding * min(1e4, 10 * (1 + np.abs(along).sum())):
                     return Projection(excess, active, multipliers, True)
             if step == math.inf:
-                clash = [j for j, a in zip(active, along.tolist(), strict=True) if a < -1e-12]
+                clash = [j for j, a in zip(active, along.tolist(), strict=True) if a < -_DEPENDENT]
                 return Projection(excess, [*clash, worst], multipliers, False)
             excess, gained = excess + step * across, gained + step
             multipliers = np.maximum(multipliers - step * along, 0.0)
@@ -134,11 +169,11 @@ def excesses(normals: Array, offsets: Array, points: Array) -> Array:
     """
     result = np.where(np.isfinite(points).all(axis=1, keepdims=True), np.zeros_like(points), np.nan)
     sizes = np.abs(points).max(axis=1, initial=0.0)
-    huge = np.isfinite(sizes) & (sizes > 1e140)
+    huge = np.isfinite(sizes) & (sizes > _HUGE)
     if huge.any():
         with np.errstate(over="ignore"):
             result[huge] = excesses(normals, offsets * SHRINK, points[huge] * SHRINK) / SHRINK
-    ordinary = np.flatnonzero(sizes <= 1e140)
+    ordinary = np.flatnonzero(sizes <= _HUGE)
     batch = max(1, min(4096, 2**21 // max(1, len(offsets))))
     for start in range(0, len(ordinary), batch):
         rows = ordinary[start : start + batch]
@@ -163,24 +198,32 @@ def on_face(
     fits = (excess @ inverse >= 0).all(axis=1)
     if fits.any():
         noise = np.abs(points[fits]) @ np.abs(normals.T) + np.abs(offsets) + lengths(excess[fits])[:, None]
-        fits[fits] = ((points[fits] - excess[fits]) @ normals.T - offsets <= _ROUNDING * noise).all(axis=1)
+        fits[fits] = ((points[fits] - excess[fits]) @ normals.T - offsets <= ROUNDING * noise).all(axis=1)
     return fits, excess
+
+
+def tie_near(point: Array) -> float:
+    """How far apart two sides near `point` can be that were meant to be one.
+
+    It allows sixty-four times their own rounding, since a side may be a mix of several at a narrow angle.
+    """
+    return 64 * INPUT_ROUNDING * length(point)
 
 
 def implied_by(normals: Array, offsets: Array, normal: Array, offset: float) -> list[int] | None:
     """A few of the half-spaces that together keep normal·x ≤ offset, or None if all together do not.
 
-    Going beyond by less than `SAME` times the distance from the origin does not count.
+    Going beyond by less than `NEAR_TIE` times the distance from the origin does not count.
     """
     rows, origin = np.vstack([normals, -normal]), np.zeros(len(normal))
-    margin = SAME * max(abs(offset), 1 / LARGEST)
+    margin = NEAR_TIE * max(abs(offset), 1 / LARGEST)
     for _ in range(8):
         beyond = project(rows, np.append(offsets, -offset - margin), origin, lenient=False)
         if not beyond.found:
             if len(offsets) not in beyond.active:
                 raise ArithmeticError("rounding hides whether the half-spaces meet")
             return [j for j in beyond.active if j < len(offsets)]
-        needed = SAME * length(beyond.excess)
+        needed = NEAR_TIE * length(beyond.excess)
         if needed <= 2 * margin or needed > LARGEST:
             break
         margin = needed

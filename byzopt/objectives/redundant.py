@@ -11,7 +11,15 @@ from byzopt.core.arrays import Array, Matrix, Numbers, Vector
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
 from byzopt.objectives import Objective
-from byzopt.objectives.geometry import implied_by
+from byzopt.objectives.geometry import (
+    INPUT_ROUNDING,
+    implied_by,
+    length,
+    lengths,
+    project,
+    slacks_at,
+    tie_near,
+)
 from byzopt.objectives.sets import Box, Polytope, SetPenalty
 
 MAX_FACETS = 500
@@ -100,13 +108,23 @@ class Redundant(SetPenalty):
 
 
 def _facets(target: Polytope) -> NDArray[np.intp]:
-    """The rows that are left once repeated and implied ones are dropped."""
+    """The rows that are left once repeated and implied ones are dropped.
+
+    Seen from the origin, every side of a small polytope far away is nearly implied. So a row is dropped only
+    if it is also implied, up to its own rounding, as seen from the polytope itself.
+    """
     normals, offsets = target.half_spaces()
+    point = -project(normals, offsets, np.zeros(normals.shape[1])).excess
+    slacks = slacks_at(target.normals, target.offsets, point) / lengths(target.normals)
+    views = [(offsets, 0.0), (slacks + INPUT_ROUNDING * length(point), tie_near(point))]
     kept = np.ones(len(offsets), dtype=bool)
     for row in reversed(range(len(offsets))):
         kept[row] = False
         try:
-            kept[row] = implied_by(normals[kept], offsets[kept], normals[row], offsets[row]) is None
+            kept[row] = any(
+                implied_by(normals[kept], limits[kept], normals[row], limits[row] + tie) is None
+                for limits, tie in views
+            )
         except ArithmeticError:
             kept[row] = True
     return np.flatnonzero(kept)

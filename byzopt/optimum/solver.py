@@ -1,23 +1,39 @@
-"""Find X*, the set of all minimisers of a sum of objectives."""
+"""Find X*, the set of all minimisers of a sum of objectives.
 
+Three methods are tried in turn, the cheapest and most accurate first:
+
+1. If the objectives are never negative and are all zero somewhere, X* is where they all are.
+2. If they are boxes that split by coordinate, X* is a box of medians.
+3. Otherwise `numerical` minimises the sum, and reads the whole of X* off the multipliers.
+
+Each gives a `Region` in floating point, which is what distances are measured to. Whether X* is bounded, has
+an interior and minimises every objective can turn on the last bit, so `exact` settles those afterwards.
+
+A new kind of objective needs a case in `numerical.model` to have an X*. For `check` to guarantee it, it also
+needs a piece in `exact.pieces`. Until it has them, the answers are "unknown".
+"""
+
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from byzopt.core import catalog
 from byzopt.core.arrays import Array
-from byzopt.core.kinds import parameters
 from byzopt.objectives import Objective, Vectorised
-from byzopt.objectives.data import DataLoss
-from byzopt.objectives.geometry import lengths
+from byzopt.objectives.geometry import INPUT_ROUNDING, length, lengths, slacks_at
 from byzopt.objectives.losses import EpsilonInsensitive, Hinge
-from byzopt.objectives.redundant import Redundant
 from byzopt.objectives.sets import Ball, Box, Polytope, Zero
-from byzopt.optimum.model import Counted, band_of, model_of
-from byzopt.optimum.multipliers import minimise
-from byzopt.optimum.regions import MAX_ENTRIES, BoxRegion, Intersection, Region
+from byzopt.optimum.exact.proof import Proof, prove
+from byzopt.optimum.groups import Counted, count_equal, equal_groups
+from byzopt.optimum.numerical.model import model_of
+from byzopt.optimum.numerical.multipliers import minimise
+from byzopt.optimum.regions import MAX_ENTRIES, BoxRegion, Region
+from byzopt.optimum.regions.intersection import Intersection
+from byzopt.optimum.regions.placed import Translated
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +47,14 @@ class Optimum:
     # How it was found, in words.
     method: str
     region: Region
+    # The objectives that it minimises.
+    counted: Counted
+
+    @functools.cached_property
+    def proof(self) -> Proof:
+        """What exact arithmetic confirms of X*. It is worked out on first use."""
+        with np.errstate(all="ignore"):
+            return prove(self.counted, self.region, self.point)
 
     def distances(self, points: ArrayLike) -> Array:
         """The Euclidean distance from each of k points, shape (k, d), to the set X*.
@@ -50,13 +74,22 @@ class Optimum:
     @property
     def bounded(self) -> bool | None:
         """Whether X* is bounded; None if that is not known."""
-        return self.region.bounded
+        return self.proof.bounded
 
     @property
     def has_interior(self) -> bool | None:
         """Whether X* holds a ball; None if that is not known."""
+        return self.proof.has_interior
+
+    @property
+    def width(self) -> float | None:
+        """X*'s thinnest width that is not zero: the diameter of the largest ball that fits, to within 1%.
+
+        A flat set is measured within the line or plane that it spans. It is 0 for a point, infinite where
+        balls of every size fit, and None if the set is not known.
+        """
         with np.errstate(all="ignore"):
-            return self.region.has_interior
+            return self.region.width
 
     def outline(self, lower: ArrayLike, upper: ArrayLike) -> Array:
         """The corners of X* within a window, in order, for d = 2.
@@ -73,11 +106,12 @@ def solve(objectives: Sequence[Objective], dimension: int) -> Optimum | None:
     """X* of the objectives' sum. None for plug-ins, with no minimiser, or beyond the solver's reach."""
     if not objectives or not all(catalog.is_built_in(type(objective)) for objective in objectives):
         return None
-    counted = [(plain(objectives[group[0]]), len(group)) for group in equal_groups(objectives)]
+    given = count_equal(objectives)
+    counted = [(_simplest(objective), count) for objective, count in given]
     try:
         with np.errstate(all="ignore"):
             if found := _common_zeros(counted, dimension):
-                return Optimum(found[0], 0.0, "the intersection of the agents' optimal sets", found[1])
+                return Optimum(found[0], 0.0, "the intersection of the agents' optimal sets", found[1], given)
             if found := _medians(counted, dimension):
                 method = "the median of the boxes' sides in each coordinate"
             else:
@@ -85,39 +119,46 @@ def solve(objectives: Sequence[Objective], dimension: int) -> Optimum | None:
     except (ArithmeticError, ValueError):  # Among them are NumPy's and SciPy's refusals of an overflow.
         return None
     value = float(mean_value(objectives, found[0])[0])
-    return Optimum(found[0], value, method, found[1]) if np.isfinite(value) else None
+    return Optimum(found[0], value, method, found[1], given) if np.isfinite(value) else None
 
 
-def plain(objective: Objective) -> Objective:
-    """The same function in its simplest form."""
-    if isinstance(objective, Redundant):
-        return objective.target()
+def _simplest(objective: Objective) -> Objective:
+    """A ball that is a point or an interval, as a box, up to the rounding of its ends."""
     if isinstance(objective, Ball) and (not objective.radius or len(objective.center) == 1):
         return Box(lower=objective.center - objective.radius, upper=objective.center + objective.radius)
     return objective
 
 
-def zeros_of(objective: Objective, dimension: int) -> tuple[Array, Array] | None:
-    """Where an objective that is never negative is zero, as unit normals and offsets; perhaps nowhere.
+class Sides(NamedTuple):
+    """The half-spaces rows @ x ≤ offsets + margins. The sum is left open, as it would round."""
 
-    None if that is not a polyhedron, or is too large a one.
-    """
-    if isinstance(objective, Zero):
-        return np.zeros((0, dimension)), np.zeros(0)
+    rows: Array
+    offsets: Array
+    margins: Array
+
+
+def _zeros_of(objective: Box | Polytope | EpsilonInsensitive | Hinge) -> Sides | None:
+    """Where the objective is zero. None if that is too large a polyhedron, or plainly nowhere."""
+    margin = 0.0
     if isinstance(objective, Box):
-        return BoxRegion(objective.lower, objective.upper).half_spaces()
-    if isinstance(objective, Polytope):
-        return objective.half_spaces()
-    band = band_of(objective)
-    if band is None or (isinstance(objective, DataLoss) and objective.ridge):
+        if (sides := BoxRegion(objective.lower, objective.upper).half_spaces()) is None:
+            return None
+        rows, offsets = sides
+    elif isinstance(objective, Polytope):
+        rows, offsets = objective.normals, objective.offsets
+    elif objective.ridge:
         return None
-    normals, count = np.vstack([band.rows, -band.rows]), len(band.rows)
-    offsets = np.concatenate([np.broadcast_to(band.high, count), -np.broadcast_to(band.low, count)])
-    sizes = lengths(normals)
-    if (offsets[sizes == 0] < 0).any():
+    elif isinstance(objective, Hinge):
+        features, labels, _ = objective.rows()
+        rows, offsets = -features * labels[:, None], np.full(len(labels), -1.0)
+    else:
+        features, targets, _ = objective.rows()
+        rows, offsets = np.vstack([features, -features]), np.concatenate([targets, -targets])
+        margin = objective.epsilon
+    kept = rows.any(axis=1)
+    if (offsets[~kept] + margin < 0).any():
         return None
-    kept = (sizes > 0) & np.isfinite(offsets)
-    return normals[kept] / sizes[kept, None], offsets[kept] / sizes[kept]
+    return Sides(rows[kept], offsets[kept], np.full(np.count_nonzero(kept), margin))
 
 
 def _common_zeros(counted: Counted, dimension: int) -> tuple[Array, Region] | None:
@@ -130,24 +171,44 @@ def _common_zeros(counted: Counted, dimension: int) -> tuple[Array, Region] | No
         elif isinstance(objective, Ball):
             balls.append(objective)
         elif isinstance(objective, Polytope | EpsilonInsensitive | Hinge):
-            sides.append(zeros_of(objective, dimension))
+            sides.append(_zeros_of(objective))
         elif not isinstance(objective, Zero):
             return None
     if (box.lower > box.upper).any():
         return None
     if not balls and not sides:
         return box.middle(), box
-    known = [side for side in (box.half_spaces(), *sides) if side is not None]
+    known = [side for side in (_zeros_of(Box(lower=box.lower, upper=box.upper)), *sides) if side]
     if len(known) <= len(sides):
         return None
-    common = Intersection(
-        np.vstack([normals for normals, _ in known]),
-        np.concatenate([offsets for _, offsets in known]),
-        np.array([ball.center for ball in balls]).reshape(-1, dimension),
-        np.array([ball.radius for ball in balls]),
-    )
-    point = common.nearest(np.zeros(dimension))
-    return None if point is None else (point, common if common.is_regular() else Region())
+    return _intersection(Sides(*map(np.concatenate, zip(*known, strict=True))), balls)
+
+
+def _intersection(sides: Sides, balls: list[Ball]) -> tuple[Array, Region] | None:
+    """The common part of half-spaces and balls, if there is one.
+
+    Tolerances grow with the distance from the origin. So a first search finds a point near the set, and the
+    set is then described from that point, where a gap or a width of a few roundings still shows.
+    """
+    dimension, sizes = sides.rows.shape[1], lengths(sides.rows)
+    centers = np.array([ball.center for ball in balls]).reshape(-1, dimension)
+    radii, zero = np.array([ball.radius for ball in balls]), np.zeros(dimension)
+
+    def seen_from(origin: Array, allowance: float = 0.0) -> Intersection:
+        slacks = (slacks_at(sides.rows, sides.offsets, origin) + sides.margins) / sizes + allowance
+        return Intersection(sides.rows / sizes[:, None], slacks, centers - origin, radii, length(origin))
+
+    origin = seen_from(zero).nearest(zero)
+    if origin is None and balls:
+        origin = centers[radii.argmin()]
+    if origin is None:
+        return None
+    # Sides that were meant to meet can miss by the rounding of their own numbers.
+    for allowance in (0.0, INPUT_ROUNDING * length(origin)):
+        common = seen_from(origin, allowance)
+        if (step := common.nearest(zero)) is not None:
+            return origin + step, Translated(origin, common) if common.is_regular() else Region()
+    return None
 
 
 def _medians(counted: Counted, dimension: int) -> tuple[Array, Region] | None:
@@ -168,24 +229,6 @@ def _medians(counted: Counted, dimension: int) -> tuple[Array, Region] | None:
     return box.middle(), box
 
 
-def equal_groups(objectives: Sequence[Objective]) -> list[list[int]]:
-    """The places of the objectives, grouped where they are the same function. Plug-ins may hold state."""
-    groups: dict[object, list[int]] = {}
-    by_identity: dict[int, list[int]] = {}
-    for place, objective in enumerate(objectives):
-        if id(objective) not in by_identity:
-            key: object = id(objective)
-            if catalog.is_built_in(type(objective)):
-                settings = (getattr(objective, name) for name in parameters(type(objective)))
-                key = (
-                    type(objective),
-                    *(s.tobytes() if isinstance(s, np.ndarray) else repr(s) for s in settings),
-                )
-            by_identity[id(objective)] = groups.setdefault(key, [])
-        by_identity[id(objective)].append(place)
-    return list(groups.values())
-
-
 def mean_value(objectives: Sequence[Objective], points: ArrayLike) -> Array:
     """The mean of the objectives at each of k points, shape (k, d). NaN where a plug-in gives no value."""
     rows = np.atleast_2d(np.asarray(points, dtype=np.float64))
@@ -201,6 +244,7 @@ def mean_value(objectives: Sequence[Objective], points: ArrayLike) -> Array:
 
 
 def _value_or_nan(objective: Objective, x: Array) -> float:
+    """The objective at x."""
     try:
         return float(objective.value(x.copy()))
     except Exception:  # A plug-in needs only a subgradient to run, so a report must do without its value.

@@ -11,8 +11,7 @@ from scipy.optimize import linprog
 from byzopt.core import specs
 from byzopt.core.kinds import Context
 from byzopt.objectives import Objective
-from byzopt.optimum import shift
-from byzopt.optimum.redundancy import redundancy
+from byzopt.optimum.redundancy import redundancy, shift
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -43,9 +42,9 @@ def test_polytopes_agree_with_trying_every_subset(seed, d, n):
     pool = pool[pool.any(axis=1)]
     slack, center = (
         rng.integers(0, 2, len(pool)) * rng.integers(2),
-        rng.normal(size=d) * rng.choice([0, 1, 1e3]),
+        rng.integers(-99, 99, d) / 64 * rng.choice([0, 1, 2**30]),
     )
-    held, factors = rng.random((n, len(pool))) < 0.7, rng.choice([0.1, 1, 7], (n, len(pool)))
+    held, factors = rng.random((n, len(pool))) < 0.7, rng.choice([0.125, 1, 7], (n, len(pool)))
     offsets = slack + pool @ center
     answer = measure(
         [polytope((pool * f[:, None])[h], (offsets * f)[h]) for h, f in zip(held, factors, strict=True)], d
@@ -168,8 +167,8 @@ def test_the_least_squares_shift_is_that_of_refitting_and_its_bound_is_no_less(l
 
 
 def test_least_squares_with_no_noise_is_redundant_until_too_few_rows_remain():
-    a = np.random.default_rng(0).normal(size=(6, 1, 2))
-    tables = squares(a, a @ [0.3, -2])
+    a = np.random.default_rng(0).integers(-99, 99, (6, 1, 2))
+    tables = squares(a, a @ [0.25, -2])
     answer = measure(tables, left_out=4)
     assert (answer.k, answer.shift.distance) == (4, pytest.approx(0, abs=1e-10))
     assert measure(tables, left_out=5).shift.distance == math.inf

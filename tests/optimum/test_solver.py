@@ -232,3 +232,19 @@ def test_boxes_are_solved_without_scipy():
         "assert solve([Box(lower=numpy.zeros(2), upper=numpy.ones(2))], 2) and 'scipy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+@pytest.mark.parametrize(
+    ("lower", "upper", "width"),
+    [([1, 1], [2, 9], 1), ([1, 3], [5, 3], 4), ([2, 3], [2, 3], 0), ([0, 0], [3, INF], 3), (1, INF, INF)],
+)
+def test_the_width_is_the_thinnest_that_is_not_zero(unit, lower, upper, width):
+    shape = box(np.zeros(2) + np.multiply(lower, unit), np.zeros(2) + np.multiply(upper, unit))
+    assert solve([shape], 2).width == pytest.approx(width * unit)
+    assert solve([as_polytope(shape)], 2).width == pytest.approx(width * unit, rel=0.011)
+
+
+def test_the_width_of_a_lens_and_of_a_segment_between_sets():
+    assert solve([disc([-3, 0], 5), disc([3, 0], 5)], 2).width == pytest.approx(4, rel=0.011)
+    assert solve([disc([-3, 0], 1), disc([3, 0], 2)], 2).width == pytest.approx(3, rel=0.011)

@@ -10,12 +10,14 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.objectives.geometry import lengths
 from byzopt.objectives.losses import LeastSquares
-from byzopt.optimum.model import MAX_DIMENSION, OutOfReach, whiten
+from byzopt.optimum.numerical.model import MAX_DIMENSION, OutOfReach, whiten
 from byzopt.optimum.regions import MAX_ENTRIES
 
 # Every choice of agents is tried while choices × (d² + k·d²) stays below this.
 MAX_WORK = 5_000_000
 MAX_CHOICES = 200_000
+# The whole Hessian is scaled to the identity. Less curvature than this is what subtraction leaves of none.
+_LEAST_CURVATURE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Shift:
         return f"{leaving} moves the optimum by at most {self.distance:.3g} (an upper bound)."
 
 
-def shift(objectives: Mapping[str, LeastSquares], dimension: int, left_out: int) -> Shift:
+def least_squares_shift(objectives: Mapping[str, LeastSquares], dimension: int, left_out: int) -> Shift:
     """Without the agents R, the optimum moves by (H − Σ Hᵢ)⁻¹ Σ gᵢ, over their Hessians and gradients."""
     names = list(objectives)
     if dimension > MAX_DIMENSION or len(names) * dimension**2 > MAX_ENTRIES:
@@ -66,7 +68,7 @@ def shift(objectives: Mapping[str, LeastSquares], dimension: int, left_out: int)
     gone = np.array(list(itertools.combinations(range(len(names)), left_out)))
     remaining = hessians.sum(axis=0) - hessians[gone].sum(axis=1)
     distances = np.full(choices, np.inf)
-    firm = np.linalg.eigvalsh(remaining)[:, 0] > 1e-12
+    firm = np.linalg.eigvalsh(remaining)[:, 0] > _LEAST_CURVATURE
     moves = np.linalg.solve(remaining[firm], gradients[gone[firm]].sum(axis=1)[..., None])[..., 0]
     distances[firm] = lengths(moves @ to_move.T)
     worst = distances.argmax()
@@ -88,4 +90,4 @@ def _bound(hessians: Array, gradients: Array, left_out: int) -> float:
     curvature = max(np.sort(spectra[:, 0])[:kept].sum(), 1 - np.sort(spectra[:, -1])[kept:].sum())
     # The gradients sum to zero, so those that leave pull as hard as those that stay.
     pull = np.sort(lengths(gradients))[-min(left_out, kept) :].sum()
-    return float(pull / curvature) if curvature > 1e-12 else math.inf
+    return float(pull / curvature) if curvature > _LEAST_CURVATURE else math.inf

@@ -10,9 +10,11 @@ import numpy as np
 
 from byzopt.core.arrays import Array
 from byzopt.objectives.geometry import length, lengths
-from byzopt.optimum.model import Model, OutOfReach
-from byzopt.optimum.regions import Embedded, Intersection, Region
-from byzopt.optimum.terms import Distances, Face, Logistics, Smoothed
+from byzopt.optimum.numerical.model import Model, OutOfReach
+from byzopt.optimum.numerical.terms import Distances, Face, Logistics, Smoothed
+from byzopt.optimum.regions import Region
+from byzopt.optimum.regions.intersection import Intersection
+from byzopt.optimum.regions.placed import Embedded
 
 # Work is counted, not timed, so that the answer does not depend on the load. This is a few seconds.
 BUDGET = 5e6

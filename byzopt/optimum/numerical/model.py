@@ -1,8 +1,7 @@
 """Rewrite a sum of built-in objectives as terms, in coordinates that suit the solver."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from byzopt.objectives import Objective, losses
 from byzopt.objectives.data import DataLoss
 from byzopt.objectives.geometry import lengths
 from byzopt.objectives.sets import Ball, Box, Polytope, Zero
-from byzopt.optimum import terms
+from byzopt.optimum.groups import Counted
+from byzopt.optimum.numerical import terms
 from byzopt.optimum.regions import MAX_ENTRIES
 
 MAX_DIMENSION = 1000
-
-# Each different objective, with the number of agents that have it.
-Counted: TypeAlias = Sequence[tuple[Objective, int]]
 
 
 class OutOfReach(ArithmeticError):

@@ -1,0 +1,179 @@
+"""Each objective's affine pieces, in exact arithmetic.
+
+A *piece* of f is an affine function that is nowhere above f, with the *cell* on which the two are equal.
+Take one piece of each objective. If their slopes sum to zero, the sum of the objectives is nowhere below one
+constant, and equals it exactly where all the cells meet. So if they meet at all, they meet in X*.
+
+That holds for any choice of pieces. Floating point only makes the choice, at a point that it takes to be
+inside X*. A wrong choice gives slopes that do not cancel or cells that do not meet, and so proves nothing.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from byzopt.core.arrays import Array
+from byzopt.objectives import Objective, losses
+from byzopt.objectives.data import DataLoss
+from byzopt.objectives.geometry import slacks_at
+from byzopt.objectives.sets import Ball, Box, Polytope, Zero
+from byzopt.optimum.exact.cones import whole_multiple
+from byzopt.optimum.exact.sets import ExactSet, Side
+
+# Losses that are the same function of each row's residual, and zero on a band of it.
+_BANDED = (losses.LeastSquares, losses.Absolute, losses.Huber, losses.EpsilonInsensitive, losses.Hinge)
+
+
+class Piece(NamedTuple):
+    """An affine function that touches an objective from below. With no slope, its cell is the argmin."""
+
+    # By coordinate. Those left out are zero.
+    slope: dict[int, Fraction]
+    cell: ExactSet
+
+
+def piece_at(objective: Objective, point: Array | None, dimension: int) -> Piece | None:
+    """The piece on which `point` seems to lie, or with no point the level one. None if none is known."""
+    if isinstance(objective, Zero):
+        return Piece({}, ExactSet(dimension))
+    if isinstance(objective, Ball) and dimension > 1 and objective.radius:
+        return Piece({}, ExactSet(dimension, balls=[objective]))
+    if isinstance(objective, Box | Ball | Polytope):
+        return _of_polyhedron(objective, point, dimension)
+    if isinstance(objective, losses.MaxAffine) and not objective.ridge:
+        return _of_greatest(objective, point, dimension)
+    if isinstance(objective, _BANDED) and not objective.ridge:
+        return _of_bands(objective, point, dimension)
+    return None
+
+
+def kinks_of(objective: Objective, point: Array, dimension: int) -> Sequence[Side]:
+    """The planes on which the objective can change from one formula to another, near `point`."""
+    if isinstance(objective, _BANDED):
+        bands = _bands(objective)
+        return [
+            _side(band.row, end)
+            for band in bands
+            for end in (band.falls_to, band.rises_from)
+            if end is not None
+        ]
+    piece = _of_greatest(objective, point, dimension) if isinstance(objective, losses.MaxAffine) else None
+    piece = piece or piece_at(objective, None, dimension)
+    return piece.cell.sides if piece else ()
+
+
+def _side(row: Sequence[float | Fraction], offset: float | Fraction) -> Side:
+    return whole_multiple([*row, offset])
+
+
+def _opposite(side: Side) -> Side:
+    return tuple(-number for number in side)
+
+
+def _of_polyhedron(objective: Box | Ball | Polytope, point: Array | None, dimension: int) -> Piece | None:
+    """Zero inside the set. Outside, a side adds its unit normal, which is exact only along an axis."""
+    sides = _sides_of(objective, dimension)
+    outside = []
+    if point is not None:
+        place = whole_multiple([*(-point).tolist(), 1.0])
+        outside = [side for side in sides if sum(a * x for a, x in zip(side, place, strict=True)) < 0]
+    sums_sides = objective.penalty == "hinge" and not isinstance(objective, Ball)
+    # Unless the penalty is a sum, the distance is affine only straight out from one side of a box.
+    aligned = outside if sums_sides or not outside else sides
+    if any(sum(map(bool, side[:-1])) > 1 for side in aligned) or (len(outside) > 1 and not sums_sides):
+        return None
+    slope: dict[int, Fraction] = {}
+    for side in outside:
+        axis = next(j for j, number in enumerate(side) if number)
+        slope[axis] = slope.get(axis, Fraction(0)) + (1 if side[axis] > 0 else -1)
+    passed = set(outside)
+    if outside and not sums_sides:
+        # Looser sides that face the same way do not end the piece.
+        sides = [side for side in sides if side in passed or side[axis] * slope[axis] <= 0]
+    return Piece(slope, ExactSet(dimension, [_opposite(side) if side in passed else side for side in sides]))
+
+
+def _sides_of(objective: Box | Ball | Polytope, dimension: int) -> list[Side]:
+    """The half-spaces of a polyhedron, from the numbers as given. A ball must be a point or an interval."""
+    if isinstance(objective, Ball):
+        axes, centers = np.eye(dimension), objective.center
+        rows, radius = np.vstack([axes, -axes]), Fraction(objective.radius)
+        offsets = [Fraction(center) + radius for center in np.concatenate([centers, -centers]).tolist()]
+    else:
+        rows, given = (
+            objective.half_spaces() if isinstance(objective, Box) else (objective.normals, objective.offsets)
+        )
+        offsets = given.tolist()
+    return [_side(row, offset) for row, offset in zip(rows.tolist(), offsets, strict=True)]
+
+
+class _Band(NamedTuple):
+    """One row's loss as a function of row·x. An end that is None is infinitely far."""
+
+    row: list[float]
+    # It is zero between these.
+    low: Fraction
+    high: Fraction | None
+    # Beyond these it is affine, with this steepness. Huber's loss is curved in between.
+    falls_to: Fraction | None
+    rises_from: Fraction | None
+    steepness: Fraction
+
+
+def _bands(objective: DataLoss) -> Iterator[_Band]:
+    """The rows that are not zero. The others add only a constant."""
+    features, targets, weight = objective.rows()
+    kept = features.any(axis=1)
+    epsilon = Fraction(objective.epsilon if isinstance(objective, losses.EpsilonInsensitive) else 0)
+    delta = Fraction(objective.delta if isinstance(objective, losses.Huber) else 0)
+    steepness, one = Fraction(weight) * (delta or 1), Fraction(1)
+    for row, target in zip(features[kept].tolist(), map(Fraction, targets[kept].tolist()), strict=True):
+        if isinstance(objective, losses.Hinge):
+            yield _Band(row if target > 0 else [-number for number in row], one, None, one, None, steepness)
+        elif isinstance(objective, losses.LeastSquares):
+            yield _Band(row, target, target, None, None, steepness)
+        else:
+            low, high = target - epsilon, target + epsilon
+            yield _Band(row, low, high, *((low - delta, high + delta) if delta else (low, high)), steepness)
+
+
+def _of_bands(objective: DataLoss, point: Array | None, dimension: int) -> Piece:
+    """Each row is above its band, below it or in it."""
+    slope: dict[int, Fraction] = {}
+    sides = []
+    for band in _bands(objective):
+        along = math.nan if point is None else float(np.dot(band.row, point))
+        if band.rises_from is not None and along > float(band.rises_from):
+            sides.append(_opposite(_side(band.row, band.rises_from)))
+            factor = band.steepness
+        elif band.falls_to is not None and along < float(band.falls_to):
+            sides.append(_side(band.row, band.falls_to))
+            factor = -band.steepness
+        else:
+            sides.append(_opposite(_side(band.row, band.low)))
+            if band.high is not None:
+                sides.append(_side(band.row, band.high))
+            continue
+        for axis, number in enumerate(band.row):
+            slope[axis] = slope.get(axis, Fraction(0)) + factor * Fraction(number)
+    return Piece(slope, ExactSet(dimension, sides))
+
+
+def _of_greatest(objective: losses.MaxAffine, point: Array | None, dimension: int) -> Piece | None:
+    """One of the affine functions, on the cell where no other is greater."""
+    features, targets, weight = objective.rows()
+    if not len(targets):
+        return Piece({}, ExactSet(dimension))
+    level = np.where(features.any(axis=1), np.inf, targets)
+    depths = level if point is None else slacks_at(features, targets, point)
+    if not np.isfinite(depths.min()):
+        return None
+    # Of parallel functions only the highest can be the greatest, however near they are.
+    parallel = (features == features[depths.argmin()]).all(axis=1)
+    lead = [*map(Fraction, features[parallel][0].tolist()), Fraction(targets[parallel].min())]
+    others = np.column_stack([features, targets])[~parallel].tolist()
+    sides = [whole_multiple(Fraction(a) - b for a, b in zip(row, lead, strict=True)) for row in others]
+    return Piece({axis: Fraction(weight) * a for axis, a in enumerate(lead[:-1])}, ExactSet(dimension, sides))

@@ -1,0 +1,38 @@
+"""Agents that have the same objective, which is then solved for only once."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from byzopt.core import catalog
+from byzopt.core.kinds import parameters
+from byzopt.objectives import Objective
+from byzopt.objectives.redundant import Redundant
+
+# Each different objective, with the number of agents that have it.
+Counted: TypeAlias = Sequence[tuple[Objective, int]]
+
+
+def count_equal(objectives: Sequence[Objective]) -> Counted:
+    """One objective for each of `equal_groups`, in their order. `redundant` stands for its whole target."""
+    firsts = [(objectives[group[0]], len(group)) for group in equal_groups(objectives)]
+    return [(each.target() if isinstance(each, Redundant) else each, count) for each, count in firsts]
+
+
+def equal_groups(objectives: Sequence[Objective]) -> list[list[int]]:
+    """The places of the objectives, grouped where they are the same function. Plug-ins may hold state."""
+    groups: dict[object, list[int]] = {}
+    by_identity: dict[int, list[int]] = {}
+    for place, objective in enumerate(objectives):
+        if id(objective) not in by_identity:
+            key: object = id(objective)
+            if catalog.is_built_in(type(objective)):
+                settings = (getattr(objective, name) for name in parameters(type(objective)))
+                key = (
+                    type(objective),
+                    *(s.tobytes() if isinstance(s, np.ndarray) else repr(s) for s in settings),
+                )
+            by_identity[id(objective)] = groups.setdefault(key, [])
+        by_identity[id(objective)].append(place)
+    return list(groups.values())
