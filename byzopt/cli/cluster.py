@@ -95,14 +95,15 @@ def coordinator_command(
 
     With no --out, runs/latest is a link to the run's folder.
     """
-    from byzopt.cli.run import conduct, introduce
+    from byzopt.cli.run import print_guarantee, run_and_print
     from byzopt.coordinator.preparation import check_options, new_run, resumed_run
+    from byzopt.coordinator.runner import RunOptions
+    from byzopt.core.files.pinned_folder import PinnedFolder
     from byzopt.deploy.remote import hosting
     from byzopt.deploy.remote.engine import Past, RemoteEngine
     from byzopt.deploy.remote.launcher import LaunchOptions, RemoteLauncher
     from byzopt.deploy.remote.placement import Placement
     from byzopt.deploy.remote.registry import Registry
-    from byzopt.runs.folder import fresh_name
     from byzopt.scenario.schema import Scenario, load_scenario
     from byzopt.scenario.tables import DEMO
 
@@ -113,36 +114,35 @@ def coordinator_command(
         host, port = curve.split_address(listen, curve.PORT)
         registry = Registry(keys, host, port, note)
 
-    def make(_: str, scenario: Scenario, folder: Path) -> RemoteEngine:
-        past = hosting.past_of(folder) if resume else Past()
+    def make(_: str, scenario: Scenario, folder: PinnedFolder) -> RemoteEngine:
+        past = hosting.past_of(folder.path) if resume else Past()
         address = curve.Address(host, registry.port)
         start_command = functools.partial(hosting.start_command, os.environ, address, key)
         options = LaunchOptions(port + 1 if port else 0, wait, wait_for_spares)
-        launcher = RemoteLauncher(registry, Placement(registry, folder, start_command), folder, options)
+        launcher = RemoteLauncher(
+            registry, Placement(registry, folder, start_command), folder.anchor, options
+        )
         return RemoteEngine(launcher, scenario, past)
 
+    run_options = RunOptions(pace, paused, hosting.control_server(os.environ))
     with contextlib.ExitStack() as cleanup:
         # The engine dismisses the nodes when the run ends. If it never starts, they wait for another try.
         cleanup.callback(registry.close, dismiss=False)
         note(f"Listening for nodes on {host}:{registry.port}")
         with contextlib.redirect_stdout(sys.stderr):
             if resume:
-                folder, promise = resume, {}
-                runner = resumed_run(folder, "process", allow_plugins, make, pace)
+                guarantee = {}
+                runner = resumed_run(resume, RemoteEngine.name, run_options, plugins=allow_plugins, make=make)
             else:
                 scenario = load_scenario(file or DEMO)
                 check_options(scenario, "process", pace)
                 if keyless := [name for name in scenario.graph if slot_of(name) not in keys.slots]:
                     raise InputError(f"has no key for node {keyless[0]!r}; run `byzopt keys` again", file=key)
-                promise = introduce(scenario)
-                folder = out or fresh_name(Path("runs"), scenario.name)
-                runner = new_run(scenario, folder, "process", make)
-        runner.writer.manifest.engine = RemoteEngine.name
-        runner.pace, runner.hold_at = pace, 0 if paused else None
-        runner.listen = hosting.control_server(os.environ)
-        if not out and folder.parent == Path("runs"):
-            hosting.link_latest(folder)
-        conduct(runner, folder, as_json, promise)
+                guarantee = print_guarantee(scenario)
+                runner = new_run(scenario, out, RemoteEngine.name, run_options, make)
+        if not out and runner.folder.parent == Path("runs"):
+            hosting.link_latest(runner.folder)
+        run_and_print(runner, as_json, guarantee)
 
 
 @click.command("node")

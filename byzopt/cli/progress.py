@@ -21,7 +21,8 @@ def progress_bar(runner: Runner) -> Iterator[None]:
     bar = Progress(
         *columns, TextColumn("{task.fields[error]}"), console=Console(stderr=True), auto_refresh=False
     )
-    task, done = bar.add_task("starting", total=runner.scenario.ticks, error=""), threading.Event()
+    task = bar.add_task("starting", total=runner.scenario.ticks, error="")
+    done = threading.Event()
 
     def draw() -> None:
         status = runner.status(detail=True)

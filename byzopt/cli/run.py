@@ -12,11 +12,13 @@ import click
 from byzopt import view
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.progress import progress_bar
+from byzopt.coordinator.control.server import ControlServer
 from byzopt.coordinator.preparation import ENGINES, check_options, new_run, resumed_run
-from byzopt.coordinator.runner import Runner
+from byzopt.coordinator.runner import Runner, RunOptions
 from byzopt.core.errors import InputError, RunError, at_key
+from byzopt.core.processes import ending_signals
 from byzopt.guarantee import check
-from byzopt.runs.folder import fresh_name, refuse_taken
+from byzopt.runs.folder import refuse_taken
 from byzopt.runs.results import Run
 from byzopt.runs.verdict import judge
 from byzopt.scenario.schema import Scenario, load_scenario
@@ -76,13 +78,11 @@ def run_command(
             view.require("jinja2", "plotly")
         if out:
             refuse_taken(out)
-        promise = introduce(scenario)
-        folder = out or fresh_name(Path("runs"), scenario.name)
-        runner = new_run(scenario, folder, engine)
-    runner.pace, runner.hold_at = pace, 0 if paused else None
-    conduct(runner, folder, as_json, promise)
+        guarantee = print_guarantee(scenario)
+        runner = new_run(scenario, out, engine, RunOptions(pace, paused, ControlServer))
+    run_and_print(runner, as_json, guarantee)
     if reported:
-        (note if as_json else say)(f"Its report is {shlex.quote(str(view.report(folder)))}.")
+        (note if as_json else say)(f"Its report is {shlex.quote(str(view.report(runner.folder)))}.")
 
 
 @click.command("resume")
@@ -100,12 +100,12 @@ def resume_command(
     The result is the same as if it had never ended.
     """
     with contextlib.redirect_stdout(sys.stderr):
-        runner = resumed_run(folder, engine, allow_plugins, pace=pace)
-    runner.hold_at = 0 if paused else None
-    conduct(runner, folder, as_json, {})
+        runner = resumed_run(folder, engine, RunOptions(pace, paused, ControlServer), plugins=allow_plugins)
+    run_and_print(runner, as_json, {})
 
 
 def _overrides(file: Path, flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, Any]:
+    """The scenario's dotted keys that the flags change, with their values."""
     overrides = {key: flags[key] for key in ("ticks", "seed", "beta") if flags[key] is not None}
     for key, place in (("rule", "rule"), ("attack", "byzantine.*.attack")):
         if flags[key] is not None:
@@ -129,8 +129,8 @@ def _from_here(spec: Any, scenario: Path) -> Any:
     return {**(spec if isinstance(spec, dict) else {}), "kind": str(Path.cwd() / str(kind))}
 
 
-def introduce(scenario: Scenario) -> dict[str, Any]:
-    """Say what is about to run. Returns what the JSON result should add."""
+def print_guarantee(scenario: Scenario) -> dict[str, Any]:
+    """Say whether the theorem covers the scenario. Returns what the JSON result should add."""
     if summary := scenario.graph.graph.get("summary"):
         note(summary)
     for text in scenario.warnings:
@@ -140,26 +140,26 @@ def introduce(scenario: Scenario) -> dict[str, Any]:
     return {"guaranteed": guarantee.guaranteed}
 
 
-def conduct(runner: Runner, folder: Path, as_json: bool, extra: dict[str, Any]) -> None:
-    """See a run through, and say how it came out."""
-    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if ending != signal.SIGHUP or signal.getsignal(ending) is not signal.SIG_IGN:
-            signal.signal(ending, _interrupt)
-    scenario, named = runner.scenario, shlex.quote(str(folder))
-    liars = f"{len(scenario.liars):,} of them Byzantine"
-    engine = runner.stepper.engine.name
-    note(f"Running {len(scenario.graph):,} agents, {liars}, on the {engine} engine: {named}")
+def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any]) -> None:
+    """Run to the end, and say how it came out. `extra` is added to the JSON result."""
+    for ending in ending_signals():
+        signal.signal(ending, _interrupt)
+    scenario = runner.scenario
+    agents = f"{len(scenario.graph):,} agents, {len(scenario.liars):,} of them Byzantine"
+    note(f"Running {agents}, on the {runner.engine_name} engine: {_named(runner)}")
     try:
         # What plug-ins print is not the result.
         with contextlib.redirect_stdout(sys.stderr), progress_bar(runner):
             runner.run()
     except KeyboardInterrupt:
         raise RunError(
-            f"interrupted at tick {runner.stepper.tick}; go on with: byzopt resume {named}"
+            f"interrupted at tick {runner.tick}; go on with: byzopt resume {_named(runner)}"
         ) from None
     except RunError as error:
-        raise RunError(f"{error}\nThe ticks so far are in {named}.") from None
-    run = Run(folder)
+        if not runner.folder.exists():
+            raise
+        raise RunError(f"{error}\nThe ticks so far are in {_named(runner)}.") from None
+    run = Run(runner.folder)
     for event in run.events:
         if event["event"] == "detected":
             warn(f"tick {event['tick']}: node {event['node']!r}: {event['cause']}")
@@ -175,11 +175,16 @@ def conduct(runner: Runner, folder: Path, as_json: bool, extra: dict[str, Any]) 
     early = (
         f" It was stopped before its {scenario.ticks:,} ticks were up." if run.ticks < scenario.ticks else ""
     )
-    say(f"The run is stored in {named}.{early}")
+    say(f"The run is stored in {_named(runner)}.{early}")
+
+
+def _named(runner: Runner) -> str:
+    """The run's folder as it is now, ready to paste into a shell."""
+    return shlex.quote(str(runner.folder))
 
 
 def _interrupt(*_: object) -> None:
     """A second Ctrl-C must not cut the clean-up short."""
-    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for ending in ending_signals():
         signal.signal(ending, lambda *_: None)
     raise KeyboardInterrupt

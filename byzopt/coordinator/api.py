@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import TypeAlias
 
 from byzopt.coordinator.control.client import Handle
-from byzopt.coordinator.control.server import Request
+from byzopt.coordinator.control.server import ControlServer, Request
 from byzopt.coordinator.preparation import check_options, new_run, resumed_run
-from byzopt.coordinator.runner import Runner
+from byzopt.coordinator.runner import Runner, RunOptions
 from byzopt.runs.folder import read_manifest
-from byzopt.runs.results import Run, TemporaryRun
+from byzopt.runs.results import Run, RunOrFolder, TemporaryRun, folder_of
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO, Source
 
@@ -30,11 +30,11 @@ def run(
     `engine` is "process" or "inline", with the same results. The run is stored in the new folder `out`.
     With none, it lies in a temporary folder for as long as the result is in use: see `Run.save`.
     """
-    runner, folder, scratch = _prepare(scenario, engine, out, pace)
-    if scratch:
-        runner.listen = None
+    # Nobody could find a temporary folder to send it commands.
+    options = RunOptions(pace, control=None if out is None else ControlServer)
+    runner, scratch = _prepare(scenario, engine, out, options)
     runner.run()
-    return _result(folder, scratch)
+    return _result(runner.folder, scratch)
 
 
 def start(
@@ -51,26 +51,26 @@ def start(
     ...     live.step(10), live.inject("crash", "3"), live.step(5)
     (10, 10, 15)
     """
-    runner, folder, scratch = _prepare(scenario, engine, out, pace)
-    runner.hold_at = 0
+    runner, scratch = _prepare(scenario, engine, out, RunOptions(pace, paused=True, control=ControlServer))
+    # It begins paused, and this request is answered as soon as the agents are up.
     ready = runner.request(Request("", "step" if paused else "continue"))
     ending: Future[Run] = Future()
 
-    def conduct() -> None:
+    def run_to_end() -> None:
         try:
             runner.run()
-            ending.set_result(_result(folder, scratch))
+            ending.set_result(_result(runner.folder, scratch))
         except BaseException as error:
             ending.set_exception(error)
 
-    threading.Thread(target=conduct, name="byzopt coordinator", daemon=True).start()
+    threading.Thread(target=run_to_end, name="byzopt coordinator", daemon=True).start()
     try:
         if ready.exception():
             ending.result()
     except KeyboardInterrupt:
         runner.request(Request("", "stop"))
         raise
-    return Handle(folder, ending)
+    return Handle(runner.folder, ending)
 
 
 def connect(folder: Folder) -> Handle:
@@ -84,10 +84,14 @@ def load(folder: Folder) -> Run:
     return Run(Path(folder))
 
 
-def resume(folder: Folder, engine: str | None = None, *, allow_plugins: bool = False) -> Run:
-    """Finish a run that was stopped or whose coordinator died, with the result that it would have had."""
-    resumed_run(Path(folder), engine, allow_plugins).run()
-    return Run(Path(folder))
+def resume(folder: RunOrFolder, engine: str | None = None, *, allow_plugins: bool = False) -> Run:
+    """Finish a run that was stopped or whose coordinator died, with the result that it would have had.
+
+    `folder` may also be a `Run`. That one stays as it was when opened, so use the one that is returned.
+    """
+    runner = resumed_run(folder_of(folder), engine, RunOptions(control=ControlServer), plugins=allow_plugins)
+    runner.run()
+    return _result(runner.folder, folder if isinstance(folder, TemporaryRun) else None)
 
 
 class _Scratch:
@@ -104,18 +108,17 @@ def _remove(path: Path, owner: int) -> None:
 
 
 def _prepare(
-    source: Source, engine: str, out: Folder | None, pace: float | None
-) -> tuple[Runner, Path, _Scratch | None]:
+    source: Source, engine: str, out: Folder | None, options: RunOptions
+) -> tuple[Runner, _Scratch | None]:
     scenario = load_scenario(source)
-    check_options(scenario, engine, pace)
+    check_options(scenario, engine, options.pace)
     for text in scenario.warnings:
         warnings.warn(text, stacklevel=3)
     scratch = _Scratch() if out is None else None
     folder = scratch.path if scratch else Path(out or "")
-    runner = new_run(scenario, folder, engine)
-    runner.pace = pace
-    return runner, folder, scratch
+    return new_run(scenario, folder, engine, options), scratch
 
 
-def _result(folder: Path, scratch: _Scratch | None) -> Run:
-    return TemporaryRun(folder, scratch) if scratch else Run(folder)
+def _result(folder: Path, owner: _Scratch | TemporaryRun | None) -> Run:
+    """The run, which keeps the `owner` of a temporary folder alive."""
+    return Run(folder) if owner is None else TemporaryRun(folder, owner)

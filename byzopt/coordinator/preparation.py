@@ -1,18 +1,23 @@
 """Set up the runner of a new run, or of one that is to go on."""
 
-import itertools
+import contextlib
 import math
 from collections.abc import Callable
 from pathlib import Path
 
+from byzopt.coordinator.changes import ChangeTracker
 from byzopt.coordinator.engines.base import Engine
-from byzopt.coordinator.runner import Runner
+from byzopt.coordinator.runner import Resumption, Runner, RunOptions
 from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError, in_file, suggest
+from byzopt.core.files.pinned_folder import PinnedFolder
 from byzopt.core.kinds import Kind
-from byzopt.runs.folder import Writer, is_live
+from byzopt.runs.folder import SCENARIO, fresh_name, holds_only_its_start, is_live
 from byzopt.runs.history import History
-from byzopt.scenario.schema import Scenario
+from byzopt.runs.writer import Writer
+from byzopt.scenario.cluster_state import ClusterState
+from byzopt.scenario.schema import Scenario, from_table
+from byzopt.scenario.tables import read_table
 
 ENGINES = ("process", "inline")
 
@@ -31,66 +36,95 @@ def check_options(scenario: Scenario, engine: str, pace: float | None) -> None:
             make_room(len(graph), graph.number_of_edges(), max(degree for _, degree in graph.degree))
 
 
-def local_engine(name: str, scenario: Scenario, folder: Path) -> Engine:
+def local_engine(name: str, scenario: Scenario, folder: PinnedFolder) -> Engine:
+    """An engine on this machine. Each is imported only if it is used."""
     if name == "inline":
         from byzopt.coordinator.engines.inline import InlineEngine
 
-        return InlineEngine(folder)
+        return InlineEngine(folder.anchor)
     from byzopt.coordinator.engines.launcher import LocalLauncher
     from byzopt.coordinator.engines.process import ProcessEngine
 
-    return ProcessEngine(LocalLauncher(folder), scenario.dimension)
+    return ProcessEngine(LocalLauncher(folder.anchor), scenario.dimension)
 
 
-MakeEngine = Callable[[str, Scenario, Path], Engine]
+# Makes an engine from its name, the scenario and the run's folder.
+MakeEngine = Callable[[str, Scenario, PinnedFolder], Engine]
+_DEFAULTS = RunOptions()
 
 
-def new_run(scenario: Scenario, folder: Path, engine: str, make: MakeEngine = local_engine) -> Runner:
-    writer = Writer.create(folder, scenario, engine)
-    runner = _runner(scenario, writer, engine, make)
-    try:
-        writer.append(runner.stepper.opening())
-    except OSError as error:
-        runner.stepper.engine.close()
-        writer.release()
-        raise writer.failure(error) from None
+def new_run(
+    scenario: Scenario,
+    folder: Path | None,
+    engine: str,
+    options: RunOptions = _DEFAULTS,
+    make: MakeEngine = local_engine,
+) -> Runner:
+    """Make a run's folder, whole or not at all, and its runner. With no `folder`, it goes in `runs`."""
+    with contextlib.ExitStack() as on_failure:
+        if folder is None:
+            folder = fresh_name(Path("runs"), scenario.name)
+            on_failure.callback(_remove_if_empty, folder)
+        with Writer.creating(folder, scenario, engine) as writer:
+            cluster = ClusterState(scenario, writer.store)
+            writer.append(ChangeTracker(cluster).start_record())
+        on_failure.callback(writer.end, 0, "failed", "its engine could not be started")
+        made = make(engine, scenario, writer.folder)
+        on_failure.callback(made.close)
+        runner = Runner(cluster, writer, made, options)
+        on_failure.pop_all()
     return runner
 
 
-def _runner(scenario: Scenario, writer: Writer, engine: str, make: MakeEngine) -> Runner:
-    try:
-        return Runner(scenario, writer, make(engine, scenario, writer.path))
-    except BaseException:
-        writer.release()
-        raise
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def resumed_run(
-    folder: Path,
-    engine: str | None,
-    plugins: bool,
-    make: MakeEngine = local_engine,
-    pace: float | None = None,
+    folder: Path, engine: str | None, options: RunOptions, *, plugins: bool, make: MakeEngine = local_engine
 ) -> Runner:
-    """Go on from the log's last tick, to the same result as if the run had never ended."""
+    """Go on from the log's last tick, to the same result as if the run had never ended.
+
+    With no `engine`, it is the run's own. Plug-ins in the folder are refused unless `plugins` allows them.
+    """
+
+    if holds_only_its_start(folder):
+        path = folder / SCENARIO
+        scenario = from_table(read_table(path)[0], folder.absolute(), str(path), plugins=plugins)
+        engine = engine or "process"
+        _check_resumed(scenario, engine, options, make)
+        return new_run(scenario, folder, engine, options, make)
     history = History(folder)
     if is_live(folder):
         raise InputError("is still running", file=folder)
-    scenario, last = history.scenario(plugins=plugins), history.last
+    scenario = history.scenario(plugins=plugins)
     engine = engine or (history.manifest.engine if history.manifest.engine in ENGINES else "process")
-    check_options(scenario, engine if make is local_engine else "inline", pace)
-    writer = Writer(folder, 0, history.manifest)
-    runner = _runner(scenario, writer, engine, make)
-    writer.manifest.engine = engine
-    writer.cut(last.end)
-    writer.event(history.ticks, "resumed")
-    runner.logged, runner.pace = history.ticks, pace
+    _check_resumed(scenario, engine, options, make)
+    updates = None
     if _remembers(scenario) and history.ticks < scenario.ticks:
-        runner.stepper.opening()
-        runner.past = itertools.islice(history.frames(), 1, None)
-    else:
-        runner.stepper.jump(last)
+        updates = history.frames()
+        # Skipping the start also opens the log, which can then be read wherever the folder goes.
+        next(updates)
+    resumption = Resumption(history.last, updates)
+    with contextlib.ExitStack() as on_failure:
+        writer = Writer(folder, history.manifest)
+        on_failure.callback(writer.release)
+        made = make(engine, scenario, writer.folder)
+        on_failure.callback(made.close)
+        try:
+            with writer.folder.named_in_errors():
+                runner = Runner(ClusterState(scenario, writer.store), writer, made, options, resumption)
+                writer.resume(history.ticks, history.last.end, engine)
+        except OSError as error:
+            raise writer.failure(error) from None
+        on_failure.pop_all()
     return runner
+
+
+def _check_resumed(scenario: Scenario, engine: str, options: RunOptions, make: MakeEngine) -> None:
+    """The limits on processes are this machine's, and do not hold for an engine made elsewhere."""
+    check_options(scenario, engine if make is local_engine else "inline", options.pace)
 
 
 def _remembers(scenario: Scenario) -> bool:

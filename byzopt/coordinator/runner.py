@@ -1,63 +1,134 @@
-"""One run from start to end: ticks, the log, pacing, and commands at the boundaries between ticks."""
+"""The run loop: ticks, the log, pacing, and commands at the boundaries between ticks.
+
+`run_state.py` has its states, `stepper.py` one tick, and `engines/barrier.py` the wait for the agents.
+"""
 
 import contextlib
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from dataclasses import dataclass
+from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 from byzopt.coordinator.control import injection, status
 from byzopt.coordinator.control.server import ControlServer, Reply, Request
 from byzopt.coordinator.engines.base import Engine
+from byzopt.coordinator.run_state import RunState
 from byzopt.coordinator.stepper import Stepper
 from byzopt.core.errors import ByzoptError, InputError, RunError
 from byzopt.runs.comparison import compare
-from byzopt.runs.folder import Writer
 from byzopt.runs.history import Frame
+from byzopt.runs.writer import Writer
 from byzopt.scenario.cluster_state import ClusterState
-from byzopt.scenario.schema import Scenario
 
-# Seconds between roll calls while the run is paused or paced.
-_ROLL_CALL = 1.0
+# Seconds between pings while the run is paused or paced, and between looks at whether its folder is there.
+_PING_SECONDS = 1.0
+# The longest wait for a request, after which the loop looks for nodes that have come back.
+_REQUEST_SECONDS = 0.25
+_COMMANDS = ("inject", "pause", "step", "continue", "stop")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How a run is driven. None of this changes its result."""
+
+    # Ticks a second, or None for as fast as can be.
+    pace: float | None = None
+    # Whether it pauses before its first tick.
+    paused: bool = False
+    # Makes the control server from the folder and `Runner.request`. With none, it takes no outside commands.
+    control: Callable[[Path, Callable[[Request], Future[Reply]]], ControlServer] | None = None
+
+
+class Resumption(NamedTuple):
+    """What a resumed run takes from its log."""
+
+    last: Frame
+    # The logged updates, if they must be computed again to rebuild what agents remember.
+    updates: Iterator[Frame] | None
+
+
+class _Published(NamedTuple):
+    """What other threads may read. It is replaced as a whole, and never changed."""
+
+    tick: int
+    states: list[bytes]
+    cluster: status.ClusterSnapshot
 
 
 class Runner:
-    """Owns a run's folder and engine, and releases both when `run` ends."""
+    """Owns a run's folder and engine, and releases both when `run` ends.
 
-    def __init__(self, scenario: Scenario, writer: Writer, engine: Engine) -> None:
-        self.scenario = scenario
-        self.writer = writer
-        self.stepper = Stepper(ClusterState(scenario, writer.place), engine, writer.event)
-        # Ticks a second, or None for as fast as can be.
-        self.pace: float | None = None
-        # It holds still at this tick.
-        self.hold_at: int | None = None
-        # Makes the control server, if there is to be one.
-        self.listen: Callable[..., ControlServer] | None = ControlServer
-        # For a resumed run: logged ticks that must be computed again, to rebuild what agents remember.
-        self.past: Iterator[Frame] = iter(())
-        # The ticks that the log held at the start.
-        self.logged = 0
-        self.state = "starting"
-        self._shown = (0, self.stepper.states, status.picture(self.stepper.cluster, None))
+    One thread calls `run`, once. Any thread may call `status` and `request`.
+    """
+
+    def __init__(
+        self,
+        cluster: ClusterState,
+        writer: Writer,
+        engine: Engine,
+        options: RunOptions,
+        resumption: Resumption | None = None,
+    ) -> None:
+        """The writer's log must already hold the start."""
+        self.scenario = cluster.scenario
+        self.engine_name = engine.name
+        self._writer = writer
+        self._options = options
+        self._state = RunState.STARTING
+        self._stepper = Stepper(cluster, engine, writer.event)
+        self._logged_ticks = resumption.last.tick + 1 if resumption else 0
+        self._to_recompute = resumption.updates if resumption else None
+        if resumption and resumption.updates is None:
+            self._stepper.jump(resumption.last)
+        else:
+            self._stepper.opening()
+        self._published = _Published(
+            self._logged_ticks, self._stepper.states.copy(), status.snapshot(cluster)
+        )
+        # The run is paused from this tick on.
+        self._pause_at = 0 if options.paused else None
+        # When the next tick may begin, on the monotonic clock.
+        self._due = 0.0
+        self._paused_seconds = 0.0
+        self._folder_checked = time.monotonic()
         self._requests: SimpleQueue[tuple[Request, Future[Reply]]] = SimpleQueue()
-        self._stepping: list[Future[Reply]] = []
-        self._stopping: list[Future[Reply]] = []
-        self._due = self._held = 0.0
+        # Keeps a request from being queued after the last ones have been answered.
+        self._ending = threading.Lock()
+        self._step_replies: list[Future[Reply]] = []
+        self._stop_replies: list[Future[Reply]] = []
+
+    @property
+    def folder(self) -> Path:
+        """Where the run's folder is now. It may have been moved."""
+        return self._writer.folder.path
+
+    @property
+    def tick(self) -> int:
+        """How many updates the log holds."""
+        return self._published.tick
 
     def run(self) -> None:
         """Run to the end or until stopped. Whatever happens, the folder is left readable."""
-        writer, state, cause, server = self.writer, "failed", None, None
+        assert self._state is RunState.STARTING, "a runner runs once"
+        writer = self._writer
+        ending = RunState.FAILED
+        cause = None
+        server = None
         try:
-            self._show()
-            server = self.listen(writer.path, self.request) if self.listen else None
-            writer.begin()
-            self._conduct()
-            state = "finished" if self.stepper.tick == self.scenario.ticks else "stopped"
+            with writer.folder.named_in_errors():
+                if self._options.control:
+                    server = self._options.control(writer.folder.anchor, self.request)
+                self._start()
+                self._run_ticks()
+                writer.check_present()
+            ending = RunState.FINISHED if self.tick == self.scenario.ticks else RunState.STOPPED
         except KeyboardInterrupt:
-            state = "interrupted"
+            ending = RunState.INTERRUPTED
             raise
         except OSError as error:
             cause = str(writer.failure(error))
@@ -66,145 +137,167 @@ class Runner:
             cause = str(error)
             raise
         finally:
+            # These are called from the last to the first, each even if another fails.
             with contextlib.ExitStack() as cleanup:
                 if server:
                     cleanup.callback(server.close)
-                cleanup.callback(self._dismiss, state)
-                cleanup.callback(writer.end, self._shown[0], state, cause)
-                cleanup.callback(self.stepper.engine.close)
-
-    def _conduct(self) -> None:
-        stepper, writer, began = self.stepper, self.writer, time.monotonic()
-        for frame in self.past:
-            stepper.settle()
-            if difference := compare(frame, stepper.update()):
-                raise RunError(f"cannot resume, since the run does not repeat itself: {difference}")
-            stepper.tick += 1
-        if stepper.tick < self.scenario.ticks:
-            self._settle()
-        started = self._due = time.monotonic()
-        writer.manifest.startup_seconds, first, self.state = started - began, stepper.tick, "running"
-        try:
-            while stepper.tick < self.scenario.ticks and self._attend():
-                writer.append(stepper.update())
-                stepper.tick += 1
-                # Only now, so that every tick that `status` shows is in the log.
-                self._shown = (stepper.tick, stepper.states, self._shown[2])
-        finally:
-            if stepper.tick > first:
-                writer.manifest.ticks_per_second = (stepper.tick - first) / (
-                    time.monotonic() - started - self._held
-                )
-
-    def _settle(self) -> None:
-        cluster = self.stepper.cluster
-        self.stepper.restart_returned()
-        cluster.advance(self.stepper.tick)
-        if cluster.changed:
-            self.stepper.settle()
-            self._show()
-
-    def _show(self) -> None:
-        tick = max(self.stepper.tick, self.logged)
-        self._shown = (tick, self.stepper.states.copy(), status.picture(self.stepper.cluster, self._shown[2]))
-
-    def _attend(self) -> bool:
-        """Serve requests until the next tick is due. False if the run is to stop."""
-        called = time.monotonic()
-        while not self._stopping:
-            self._settle()
-            now = time.monotonic()
-            paused = self.hold_at is not None and self.stepper.tick >= self.hold_at
-            self.state = "paused" if paused else "running"
-            while self._stepping and (paused or self.hold_at is None):
-                self._stepping.pop().set_result({"tick": self.stepper.tick})
-            if not paused and now >= self._due and self._requests.empty():
-                if self.pace:
-                    self._due = max(self._due + 1 / self.pace, now)
-                return True
-            if now - called >= _ROLL_CALL:
-                self.stepper.ping_all()
-                called = time.monotonic()
-            with contextlib.suppress(Empty):
-                self._serve(
-                    *self._requests.get(timeout=0.25 if paused else min(max(self._due - now, 0), 0.25))
-                )
-            if paused:
-                self._held += time.monotonic() - now
-        return False
-
-    def _serve(self, request: Request, future: Future[Reply]) -> None:
-        stepper, tick = self.stepper, self.stepper.tick
-        if request.do == "stop":
-            self._stopping.append(future)
-        elif request.do == "step":
-            self.hold_at = max(tick, self.hold_at or 0) + request.ticks
-            self._stepping.append(future)
-        elif request.do == "inject":
-            try:
-                fault, warnings = injection.admit(request, stepper.cluster, tick, self.writer.path)
-                stepper.engine.check_injection(stepper.cluster, fault, tick)
-            except ByzoptError as error:
-                future.set_exception(error)
-                return
-            try:
-                stepper.record_fault("injected", fault)
-                self._settle()
-            except BaseException as error:
-                future.set_exception(RunError(f"the run ended: {error}"))
-                raise
-            future.set_result({"tick": fault.at, "fault": stepper.cluster.spec(fault), "warnings": warnings})
-        else:
-            self.hold_at = tick if request.do == "pause" else None
-            self.state = "paused" if request.do == "pause" else "running"
-            self.writer.event(tick, "paused" if request.do == "pause" else "continued")
-            future.set_result({"tick": tick})
-
-    def _dismiss(self, state: str) -> None:
-        self.state = state
-        while not self._requests.empty():
-            request, future = self._requests.get()
-            if request.do == "stop":
-                self._stopping.append(future)
-            else:
-                future.set_exception(RunError(f"the run has {_ENDINGS[state]}"))
-        for future in self._stopping + self._stepping:
-            if state in ("finished", "stopped"):
-                future.set_result(self.status())
-            else:
-                future.set_exception(RunError(f"the run has {_ENDINGS[state]}: {self.writer.manifest.error}"))
+                cleanup.callback(self._end, ending, cause)
+                cleanup.callback(writer.end, self.tick, ending.value, cause)
+                cleanup.callback(self._stepper.engine.close)
 
     def status(self, detail: bool = False) -> dict[str, Any]:
-        """Any thread may ask."""
-        tick, states, picture = self._shown
-        live = self.state not in _ENDINGS
+        """What `Handle.status` returns."""
+        state = self._state
+        published = self._published
+        # The processes of a run that has ended have no pids.
+        engine = Engine() if state.ended else self._stepper.engine
         return {
-            "state": self.state,
-            "tick": tick,
+            "state": state.value,
+            "tick": published.tick,
             "ticks": self.scenario.ticks,
             "dimension": self.scenario.dimension,
             "beta": self.scenario.beta,
             "coordinator_pid": os.getpid(),
-            **status.describe(picture, states, self.stepper.engine if live else Engine(), detail),
+            **status.describe(published.cluster, published.states, engine, detail),
         }
 
     def request(self, request: Request) -> Future[Reply]:
-        """Any thread may ask."""
-        future: Future[Reply] = Future()
+        """The future reply. Status is answered at once, and a command between two ticks."""
+        reply: Future[Reply] = Future()
         if request.do == "status":
-            future.set_result(self.status(request.detail))
-        elif request.do not in ("inject", "pause", "step", "continue", "stop") or request.ticks < 0:
+            reply.set_result(self.status(request.detail))
+            return reply
+        if request.do not in _COMMANDS or request.ticks < 0:
             raise InputError(f"cannot {request.do} for {request.ticks} ticks")
-        elif self.state in _ENDINGS:
-            raise RunError(f"the run has {_ENDINGS[self.state]}")
+        with self._ending:
+            if self._state.ended:
+                raise _ended_error(self._state)
+            self._requests.put((request, reply))
+        return reply
+
+    def _start(self) -> None:
+        """Bring the agents up, at the tick where the log ends."""
+        stepper = self._stepper
+        began = time.monotonic()
+        for frame in self._to_recompute or ():
+            stepper.settle()
+            if difference := compare(frame, stepper.update()):
+                raise RunError(f"cannot resume, since the run does not repeat itself: {difference}")
+            stepper.advance()
+        assert stepper.tick == self._logged_ticks
+        self._publish()
+        if stepper.tick < self.scenario.ticks:
+            self._apply_faults()
+        self._writer.record_startup(time.monotonic() - began)
+        self._enter(RunState.RUNNING)
+
+    def _run_ticks(self) -> None:
+        stepper = self._stepper
+        began = self._due = time.monotonic()
+        try:
+            while stepper.tick < self.scenario.ticks and self._wait_for_next_tick():
+                assert self._state is RunState.RUNNING
+                self._writer.append(stepper.update())
+                stepper.advance()
+                # Only now, so that every tick that `status` shows is in the log.
+                self._published = _Published(stepper.tick, stepper.states, self._published.cluster)
+        finally:
+            if ticks := stepper.tick - self._logged_ticks:
+                self._writer.record_rate(ticks / (time.monotonic() - began - self._paused_seconds))
+
+    def _wait_for_next_tick(self) -> bool:
+        """Serve requests until the next tick is due, with its faults applied. False if the run is to stop."""
+        pinged = time.monotonic()
+        while not self._stop_replies:
+            self._apply_faults()
+            now = time.monotonic()
+            if now - self._folder_checked >= _PING_SECONDS:
+                self._writer.check_present()
+                self._folder_checked = now
+            paused = self._pause_at is not None and self._stepper.tick >= self._pause_at
+            self._enter(RunState.PAUSED if paused else RunState.RUNNING)
+            # A step is over when it has reached its tick, or when a `continue` has overtaken it.
+            while self._step_replies and (paused or self._pause_at is None):
+                self._step_replies.pop().set_result({"tick": self._stepper.tick})
+            if not paused and now >= self._due and self._requests.empty():
+                if self._options.pace:
+                    self._due = max(self._due + 1 / self._options.pace, now)
+                return True
+            if now - pinged >= _PING_SECONDS:
+                self._stepper.ping_all()
+                pinged = time.monotonic()
+            timeout = _REQUEST_SECONDS if paused else min(max(self._due - now, 0), _REQUEST_SECONDS)
+            with contextlib.suppress(Empty):
+                self._serve(*self._requests.get(timeout=timeout))
+            if paused:
+                self._paused_seconds += time.monotonic() - now
+        return False
+
+    def _serve(self, request: Request, reply: Future[Reply]) -> None:
+        tick = self._stepper.tick
+        if request.do == "stop":
+            self._stop_replies.append(reply)
+        elif request.do == "step":
+            self._pause_at = max(tick, self._pause_at or 0) + request.ticks
+            self._step_replies.append(reply)
+        elif request.do == "inject":
+            self._inject(request, reply)
         else:
-            self._requests.put((request, future))
-        return future
+            pausing = request.do == "pause"
+            self._pause_at = tick if pausing else None
+            self._enter(RunState.PAUSED if pausing else RunState.RUNNING)
+            self._writer.event(tick, "paused" if pausing else "continued")
+            reply.set_result({"tick": tick})
+
+    def _inject(self, request: Request, reply: Future[Reply]) -> None:
+        stepper = self._stepper
+        folder = self._writer.folder
+        try:
+            with folder.named_in_errors():
+                fault, warnings = injection.admit(request, stepper.cluster, stepper.tick, folder.anchor)
+                stepper.engine.check_injection(stepper.cluster, fault, stepper.tick)
+        except ByzoptError as error:
+            reply.set_exception(error)
+            return
+        try:
+            stepper.record_fault("injected", fault)
+            self._apply_faults()
+        except BaseException as error:
+            reply.set_exception(RunError(folder.name_in(f"the run ended: {error}")))
+            raise
+        reply.set_result({"tick": fault.at, "fault": stepper.cluster.spec(fault), "warnings": warnings})
+
+    def _apply_faults(self) -> None:
+        self._stepper.restart_returned()
+        if self._stepper.settle():
+            self._publish()
+
+    def _publish(self) -> None:
+        stepper = self._stepper
+        cluster = status.snapshot(stepper.cluster, self._published.cluster)
+        self._published = _Published(stepper.tick, stepper.states.copy(), cluster)
+
+    def _enter(self, state: RunState) -> None:
+        """The only place where the state changes."""
+        self._state = self._state.to(state)
+
+    def _end(self, ending: RunState, cause: str | None) -> None:
+        """Enter an ending, and answer every request that still waits."""
+        with self._ending:
+            self._enter(ending)
+        while not self._requests.empty():
+            request, reply = self._requests.get()
+            if request.do == "stop":
+                self._stop_replies.append(reply)
+            else:
+                reply.set_exception(_ended_error(ending))
+        for reply in self._stop_replies + self._step_replies:
+            if ending in (RunState.FINISHED, RunState.STOPPED):
+                reply.set_result(self.status())
+            else:
+                reply.set_exception(_ended_error(ending, cause))
 
 
-_ENDINGS = {
-    "finished": "finished",
-    "stopped": "stopped",
-    "interrupted": "been interrupted",
-    "failed": "failed",
-}
+def _ended_error(ending: RunState, cause: str | None = None) -> RunError:
+    words = "been interrupted" if ending is RunState.INTERRUPTED else ending.value
+    return RunError(f"the run has {words}: {cause}" if cause else f"the run has {words}")

@@ -3,17 +3,22 @@
 from collections.abc import Callable
 from typing import Any
 
+from byzopt.coordinator.changes import ChangeTracker
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.faults.links import Fault
 from byzopt.faults.nodes import Crash, Pause, Restart
 from byzopt.node.protocol import Fate, Report
 from byzopt.runs.history import Frame
-from byzopt.runs.ticklog import UPDATED, Changes, Entry, Lie, Note, Record
-from byzopt.scenario.cluster_state import ClusterState, Member
+from byzopt.runs.ticklog import UPDATED, Lie, Note, Record
+from byzopt.scenario.cluster_state import ClusterState
 
 
 class Stepper:
-    """What really befalls a process becomes a fault like any other, so a replay needs no special case."""
+    """Call `opening` or `jump` once. Then, for each tick, call `settle`, `update` and `advance` in turn.
+
+    When a process really dies or hangs, that is recorded as a fault like any other, so a replay needs no
+    special case. After `ping_all`, `restart_returned` or `record_fault`, call `settle` again.
+    """
 
     def __init__(self, cluster: ClusterState, engine: Engine, event: Callable[..., None]) -> None:
         """`event(tick, name, **fields)` journals what happens."""
@@ -22,47 +27,59 @@ class Stepper:
         self.tick = 0
         self.states = [member.start for member in cluster.members]
         self._event = event
+        self._changes = ChangeTracker(cluster)
+        # Whether the cluster has changed since the last record.
+        self._changed = False
         self._roles = b""
-        self._resets: dict[int, bytes] = {}
-        self._stale = True
-        # The members and in-neighbours as the log last had them.
-        self._logged: list[tuple[Member | None, list[int]]] = []
+        # The nodes that are planned to crash, by tick, as found in the cluster's first `_faults_seen` faults.
         self._crashes: dict[int, list[str]] = {}
-        self._noted_faults = 0
+        self._faults_seen = 0
+        # The arcs that missed a real deadline in the last tick.
         self._timed_out: set[tuple[int, int]] = set()
+        self._begun = False
+        # The last tick for which each was called.
+        self._settled = -1
+        self._updated = -1
 
     def opening(self) -> Record:
-        """The record of the start."""
-        for member in self.cluster.members:
-            member.fresh = False
-        roles = bytes(member.role for member in self.cluster.members)
-        return Record(-1, roles, b"".join(self.states), changes=self._changes())
+        """Begin at tick 0, and return the record of the start."""
+        assert not self._begun, "a stepper begins once"
+        self._begun = True
+        return self._changes.start_record()
 
     def jump(self, last: Frame) -> None:
-        """Go straight to the end of a log."""
-        cluster, self.tick = self.cluster, last.tick + 1
-        cluster.advance(last.tick)
-        self.states = [row.tobytes() for row in last.after]
+        """Begin at the end of a log."""
+        self.cluster.advance(last.tick)
         self.opening()
+        self.tick = last.tick + 1
+        self.states = [row.tobytes() for row in last.after]
 
-    def settle(self) -> None:
-        """Apply the faults that are due, and have the engine follow."""
+    def settle(self) -> bool:
+        """Apply the faults that are due, and have the engine follow. Returns whether anything changed."""
+        assert self._begun and self._updated < self.tick, "faults are applied before a tick's update"
         cluster = self.cluster
         cluster.advance(self.tick)
+        changed = cluster.changed
+        # Starting or linking processes can reveal deaths, which are further changes.
         while cluster.changed:
-            cluster.changed, self._stale = False, True
+            cluster.changed = False
+            self._changed = True
             for number, member in enumerate(cluster.members):
                 if member.fresh:
-                    member.fresh, self._resets[number] = False, member.start
+                    member.fresh = False
+                    self._changes.note_reset(number, member.start)
                     self.states[number : number + 1] = [member.start]
             self._roles = bytes(member.role for member in cluster.members)
             self._mark_crashed(self.engine.arrange(cluster, self.states, self.tick))
+        self._settled = self.tick
+        return changed
 
     def ping_all(self) -> None:
         """Notice deaths between ticks."""
         self._mark_crashed(self.engine.ping_all(self.tick))
 
     def restart_returned(self) -> None:
+        """Restart the lost nodes whose hosts have come back."""
         for number in self.engine.returned():
             name = self.cluster.members[number].name
             self.record_fault(
@@ -76,10 +93,13 @@ class Stepper:
             self.cluster.plan(fault)
 
     def update(self) -> Record:
-        """Run the tick, which must be settled."""
-        tick, states = self.tick, self.states
-        reports, lost = self.engine.update(states, tick)
-        states, roles = states.copy(), bytearray(self._roles)
+        """Run the tick, and return its record."""
+        tick = self.tick
+        assert self._settled == tick > self._updated, "a tick is settled, and then run once"
+        self._updated = tick
+        reports, lost = self.engine.update(self.states, tick)
+        states = self.states.copy()
+        roles = bytearray(self._roles)
         mixed: list[bytes] = []
         notes: list[Note] = []
         lies: list[Lie] = []
@@ -91,13 +111,19 @@ class Stepper:
                 notes += [Note(number, *note) for note in report.notes]
             lies += [Lie(number, t.receiver, t.value, t.messages, t.head, t.longest) for t in report.lies]
         for number, cause in lost.items():
-            self._lose_midway(number, cause, reports)
+            self._mark_lost_in_tick(number, cause, reports)
         self._note_timeouts(notes, lost)
-        changes = self._changes() if self._stale else None
+        changes = self._changes.take() if self._changed else None
+        self._changed = False
         self.states = states
         return Record(
             tick, bytes(roles), b"".join(states), b"".join(mixed), notes, lies, changes, self._dying()
         )
+
+    def advance(self) -> None:
+        """Go on to the next tick, once this one's record has been dealt with."""
+        assert self._updated == self.tick, "a tick is run before the next"
+        self.tick += 1
 
     def _mark_crashed(self, lost: Lost) -> None:
         for number, cause in lost.items():
@@ -105,7 +131,7 @@ class Stepper:
             self.record_fault("detected", Crash(node=name, at=self.tick), node=name, cause=cause)
         self.cluster.advance(self.tick)
 
-    def _lose_midway(self, number: int, cause: str, reports: dict[int, Report]) -> None:
+    def _mark_lost_in_tick(self, number: int, cause: str, reports: dict[int, Report]) -> None:
         """It may have spoken but did not update, so it was paused for this tick and crashes at the next."""
         member, tick = self.cluster.members[number], self.tick
         listeners = [
@@ -113,10 +139,14 @@ class Stepper:
             for other, report in reports.items()
             if report.mixed is not None and number in self.cluster.members[other].senders
         ]
-        missed = sum(note[:2] == (number, Fate.TIMED_OUT) for report in listeners for note in report.notes)
-        closed = sum(note[:2] == (number, Fate.REJECTED) for report in listeners for note in report.notes)
+        unheard = [
+            sender
+            for report in listeners
+            for sender, fate, *_ in report.notes
+            if sender == number and fate in (Fate.TIMED_OUT, Fate.REJECTED)
+        ]
         # A liar that nobody heard may have hung in its attack, which a replay must then not call.
-        silent = member.attack is not None and missed + closed == len(listeners)
+        silent = member.attack is not None and len(unheard) == len(listeners)
         pause = Pause(node=member.name, at=tick, until=tick + 1, silent=silent)
         self.record_fault(
             "detected", pause, Crash(node=member.name, at=tick + 1), node=member.name, cause=cause
@@ -124,33 +154,24 @@ class Stepper:
 
     def _note_timeouts(self, notes: list[Note], lost: Lost) -> None:
         """Journal the arcs that have just begun to miss real deadlines."""
-        arcs = {(note[1], note[0]) for note in notes if note[2] == Fate.TIMED_OUT and note[1] not in lost}
+        arcs = {
+            (note.sender, note.receiver)
+            for note in notes
+            if note.fate == Fate.TIMED_OUT and note.sender not in lost
+        }
         if new := sorted(arcs - self._timed_out):
             names = [member.name for member in self.cluster.members]
             self._event(self.tick, "timed out", links=[[names[u], names[v]] for u, v in new])
         self._timed_out = arcs
 
     def _dying(self) -> list[int]:
+        """The nodes that crash as this tick ends."""
         cluster = self.cluster
-        for fault in cluster.faults[self._noted_faults :]:
+        for fault in cluster.faults[self._faults_seen :]:
             if isinstance(fault, Crash):
                 self._crashes.setdefault(fault.at, []).append(fault.node)
-        self._noted_faults = len(cluster.faults)
+        self._faults_seen = len(cluster.faults)
         numbers = {
             cluster.numbers[name] for name in self._crashes.pop(self.tick + 1, ()) if name in cluster.numbers
         }
         return sorted(number for number in numbers if cluster.members[number].present)
-
-    def _changes(self) -> Changes | None:
-        changes, logged = Changes(resets=sorted(self._resets.items())), self._logged
-        for number, member in enumerate(self.cluster.members):
-            if number == len(logged):
-                logged.append((None, []))
-            senders = sorted(member.senders)
-            if logged[number][0] is not member:
-                changes.entered.append(Entry(number, member.name, self.cluster.spec(member.objective)))
-            if logged[number][1] != senders:
-                changes.senders.append((number, senders))
-            logged[number] = (member, senders)
-        self._resets, self._stale = {}, False
-        return changes if changes != Changes() else None

@@ -4,11 +4,6 @@ import contextlib
 import os
 from pathlib import Path
 
-# Agents are many, so each has one BLAS thread.
-ONE_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
-
 
 def busy(pid: int) -> float | None:
     """The CPU seconds that a process has had, if it is running or waiting its turn to."""

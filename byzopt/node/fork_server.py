@@ -20,7 +20,7 @@ from typing import Any, NoReturn
 
 from byzopt.attacks import Attack
 from byzopt.core.kinds import Context, Kind
-from byzopt.core.processes import die_with_parent as die_with_parent
+from byzopt.core.processes import die_with_parent
 from byzopt.core.specs import build
 from byzopt.node.process import serve
 from byzopt.node.sockets import Transport

@@ -1,43 +1,57 @@
-"""A run's folder, and the one coordinator that may write to it. docs/run-folder.md gives the format."""
+"""A run's folder: its files, its manifest, and whether it is live. docs/run-folder.md gives the format."""
 
 import contextlib
-import fcntl
-import hashlib
 import itertools
 import json
 import os
 import platform
+import shlex
 import time
-from datetime import UTC, datetime
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 import networkx as nx
 import tomli_w
 
 from byzopt import __version__
-from byzopt.core import journal
-from byzopt.core.errors import InputError, RunError
-from byzopt.core.text import read_bytes, read_text
+from byzopt.core.errors import InputError
+from byzopt.core.files import manifests, whole_folder
+from byzopt.core.files.locks import is_locked
+from byzopt.core.files.store import FILES, store
+from byzopt.core.files.whole_file import replace_file
+from byzopt.core.text import read_bytes
 from byzopt.runs import ticklog
 from byzopt.scenario.schema import Scenario
 
 FORMAT = 1
-MANIFEST, SCENARIO, GRAPH, TICKS, EVENTS = (
-    "run.json",
-    "scenario.toml",
-    "graph.json",
-    "ticks.log",
-    "events.jsonl",
-)
+MANIFEST = "run.json"
+SCENARIO = "scenario.toml"
+GRAPH = "graph.json"
+TICKS = "ticks.log"
+EVENTS = "events.jsonl"
 CONTROL = "control.json"
-# Space that is given back when the disk fills, so that the manifest can still say so.
-_RESERVE = ".reserve"
-_TAKEN = "already exists, and a run is never written over; choose another folder"
+LOGS = "logs"
+
+_MAX_MANIFEST_BYTES = 2**20
+# All that byzopt 0.1.0 wrote before the manifest, with its drafts.
+_BEFORE_MANIFEST = {
+    TICKS,
+    EVENTS,
+    GRAPH,
+    SCENARIO,
+    FILES,
+    CONTROL,
+    LOGS,
+    f".{CONTROL}.new",
+    f".{MANIFEST}.new",
+}
 
 
 class Manifest(msgspec.Struct, kw_only=True):
+    """The content of `run.json`."""
+
     format: int
     # running, finished, stopped, interrupted or failed. To readers, running with no coordinator is "died".
     state: str
@@ -56,6 +70,7 @@ class Manifest(msgspec.Struct, kw_only=True):
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """The manifest, with the state "died" if it says running and no coordinator holds the folder."""
     manifest = _stored_manifest(folder)
     if manifest.state == "running" and not is_live(folder):
         # It may have ended between the two looks.
@@ -67,34 +82,50 @@ def read_manifest(folder: Path) -> Manifest:
 def _stored_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
-        cause = f"is not a run's folder: it has no {MANIFEST}" if folder.exists() else "no such run"
-        raise InputError(cause, file=folder)
-    try:
-        fields = json.loads(read_text(path, limit=2**20))
-        if isinstance(fields, dict) and isinstance(fields.get("format"), int) and fields["format"] > FORMAT:
-            raise ValueError(f"format {fields['format']} is from a later byzopt; upgrade to open it")
-        manifest = msgspec.convert(fields, Manifest)
-        if manifest.dimension < 1:
-            raise ValueError("the dimension is not positive")
-        if min(manifest.ticks, manifest.beta) < 0:
-            raise ValueError("ticks or beta is negative")
-        if manifest.state not in ("running", "finished", "stopped", "interrupted", "failed"):
-            raise ValueError(f"{manifest.state!r} is not a run's state")
-    except InputError:
-        raise
-    except (ValueError, RecursionError, msgspec.ValidationError) as error:
-        raise InputError(str(error), file=path) from None
+        raise InputError(_why_no_manifest(folder), file=folder)
+    manifest = manifests.read(path, Manifest, FORMAT, _MAX_MANIFEST_BYTES)
+    if manifest.dimension < 1:
+        raise InputError("the dimension is not positive", file=path)
+    if min(manifest.ticks, manifest.beta) < 0:
+        raise InputError("ticks or beta is negative", file=path)
+    if manifest.state not in ("running", "finished", "stopped", "interrupted", "failed"):
+        raise InputError(f"{manifest.state!r} is not a run's state", file=path)
     return manifest
+
+
+def _why_no_manifest(folder: Path) -> str:
+    if not folder.exists():
+        return "no such run"
+    if folder.is_dir() and (whole_folder.is_unfinished(folder) or never_began(folder, os.listdir(folder))):
+        remedy = f"run the scenario again with --out {shlex.quote(str(folder))}"
+        return f"its run has not begun. Unless a coordinator is just starting it, {remedy}"
+    return f"is not a run's folder: it has no {MANIFEST}"
 
 
 def is_live(folder: Path) -> bool:
     """Whether a coordinator holds the folder. The kernel drops its lock however it dies."""
+    return is_locked(folder / TICKS)
+
+
+def never_began(folder: Path, names: Collection[str]) -> bool:
+    """Whether a folder with these entries is what byzopt 0.1.0 left when it died before the first tick."""
+    if TICKS not in names or not _BEFORE_MANIFEST.issuperset(names) or is_live(folder):
+        return False
     try:
-        with (folder / TICKS).open("rb") as stream:
-            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+        return _records(folder) <= 1
+    except InputError:
+        return False
+
+
+def holds_only_its_start(folder: Path) -> bool:
+    """Whether a run never began, but logged its start. Its scenario was written first, and so is whole."""
+    return folder.is_dir() and never_began(folder, os.listdir(folder)) and _records(folder) == 1
+
+
+def _records(folder: Path) -> int:
+    """How many whole records the log holds, counting no further than two."""
+    path = folder / TICKS
+    return len(list(itertools.islice(ticklog.read(path, path.stat().st_size), 2)))
 
 
 def write_scenario(scenario: Scenario, path: Path, graph: str, files: str) -> None:
@@ -102,9 +133,9 @@ def write_scenario(scenario: Scenario, path: Path, graph: str, files: str) -> No
     nodes = [{**data, "id": name} for name, data in scenario.graph.nodes(data=True)]
     links = [{**data, "source": u, "target": v} for u, v, data in scenario.graph.edges(data=True)]
     node_link = {"directed": True, "multigraph": False, "graph": {}, "nodes": nodes, "links": links}
-    path.with_name(graph).write_text(json.dumps(node_link, default=_plain) + "\n", encoding="utf-8")
-    table = scenario.table(lambda file: keep(path.parent, files, file.name, read_bytes(file)))
-    path.write_text(tomli_w.dumps({"topology": {"file": graph}, **table}), encoding="utf-8")
+    replace_file(path.with_name(graph), json.dumps(node_link, default=_plain).encode() + b"\n")
+    table = scenario.table(lambda file: store(path.parent, file.name, read_bytes(file), files))
+    replace_file(path, tomli_w.dumps({"topology": {"file": graph}, **table}).encode())
 
 
 def _plain(value: Any) -> Any:
@@ -112,24 +143,12 @@ def _plain(value: Any) -> Any:
 
 
 def keep(folder: Path, files: str, name: str, content: bytes) -> str:
-    """Store a file under its content's hash, so that an edited one never replaces it. Returns its path."""
-    place = f"{files}/{hashlib.sha256(content).hexdigest()[:12]}/{Path(name).name}"
-    if not (folder / place).exists():
-        (folder / place).parent.mkdir(parents=True, exist_ok=True)
-        _replace(folder / place, content)
-    return place
-
-
-def _replace(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{path.name}.new")
-    draft.write_bytes(content)
-    draft.replace(path)
+    return store(folder, name, content, files)
 
 
 def refuse_taken(path: Path) -> None:
-    """A run needs a folder that is new or empty."""
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(_TAKEN, file=path)
+    """A run needs a folder that is new or empty, or whose run never began."""
+    whole_folder.refuse_taken(path, never_began)
 
 
 def fresh_name(parent: Path, scenario: str) -> Path:
@@ -143,106 +162,8 @@ def fresh_name(parent: Path, scenario: str) -> Path:
     return path
 
 
-class Writer:
-    """Holds a run's folder, and appends to it."""
-
-    def __init__(self, path: Path, flags: int, manifest: Manifest) -> None:
-        self.path = path.absolute()
-        self.manifest = manifest
-        self._log = os.open(path / TICKS, os.O_WRONLY | os.O_APPEND | flags, 0o666)
-        # A reader that asks whether the run is live holds the lock for an instant.
-        for _ in range(50):
-            with contextlib.suppress(BlockingIOError):
-                fcntl.flock(self._log, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            time.sleep(0.01)
-        else:
-            os.close(self._log)
-            raise InputError("is still running", file=path)
-        self._events = os.open(path / EVENTS, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
-
-    @classmethod
-    def create(cls, path: Path, scenario: Scenario, engine: str) -> Self:
-        refuse_taken(path)
-        manifest = Manifest(
-            format=FORMAT,
-            state="running",
-            scenario=Path(scenario.name).name,
-            engine=engine,
-            created=_now(),
-            seed=scenario.seed,
-            ticks=scenario.ticks,
-            dimension=scenario.dimension,
-            beta=scenario.beta,
-            versions=versions(),
-        )
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-            writer = cls(path, os.O_CREAT | os.O_EXCL, manifest)
-        except FileExistsError:
-            raise InputError(_TAKEN, file=path) from None
-        except OSError as error:
-            raise InputError(f"cannot be made: {error.strerror}", file=path) from None
-        try:
-            write_scenario(scenario, path / SCENARIO, GRAPH, "files")
-        except BaseException as error:
-            writer.release()
-            if isinstance(error, OSError):
-                raise writer.failure(error) from None
-            raise
-        return writer
-
-    def begin(self) -> None:
-        """Show the folder as a live run."""
-        (self.path / "logs").mkdir(exist_ok=True)
-        self.manifest.state, self.manifest.error = "running", None
-        self._write_manifest()
-        (self.path / _RESERVE).write_bytes(bytes(2**15))
-
-    def cut(self, size: int) -> None:
-        """Drop a torn last record and a torn last event, so as to append after them."""
-        os.ftruncate(self._log, size)
-        journal.mend(self.path / EVENTS, self._events)
-
-    def place(self, file: Path) -> str:
-        """Where the run's own copy of a file lies."""
-        return keep(self.path, "files", file.name, read_bytes(file))
-
-    def append(self, record: ticklog.Record) -> None:
-        ticklog.append(self._log, record)
-
-    def event(self, tick: int, event: str, **fields: Any) -> None:
-        line = json.dumps({"tick": tick, "event": event, **fields, "time": _now()})
-        ticklog.write_all(self._events, line.encode() + b"\n")
-
-    def failure(self, error: OSError) -> RunError:
-        return RunError(f"{error.filename or self.path}: cannot go on: {error.strerror}")
-
-    def end(self, tick: int, state: str, error: str | None) -> None:
-        self.manifest.state, self.manifest.error = state, error
-        try:
-            (self.path / _RESERVE).unlink(missing_ok=True)
-            self._write_manifest()
-            self.event(tick, state)
-            os.fsync(self._log)
-        except OSError:
-            pass  # The ticks are still readable, and the run shows as having died.
-        finally:
-            self.release()
-
-    def release(self) -> None:
-        os.close(self._events)
-        os.close(self._log)
-
-    def _write_manifest(self) -> None:
-        _replace(self.path / MANIFEST, msgspec.json.format(msgspec.json.encode(self.manifest)) + b"\n")
-
-
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
-
-
 def versions() -> dict[str, str]:
+    """The software that can change a result's last bits."""
     import numpy
     import zmq
 

@@ -110,9 +110,7 @@ class RunPacked(Job):
 def _run(scenario: Scenario, scratch: Path, keep: bool, warnings: list[str], inputs: dict[str, str]) -> Reply:
     """Run a scenario inline, and judge it as `byzopt run` does."""
     scenario.name = SCENARIO
-    runner = new_run(scenario, scratch / "run", "inline")
-    runner.listen = None
-    runner.run()
+    new_run(scenario, scratch / "run", "inline").run()
     run = Run(scratch / "run")
     measures = {name: getattr(run, name) for name in MEASURES}
     status = "diverged" if math.inf in measures.values() else "finished"

@@ -176,8 +176,7 @@ def run_with(forge, folder):
         return engine
 
     table = scenario(n=4, ticks=2, liar={"kind": "silent", "off": 1}, rule="mean")
-    runner = new_run(load_scenario(table), folder, "process", make)
-    runner.listen = None
+    runner = new_run(load_scenario(table), folder, "process", make=make)
     runner.run()
     run = byzopt.load(folder)
     assert run.ticks == 2 and (run.roles[:, :3] == "honest").all()

@@ -13,6 +13,7 @@ import zmq
 from byzopt.coordinator.control.docker_address import is_live, locate
 from byzopt.coordinator.control.server import MAX_REQUEST_BYTES, Request
 from byzopt.core.errors import InputError, RunError
+from byzopt.core.files.pinned_folder import PinnedFolder
 from byzopt.core.files.store import stored_name
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build, spec_of
@@ -24,6 +25,8 @@ from byzopt.runs.results import Run
 
 # The seconds of silence after which a coordinator is given up on.
 _SILENCE = 10.0
+# Seconds between looks at the folder.
+_POLL = 0.05
 
 
 class NotLiveError(RunError):
@@ -37,9 +40,19 @@ class Handle:
     """
 
     def __init__(self, folder: Path, ending: Future[Run] | None = None) -> None:
-        self.folder = folder
-        self._path = folder.absolute()
+        self._given = folder
+        self._absolute = folder.absolute()
+        self._pinned = PinnedFolder(folder) if folder.is_dir() else None
         self._ending = ending
+
+    @property
+    def folder(self) -> Path:
+        """The run's folder: as it was given, or where it is now if it has been moved."""
+        return self._pinned.path if self._pinned else self._given
+
+    @property
+    def _path(self) -> Path:
+        return self._pinned.path.absolute() if self._pinned else self._absolute
 
     def status(self, *, detail: bool = False) -> dict[str, Any]:
         """`state`, `tick`, `consensus_error`, the link `faults`, and `nodes` with `name`, `role` and `pid`.
@@ -58,19 +71,19 @@ class Handle:
         return int(self._inject(spec, duration)["tick"])
 
     def pause(self) -> int:
-        """Hold the run before its next tick, which is returned."""
+        """Pause the run before its next tick, which is returned."""
         return int(self._ask("pause")["tick"])
 
     def step(self, ticks: int = 1) -> int:
-        """Run this many ticks, then hold. Returns the tick reached."""
+        """Run this many ticks, then pause. Returns the tick reached."""
         return int(self._ask("step", ticks=ticks)["tick"])
 
     def proceed(self) -> int:
-        """Let a held run go on."""
+        """Let a paused run go on."""
         return int(self._ask("continue")["tick"])
 
     def stop(self) -> Run:
-        """End the run after the tick in hand, if it has not ended."""
+        """End the run after the current tick, if it has not ended."""
         try:
             self._ask("stop")
         except RunError:
@@ -79,14 +92,14 @@ class Handle:
         return self.wait()
 
     def wait(self, timeout: float | None = None) -> Run:
-        """Wait for the run to end. A held run must be let go first."""
+        """Wait for the run to end. A paused run does not end by itself."""
         if self._ending:
             return self._ending.result(timeout)
         began = time.monotonic()
         while is_live(self._path):
             if timeout is not None and time.monotonic() - began > timeout:
                 raise TimeoutError(f"{self.folder} is still running")
-            time.sleep(0.05)
+            time.sleep(_POLL)
         return Run(self.folder)
 
     def __enter__(self) -> Self:
@@ -98,7 +111,8 @@ class Handle:
 
     def _inject(self, spec: Mapping[str, Any], duration: int) -> dict[str, Any]:
         """Check the fault here, which finds the files that must travel with it."""
-        manifest, files = read_manifest(self._path), {}
+        manifest = read_manifest(self._path)
+        files = {}
 
         def place(file: Path) -> str:
             content = read_bytes(file, MAX_REQUEST_BYTES // 2)
@@ -111,13 +125,14 @@ class Handle:
             del fault["at"]
         return self._ask("inject", fault=fault, files=files, ticks=duration)
 
-    def _contact(self) -> dict[str, str]:
+    def _read_address(self) -> dict[str, str]:
+        """The content of `control.json`, waiting for it if the run is only starting."""
         path = self._path / CONTROL
         # A run that is just being made has its lock before its manifest.
-        for _ in range(int(_SILENCE / 0.05)):
+        for _ in range(int(_SILENCE / _POLL)):
             if not is_live(self._path) or ((self._path / MANIFEST).exists() and path.exists()):
                 break
-            time.sleep(0.05)
+            time.sleep(_POLL)
         self._check_live()
         try:
             contact = json.loads(path.read_bytes())
@@ -134,7 +149,7 @@ class Handle:
             raise NotLiveError(f"{self.folder}: the run is not live ({state})")
 
     def _ask(self, do: str, **fields: Any) -> dict[str, Any]:
-        contact = self._contact()
+        contact = self._read_address()
         context: zmq.Context[Socket] = zmq.Context()
         try:
             socket = context.socket(zmq.DEALER)
@@ -142,7 +157,7 @@ class Handle:
             socket.curve_serverkey = contact["key"].encode()
             socket.connect(locate(contact["address"], contact["key"]))
             socket.send(msgspec.msgpack.encode(Request(contact["secret"], do, **fields)))
-            reply = msgspec.msgpack.decode(self._await(socket))
+            reply = msgspec.msgpack.decode(self._await_reply(socket))
         except zmq.ZMQError as error:
             raise InputError(f"is damaged: {error.strerror}", file=self._path / CONTROL) from None
         finally:
@@ -152,7 +167,8 @@ class Handle:
         result: dict[str, Any] = reply["result"]
         return result
 
-    def _await(self, socket: Socket) -> bytes:
+    def _await_reply(self, socket: Socket) -> bytes:
+        """An empty frame only says that the coordinator is still at work on the request."""
         heard = time.monotonic()
         while time.monotonic() - heard < _SILENCE:
             # The last reply leaves just after the lock is dropped.

@@ -29,7 +29,10 @@ MAX_REQUEST_BYTES = 64 * 2**20
 
 
 class Request(msgspec.Struct, frozen=True):
+    """A command, or a call for the status."""
+
     secret: str
+    # status, inject, pause, step, continue or stop.
     do: str
     # For status: whether to add states, arcs and the distance to X*.
     detail: bool = False
@@ -41,6 +44,8 @@ class Request(msgspec.Struct, frozen=True):
 
 
 class ControlServer:
+    """Passes each request that has the secret to `answer`, and sends back the reply when it is ready."""
+
     def __init__(
         self,
         folder: Path,
@@ -56,7 +61,9 @@ class ControlServer:
         self._socket = self._context.socket(zmq.ROUTER)
         public, self._socket.curve_secretkey = zmq.curve_keypair()
         self._socket.curve_server = True
-        self._socket.maxmsgsize, self._socket.rcvhwm, self._socket.linger = MAX_REQUEST_BYTES, 4, 500
+        self._socket.maxmsgsize = MAX_REQUEST_BYTES
+        self._socket.rcvhwm = 4
+        self._socket.linger = 500
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
@@ -64,7 +71,11 @@ class ControlServer:
             raise RunError(f"cannot listen for control on {address}: {error.strerror}") from None
         bound = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         contact = {"address": advertised or bound, "key": public.decode(), "secret": self._secret}
-        replace_file(self._file, json.dumps(contact).encode(), private=True)
+        try:
+            replace_file(self._file, json.dumps(contact).encode(), private=True)
+        except OSError:
+            self._context.destroy(linger=0)
+            raise
         self._woken, self._wake = os.pipe()
         self._closing = False
         self._thread = threading.Thread(target=self._serve, name="byzopt control", daemon=True)
@@ -82,7 +93,8 @@ class ControlServer:
 
     def _serve(self) -> None:
         pending: list[tuple[bytes, Future[Reply]]] = []
-        poller, reassured = zmq.Poller(), time.monotonic()
+        poller = zmq.Poller()
+        last_keepalive = time.monotonic()
         poller.register(self._socket, zmq.POLLIN)
         poller.register(self._woken, zmq.POLLIN)
         while True:
@@ -96,9 +108,9 @@ class ControlServer:
             for caller, future in [entry for entry in pending if entry[1].done()]:
                 pending.remove((caller, future))
                 self._socket.send_multipart((caller, msgspec.msgpack.encode(_reply(future))))
-            if time.monotonic() - reassured >= 1:
-                # An empty frame tells a caller that its request is still in hand.
-                reassured = time.monotonic()
+            if time.monotonic() - last_keepalive >= 1:
+                # An empty frame tells a caller that its request is still being served.
+                last_keepalive = time.monotonic()
                 for caller, _ in pending:
                     self._socket.send_multipart((caller, b""))
             if closing:

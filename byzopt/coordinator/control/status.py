@@ -17,7 +17,7 @@ from byzopt.scenario.cluster_state import ClusterState
 
 
 @dataclass
-class Picture:
+class ClusterSnapshot:
     """A copy of the cluster, which stays as it is while the cluster moves on."""
 
     dimension: int
@@ -27,24 +27,28 @@ class Picture:
     faults: list[Spec] = field(default_factory=list)
     # Each arc with the kinds of the faults on it.
     arcs: list[tuple[str, str, list[str]]] = field(default_factory=list)
-    earlier: "Picture | None" = None
+    earlier: "ClusterSnapshot | None" = None
 
     @cached_property
     def optimum(self) -> Optimum | None:
+        """X*, solved for only when someone asks."""
         if self.earlier:
             return self.earlier.optimum
         return solve(self.objectives, self.dimension) if self.objectives else None
 
 
-def picture(cluster: ClusterState, earlier: Picture | None) -> Picture:
-    made = Picture(cluster.scenario.dimension)
+def snapshot(cluster: ClusterState, earlier: ClusterSnapshot | None = None) -> ClusterSnapshot:
+    """Copy the cluster as it is now. X* is taken from the `earlier` copy if it is still the same."""
+    made = ClusterSnapshot(cluster.scenario.dimension)
     for number, member in enumerate(cluster.members):
         attack = cluster.spec(member.attack)["kind"].rpartition("/")[2] if member.attack else None
         stalls = sorted({fault.kind for fault in member.stalls})
         role = member.role.name.lower()
         made.nodes.append({"name": member.name, "role": role, "attack": attack, "faults": stalls})
-        made.honest += [number] * (member.role is Role.HONEST)
-        made.objectives += [member.objective] * member.present
+        if member.role is Role.HONEST:
+            made.honest.append(number)
+        if member.present:
+            made.objectives.append(member.objective)
     made.faults = [spec_of(fault, lambda file: file.name) for fault, _ in cluster.link_faults.values()]
     for arc, data in cluster.arcs().items():
         made.arcs.append((*arc, [name.split()[0] for name, _ in cluster.faults_on(*arc, data)]))
@@ -54,7 +58,8 @@ def picture(cluster: ClusterState, earlier: Picture | None) -> Picture:
     return made
 
 
-def describe(shown: Picture, states: list[bytes], engine: Engine, detail: bool) -> dict[str, Any]:
+def describe(shown: ClusterSnapshot, states: list[bytes], engine: Engine, detail: bool) -> dict[str, Any]:
+    """The part of the status that tells of the nodes, the link faults and the errors."""
     rows = np.frombuffer(b"".join(states)).reshape(-1, shown.dimension)
     honest = rows[[number for number in shown.honest if number < len(rows)]]
     nodes = [{**node, "pid": engine.pid(number)} for number, node in enumerate(shown.nodes)]

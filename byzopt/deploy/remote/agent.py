@@ -10,10 +10,10 @@ from pathlib import Path
 import msgspec
 import zmq
 
+from byzopt.core.processes import die_with_parent
 from byzopt.deploy.remote import curve
 from byzopt.deploy.remote.keys import KEY_PATTERN, public
 from byzopt.deploy.remote.supervisor import LaunchSpec
-from byzopt.node.fork_server import die_with_parent
 from byzopt.node.liar import make_agent
 from byzopt.node.process import serve
 from byzopt.node.protocol import AgentConfig
@@ -59,7 +59,7 @@ class CurveTransport(Transport):
         return int(1000 * (self._spec.assignment.timeout + 3))
 
 
-def main(ready: int) -> None:
+def main(ready: str) -> None:
     """Read a `LaunchSpec` from standard input, load the agent, say so on the descriptor `ready`, and run."""
     die_with_parent()
     spec = msgspec.msgpack.decode(sys.stdin.buffer.read(), type=LaunchSpec)
@@ -72,6 +72,6 @@ def main(ready: int) -> None:
         rule = make_agent(config, transport.folder).rule
         if degree >= rule.needs(config.dimension, config.beta):
             rule.warm(degree, config.dimension, config.beta)
-    os.write(ready, b".")
+    os.write(int(ready), b".")
     serve(transport)
     os._exit(0)

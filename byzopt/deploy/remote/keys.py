@@ -16,6 +16,7 @@ import msgspec
 import zmq
 
 from byzopt.core.errors import InputError
+from byzopt.core.files.whole_file import replacing
 from byzopt.core.text import read_text
 
 SPARE = "spare-"
@@ -113,10 +114,7 @@ def _new_secret() -> str:
 
 
 def _write(path: Path, key: NodeKey | CoordinatorKey, owner: int | None) -> None:
-    draft = path.with_name(f".{path.name}.new")
-    draft.unlink(missing_ok=True)
-    with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as stream:
+    with replacing(path, private=True) as stream:
         stream.write(msgspec.json.format(msgspec.json.encode(key)) + b"\n")
-    if owner is not None:
-        os.chown(draft, owner, owner)
-    draft.replace(path)
+        if owner is not None:
+            os.fchown(stream.fileno(), owner, owner)

@@ -1,7 +1,5 @@
 """Starts and kills agents on other hosts, by giving assignments to the supervisors of their slots."""
 
-import hashlib
-import re
 import secrets
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -9,6 +7,7 @@ from typing import NamedTuple
 
 from byzopt.coordinator.engines.launcher import Launcher
 from byzopt.core.errors import InputError, RunError
+from byzopt.core.files.store import is_stored_name, stored_name
 from byzopt.core.kinds import Kind
 from byzopt.deploy.remote import curve, messages
 from byzopt.deploy.remote.curve import Socket
@@ -20,7 +19,6 @@ from byzopt.scenario.cluster_state import ClusterState
 
 # The seconds that a supervisor gets to fetch its files and load its agent.
 _LOAD_SECONDS = 300.0
-_PLACE = re.compile(r"files/[0-9a-f]{12}/[^/\x00]+")
 
 
 class LaunchOptions(NamedTuple):
@@ -168,7 +166,7 @@ class RemoteLauncher(Launcher):
         member, scenario = cluster.members[number], cluster.scenario
         seen = [other.objective for other in (cluster.members if member.attack else [member])]
         encoded = protocol.encode(cluster.part(number, b""))
-        place = f"files/{hashlib.sha256(encoded).hexdigest()[:12]}/part.msgpack"
+        place = stored_name("part.msgpack", encoded)
         slot.assign(
             {place: encoded, **self._files(cluster, [scenario.rule, scenario.step, member.attack, *seen])},
             identity=identity,
@@ -200,7 +198,7 @@ class RemoteLauncher(Launcher):
         found = {}
         for kind in filter(None, kinds):
             if kind not in self._places:
-                texts = (text for text in _strings(cluster.spec(kind)) if _PLACE.fullmatch(text))
+                texts = (text for text in _strings(cluster.spec(kind)) if is_stored_name(text))
                 places = (place for text in texts for place in (text, text.rpartition(":")[0]))
                 self._places[kind] = [place for place in places if (self._folder / place).is_file()]
             for place in self._places[kind]:

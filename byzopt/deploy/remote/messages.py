@@ -11,6 +11,7 @@ from typing import Annotated, TypeAlias
 import msgspec
 
 from byzopt import __version__
+from byzopt.core.files.store import NAME_PATTERN
 
 VERSION = 1
 # The seconds between heartbeats, and the size of the chunks in which files travel.
@@ -18,7 +19,7 @@ HEARTBEAT_SECONDS = 0.5
 CHUNK_BYTES = 2**18
 
 _Text: TypeAlias = Annotated[str, msgspec.Meta(max_length=200)]
-_Place: TypeAlias = Annotated[str, msgspec.Meta(pattern=r"^files/[0-9a-f]{12}/(?!\.\.?\Z)[^/\x00]+\Z")]
+_Place: TypeAlias = Annotated[str, msgspec.Meta(pattern=NAME_PATTERN)]
 
 
 class _Message(msgspec.Struct, array_like=True, frozen=True):

@@ -3,9 +3,9 @@
 import shlex
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 from byzopt.core.errors import InputError
+from byzopt.core.files.pinned_folder import PinnedFolder
 from byzopt.deploy.remote.keys import SPARE, slot_of
 from byzopt.deploy.remote.registry import Registry
 from byzopt.deploy.remote.slots import Slot
@@ -19,7 +19,7 @@ CONNECT_SECONDS = 5.0
 class Placement:
     """A node runs on the slot of its own name. One with no such slot holds a spare until it leaves."""
 
-    def __init__(self, registry: Registry, folder: Path, start_command: Callable[[str], str]) -> None:
+    def __init__(self, registry: Registry, folder: PinnedFolder, start_command: Callable[[str], str]) -> None:
         """`folder` is the run's. `start_command` gives the shell command that starts a slot's supervisor."""
         self._registry = registry
         self._folder = folder
@@ -103,7 +103,7 @@ class Placement:
             if name in cluster.numbers and cluster.member(name).present:
                 # A name that begins with a dash would be read as an option.
                 node = ["--", name] if name.startswith("-") else [name]
-                leave = shlex.join(["byzopt", "inject", str(self._folder), "leave", *node])
+                leave = shlex.join(["byzopt", "inject", str(self._folder.path.absolute()), "leave", *node])
                 return f"{cause}. To free one now: {leave}"
         return cause
 

@@ -1,13 +1,11 @@
 """The folder that `byzopt compose` writes: a target's file, the scenario, the image's source and the keys."""
 
-import os
 import re
-import shutil
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
 from byzopt.core.errors import InputError
+from byzopt.core.files.whole_folder import whole_folder
 from byzopt.deploy.remote.keys import issue_in, slots_for
 from byzopt.deploy.targets.compose import compose_file
 from byzopt.deploy.targets.image import write_context
@@ -35,18 +33,11 @@ def write_deployment(scenario: Scenario, folder: Path, target: str, spares: int,
     slots = nodes_by_slot(scenario, spares)
     if net_admin and target != "compose":
         raise InputError("is for --target compose only", key="--net-admin")
-    if os.path.lexists(folder) and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError("already exists, and is never written over; choose another folder", file=folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    # Nothing is left half written.
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as scratch:
-        draft = Path(scratch)
+    with whole_folder(folder, last=FILES[target]) as draft:
         if target == "swarm":
             _write_swarm(scenario, draft, slots)
         else:
             _write_compose(scenario, draft, slots, net_admin)
-        for made in list(draft.iterdir()):
-            shutil.move(made, folder)
 
 
 def _write_compose(
