@@ -41,10 +41,15 @@ def test_the_demo_runs_from_a_fresh_clone_equals_the_inline_engine_and_can_be_ru
     assert byzopt.load(cluster.run).ticks == 400
 
 
-def test_a_join_a_resume_and_a_second_cluster_in_the_same_folder_work_as_documented(testbed, tmp_path):
+@pytest.mark.parametrize("compose", ["own", "other"])
+def test_a_join_a_resume_and_a_second_cluster_work_as_documented(testbed, tmp_path, compose):
+    program = os.environ.get("BYZOPT_TEST_OTHER_COMPOSE") if compose == "other" else None
+    if compose == "other" and not program:
+        pytest.skip("BYZOPT_TEST_OTHER_COMPOSE names no second version of Compose")
+    tables = scenario(n=5, network={"timeout": 20})
     (tmp_path / "mine.py").write_text(ATTACK)
     join = ("join", "mallory", "--attack", f"{tmp_path}/mine.py:Far")
-    with testbed.compose("again", scenario(n=5, network={"timeout": 20}), "--spares", "1") as cluster:
+    with testbed.compose(compose, tables, "--spares", "1", program=program) as cluster:
         live = cluster.hold()
         cli("inject", cluster.run, *join)
         live.step(3)

@@ -3,7 +3,9 @@
 import contextlib
 import json
 import os
+import shlex
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -50,13 +52,26 @@ class Hosts(contextlib.ExitStack):
         (folder / "s.toml").write_text(tomli_w.dumps(tables))
         issue_in(folder / "keys", slots_for("0123", 1))
 
+    def reserve_port(self):
+        """A port that no other test can get, even while no coordinator listens on it.
+
+        The next port, which a coordinator wants for its agents, is in use, as it may be by any connection.
+        """
+        reserved, following = self.enter_context(socket.socket()), self.enter_context(socket.socket())
+        reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        reserved.bind(("127.0.0.1", 0))
+        self.port = reserved.getsockname()[1]
+        with contextlib.suppress(OSError):
+            following.bind(("127.0.0.1", self.port + 1))
+
     def start(self, *words, cwd, **options):
         process = self.enter_context(subprocess.Popen(command(*words), cwd=cwd, text=True, **options))
         self.callback(process.kill)
         return process
 
     def coordinator(self, *flags):
-        words = ("coordinator", "s.toml", "--key", "keys/coordinator.key", "--listen", "127.0.0.1:0", *flags)
+        listen = f"127.0.0.1:{self.port}"
+        words = ("coordinator", "s.toml", "--key", "keys/coordinator.key", "--listen", listen, *flags)
         process = self.start(*words, cwd=self.folder, stderr=subprocess.PIPE)
         self.port = int(process.stderr.readline().rpartition(":")[2])
         return process
@@ -89,6 +104,7 @@ def test_files_travel_to_the_nodes_that_need_them_and_the_states_equal_the_inlin
 def test_real_faults_and_the_coordinators_death_are_survived_and_replay_identically(tmp_path):
     (tmp_path / "far.py").write_text(ATTACK.replace(", -777.0", ""))
     with Hosts(tmp_path) as hosts:
+        hosts.reserve_port()
         coordinator = hosts.coordinator("--out", "run", "--paused")
         nodes = [hosts.node(f"node-{name}") for name in "0123"]
         live = hosts.connect()
@@ -111,13 +127,49 @@ def test_real_faults_and_the_coordinators_death_are_survived_and_replay_identica
 
         live.step(3)
         coordinator.kill()
+        coordinator.wait()
         until(lambda: not alive(pids[2]))
-        resume = ("--resume", "run", "--allow-plugins", "--listen", f"127.0.0.1:{hosts.port}")
-        coordinator = hosts.coordinator(*resume)
-        assert [process.wait(120) for process in (coordinator, *nodes)] == [0] * 5
+        coordinator = hosts.coordinator("--resume", "run", "--allow-plugins")
+        said = coordinator.communicate(timeout=120)[1]
+        assert coordinator.returncode == 0, said
+        assert [process.wait(120) for process in nodes] == [0] * 4
     run = byzopt.load(hosts.run)
     assert run.roles[30].tolist() == ["honest", "honest", "honest", "byzantine"]
     assert byzopt.replay(hosts.run, allow_plugins=True).identical
+
+
+@pytest.mark.slow
+def test_an_injection_with_no_host_to_run_on_is_refused_with_a_command_that_helps(tmp_path):
+    with Hosts(tmp_path) as hosts:
+
+        def remedy(*injection):
+            """The words of the command that a refusal ends with."""
+            events = byzopt.load(hosts.run).events
+            refusal = cli("inject", "run", *injection, cwd=tmp_path, code=2).stderr
+            assert [e for e in byzopt.load(hosts.run).events[len(events) :] if e["event"] == "injected"] == []
+            return shlex.split(refusal.rpartition(": byzopt ")[2])
+
+        coordinator = hosts.coordinator("--out", "run", "--paused")
+        nodes = [hosts.node(f"node-{name}") for name in "0123"]
+        live = hosts.connect()
+        live.step(1)
+
+        nodes.append(hosts.start(*remedy("join", "a"), cwd=tmp_path))
+        until(lambda: "spare-1 has connected" in coordinator.stderr.readline())
+        live.inject("join", "a")
+        live.step(1)
+        cli(*remedy("join", "b"), cwd=tmp_path)
+        live.inject("join", "b")
+        live.step(1)
+
+        nodes[0].terminate()
+        becomes(live, "0", "crashed")
+        nodes[0] = hosts.start(*remedy("restart", "0"), cwd=tmp_path)
+        becomes(live, "0", "honest")
+        live.proceed()
+        assert [process.wait(120) for process in (coordinator, *nodes)] == [0] * 6
+    assert byzopt.load(hosts.run).roles[-1].tolist()[-2:] == ["absent", "honest"]
+    assert byzopt.replay(hosts.run).identical
 
 
 def test_resuming_without_a_node_that_the_past_needs_leaves_the_run_as_it_was(tmp_path):
@@ -129,9 +181,10 @@ def test_resuming_without_a_node_that_the_past_needs_leaves_the_run_as_it_was(tm
         key["seats"] = {"node-0": key["seats"]["node-0"]}
         (tmp_path / "keys" / "coordinator.key").write_text(json.dumps(key))
         coordinator = hosts.coordinator("--resume", "run")
-        hosts.node("node-0")
+        node = hosts.node("node-0", stderr=subprocess.PIPE)
         assert "cannot compute the logged ticks again without node" in coordinator.stderr.read()
         assert coordinator.wait(120) == 3
+        assert any("waiting for it to come back" in line for line in node.stderr)
     byzopt.resume(hosts.run, engine="inline")
     assert same_states(hosts.run, tmp_path / "s.toml")
 
@@ -145,6 +198,7 @@ def test_a_wrong_key_is_refused_and_a_coordinator_that_nobody_connects_to_gives_
         assert "forged.key: the coordinator refused this key" in stranger.communicate(timeout=120)[1]
         assert stranger.returncode == 2
         assert any("refused a connection from 127.0.0.1" in line for line in coordinator.stderr)
+        hosts.port = 0
         coordinator = hosts.coordinator("--wait", "1")
         assert "no node connected" in coordinator.stderr.read()
         assert coordinator.wait(120) == 3

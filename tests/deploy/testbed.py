@@ -1,11 +1,10 @@
 """Builds images and starts clusters for the container tests and benchmark, then removes all that it made.
 
 It needs no registry where it can make a base image itself: as root, with debootstrap, from this machine's
-own Debian mirror. Three variables change that:
+own Debian mirror. Two variables save time while developing:
 
-    BYZOPT_BASE            an image to build on
-    BYZOPT_TEST_IMAGE      a finished image with `impair`, so that nothing is built
-    BYZOPT_TEST_COMPOSE    the Compose program to use in place of the machine's own
+    BYZOPT_BASE          an image to build on
+    BYZOPT_TEST_IMAGE    a finished image with `impair`, so that nothing is built
 """
 
 import contextlib
@@ -42,8 +41,7 @@ def inspect(name):
 
 
 def compose_command():
-    if program := os.environ.get("BYZOPT_TEST_COMPOSE"):
-        return [program]
+    """The machine's own Compose."""
     plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
     return ["docker", "compose"] if plugin else ["docker-compose"]
 
@@ -117,8 +115,10 @@ class DockerTestbed(contextlib.ExitStack):
         self.add_wheels(self.folder / name / "image")
         return self.folder / name
 
-    def compose(self, name, scenario, *flags, files=None):
-        return Cluster(self, self.write(name, scenario, *flags, files=files), "-".join(["written", *flags]))
+    def compose(self, name, scenario, *flags, files=None, program=None):
+        """A cluster for these tables, under the Compose `program`, or the machine's own."""
+        folder = self.write(name, scenario, *flags, files=files)
+        return Cluster(self, folder, "written-impair" if "--net-admin" in flags else "written", program)
 
     def _clear(self):
         ours = ("--filter", f"label={self.label}")
@@ -133,12 +133,12 @@ class DockerTestbed(contextlib.ExitStack):
 class Cluster:
     """One project of Docker Compose. Leaving a `with` block takes it down."""
 
-    def __init__(self, testbed, folder, tag):
+    def __init__(self, testbed, folder, tag, program=None):
         self.folder = folder
         self.run = folder / "runs" / "latest"
         self.project = f"{testbed.name}-{folder.name}"
         self.image = testbed.prebuilt or f"{testbed.name}:{tag}"
-        self._command = compose_command()
+        self._command = [program] if program else compose_command()
         self._environment = os.environ | {
             "COMPOSE_PROJECT_NAME": self.project,
             "COMPOSE_HTTP_TIMEOUT": "600",
@@ -156,11 +156,11 @@ class Cluster:
     def __exit__(self, *_):
         self("down", "--volumes", "--timeout", "1")
 
-    def hold(self, arguments=""):
+    def hold(self):
         """Start it, and return the handle of its run once the agents are up and held at tick 0."""
-        self("up", "-d", arguments=f"--paused --wait 600 {arguments}")
-        until((self.run / "run.json").exists, 600)
-        until(lambda: is_live(self.run), 600)
+        self("up", "-d", arguments="--paused --wait 600")
+        # The link may still point at an earlier run.
+        until(lambda: is_live(self.run) and (self.run / "run.json").exists(), 600)
         live = byzopt.connect(self.run)
         live.step(0)
         return live

@@ -27,7 +27,7 @@ def next_lie(live, liar):
 
 
 def detected(folder, name):
-    """The causes that the journal gives for what befell a node."""
+    """The causes that the journal gives for what happened to a node."""
     events = byzopt.load(folder).events
     return [event["cause"] for event in events if event["event"] == "detected" and event["node"] == name]
 
