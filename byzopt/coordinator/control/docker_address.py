@@ -26,7 +26,7 @@ def locate(address: str, key: str) -> str:
         return f"tcp://127.0.0.1:{port}"
     raise RunError(
         f"the run is in container {match[1]}, but `docker port` shows no way in; "
-        "give the command there, after `docker-compose exec coordinator`"
+        "give the command there, after `docker compose exec coordinator`"
     )
 
 
