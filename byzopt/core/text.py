@@ -1,6 +1,9 @@
 """The one place where users' files become text, and where their text is made safe to show."""
 
 import codecs
+import importlib
+import io
+import re
 import stat
 import unicodedata
 from pathlib import Path
@@ -17,6 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+# The standard library's module for each kind of packed file, and how such a file starts.
+_PACKINGS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9]1AY&SY", "lzma": rb"\xfd7zXZ\x00"}
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -37,14 +44,42 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     raise InputError(f"is larger than the limit of {limit // 2**20} MB", file=path)
 
 
+def read_unpacked(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """A file's content, unpacked if it is gzip, bzip2 or xz. `limit` holds before and after unpacking."""
+    data = read_bytes(path, limit)
+    packing = next((name for name, start in _PACKINGS.items() if re.match(start, data)), None)
+    if packing is None:
+        return data
+    try:
+        with importlib.import_module(packing).open(io.BytesIO(data)) as stream:
+            # Seeking unpacks without keeping anything, so too large a file costs no memory.
+            size = stream.seek(limit + 1)
+            if size <= limit:
+                stream.seek(0)
+                return bytes(stream.read(size))
+    except Exception as error:  # Each module has errors of its own.
+        raise InputError(f"is packed, but cannot be unpacked: {error}", file=path) from None
+    raise InputError(f"is larger than the limit of {limit // 2**20} MB when unpacked", file=path)
+
+
+def unpacked_suffix(path: Path) -> str:
+    """The suffix that tells a file's format, in lower case: ".csv" for "links.CSV.gz"."""
+    suffix = path.suffix.lower()
+    return Path(path.stem).suffix.lower() if suffix in _PACKED_SUFFIXES else suffix
+
+
 def read_text(
     path: Path, encoding: str | None = None, *, limit: int = MAX_FILE_BYTES, remedy: str = "save it as UTF-8"
 ) -> str:
-    """Decode a file by its byte-order mark, else by `encoding`, else as UTF-8. Lines end in "\\n".
+    """A file's text: see `read_unpacked` and `decode`."""
+    return decode(read_unpacked(path, limit), path, encoding, remedy=remedy)
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None, *, remedy: str = "save it as UTF-8") -> str:
+    """Decode a file's content by its byte-order mark, else `encoding`, else UTF-8. Lines end in "\\n".
 
     A code page cannot be told from the bytes, so it is never guessed: the error ends in `remedy`.
     """
-    data = read_bytes(path, limit)
     codec = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     codec = codec or encoding or _unmarked(data)
     try:

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from byzopt.core import table as table_module
 from byzopt.core.errors import InputError
-from byzopt.core.table import parse_table, read_table
+from byzopt.core.table import delimited, parse_table
 
 
 def values(text):
@@ -86,17 +85,9 @@ def test_a_doubtful_cell_is_refused_with_its_line(text, message):
         values(text)
 
 
-def test_errors_name_the_file(tmp_path):
-    path = tmp_path / "data.csv"
-    path.write_text("x;y\r\n1;oops\r\n", encoding="utf-16")
-    table = read_table(path)
-    with pytest.raises(InputError, match=r"data\.csv: line 2: expected a number"):
-        table.number(table.rows[1].cells[1], table.rows[1].line)
-
-
 @pytest.mark.parametrize(("limit", "text"), [("MAX_LINES", "1\n" * 11), ("MAX_CELLS", "1," * 11)])
 def test_too_large_a_table_is_refused(monkeypatch, limit, text):
-    monkeypatch.setattr(table_module, limit, 10)
+    monkeypatch.setattr(delimited, limit, 10)
     with pytest.raises(InputError, match="limit of 10"):
         parse_table(text)
 

@@ -5,134 +5,35 @@ Whether the first row holds headings is for the caller to say, since that depend
 """
 
 import csv
-import functools
 import itertools
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
-from byzopt.core.errors import InputError, in_file
-from byzopt.core.text import read_text
+from byzopt.core.errors import InputError
+from byzopt.core.table.cells import BLANKS, ERROR_VALUES, Row, Table, is_number
+from byzopt.core.table.comments import MARKS, MarksAsText, find_marks_as_text, is_marked, without_remark
 
 MAX_LINES = 5_000_000
 MAX_CELLS = 20_000_000
 
-# Stands for any run of spaces and tabs.
-BLANKS = " "
-
 _SAMPLE_LINES = 200
 _MAX_TITLES = 20
-_COMMENT_MARKS = ("#", "%", "//")
-ERROR_VALUES = ("#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 # Between blanks, a cell is a quotation, a {dictionary} that ends the line, or a word.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#(?:\s.*)?$|\{.*|\S+)')
 _QUOTATION = re.compile(r'"[^"]*"')
 _OPEN_QUOTATION = re.compile(r'(?<![^,;\t| ])_*".*')
 _DICTIONARY = re.compile(r"\s\{.*")
-_REMARK = re.compile(r"\s#\s")
-
-_PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity|nan)", re.I | re.ASCII)
-_COMMA = re.compile(r"[+-]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+),\d+(?:e[+-]?\d+)?", re.I | re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?", re.ASCII)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _NO_BREAK = re.compile(r"\u00a0(?!\d{3})")
-_SPACED = re.compile(r"(?<=\d)[\u00a0\u202f'’](?=\d{3})")
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+def parse_table(text: str, comments: bool | None = None) -> Table:
+    """The table in `text`, whose lines end in "\\n".
 
-    @property
-    def place(self) -> str:
-        """The `key` of an InputError about this row."""
-        return f"line {self.line}"
-
-
-@dataclass
-class Table:
-    """Rows of trimmed cells. No row is empty, and rows may differ in length."""
-
-    rows: list[Row]
-    # The rows above the table proper, such as its caption.
-    titles: list[Row]
-    # The comment lines above the first row, with their marks.
-    comments: list[str]
-    delimiter: str
-    file: str = ""
-
-    def number(self, cell: str, line: int) -> int | float:
-        """A cell's value, which may be infinite or NaN. Decimal commas and percentages are understood."""
-        value = plain_number(cell)
-        if value is not None and not _EITHER.fullmatch(cell):
-            return value
-        text = _tidy(cell)
-        if not is_number(cell):
-            cause = f"expected a number, got {cell[:40]!r}" if cell else "a number is missing"
-            raise InputError(cause, key=f"line {line}", file=self.file)
-        if _EITHER.fullmatch(text):
-            mark = "," if "," in text else "."
-            if self._decimal_marks == {"."} and mark == ",":
-                text = text.replace(",", "")
-            elif self._decimal_marks != {mark} and (self._decimal_marks or mark == ","):
-                whole, fraction = text.split(mark)
-                cause = f"{cell} could be {whole}{fraction} or {whole}.{fraction}0; write it as one of those"
-                raise InputError(cause, key=f"line {line}", file=self.file)
-        elif _GROUPED.fullmatch(text):
-            text = text.replace(",", "")
-        if "," in text:
-            text = text.replace(".", "").replace(",", ".")
-        value = plain_number(text) or 0
-        return value / 100 if cell.endswith("%") else value
-
-    @functools.cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that the table is seen to use before a fraction, where "1,234" alone cannot tell."""
-        marks = set()
-        for text in {_tidy(cell) for row in self.rows for cell in row.cells if "," in cell or "." in cell}:
-            if _EITHER.fullmatch(text):
-                # Spreadsheets turn to semicolons where the comma is the decimal mark.
-                marks |= {","} if self.delimiter == ";" and "," in text else set()
-            elif _PLAIN.fullmatch(text) or _GROUPED.fullmatch(text):
-                marks.add(".")
-            elif _COMMA.fullmatch(text):
-                marks.add(",")
-        return marks
-
-
-def plain_number(text: str) -> int | float | None:
-    """The value of a number as programs write it, or None."""
-    if not _PLAIN.fullmatch(text):
-        return None
-    return int(text) if len(text) < 19 and text.lstrip("+-").isdigit() else float(text)
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell is written as a number, in any style that `Table.number` knows."""
-    if _PLAIN.fullmatch(cell):
-        return True
-    text = _tidy(cell)
-    return any(style.fullmatch(text) for style in (_PLAIN, _COMMA, _GROUPED))
-
-
-def _tidy(cell: str) -> str:
-    return _SPACED.sub("", cell.replace("−", "-").removesuffix("%").rstrip())
-
-
-def read_table(path: Path, encoding: str | None = None, *, remedy: str = "save it as UTF-8") -> Table:
-    """The table in a file. `encoding` and `remedy` are those of `read_text`."""
-    with in_file(path):
-        table = parse_table(read_text(path, encoding, remedy=remedy))
-    table.file = str(path)
-    return table
-
-
-def parse_table(text: str) -> Table:
-    """The table in `text`, whose lines end in "\\n"."""
+    `comments` is the user's option of that name. True takes every `#`, `%` or `//` that could start a
+    comment for one. False takes it for text wherever that fits the table. None refuses a doubtful line.
+    """
     if text.count("\n") > MAX_LINES:
         raise InputError(f"has more than the limit of {MAX_LINES:,} lines")
     if max(map(text.count, ",;\t|")) > MAX_CELLS or text.count(" ") > 4 * MAX_CELLS:
@@ -144,15 +45,36 @@ def parse_table(text: str) -> Table:
     delimiter = declared[1] if declared else _delimiter(lines)
     if delimiter == '"':
         raise InputError("a quotation mark cannot be the delimiter", key="line 1")
-    split = _split_at_blanks(lines) if delimiter == BLANKS else _split(lines, delimiter)
-    rows = [row for row in split if any(row.cells)]
+    rows = _rows(lines, delimiter, MarksAsText())
+    as_text = MarksAsText()
+    has_marks = any(mark in text for mark in MARKS)
+    if has_marks and not comments:
+        body = rows[_count_titles(rows, delimiter) :]
+        as_text = find_marks_as_text(lines, rows, body, delimiter, refuse_doubt=comments is None)
+        if as_text.starts or as_text.inside:
+            rows = _rows(lines, delimiter, as_text)
     if "'" in text:
         rows = [Row(line, [_unguarded(value) for value in cells]) for line, cells in rows]
+    table = table_of_rows(rows, delimiter)
+    if has_marks:
+        numbered = enumerate(lines, 1)
+        table.skipped = {number: line.strip() for number, line in numbered if as_text.skips(number, line)}
+    first = table.rows[0].line if table.rows else len(lines) + 1
+    table.comments = [line for number, line in table.skipped.items() if number < first]
+    return table
+
+
+def table_of_rows(rows: list[Row], delimiter: str) -> Table:
+    """The table that `rows` make, once titles and empty margins are set aside. No row may be empty."""
     count = _count_titles(rows, delimiter)
-    titles, rows = [Row(line, list(filter(None, cells))) for line, cells in rows[:count]], rows[count:]
-    above = lines[: rows[0].line - 1] if rows else lines
-    comments = [line.strip() for line in above if _is_comment(line)]
-    return Table(_without_margins(rows), titles, comments, delimiter)
+    titles = [Row(line, list(filter(None, cells))) for line, cells in rows[:count]]
+    return Table(_without_margins(rows[count:]), titles, [], delimiter)
+
+
+def _rows(lines: list[str], delimiter: str, as_text: MarksAsText) -> list[Row]:
+    """The rows that are neither empty nor comments."""
+    split = _split_at_blanks(lines, as_text) if delimiter == BLANKS else _split(lines, delimiter, as_text)
+    return [row for row in split if any(row.cells)]
 
 
 def _unguarded(value: str) -> str:
@@ -160,23 +82,13 @@ def _unguarded(value: str) -> str:
     return value[1:] if value.startswith(("'=", "'+", "'-", "'@")) else value
 
 
-def _is_comment(line: str) -> bool:
-    """A spreadsheet's error value, such as #N/A, starts a row of data, which must not vanish unseen."""
-    start = line.lstrip()
-    return start.startswith(_COMMENT_MARKS) and not start.startswith(ERROR_VALUES)
-
-
-def _without_remark(line: str, delimiters: str) -> str:
-    """Cut " # …" off the last cell."""
-    remark = _REMARK.search(line, max(map(line.rfind, delimiters)) + 1)
-    return line[: remark.start()] if remark else line
-
-
 def _delimiter(lines: list[str]) -> str:
     """The first delimiter that splits most lines. Commas come late, as they also stand in numbers."""
-    filled = (line for line in lines if line.strip(" \t,;") and not _is_comment(line))
-    masked = (_QUOTATION.sub("_", line[:10_000]) for line in itertools.islice(filled, _SAMPLE_LINES))
-    sample = [_without_remark(_DICTIONARY.sub("", line), ",;\t").strip() for line in masked]
+    unmarked = (line for line in lines if line.strip(" \t,;") and not is_marked(line))
+    # Every row may start with a name such as #1.
+    filled = list(itertools.islice(unmarked, _SAMPLE_LINES)) or list(filter(None, lines[-_SAMPLE_LINES:]))
+    masked = (_QUOTATION.sub("_", line[:10_000]) for line in filled)
+    sample = [without_remark(_DICTIONARY.sub("", line), ",;\t").strip() for line in masked]
     if any('"' in line for line in sample):
         # A cell spans lines, so only the lines before it are known to be rows.
         last = next(index for index, line in enumerate(sample) if '"' in line)
@@ -200,15 +112,17 @@ def _mixes_blanks(line: str) -> bool:
 
 
 def _has_only_decimal_commas(line: str) -> bool:
+    """Whether a line is numbers between blanks, whose commas all stand inside the numbers."""
     words = line.rstrip(",;").split()
     if not all(is_number(word) for word in words if "," in word):
         return False
     return len(words) > 2 or (len(words) == 2 and all(map(is_number, words)))
 
 
-def _split_at_blanks(lines: list[str]) -> Iterator[Row]:
+def _split_at_blanks(lines: list[str], as_text: MarksAsText) -> Iterator[Row]:
+    """Split each line at runs of blanks. A cell with blanks in it stands in double quotes."""
     for number, line in enumerate(lines, 1):
-        if _is_comment(line):
+        if as_text.skips(number, line):
             continue
         if '"' not in line and "{" not in line and "#" not in line:
             yield Row(number, line.rstrip(",; \t").split())
@@ -217,21 +131,23 @@ def _split_at_blanks(lines: list[str]) -> Iterator[Row]:
         for quoted, word in _WORD.findall(line):
             if word.startswith('"'):
                 raise InputError("a quotation mark is not closed", key=f"line {number}")
-            if word.startswith("#"):
+            is_text = number in as_text.inside and word.split(maxsplit=1)[:1] != ["#"]
+            if word.startswith("#") and not is_text and not word.startswith(ERROR_VALUES):
                 break
             cells.append(word.rstrip() or quoted.replace('""', '"'))
         yield Row(number, cells)
 
 
-def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
+def _split(lines: list[str], delimiter: str, as_text: MarksAsText) -> Iterator[Row]:
+    """Split each line at `delimiter`, by CSV's rules of quoting."""
     remaining = enumerate(lines, 1)
     for number, line in remaining:
-        if _is_comment(line):
+        if as_text.skips(number, line):
             continue
-        if "#" in line:
-            line = _without_remark(line, delimiter + '"')
+        if "#" in line and number not in as_text.inside:
+            line = without_remark(line, delimiter + '"')
         if '"' not in line:
-            yield Row(number, [cell.strip() for cell in line.split(delimiter)])
+            yield Row(number, list(map(str.strip, line.split(delimiter))))
             continue
         # The csv module takes further lines only while a quoted cell is open. The one past the end
         # shows, by being taken, that a cell was never closed.
