@@ -29,11 +29,11 @@ def check_options(scenario: Scenario, engine: str, pace: float | None) -> None:
     if pace is not None and not 0 < pace < math.inf:
         raise InputError(f"must be a positive number of ticks a second, not {pace}", key="pace")
     if engine == "process":
-        from byzopt.coordinator.engines.launcher import make_room
+        from byzopt.coordinator.engines.local_launcher import check_size
 
         graph = scenario.graph
         with in_file(scenario.name):
-            make_room(len(graph), graph.number_of_edges(), max(degree for _, degree in graph.degree))
+            check_size(len(graph), graph.number_of_edges(), max(degree for _, degree in graph.degree))
 
 
 def local_engine(name: str, scenario: Scenario, folder: PinnedFolder) -> Engine:
@@ -42,7 +42,7 @@ def local_engine(name: str, scenario: Scenario, folder: PinnedFolder) -> Engine:
         from byzopt.coordinator.engines.inline import InlineEngine
 
         return InlineEngine(folder.anchor)
-    from byzopt.coordinator.engines.launcher import LocalLauncher
+    from byzopt.coordinator.engines.local_launcher import LocalLauncher
     from byzopt.coordinator.engines.process import ProcessEngine
 
     return ProcessEngine(LocalLauncher(folder.anchor), scenario.dimension)

@@ -171,8 +171,8 @@ class Cluster(Launcher):
 def run_with(forge, folder):
     def make(*_):
         engine = ProcessEngine(cluster := Cluster(forge), D)
-        engine._router.close()
-        engine._router = cluster
+        engine._barrier.router.close()
+        engine._barrier.router = cluster
         return engine
 
     table = scenario(n=4, ticks=2, liar={"kind": "silent", "off": 1}, rule="mean")

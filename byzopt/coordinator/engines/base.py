@@ -11,6 +11,8 @@ Lost: TypeAlias = dict[int, str]
 
 
 class Engine:
+    """`arrange` comes before the first `update` and after each change of the cluster. `close` comes last."""
+
     name: str
 
     def arrange(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
@@ -18,7 +20,7 @@ class Engine:
         raise NotImplementedError
 
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
-        """Run one tick."""
+        """Run one tick, and return the report of each agent that was not lost in it."""
         raise NotImplementedError
 
     def ping_all(self, tick: int) -> Lost:
@@ -33,7 +35,7 @@ class Engine:
         """Raise `InputError` if this engine cannot carry out a fault that is injected at `tick`."""
 
     def pid(self, number: int) -> int | None:
-        """Any thread may ask."""
+        """The id of a node's process on this machine, if it has one. Any thread may ask."""
         return None
 
     def close(self) -> None:

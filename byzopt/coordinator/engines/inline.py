@@ -14,6 +14,8 @@ from byzopt.scenario.cluster_state import ClusterState
 
 
 class InlineEngine(Engine):
+    """Hands each message straight to its receiver's link, so no agent is ever lost."""
+
     name = "inline"
 
     def __init__(self, folder: Path) -> None:
@@ -26,20 +28,23 @@ class InlineEngine(Engine):
     def arrange(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
         agents = {}
         for number, link_config in cluster.link_configs().items():
-            member, agent = cluster.members[number], self._agents.get(number)
+            member = cluster.members[number]
+            agent = self._agents.get(number)
             try:
                 if agent is None or self._epochs[number] != member.epoch:
                     agent = make_agent(cluster.part(number, states[number]), self._folder)
                 agent.follow(link_config)
             except (Exception, SystemExit) as error:
                 raise failure(member.name, tick, describe(error)) from None
-            agents[number], self._epochs[number] = agent, member.epoch
+            agents[number] = agent
+            self._epochs[number] = member.epoch
         self._agents = agents
         return {}
 
     @np.errstate(all="ignore")
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
-        agents, began = self._agents, time.monotonic()
+        agents = self._agents
+        began = time.monotonic()
         reports = {}
         try:
             for number, agent in agents.items():

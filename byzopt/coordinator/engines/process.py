@@ -1,120 +1,85 @@
-"""The process engine: a barrier over one process for each agent. Data never passes through it."""
+"""The process engine: one process for each agent, held in step by the barrier in `barrier.py`.
 
+Honest values go from agent to agent. The coordinator gets each state for the log, and relays them to liars.
+"""
+
+import functools
 import secrets
-import time
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import NamedTuple
 
 import msgspec
 import zmq
 
+from byzopt.coordinator.engines import reports
+from byzopt.coordinator.engines.barrier import CHECK_SECONDS, Barrier, NodeProcess
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.coordinator.engines.launcher import Launcher
-from byzopt.coordinator.engines.watchdog import Watchdog
 from byzopt.node import protocol, wire
-from byzopt.node.agent import failure
-from byzopt.node.protocol import Failed, Go, Hello, LinkConfig, Order, Report, Waiting, Wiring
+from byzopt.node.protocol import Go, Hello, LinkConfig, Report, Wiring
 from byzopt.node.sockets import Socket
 from byzopt.scenario.cluster_state import ClusterState
 
-A = TypeVar("A")
-
-_SNDMORE = int(zmq.SNDMORE)
-# Seconds between looks at the watchdog and the launcher while answers are outstanding.
-_GLANCE = 0.05
+# Making many connections at once can take long with no node done, so each buys a little more time.
+_CONNECTIONS_PER_SECOND = 500
+_MAX_ADDRESS = 1000
 
 
-@dataclass
-class _Process:
-    identity: bytes
-    name: str
-    epoch: int
-    liar: bool
-    address: str = ""
-    pid: int | None = None
-    wiring: Wiring | None = None
+class _Connection(NamedTuple):
+    """An arc between two particular processes. If any of this changes, it is connected anew."""
+
+    receiver: int
+    sender: int
+    generation: int
+    sender_epoch: int
+    receiver_epoch: int
 
 
 class ProcessEngine(Engine):
+    """Gets its processes from a launcher, which may be on this machine or on others."""
+
     name = "process"
 
     def __init__(self, launcher: Launcher, dimension: int) -> None:
         self.launcher = launcher
         self._dimension = dimension
         self._context: zmq.Context[Socket] = zmq.Context()
-        self._router = self._context.socket(zmq.ROUTER)
-        self._router.linger = 0
-        self._router.backlog = 4096
-        self._router.rcvtimeo = int(1000 * _GLANCE)
+        router = self._context.socket(zmq.ROUTER)
+        router.linger = 0
+        router.backlog = 4096
+        router.rcvtimeo = int(1000 * CHECK_SECONDS)
         # Nodes speak only when spoken to, so a long queue is a flood.
-        self._router.rcvhwm = 16
-        self._router.maxmsgsize = min(2**30, 2**20 + 16_384 * dimension)
-        launcher.listen(self._router)
-        self._processes: dict[int, _Process] = {}
-        self._numbers: dict[bytes, int] = {}
-        # Each arc's private topic, by its receiver, sender, generation and both their epochs.
-        self._topics: dict[tuple[int, ...], bytes] = {}
-        self._dead: Lost = {}
+        router.rcvhwm = 16
+        router.maxmsgsize = min(2**30, 2**20 + 16_384 * dimension)
+        launcher.listen(router)
+        self._barrier = Barrier(router, launcher)
+        self._processes = self._barrier.processes
+        # Each connection's private topic.
+        self._topics: dict[_Connection, bytes] = {}
         self._timeout = 0.0
 
     def arrange(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
-        network, members = cluster.scenario.network, cluster.members
-        self._timeout = network.timeout + network.realtime * network.deadline / 1000
+        network = cluster.scenario.network
+        self._timeout = network.timeout + (network.deadline / 1000 if network.realtime else 0)
         for number, process in list(self._processes.items()):
-            if not members[number].alive or members[number].epoch != process.epoch:
-                self._end(number)
-        if new := [n for n, member in enumerate(members) if member.alive and n not in self._processes]:
-            for number, identity in zip(new, self.launcher.start(cluster, new), strict=True):
-                member = members[number]
-                self._processes[number] = _Process(identity, member.name, member.epoch, bool(member.attack))
-                self._numbers[identity] = number
-            hellos, lost = self._gather(Hello, new, tick)
-            for number, hello in hellos.items():
-                self._processes[number].address, self._processes[number].pid = hello.address, hello.pid
-                self._send(number, cluster.part(number, states[number]))
-            if lost:
-                return lost
-        changed = []
-        for number, wiring in self._wire(cluster.link_configs(), tick).items():
-            old, self._processes[number].wiring = self._processes[number].wiring, wiring
-            if old is None or msgspec.structs.replace(old, tick=tick) != wiring:
-                self._send(number, wiring)
-                changed.append(number)
-        # Making many connections at once can take long with no node done.
-        return self._gather(protocol.Wired, changed, tick, slack=len(self._topics) / 500)[1]
-
-    def _wire(self, link_configs: dict[int, LinkConfig], tick: int) -> dict[int, Wiring]:
-        wirings = {number: Wiring(tick, link_config, {}, {}) for number, link_config in link_configs.items()}
-        topics: dict[tuple[int, ...], bytes] = {}
-        for number, link_config in link_configs.items():
-            for arc in link_config.arcs:
-                if arc.epoch is not None:
-                    key = (number, arc.sender, arc.generation, arc.epoch, self._processes[number].epoch)
-                    topic = topics[key] = self._topics.get(key) or b"@" + secrets.token_bytes(7)
-                    wirings[number].sources[arc.sender] = (self._processes[arc.sender].address, topic)
-                    wirings[arc.sender].topics[number] = topic
-        self._topics = topics
-        return wirings
+            member = cluster.members[number]
+            if not member.alive or member.epoch != process.epoch:
+                self._barrier.kill(number)
+        # A loss changes the cluster, so the caller comes back, and the links are made then.
+        return self._start_missing(cluster, states, tick) or self._connect(cluster, tick)
 
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
-        send, go = self._router.send, protocol.encode(Go(tick))
+        barrier = self._barrier
+        processes = self._processes.values()
         # Liars first, since the others wait for them.
-        if liars := [process for process in self._processes.values() if process.liar]:
-            informed = protocol.encode(Go(tick, b"".join(states)))
-            for process in liars:
-                send(process.identity, _SNDMORE)
-                send(informed)
-        for process in self._processes.values():
-            if not process.liar:
-                send(process.identity, _SNDMORE)
-                send(go)
-        return self._gather(Report, self._processes, tick)
+        if liars := [process for process in processes if process.liar]:
+            barrier.broadcast(liars, Go(tick, b"".join(states)))
+        barrier.broadcast([process for process in processes if not process.liar], Go(tick))
+        accept = functools.partial(self._accept_report, tick)
+        return barrier.wait(Report, self._processes, tick, self._timeout, accept=accept)
 
     def ping_all(self, tick: int) -> Lost:
-        for number in self._processes:
-            self._send(number, protocol.Ping())
-        return self._gather(protocol.Pong, self._processes, tick)[1]
+        self._barrier.broadcast(list(self._processes.values()), protocol.Ping())
+        return self._barrier.wait(protocol.Pong, self._processes, tick, self._timeout).lost
 
     def pid(self, number: int) -> int | None:
         process = self._processes.get(number)
@@ -126,104 +91,62 @@ class ProcessEngine(Engine):
         finally:
             self._context.destroy(linger=0)
 
-    def _send(self, number: int, order: Order) -> None:
-        self._router.send_multipart((self._processes[number].identity, protocol.encode(order)))
+    def _start_missing(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
+        """Start a process for each live node that has none, and tell it which agent it is."""
+        members = cluster.members
+        new = [n for n, member in enumerate(members) if member.alive and n not in self._processes]
+        if not new:
+            return {}
+        for number, identity in zip(new, self.launcher.start(cluster, new), strict=True):
+            member = members[number]
+            self._barrier.add(number, NodeProcess(identity, member.name, member.epoch, bool(member.attack)))
+        hellos = self._barrier.wait(Hello, new, tick, self._timeout, accept=_accept_hello)
+        for number, hello in hellos.given.items():
+            process = self._processes[number]
+            process.address = hello.address
+            process.pid = hello.pid
+            self._barrier.send(number, cluster.part(number, states[number]))
+        return hellos.lost
 
-    def _end(self, number: int) -> None:
-        identity = self._processes.pop(number).identity
-        del self._numbers[identity]
-        self._dead.pop(number, None)
-        self.launcher.kill(identity)
+    def _connect(self, cluster: ClusterState, tick: int) -> Lost:
+        """Tell each node whose links have changed, and wait until they are up."""
+        changed = []
+        for number, wiring in self._wirings(cluster.link_configs(), tick).items():
+            process = self._processes[number]
+            if process.wiring is None or msgspec.structs.replace(process.wiring, tick=tick) != wiring:
+                self._barrier.send(number, wiring)
+                changed.append(number)
+            process.wiring = wiring
+        slack = len(self._topics) / _CONNECTIONS_PER_SECOND
+        return self._barrier.wait(protocol.Wired, changed, tick, self._timeout, slack=slack).lost
 
-    def _gather(
-        self, kind: type[A], numbers: Iterable[int], tick: int, slack: float = 0.0
-    ) -> tuple[dict[int, A], Lost]:
-        """One answer from each of these nodes, unless it is lost."""
-        awaited = set(numbers)
-        answers: dict[int, A] = {}
-        lost: Lost = {}
-        watchdog = Watchdog(self._timeout, self._timeout + slack, self._busy)
-        glanced = time.monotonic()
-        while awaited:
-            number, answer = self._receive()
-            if number in awaited:
-                if isinstance(answer, kind) and self._accept(number, answer, tick):
-                    answers[number] = answer
-                    awaited.remove(number)
-                    watchdog.answered()
-                    continue
-                if isinstance(answer, Failed):
-                    raise failure(self._processes[number].name, tick, answer.cause)
-                if isinstance(answer, Waiting):
-                    watchdog.waiting(number, answer.peers)
-                    if gone := [p for p in answer.peers if p in self._dead or p not in self._processes]:
-                        self._send(number, protocol.Skip(gone))
-                else:
-                    self._dead[number] = "it sent the coordinator something that is not an answer"
-            now = time.monotonic()
-            if now - glanced >= _GLANCE:
-                self._glance(watchdog, now - glanced, awaited)
-                glanced = now
-            for number in awaited & self._dead.keys():
-                lost[number] = self._dead[number]
-                awaited.remove(number)
-                self._end(number)
-                watchdog.answered()
-        return answers, lost
+    def _wirings(self, link_configs: dict[int, LinkConfig], tick: int) -> dict[int, Wiring]:
+        """Add addresses and topics to each node's links. A connection keeps its topic while it lasts."""
+        wirings = {number: Wiring(tick, link_config, {}, {}) for number, link_config in link_configs.items()}
+        topics: dict[_Connection, bytes] = {}
+        for number, link_config in link_configs.items():
+            epoch = self._processes[number].epoch
+            for arc in link_config.arcs:
+                if arc.epoch is not None:
+                    connection = _Connection(number, arc.sender, arc.generation, arc.epoch, epoch)
+                    topic = topics[connection] = self._topics.get(connection) or b"@" + secrets.token_bytes(7)
+                    wirings[number].sources[arc.sender] = (self._processes[arc.sender].address, topic)
+                    wirings[arc.sender].topics[number] = topic
+        self._topics = topics
+        return wirings
 
-    def _receive(self) -> tuple[int, Any]:
-        """The next answer and who gave it, known by the socket's identity alone. (−1, None) if none came."""
-        try:
-            identity, *frames = self._router.recv_multipart()
-        except zmq.Again:
-            return -1, None
-        try:
-            return self._numbers.get(identity, -1), protocol.ANSWERS.decode(frames[0])
-        except (msgspec.DecodeError, ValueError, RecursionError):
-            return self._numbers.get(identity, -1), None
-
-    def _glance(self, watchdog: Watchdog, seconds: float, awaited: set[int]) -> None:
-        for identity, cause in self.launcher.deaths().items():
-            if identity in self._numbers:
-                self._dead[self._numbers[identity]] = cause
-        hung, skips = watchdog.judge(seconds, awaited - self._dead.keys())
-        for number in hung:
-            self._dead[number] = f"it did not answer for {self._timeout:g} s"
-        for number, peers in skips.items():
-            self._send(number, protocol.Skip(peers))
-
-    def _busy(self, number: int) -> float | None:
-        return self.launcher.busy(self._processes[number].identity)
-
-    def _accept(self, number: int, answer: object, tick: int) -> bool:
-        """Whether an answer speaks only of the node's own arcs, in the right sizes."""
-        if isinstance(answer, Hello):
-            return answer.version == protocol.VERSION and len(answer.address) < 1000
-        if not isinstance(answer, Report):
-            return True
-        process, row = self._processes[number], 8 * self._dimension
-        wiring = process.wiring
-        assert wiring is not None
-        if (
-            answer.tick != tick
-            or len(answer.state) != row
-            or (answer.mixed is not None and len(answer.mixed) != row)
-        ):
+    def _accept_report(self, tick: int, number: int, report: Report) -> bool:
+        """Check a report. The receiver of an oversized lie still waits for it, and is told at once."""
+        process = self._processes[number]
+        assert process.wiring is not None, "a node is linked before its first tick"
+        if not reports.is_valid(report, tick, process.wiring, process.liar, 8 * self._dimension):
             return False
-        if answer.notes:
-            senders = {arc.sender for arc in wiring.link_config.arcs}
-            if len({note[0] for note in answer.notes}) < len(answer.notes) or not all(
-                sender in senders and abs(age) <= tick and surplus >= 0
-                for sender, _, age, surplus in answer.notes
-            ):
-                return False
-        if answer.lies and (not process.liar or len(answer.lies) > len(wiring.topics)):
-            return False
-        for told in answer.lies:
-            if told.receiver not in wiring.topics or len(told.head) > 64:
-                return False
-            if told.value is not None and len(told.value) != row:
-                return False
-            if told.longest > wire.longest(self._dimension) and told.receiver in self._processes:
-                self._send(told.receiver, protocol.Close(number))
+        for lie in report.lies:
+            oversized = lie.longest > wire.longest(self._dimension)
+            if oversized and lie.receiver in self._processes:
+                self._barrier.send(lie.receiver, protocol.Close(number))
         return True
+
+
+def _accept_hello(_: int, hello: Hello) -> bool:
+    return hello.version == protocol.VERSION and len(hello.address) < _MAX_ADDRESS
