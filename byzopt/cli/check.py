@@ -1,7 +1,6 @@
 """`byzopt check`."""
 
 import contextlib
-import shlex
 import shutil
 import sys
 import textwrap
@@ -11,8 +10,10 @@ import click
 
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.searching import EXIT_CODES, reassurance, time_limit_option
-from byzopt.guarantee import Guarantee, check
+from byzopt.core.shell import command_line
+from byzopt.guarantee import Guarantee
 from byzopt.guarantee.counterexample import refuse_foreign_file, write_counterexample
+from byzopt.guarantee.theorem import check_loaded
 from byzopt.scenario.schema import Scenario, load_scenario
 from byzopt.topologies.resilience import resilience
 
@@ -42,7 +43,7 @@ def check_command(file: Path, counterexample: Path | None, time_limit: float, as
         for text in scenario.warnings:
             warn(text)
         with reassurance(time_limit):
-            guarantee = check(scenario, time_limit)
+            guarantee = check_loaded(scenario, time_limit, file)
             written = counterexample and _refute(scenario, counterexample, time_limit)
     if as_json:
         emit(guarantee.as_dict() | {"counterexample": counterexample if written else None})
@@ -52,7 +53,7 @@ def check_command(file: Path, counterexample: Path | None, time_limit: float, as
             say(f"The paper's worst-case constants: {guarantee.constants}.")
         say(guarantee.verdict)
         if written:
-            say(f"To see the honest agents stay apart: byzopt run {shlex.quote(str(counterexample))}")
+            say(f"To see the honest agents stay apart: {command_line('byzopt', 'run', counterexample)}")
     unproven = False if guarantee.refuted else None
     click.get_current_context().exit(EXIT_CODES[guarantee.guaranteed or unproven])
 
@@ -69,14 +70,16 @@ def _refute(scenario: Scenario, path: Path, time_limit: float) -> bool:
 
 
 def _table(guarantee: Guarantee) -> str:
+    """A row for each condition, wrapped to the terminal. A command stays on one line, to be pasted."""
     width = min(max(shutil.get_terminal_size((110, 24)).columns, 70), 130)
     names = max(len(condition.name) for condition in guarantee.conditions)
     lines = []
     for condition in guarantee.conditions:
         head = f"{condition.name:{names}}  {condition.status:7}  "
-        texts = [condition.finding, *[f"Remedy: {condition.remedy}"] * bool(condition.remedy)]
-        for text in texts:
-            for line in textwrap.wrap(text, width - len(head), break_on_hyphens=False):
+        remedy = f"Remedy: {condition.remedy}".split("\n") if condition.remedy else []
+        for text in [condition.finding, *remedy]:
+            wrapped = textwrap.wrap(text, width - len(head), break_on_hyphens=False, break_long_words=False)
+            for line in [text] if text.startswith("byzopt ") else wrapped:
                 lines.append(head + line)
                 head = " " * len(head)
     return "\n".join(lines)

@@ -1,5 +1,7 @@
 """`byzopt graph`: check, build, repair and convert networks."""
 
+import contextlib
+import sys
 import time
 import typing
 from collections.abc import Callable
@@ -16,6 +18,7 @@ from byzopt.cli.searching import EXIT_CODES, reassurance, time_limit_option
 from byzopt.core import specs
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context
+from byzopt.core.shell import command_line
 from byzopt.topologies.generators.resilient import Goal, Resilient
 from byzopt.topologies.io import read_graph
 from byzopt.topologies.io.writing import FORMATS, format_for, write_graph
@@ -23,6 +26,9 @@ from byzopt.topologies.resilience import largest_beta, resilience
 from byzopt.topologies.resilience.kappa import MAX_SEARCHED_NODES
 from byzopt.topologies.resilience.repair import repair
 from byzopt.topologies.size import counted
+
+if typing.TYPE_CHECKING:
+    from byzopt.scenario.schema import Scenario
 
 _PATH = click.Path(path_type=Path)
 _COUNT = click.IntRange(0, 10**6)
@@ -101,7 +107,8 @@ def _check(
         if verdict is None:
             lines.insert(2, "Raise --time-limit to search for longer.")
         elif answer.witness and len(graph) > r + 2 * s:
-            lines.insert(2, "`byzopt graph repair` finds links that make it resilient.")
+            repairing = command_line("byzopt", "graph", "repair", file, "--r", r, "--s", s, *_reading_flags())
+            lines.insert(2, f"To find links that make it resilient: {repairing}")
         elif answer.kappa_bounds and answer.kappa is None:
             if len(graph) > MAX_SEARCHED_NODES:
                 lines.insert(2, f"The exact κ is searched for only up to {MAX_SEARCHED_NODES:,} nodes.")
@@ -112,6 +119,22 @@ def _check(
     else:
         say("\n".join(lines))
     click.get_current_context().exit(EXIT_CODES[verdict])
+
+
+def _reading_flags() -> list[str]:
+    """The flags with which this command read its graph, for another that must read it the same way."""
+    context = click.get_current_context()
+    words = []
+    for option in context.command.params:
+        value = context.params.get(option.name or "")
+        if not (option.name or "").startswith("reading_") or value is None:
+            continue
+        if isinstance(value, bool):
+            words += option.opts[:1] if value else option.secondary_opts[:1]
+            continue
+        for each in value if option.multiple else [value]:
+            words += [option.opts[0], *map(str, each if option.nargs > 1 else [each])]
+    return words
 
 
 def _beta_in_words(low: int, high: int, dimension: int) -> str:
@@ -157,7 +180,8 @@ def _build(
 
 @graph_command.command("repair")
 @click.argument("file", type=_PATH)
-@_removal_options(required=True)
+@_removal_options(required=False)
+@click.option("--scenario", is_flag=True, help="FILE is a scenario, though its name does not end in .toml.")
 @click.option(
     "--both-ways/--one-way",
     default=None,
@@ -170,8 +194,9 @@ def _build(
 @reading_options
 def _repair(
     file: Path,
-    r: int,
-    s: int,
+    r: int | None,
+    s: int | None,
+    scenario: bool,
     both_ways: bool | None,
     output: Path | None,
     to: str | None,
@@ -181,12 +206,22 @@ def _repair(
 ) -> None:
     """Find a small set of new links that makes the graph in FILE (R,S)-resilient.
 
+    FILE may be a scenario. R and S are then its β and dβ, unless you give them.
+
     The result is always proven resilient. More time may find fewer links.
     """
     if output:
         format_for(output, to)
         _refuse_overwriting(file, output)
-    graph = _read(file, reading)
+    if scenario or file.suffix.lower() == ".toml":
+        loaded = _read_scenario(file, reading, output)
+        graph = loaded.graph
+        r = loaded.beta if r is None else r
+        s = loaded.dimension * loaded.beta if s is None else s
+    elif r is None or s is None:
+        raise click.UsageError("Give both --r and --s, or a scenario as FILE.")
+    else:
+        graph = _read(file, reading)
     if both_ways is None:
         both_ways = all(graph.has_edge(v, u) for u, v in graph.edges)
     with in_file(file), reassurance(time_limit):
@@ -238,8 +273,24 @@ def _read(file: Path, reading: dict[str, Any]) -> nx.DiGraph:
     return graph
 
 
+def _read_scenario(file: Path, reading: dict[str, Any], output: Path | None) -> "Scenario":
+    """The scenario whose graph is to be repaired. `output` may be neither it nor its graph's file."""
+    from byzopt.scenario.schema import load_scenario
+    from byzopt.scenario.tables import read_table
+
+    if reading:
+        raise click.UsageError(f"A scenario says how its graph is read: drop --{next(iter(reading))}.")
+    # What plug-ins print is not the result.
+    with contextlib.redirect_stdout(sys.stderr):
+        scenario = load_scenario(file)
+    topology = read_table(file)[0]["topology"]
+    if output and isinstance(topology, dict) and "file" in topology:
+        _refuse_overwriting(file.parent / topology["file"], output)
+    return scenario
+
+
 def _size(graph: nx.DiGraph) -> dict[str, Any]:
-    return {"nodes": len(graph), "arcs": graph.number_of_edges(), "summary": graph.graph["summary"]}
+    return {"nodes": len(graph), "arcs": graph.number_of_edges(), "summary": graph.graph.get("summary")}
 
 
 def _refuse_overwriting(source: Path, output: Path) -> None:

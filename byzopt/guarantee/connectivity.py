@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from byzopt.guarantee.conditions import MORE_TIME, Condition
 from byzopt.scenario.schema import Scenario
-from byzopt.topologies.resilience.decision import decide
+from byzopt.topologies.resilience.decision import Answer, decide
 from byzopt.topologies.resilience.kappa import Bounds
-from byzopt.topologies.resilience.network import Network
+from byzopt.topologies.resilience.numbered import NumberedGraph
 from byzopt.topologies.resilience.solver import share
 from byzopt.topologies.resilience.witness import list_nodes
 from byzopt.topologies.size import counted
@@ -18,13 +18,19 @@ class Connectivity:
     """The paper's proof needs at most β liars in all. With more, the honest graph must be resilient too."""
 
     def __init__(self, scenario: Scenario, liars: Collection[str], deadline: float) -> None:
-        self._scenario, self._liars = scenario, liars
+        self._liars = liars
         self._r, self._s = scenario.beta, scenario.dimension * scenario.beta
-        self.network = Network(scenario.graph)
+        self.network = NumberedGraph(scenario.graph)
         crowded = len(liars) > scenario.beta
         self.answer, bounds = decide(self.network, self._r, self._s, share(deadline, 0.5 if crowded else 1))
         self._bounds: list[Bounds | None] = [bounds]
-        self.liars_condition = self._crowd(deadline) if crowded else self._few()
+        # The answer for the graph without the liars, where that is needed and anyone is left.
+        self._honest: Answer | None = None
+        if crowded and len(liars) < len(scenario.graph):
+            self._honest, bounds = decide(NumberedGraph(scenario.graph, without=liars), 0, self._s, deadline)
+            self._bounds.append(bounds)
+        elif crowded:
+            self._bounds.append(None)
 
     @property
     def kappa_bounds(self) -> tuple[int, int] | None:
@@ -43,37 +49,31 @@ class Connectivity:
         for bounds in known:
             bounds.narrow(min(deadline, time.monotonic() + spare))
 
-    def resilience_condition(self) -> Condition:
-        name, r, s, answer = "resilience", self._r, self._s, self.answer
+    def resilience_condition(self, remedy: str) -> Condition:
+        """The graph must be (β, dβ)-resilient."""
+        name, answer = "resilience", self.answer
         if answer.resilient is None:
             return Condition(name, "unknown", f"It is {answer}.", MORE_TIME)
         if bounds := self._bounds[0]:
             found = replace(answer, kappa_bounds=(bounds.low, bounds.high))
             return Condition(name, "holds", f"The graph is {found}.")
-        remedy = f"Add links with `byzopt graph repair --r {r} --s {s}`, or use the topology resilient."
-        if self.network.size <= r + 2 * s:
-            remedy = f"Use at least {r + 2 * s + 1} agents, or lower beta or the dimension."
         return Condition(name, "fails", f"The graph is {answer}. {answer.reason}", remedy)
 
-    def _count(self) -> str:
-        if not self._liars:
-            return "No node lies or crashes"
-        return f"{counted(len(self._liars), 'node')} may lie or crash, {list_nodes(self._liars)}"
-
-    def _few(self) -> Condition:
-        return Condition("liars in all", "holds", f"{self._count()}, and β is {self._r}.")
-
-    def _crowd(self, deadline: float) -> Condition:
-        name, graph = "liars in all", self._scenario.graph
-        opening, remedy = f"{self._count()}, but β is {self._r}.", "Have fewer such nodes, or raise beta."
-        if len(self._liars) == len(graph):
-            self._bounds.append(None)
+    def liars_condition(self, remedy: str) -> Condition:
+        """At most β liars, or else a resilient graph of the others."""
+        name, honest = "liars in all", self._honest
+        count = (
+            f"{counted(len(self._liars), 'node')} may lie or stay down for good, {list_nodes(self._liars)}"
+        )
+        if len(self._liars) <= self._r:
+            opening = count if self._liars else "No node lies or stays down for good"
+            return Condition(name, "holds", f"{opening}, and β is {self._r}.")
+        opening = f"{count}, but β is {self._r}."
+        if honest is None:
             return Condition(name, "fails", f"{opening} No agent is honest.", remedy)
-        answer, bounds = decide(Network(graph, without=self._liars), 0, self._s, deadline)
-        self._bounds.append(bounds)
-        if answer.resilient is None:
-            return Condition(name, "unknown", f"{opening} For the honest graph, it is {answer}.", MORE_TIME)
-        if answer.resilient:
-            finding = f"{opening} The honest graph is {answer}, which is all that the proof needs."
+        if honest.resilient is None:
+            return Condition(name, "unknown", f"{opening} For the honest graph, it is {honest}.", MORE_TIME)
+        if honest.resilient:
+            finding = f"{opening} The honest graph is {honest}, which is all that the proof needs."
             return Condition(name, "holds", finding)
-        return Condition(name, "fails", f"{opening} The honest graph is {answer}. {answer.reason}", remedy)
+        return Condition(name, "fails", f"{opening} The honest graph is {honest}. {honest.reason}", remedy)

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+# Below 10 to this power, a first-order formula is exact to the last bit, and nothing has underflowed yet.
+_LOG10_NEGLIGIBLE = -30
+
 
 @dataclass(frozen=True)
 class Constants:
@@ -23,7 +26,7 @@ def constants(n: int, subsets: int, dimension: int, beta: int) -> Constants:
     honest = dimension * beta + 1
     log_eta = -math.log10(honest * (1 + subsets) * math.comb(honest + beta, honest))
     log_power = (n - 1) * log_eta
-    if log_power < -30:
+    if log_power < _LOG10_NEGLIGIBLE:
         # To within 1e-30 of itself, 1 − (1 − x)^(1/m) is x/m.
         return Constants(log_eta, log_power - math.log10(n - 1))
     return Constants(log_eta, math.log10(-math.expm1(math.log1p(-(10**log_power)) / (n - 1))))

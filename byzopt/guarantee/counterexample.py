@@ -25,6 +25,7 @@ def refuse_foreign_file(path: Path) -> None:
 
 
 def write_counterexample(scenario: Scenario, witness: Witness, path: Path) -> None:
+    """Write `counterexample` as a file that explains itself."""
     table = counterexample(scenario, witness)
     story = f"{witness} The first set starts at -1 and the second at 1. Any liars tell each its own value."
     comment = "".join(f"# {line}\n" for line in textwrap.wrap(printable(story), 108))

@@ -1,10 +1,12 @@
 """Theorem 1 of Zhu, Lin, Velasquez and Liu, "Resilient Distributed Optimization", as a list of conditions."""
 
+import os
 import time
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
-from byzopt.guarantee import faults
+from byzopt.guarantee import remedies
 from byzopt.guarantee.conditions import (
     Condition,
     covers,
@@ -14,6 +16,8 @@ from byzopt.guarantee.conditions import (
 )
 from byzopt.guarantee.connectivity import Connectivity
 from byzopt.guarantee.constants import Constants, constants
+from byzopt.guarantee.liars import liars_of, most_heard, neighbourhood_condition, silence_conditions
+from byzopt.guarantee.lockstep import network_condition
 from byzopt.guarantee.objectives import redundancy_condition, survey
 from byzopt.rules.hull import Hull
 from byzopt.scenario.schema import Scenario, load_scenario
@@ -21,9 +25,14 @@ from byzopt.scenario.tables import Source
 from byzopt.topologies.resilience import TIME_LIMIT, Witness
 from byzopt.topologies.resilience.decision import deadline_after
 from byzopt.topologies.resilience.solver import share
+from byzopt.topologies.resilience.witness import list_nodes
 
 # The paper's Proposition 1, that the honest agents agree on some point, does without these.
 _ONLY_FOR_OPTIMALITY = ("redundancy", "optimal set")
+# The graph is the hardest part, and may take this share of the time limit.
+_GRAPH_SHARE = 0.6
+# The exact κ is only for show once its bounds settle the redundancy.
+_EXACT_KAPPA_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,8 @@ class Guarantee:
     witness: Witness | None
     # η and λ, where the rule and the graph give them a meaning.
     constants: Constants | None
+    # Agents that are honest at the last tick, but not covered: they lie or crash in a longer run.
+    left_out: tuple[str, ...] = ()
 
     @property
     def guaranteed(self) -> bool:
@@ -63,7 +74,9 @@ class Guarantee:
     def verdict(self) -> str:
         """One line."""
         if self.guaranteed:
-            return "Guaranteed: given enough ticks, the honest agents converge to one optimal point."
+            promise = "Guaranteed: given enough ticks, the honest agents converge to one optimal point."
+            late = f" That leaves out {list_nodes(self.left_out)}, whose faults begin after the last tick."
+            return promise + late if self.left_out else promise
         parts = [
             f"{word}: {', '.join(names)}."
             for status, word in (("fails", "Fails"), ("unknown", "Unknown"))
@@ -73,6 +86,7 @@ class Guarantee:
         return " ".join([opening, *parts, *["Agreement on some point is guaranteed."] * self.consensus])
 
     def as_dict(self) -> dict[str, Any]:
+        """What `byzopt check --json` prints."""
         bounds = self.kappa_bounds
         return {
             "guaranteed": self.guaranteed,
@@ -80,6 +94,7 @@ class Guarantee:
             "verdict": self.verdict,
             "reasons": self.reasons,
             "conditions": [asdict(condition) for condition in self.conditions],
+            "left_out": list(self.left_out),
             "kappa": bounds[0] if bounds and bounds[0] == bounds[1] else None,
             "kappa_bounds": bounds and list(bounds),
             "redundancy": self.redundancy,
@@ -103,30 +118,40 @@ def check(scenario: Source | Scenario, time_limit: float | None = TIME_LIMIT) ->
 
     What is not settled within `time_limit` seconds of loading it is "unknown", and so not guaranteed.
     """
-    scenario = load_scenario(scenario)
+    file = Path(scenario) if isinstance(scenario, str | os.PathLike) else None
+    return check_loaded(load_scenario(scenario), time_limit, file)
+
+
+def check_loaded(scenario: Scenario, time_limit: float | None, file: Path | None) -> Guarantee:
+    """`check`, with the file that its remedies may name."""
     deadline = deadline_after(time_limit)
-    objectives = scenario.objectives
-    liars = faults.liars_of(scenario)
-    graph = Connectivity(scenario, liars, share(deadline, 0.6))
+    agents, liars = len(scenario.graph), liars_of(scenario)
+    graph = Connectivity(scenario, liars.lasting, share(deadline, _GRAPH_SHARE))
     left = deadline - time.monotonic()
-    optimum, optimal_set, measured = survey(objectives, scenario.dimension, max(len(liars), 1), left)
-    graph.settle(len(objectives) - measured.at_least, deadline, spare=min(left / 10, 2))
+    found = survey(scenario.objectives, scenario.dimension, max(len(liars.lasting), 1), left)
+    proven_k = found.redundancy.at_least
+    graph.settle(agents - proven_k, deadline, spare=min(left / 10, _EXACT_KAPPA_SECONDS))
+    too_many = most_heard(scenario, liars) > scenario.beta or graph.liars_condition("").status == "fails"
+    fewer_liars = remedies.fewer_liars(scenario, liars, proven_k, deadline) if too_many else ""
     conditions = (
-        rule_condition(scenario.rule),
-        graph.resilience_condition(),
-        redundancy_condition(measured, graph.kappa_bounds, objectives.values(), optimum),
-        optimal_set,
-        subgradient_condition(objectives),
-        step_condition(scenario.step),
-        graph.liars_condition,
-        faults.neighbourhood_condition(scenario, liars),
-        faults.network_condition(scenario, liars),
+        rule_condition(scenario),
+        graph.resilience_condition(remedies.more_links(scenario, file)),
+        redundancy_condition(found, graph.kappa_bounds, agents),
+        found.optimal_set,
+        subgradient_condition(scenario.objectives),
+        step_condition(scenario, found.optimum),
+        graph.liars_condition(fewer_liars),
+        neighbourhood_condition(scenario, liars, fewer_liars),
+        *silence_conditions(scenario, liars),
+        network_condition(scenario, liars.lasting),
     )
     rates = _constants(scenario, graph) if graph.kappa_bounds else None
-    return Guarantee(conditions, graph.kappa_bounds, measured.k, graph.answer.witness, rates)
+    witness = graph.answer.witness
+    return Guarantee(conditions, graph.kappa_bounds, found.redundancy.k, witness, rates, tuple(liars.late))
 
 
 def _constants(scenario: Scenario, graph: Connectivity) -> Constants | None:
+    """The paper defines them only for its own rule, and for two agents or more."""
     rule, d, beta = scenario.rule, scenario.dimension, scenario.beta
     if not covers(rule) or not isinstance(rule, Hull) or graph.network.size < 2:
         return None

@@ -150,6 +150,7 @@ def test_with_no_liars_the_objectives_must_still_share_a_minimiser():
         {"kind": "loss", "rate": 0.01},
         {"kind": "loss", "rate": 0.5, "at": 100, "until": 200},
         {"kind": "loss", "rate": 1, "links": [["0", "1"]]},
+        {"kind": "loss", "rate": 1, "at": 400},
         {"kind": "burst"},
         {"kind": "corrupt", "rate": 0.1, "node": "2", "direction": "in"},
         {"kind": "reorder", "rate": 0.1},
@@ -175,7 +176,6 @@ def test_a_fault_that_voids_the_theorem_is_named(fault):
     [
         {"kind": "loss", "rate": 0},
         {"kind": "loss", "rate": 1, "node": "7"},
-        {"kind": "loss", "rate": 1, "at": 400},
         {"kind": "duplicate", "rate": 0.5},
         {"kind": "delay", "ms": 60, "jitter": 40, "distribution": "uniform"},
         {"kind": "bandwidth", "kbps": 1000},

@@ -13,7 +13,7 @@ from byzopt.core.errors import InputError
 from byzopt.topologies.resilience import shortcuts
 from byzopt.topologies.resilience.formulas import find_split
 from byzopt.topologies.resilience.kappa import Bounds
-from byzopt.topologies.resilience.network import Network, Split
+from byzopt.topologies.resilience.numbered import NumberedGraph, Split
 from byzopt.topologies.resilience.solver import OutOfTime, share
 from byzopt.topologies.resilience.witness import Witness
 
@@ -88,7 +88,7 @@ def resilience(
     False
     """
     deadline = deadline_after(time_limit)
-    network = network_of(graph)
+    network = numbered_graph(graph)
     answer, bounds = decide(network, whole(r, "r"), whole(s, "s"), deadline)
     if not kappa or bounds is None:
         return answer
@@ -100,7 +100,7 @@ def resilience(
 def largest_beta(graph: nx.Graph, dimension: int, time_limit: float | None = TIME_LIMIT) -> tuple[int, int]:
     """Proven bounds on the largest β for which `graph` is (β, dβ)-resilient; −1 if it is not even rooted."""
     deadline = deadline_after(time_limit)
-    network = network_of(graph)
+    network = numbered_graph(graph)
     d = whole(dimension, "dimension", least=1)
     low = -1
     high = max(0, min((min(network.degrees) - 1) // (d + 1), (network.size - 1) // (2 * d + 1)))
@@ -118,7 +118,7 @@ def largest_beta(graph: nx.Graph, dimension: int, time_limit: float | None = TIM
     return low, high
 
 
-def decide(network: Network, r: int, s: int, deadline: float) -> tuple[Answer, Bounds | None]:
+def decide(network: NumberedGraph, r: int, s: int, deadline: float) -> tuple[Answer, Bounds | None]:
     """The answer without κ and, for a yes, the first bounds on κ."""
     n = network.size
 
@@ -162,7 +162,7 @@ def decide(network: Network, r: int, s: int, deadline: float) -> tuple[Answer, B
     return no(split) if split else yes("A SAT solver proved that no two closed sets are disjoint.", floor)
 
 
-def _search(network: Network, r: int, s: int, deadline: float) -> Split | None:
+def _search(network: NumberedGraph, r: int, s: int, deadline: float) -> Split | None:
     if r and network.size >= _RELAX_FROM_NODES:
         # A set that is closed for (r,s) is closed for (0, r+s) too.
         with contextlib.suppress(OutOfTime):
@@ -171,7 +171,7 @@ def _search(network: Network, r: int, s: int, deadline: float) -> Split | None:
     return find_split(network, r, s, deadline)
 
 
-def _witness(network: Network, r: int, s: int, split: Split) -> Witness:
+def _witness(network: NumberedGraph, r: int, s: int, split: Split) -> Witness:
     """Name the nodes, and check the result before anyone sees it."""
     removed, *groups = (tuple(network.names[node] for node in part) for part in split)
     first, second = sorted(groups, key=len)
@@ -181,13 +181,13 @@ def _witness(network: Network, r: int, s: int, split: Split) -> Witness:
     return witness
 
 
-def network_of(graph: object) -> Network:
+def numbered_graph(graph: object) -> NumberedGraph:
     if not isinstance(graph, nx.Graph):
         cause = f"expected a NetworkX graph, got {type(graph).__name__}; byzopt.read_graph reads a file"
         raise InputError(cause, key="graph")
     if not len(graph):
         raise InputError("has no nodes", key="graph")
-    return Network(graph)
+    return NumberedGraph(graph)
 
 
 def whole(value: object, name: str, least: int = 0) -> int:

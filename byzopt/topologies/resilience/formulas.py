@@ -1,10 +1,10 @@
 """Closed sets as clauses and at-most constraints. Each node is removed, inside a set or outside it."""
 
-from byzopt.topologies.resilience.network import Network, Split
+from byzopt.topologies.resilience.numbered import NumberedGraph, Split
 from byzopt.topologies.resilience.solver import Formula, solve
 
 
-def find_split(network: Network, r: int, s: int, deadline: float) -> Split | None:
+def find_split(network: NumberedGraph, r: int, s: int, deadline: float) -> Split | None:
     """Two disjoint closed sets, or None if there are none. Raises OutOfTime."""
     formula = Formula(deadline)
     removed = _removal(formula, network, r)
@@ -14,13 +14,13 @@ def find_split(network: Network, r: int, s: int, deadline: float) -> Split | Non
         formula.clause([-first[node], not_second[node]])
         formula.clause([-second[node], not_first[node]])
     # The two sets can swap names, so one well-heard node may be kept out of the second.
-    formula.clause([-second[max(range(network.size), key=lambda node: len(network.told[node]))]])
+    formula.clause([-second[max(range(network.size), key=lambda node: len(network.receivers[node]))]])
     true = solve(formula)
     return None if true is None else Split(*(_chosen(part, true) for part in (removed, first, second)))
 
 
 def find_closed(
-    network: Network, r: int, s: int, most: int, deadline: float
+    network: NumberedGraph, r: int, s: int, most: int, deadline: float
 ) -> tuple[list[int], list[int]] | None:
     """Removed nodes and a closed set of at most `most` nodes, or None if there is none. Raises OutOfTime."""
     formula = Formula(deadline)
@@ -33,18 +33,18 @@ def find_closed(
     return None if true is None else (_chosen(removed, true), _chosen(inside, true))
 
 
-def _removal(formula: Formula, network: Network, r: int) -> list[int]:
+def _removal(formula: Formula, network: NumberedGraph, r: int) -> list[int]:
     removed = formula.variables(network.size)
     formula.at_most(removed, r)
     return removed
 
 
 def _closed_set(
-    formula: Formula, network: Network, removed: list[int], s: int
+    formula: Formula, network: NumberedGraph, removed: list[int], s: int
 ) -> tuple[list[int], list[int]]:
     inside, outside = formula.variables(network.size), formula.variables(network.size)
     formula.clause(inside)
-    for node, senders in enumerate(network.heard):
+    for node, senders in enumerate(network.senders):
         here, away, gone = inside[node], outside[node], removed[node]
         for literals in ([here, away, gone], [-here, -away], [-here, -gone], [-away, -gone]):
             formula.clause(literals)

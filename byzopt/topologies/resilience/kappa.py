@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from byzopt.topologies.resilience import shortcuts
 from byzopt.topologies.resilience.formulas import find_closed
-from byzopt.topologies.resilience.network import Network
+from byzopt.topologies.resilience.numbered import NumberedGraph
 from byzopt.topologies.resilience.solver import OutOfTime, share
 from byzopt.topologies.resilience.witness import is_closed
 
@@ -16,7 +16,7 @@ MAX_SEARCHED_NODES = 2_000
 class Bounds:
     """low ≤ κ ≤ high for a resilient network. `high` always comes from a closed set that was checked."""
 
-    def __init__(self, network: Network, r: int, s: int, low: int) -> None:
+    def __init__(self, network: NumberedGraph, r: int, s: int, low: int) -> None:
         self.network, self.r, self.s = network, r, s
         self.low = low
         # Any n−r−s nodes are closed once r of the others are removed.
@@ -34,7 +34,7 @@ class Bounds:
         if self.low < self.high:
             self._take([], shortcuts.thin_out(network, source, s))
         if self.low < self.high and r:
-            loudest = sorted(range(network.size), key=lambda node: -len(network.told[node]))
+            loudest = sorted(range(network.size), key=lambda node: -len(network.receivers[node]))
             self._take(loudest[:r], loudest[r:])
 
     def settle(self, wanted: int, deadline: float) -> None:

@@ -18,10 +18,10 @@ from byzopt.topologies.resilience.decision import (
     Answer,
     deadline_after,
     decide,
-    network_of,
+    numbered_graph,
     whole,
 )
-from byzopt.topologies.resilience.network import Network, Spread
+from byzopt.topologies.resilience.numbered import NumberedGraph, Spread
 from byzopt.topologies.resilience.solver import OutOfTime, share
 from byzopt.topologies.resilience.witness import Witness
 from byzopt.topologies.size import check_size
@@ -51,7 +51,7 @@ def repair(
     witness that remains, and drop the links that turn out to be needless.
     """
     deadline = deadline_after(time_limit)
-    network = network_of(graph)
+    network = numbered_graph(graph)
     r, s = whole(r, "r"), whole(s, "s")
     if network.size <= r + 2 * s:
         raise InputError(f"no graph of {network.size} nodes is ({r},{s})-resilient; it takes {r + 2 * s + 1}")
@@ -74,10 +74,10 @@ def repair(
 class _Draft:
     """The network with the links added so far."""
 
-    def __init__(self, network: Network, r: int, s: int, undirected: bool) -> None:
+    def __init__(self, network: NumberedGraph, r: int, s: int, undirected: bool) -> None:
         self.original, self.r, self.s, self.undirected = network, r, s, undirected
         self.graph = nx.empty_graph(network.size, nx.DiGraph)
-        self.graph.add_edges_from((u, v) for v, senders in enumerate(network.heard) for u in senders)
+        self.graph.add_edges_from((u, v) for v, senders in enumerate(network.senders) for u in senders)
         # Each link, with the arcs that it brought.
         self.links: dict[Link, list[Link]] = {}
 
@@ -110,7 +110,7 @@ class _Draft:
         while True:
             for node in spread.add(seeds):
                 reached.append(node)
-                for receiver in network.told[node]:
+                for receiver in network.receivers[node]:
                     heapq.heappush(waiting, (spread.lacking[receiver], receiver))
             if not spread.left:
                 break
@@ -122,7 +122,7 @@ class _Draft:
                     turn += 1
                 self.add(reached[turn % len(reached)], node)
             turn, seeds = turn + 1, [node]
-        if not shortcuts.grows_from(Network(self.graph), clique, self.r, self.s):
+        if not shortcuts.grows_from(NumberedGraph(self.graph), clique, self.r, self.s):
             raise AssertionError("a repair failed its check; please report this with the graph")
         return list(self.links)
 
@@ -161,7 +161,7 @@ class _Draft:
         """One question gets a tenth of the time left, since a hard one can be dodged with more links."""
         if time.monotonic() > deadline:
             raise OutOfTime
-        return decide(Network(self.graph), self.r, self.s, share(deadline, 0.1))[0]
+        return decide(NumberedGraph(self.graph), self.r, self.s, share(deadline, 0.1))[0]
 
     def _thicken(self, rng: random.Random) -> None:
         """A graph that is barely resilient is the hardest to prove so."""

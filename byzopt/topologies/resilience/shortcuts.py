@@ -5,25 +5,25 @@ from collections.abc import Collection, Iterator
 
 import networkx as nx
 
-from byzopt.topologies.resilience.network import Network, Split, Spread
+from byzopt.topologies.resilience.numbered import NumberedGraph, Split, Spread
 
 
-def _allowance(network: Network) -> int:
+def _allowance(network: NumberedGraph) -> int:
     """How many arcs one heuristic may follow."""
     return min(network.arcs, 200_000) * 3 + 50_000
 
 
-def starved_node(network: Network, r: int, s: int) -> Split | None:
+def starved_node(network: NumberedGraph, r: int, s: int) -> Split | None:
     """For s ≥ 1, a node with at most r+s in-neighbours can be cut off from all the others."""
     degree = min(network.degrees)
     if s == 0 or degree > r + s or network.size < 2:
         return None
     node = network.degrees.index(degree)
-    removed = network.heard[node][: max(degree - s, 0)]
+    removed = network.senders[node][: max(degree - s, 0)]
     return Split(removed, [node], sorted(set(range(network.size)) - {node, *removed}))
 
 
-def small_network(network: Network, r: int, s: int) -> Split | None:
+def small_network(network: NumberedGraph, r: int, s: int) -> Split | None:
     """With at most r+2s nodes, two sets of at most s are left, and neither can outvote the other."""
     n = network.size
     if s == 0 or not 2 <= n <= r + 2 * s:
@@ -32,7 +32,7 @@ def small_network(network: Network, r: int, s: int) -> Split | None:
     return Split(range(kept, n), range(kept // 2), range(kept // 2, kept))
 
 
-def sources(network: Network) -> list[list[int]]:
+def sources(network: NumberedGraph) -> list[list[int]]:
     """The strongly connected components that hear no other."""
     graph = network.graph
     if graph.is_directed():
@@ -43,12 +43,12 @@ def sources(network: Network) -> list[list[int]]:
     return sorted(sorted(number[name] for name in part) for part in parts)
 
 
-def stalled_spread(network: Network, s: int) -> Split | None:
+def stalled_spread(network: NumberedGraph, s: int) -> Split | None:
     """A neighbourhood that reaches only part of the graph leaves a closed set, and may hold another."""
     spread = Spread(network, s + 1)
     order = sorted(range(network.size), key=network.degrees.__getitem__)
     for node in order[:: max(1, network.size // 16)]:
-        fresh = spread.add([node, *network.heard[node]])
+        fresh = spread.add([node, *network.senders[node]])
         if spread.left:
             if first := network.largest_closed(fresh, s):
                 return Split([], first, spread.unreached())
@@ -59,7 +59,7 @@ def stalled_spread(network: Network, s: int) -> Split | None:
     return None
 
 
-def degree_floor(network: Network, r: int, s: int) -> int:
+def degree_floor(network: NumberedGraph, r: int, s: int) -> int:
     """A size that no closed set is below. A member with m in-neighbours brings m−r−s of them with it."""
     floor = max(1, min(network.degrees) + 1 - r - s)
     if max(network.degrees) == min(network.degrees):
@@ -73,14 +73,14 @@ def degree_floor(network: Network, r: int, s: int) -> int:
     return max(floor, network.degrees[node] + 1 - r - s)
 
 
-def shared_neighbourhoods(network: Network, r: int, s: int) -> list[frozenset[int]]:
+def shared_neighbourhoods(network: NumberedGraph, r: int, s: int) -> list[frozenset[int]]:
     """Sets of which every closed set misses at most s nodes, besides the removed ones.
 
     Twins have the same in-neighbours. A closed set meets each class of twins of which a member hears r+s+1.
     If that leads from every class to every other, it has a member in each.
     """
     classes: dict[frozenset[int], int] = {}
-    class_of = [classes.setdefault(frozenset(senders), len(classes)) for senders in network.heard]
+    class_of = [classes.setdefault(frozenset(senders), len(classes)) for senders in network.senders]
     if min(Counter(class_of).values()) <= r + s:
         return []
     leads = nx.empty_graph(len(classes), nx.DiGraph)
@@ -106,9 +106,11 @@ def packing_floor(shared: list[frozenset[int]], r: int, s: int) -> int:
     return members - r
 
 
-def cliques(network: Network, size: int) -> Iterator[list[int]]:
+def cliques(network: NumberedGraph, size: int) -> Iterator[list[int]]:
     """Greedy sets of up to `size` nodes that all hear one another, from the best-linked nodes first."""
-    mutual = [set(heard).intersection(told) for heard, told in zip(network.heard, network.told, strict=True)]
+    mutual = [
+        set(heard).intersection(told) for heard, told in zip(network.senders, network.receivers, strict=True)
+    ]
     work = 0
     for node in sorted(range(network.size), key=lambda node: -len(mutual[node])):
         clique, common = [node], mutual[node]
@@ -122,17 +124,17 @@ def cliques(network: Network, size: int) -> Iterator[list[int]]:
             return
 
 
-def grows_from(network: Network, clique: Collection[int], r: int, s: int) -> bool:
+def grows_from(network: NumberedGraph, clique: Collection[int], r: int, s: int) -> bool:
     """Whether these are r+2s+1 nodes that all hear one another, and each later node hears r+s+1 earlier."""
     members = set(clique)
-    if len(members) <= r + 2 * s or any(members - {node, *network.heard[node]} for node in members):
+    if len(members) <= r + 2 * s or any(members - {node, *network.senders[node]} for node in members):
         return False
     spread = Spread(network, r + s + 1)
     spread.add(clique)
     return not spread.left
 
 
-def grows_from_some_clique(network: Network, r: int, s: int) -> bool:
+def grows_from_some_clique(network: NumberedGraph, r: int, s: int) -> bool:
     spread = Spread(network, r + s + 1)
     tried: set[int] = set()
     for clique in cliques(network, r + 2 * s + 1):
@@ -148,7 +150,7 @@ def grows_from_some_clique(network: Network, r: int, s: int) -> bool:
     return False
 
 
-def shrink(network: Network, closed: Collection[int], removed: Collection[int], s: int) -> list[int]:
+def shrink(network: NumberedGraph, closed: Collection[int], removed: Collection[int], s: int) -> list[int]:
     """A closed subset of a closed set, found by dropping members while any would remain."""
     spread = Spread(network, s + 1, removed)
     spread.add(set(range(network.size)).difference(closed))
@@ -162,11 +164,13 @@ def shrink(network: Network, closed: Collection[int], removed: Collection[int], 
     return spread.unreached()
 
 
-def thin_out(network: Network, closed: Collection[int], s: int) -> list[int]:
+def thin_out(network: NumberedGraph, closed: Collection[int], s: int) -> list[int]:
     """A closed subset of a closed set, found in one pass by dropping the members that take no other along."""
     spread = Spread(network, s + 1)
     spread.add(set(range(network.size)).difference(closed))
-    for node in sorted(closed, key=lambda node: len(network.told[node])):
-        if spread.left > 1 and all(spread.lacking[v] > 1 or spread.reached[v] for v in network.told[node]):
+    for node in sorted(closed, key=lambda node: len(network.receivers[node])):
+        if spread.left > 1 and all(
+            spread.lacking[v] > 1 or spread.reached[v] for v in network.receivers[node]
+        ):
             spread.add([node])
     return spread.unreached()

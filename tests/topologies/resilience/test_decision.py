@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import byzopt
 from byzopt import InputError, resilience
 from byzopt.topologies.resilience import Witness, decision, largest_beta
-from byzopt.topologies.resilience.network import Network, Split
+from byzopt.topologies.resilience.numbered import NumberedGraph, Split
 from tests.topologies.resilience.enumeration import digraphs, kappa_by_closed_sets, kappa_by_enumeration
 
 
@@ -65,9 +65,9 @@ def test_leaving_nodes_out_is_the_same_as_deleting_them(graph, gone):
     graph.add_edges_from([(0, 0), (3, 3)])
     rest = graph.copy()
     rest.remove_nodes_from(gone)
-    viewed, copied = Network(graph, without=gone), Network(rest)
-    assert viewed.degrees == copied.degrees == [len(senders) for senders in viewed.heard]
-    assert list(map(sorted, viewed.told)) == list(map(sorted, copied.told))
+    viewed, copied = NumberedGraph(graph, without=gone), NumberedGraph(rest)
+    assert viewed.degrees == copied.degrees == [len(senders) for senders in viewed.senders]
+    assert list(map(sorted, viewed.receivers)) == list(map(sorted, copied.receivers))
 
 
 def test_the_witness_names_the_cut_in_words():

@@ -13,7 +13,7 @@ from pysat.solvers import Gluecard4, Minicard
 
 from byzopt import RunError, resilience
 from byzopt.topologies.resilience import formulas, solver
-from byzopt.topologies.resilience.network import Network
+from byzopt.topologies.resilience.numbered import NumberedGraph
 from tests.topologies.resilience.enumeration import digraphs, kappa_by_closed_sets
 
 
@@ -27,7 +27,7 @@ def test_each_solver_gives_a_repeated_literal_its_weight(engine, data, r, s):
             return set(instance.get_model()) if instance.solve() else None
 
     graph = data.draw(digraphs(9, 11, least_degree=r + s))
-    kappa, network = kappa_by_closed_sets(graph, r, s), Network(graph)
+    kappa, network = kappa_by_closed_sets(graph, r, s), NumberedGraph(graph)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(formulas, "solve", solve)
         assert (formulas.find_split(network, r, s, math.inf) is None) == (kappa > 0)
@@ -47,7 +47,7 @@ def test_a_failed_solver_is_an_error_and_no_answer(monkeypatch, tmp_path):
     (tmp_path / "pysat.py").write_text("raise ImportError('pysat is broken')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(RunError, match="pysat"):
-        formulas.find_split(Network(nx.complete_graph(6)), 1, 2, math.inf)
+        formulas.find_split(NumberedGraph(nx.complete_graph(6)), 1, 2, math.inf)
 
 
 def test_the_time_limit_ends_a_hopeless_search():

@@ -1,9 +1,9 @@
-"""Who may lie, and which faults break the theorem's picture of a fixed graph in lockstep."""
+"""Which faults break the theorem's picture of a fixed graph in lockstep."""
 
 import math
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 from byzopt.faults.links import Bandwidth, Burst, Corrupt, Delay, Duplicate, Fault, LinkFault, Loss, Reorder
 from byzopt.faults.network import Heal, Measured
@@ -11,58 +11,49 @@ from byzopt.faults.nodes import Byzantine, Crash, Recover, Restart, Stall
 from byzopt.guarantee.conditions import Condition
 from byzopt.node import wire
 from byzopt.scenario.schema import Scenario
-from byzopt.topologies.resilience.witness import list_nodes
+
+# The most faults that a finding names.
+_NAMED = 6
+# A message is longest at the last tick that a scenario can have.
+_LAST_TICK = 10**9
+# Links add up delays in floating point, and a queue's clock runs to `_LAST_TICK` deadlines. So a sum that
+# is within this share of the deadline may fall on either side of it.
+_DELAY_ROUNDING = 1e-6
 
 
-def liars_of(scenario: Scenario) -> list[str]:
-    """Every node that ever lies, crashes or loses its state. To its neighbours, silence is one more lie."""
-    named = set(scenario.liars)
-    for fault in _in_time(scenario):
-        if isinstance(fault, Byzantine | Crash) or (isinstance(fault, Restart) and fault.fresh):
-            named.add(fault.node)
-    return [name for name in scenario.graph if name in named]
+class _Harm(NamedTuple):
+    """A fault, and what it does, as the end of a sentence."""
 
-
-def neighbourhood_condition(scenario: Scenario, liars: Collection[str]) -> Condition:
-    name, beta = "liars per neighbourhood", scenario.beta
-    heard = Counter(receiver for liar in liars for receiver in scenario.graph.succ[liar])
-    for liar in liars:
-        del heard[liar]
-    most = max(heard.values(), default=0)
-    if most <= beta:
-        return Condition(name, "holds", f"The most that an honest agent hears is {most}, and β is {beta}.")
-    exposed = list_nodes([agent for agent in scenario.graph if heard[agent] > beta])
-    finding = f"{exposed} can hear up to {most} Byzantine or crashed nodes, but β is {beta}."
-    return Condition(name, "fails", finding, f"Raise beta to {most}, or have fewer such nodes.")
+    fault: Fault
+    does: str
 
 
 def network_condition(scenario: Scenario, liars: Collection[str]) -> Condition:
+    """No fault may touch the honest agents, or what passes between them. `liars` are those that last."""
     name, voiding = "network faults", list(_voiding(scenario, set(liars)))
     if not voiding:
         return Condition(name, "holds", "The graph is fixed, and every honest message arrives in its tick.")
-    sentences = [f"The {fault.kind} fault {_span(fault)} {harm}." for fault, harm in voiding]
-    more = [f"So do {len(sentences) - 6:,} more."] if len(sentences) > 6 else []
+    sentences = [f"The {fault.kind} fault {_span(fault, scenario.ticks)} {harm}." for fault, harm in voiding]
+    more = [f"So do {len(sentences) - _NAMED:,} more."] if len(sentences) > _NAMED else []
     remedy = "Remove such faults: the theorem is for a fixed graph in lockstep."
     ends = [getattr(fault, "until", None) or math.inf for fault, _ in voiding]
     if max(ends) < scenario.ticks:
         remedy += f" They are over by tick {max(ends):,}, so this condition holds from then on."
-    return Condition(name, "fails", " ".join(sentences[:6] + more), remedy)
+    return Condition(name, "fails", " ".join(sentences[:_NAMED] + more), remedy)
 
 
-def _in_time(scenario: Scenario) -> list[Fault]:
-    return [fault for fault in scenario.faults if fault.at < scenario.ticks]
-
-
-def _span(fault: Fault) -> str:
+def _span(fault: Fault, ticks: int) -> str:
+    """When a fault is in force."""
     until = getattr(fault, "until", None)
-    return f"from tick {fault.at:,}" + (f" until {until:,}" if until else "")
+    span = f"from tick {fault.at:,}" + (f" until {until:,}" if until else "")
+    return f"{span}, which only a longer run reaches," if fault.at >= ticks else span
 
 
-def _voiding(scenario: Scenario, liars: set[str]) -> Iterator[tuple[Fault, str]]:
+def _voiding(scenario: Scenario, liars: set[str]) -> Iterator[_Harm]:
     """Whatever is not known to be harmless, with what it does."""
-    faults = _in_time(scenario)
+    faults = scenario.faults
     copies = 1 + sum(isinstance(fault, Duplicate) for fault in faults)
-    sent = wire.encode(scenario.ticks, max(scenario.graph, key=_bytes), bytes(8 * scenario.dimension))
+    sent = wire.encode(_LAST_TICK, max(scenario.graph, key=_bytes), bytes(8 * scenario.dimension))
     delays: list[tuple[Fault, float]] = []
     for fault in faults:
         if isinstance(fault, LinkFault):
@@ -70,25 +61,29 @@ def _voiding(scenario: Scenario, liars: set[str]) -> Iterator[tuple[Fault, str]]
             for effect in _effects(scenario, fault, liars):
                 if isinstance(effect, Delay):
                     endless = effect.jitter > 0 and effect.distribution != "uniform"
-                    delay = max(delay, math.inf if endless else effect.ms + effect.jitter)
+                    delay = max(delay, math.inf if endless else float(effect.ms + effect.jitter))
                 elif isinstance(effect, Bandwidth):
                     delay = copies * 8 * len(sent) / effect.kbps
                 elif harm := _harm(effect):
-                    yield fault, harm
+                    yield _Harm(fault, harm)
                     break
             if delay:
                 delays.append((fault, delay))
         elif isinstance(fault, Stall):
             if fault.node not in liars:
-                yield fault, f"makes agent {fault.node} skip updates"
+                yield _Harm(fault, f"makes agent {fault.node} skip updates")
         elif not isinstance(fault, Byzantine | Crash | Restart | Recover | Heal):
-            yield fault, "changes the graph"
-    if sum(delay for _, delay in delays) > scenario.network.deadline:
+            yield _Harm(fault, "changes the graph")
+    deadline = scenario.network.deadline
+    # One delay, or several of whole milliseconds, reach the link's own comparison unrounded.
+    exact = all(not isinstance(f, Bandwidth) and (len(delays) == 1 or ms.is_integer()) for f, ms in delays)
+    if sum(delay for _, delay in delays) > deadline * (1 if exact else 1 - _DELAY_ROUNDING):
         for fault, _ in delays:
-            yield fault, f"can make messages miss the deadline of {scenario.network.deadline:g} ms"
+            yield _Harm(fault, f"can make messages miss the deadline of {deadline:g} ms")
 
 
 def _bytes(name: str) -> int:
+    """A name's length on the wire."""
     return len(name.encode(errors="replace"))
 
 
@@ -108,6 +103,7 @@ def _effects(scenario: Scenario, fault: LinkFault, liars: set[str]) -> Iterator[
 
 
 def _harm(effect: LinkFault) -> str:
+    """What a fault other than a delay does to messages; empty if nothing that matters."""
     if isinstance(effect, Duplicate) or (isinstance(effect, Loss | Reorder | Corrupt) and not effect.rate):
         return ""
     if isinstance(effect, Burst) and not effect.bad_rate and not effect.good_rate:

@@ -16,7 +16,7 @@ class Split(NamedTuple):
     second: Collection[int]
 
 
-class Network:
+class NumberedGraph:
     """Any NetworkX graph, read as arcs: an edge is both arcs, and loops and repeats count for nothing."""
 
     def __init__(self, graph: nx.Graph, without: Collection[Hashable] = ()) -> None:
@@ -24,29 +24,29 @@ class Network:
         self.names = list(self.graph)
         self.size = len(self.names)
         # A view is slow to read arcs through, so they come from the whole graph.
-        self._senders = graph.pred if graph.is_directed() else graph.adj
+        self._senders_by_name = graph.pred if graph.is_directed() else graph.adj
         unheard = Counter(receiver for name in set(without) for receiver in graph.adj[name])
-        unheard.update(name for name in self.names if name in self._senders[name])
-        self.degrees = [len(self._senders[name]) - unheard[name] for name in self.names]
+        unheard.update(name for name in self.names if name in self._senders_by_name[name])
+        self.degrees = [len(self._senders_by_name[name]) - unheard[name] for name in self.names]
         self.arcs = sum(self.degrees)
 
     @cached_property
-    def heard(self) -> list[list[int]]:
+    def senders(self) -> list[list[int]]:
         """Each node's in-neighbours."""
         number = {name: node for node, name in enumerate(self.names)}
-        heard: list[list[Any]] = [list(map(number.get, self._senders[name])) for name in self.names]
+        heard: list[list[Any]] = [list(map(number.get, self._senders_by_name[name])) for name in self.names]
         for node, senders in enumerate(heard):
             if len(senders) > self.degrees[node]:
                 heard[node] = [sender for sender in senders if sender is not None and sender != node]
         return heard
 
     @cached_property
-    def told(self) -> list[list[int]]:
+    def receivers(self) -> list[list[int]]:
         """Each node's out-neighbours."""
         if not self.graph.is_directed():
-            return self.heard
+            return self.senders
         told: list[list[int]] = [[] for _ in self.names]
-        for node, senders in enumerate(self.heard):
+        for node, senders in enumerate(self.senders):
             for sender in senders:
                 told[sender].append(node)
         return told
@@ -65,8 +65,8 @@ class Spread:
     node meet every closed set, whatever is removed: its first member to be reached hears too many others.
     """
 
-    def __init__(self, network: Network, threshold: int, removed: Collection[int] = ()) -> None:
-        self._told = network.told
+    def __init__(self, network: NumberedGraph, threshold: int, removed: Collection[int] = ()) -> None:
+        self._receivers = network.receivers
         self.lacking = [threshold] * network.size
         self.reached = [False] * network.size
         for node in removed:
@@ -82,8 +82,8 @@ class Spread:
         for node in fresh:
             reached[node] = True
         for node in fresh:
-            self.work += len(self._told[node]) + 1
-            for receiver in self._told[node]:
+            self.work += len(self._receivers[node]) + 1
+            for receiver in self._receivers[node]:
                 lacking[receiver] -= 1
                 if not lacking[receiver] and not reached[receiver]:
                     reached[receiver] = True
@@ -96,7 +96,7 @@ class Spread:
         self.left += len(fresh)
         for node in fresh:
             self.reached[node] = False
-            for receiver in self._told[node]:
+            for receiver in self._receivers[node]:
                 self.lacking[receiver] += 1
 
     def unreached(self) -> list[int]:
