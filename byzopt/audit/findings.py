@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from byzopt.runs.checks.conformance import IgnoredFaults
+
 
 @dataclass(frozen=True)
 class Break:
@@ -40,6 +42,8 @@ class Overrun:
 
 @dataclass(frozen=True)
 class Safety:
+    """Whether honest steps stayed in the honest hull."""
+
     # Whether no step broke, within β or beyond it.
     safe: bool
     first: Break | None
@@ -57,6 +61,8 @@ class BlockSafety(Safety):
 
 @dataclass(frozen=True)
 class Audit(Safety):
+    """What `verify` found. A run in which a node ignored its faults is not `safe`, even with no break."""
+
     rule: str
     beta: int
     ticks: int
@@ -65,3 +71,9 @@ class Audit(Safety):
     overflowed: int
     overruns: tuple[Overrun, ...]
     blocks: BlockSafety | None
+    # A step was allowed this share of its values' diameter, plus at most this share of their magnitude.
+    of_diameter: float = 0.0
+    of_magnitude: float = 0.0
+    # The honest nodes that did not apply their faults, and why that could not be checked, if it could not.
+    ignored_faults: tuple[IgnoredFaults, ...] = ()
+    faults_unchecked: str = ""

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.node.protocol import Fate, Role
-from byzopt.runs import ticklog
-from byzopt.runs.folder import TICKS
 from byzopt.runs.history import Frame, History
+from byzopt.runs.ticklog import Note
 
 # Steps are judged together until their values have about this many coordinates.
 _BATCH = 2**17
@@ -59,36 +58,38 @@ class StepReader:
         yield _join(waiting)
 
     def _steps(self, frame: Frame, tables: list[NDArray[np.intp]]) -> Iterator[Steps]:
+        """One update's honest steps, a table of agents at a time."""
         states, honest, mixed = frame.before, frame.roles == Role.HONEST, frame.mixed
         self._past.appendleft((states, honest))
         finite, stepped = np.asarray(np.isfinite(states).all(axis=1)), honest & frame.updated
         self.overflowed += int(np.count_nonzero(stepped & ~finite))
         stepped &= finite
         notes = defaultdict(list)
-        for receiver, sender, fate, age, _ in frame.record.notes:
-            if fate != Fate.DELIVERED:
-                notes[receiver].append((sender, fate, age))
+        for note in frame.record.notes:
+            if note.fate != Fate.DELIVERED:
+                notes[note.receiver].append(note)
         for table in tables:
             table = table[stepped[table[:, 0]]]
             agents, bad = table[:, 0], ~honest[table]
             values = states[np.where(bad | ~finite[table], agents[:, None], table)]
             for row, agent in enumerate(agents.tolist() if notes else ()):
-                for sender, fate, age in notes.get(agent, ()):
-                    column = 1 + frame.in_neighbours[agent].index(sender)
-                    value, bad[row, column] = self._stand_in(frame.tick, sender, fate, age)
+                for note in notes.get(agent, ()):
+                    column = 1 + frame.in_neighbours[agent].index(note.sender)
+                    value, bad[row, column] = self._stand_in(frame.tick, note)
                     values[row, column] = states[agent] if value is None else value
             if len(agents):
                 yield Steps(np.full(len(agents), frame.tick), agents, bad.sum(axis=1), mixed[agents], values)
 
-    def _stand_in(self, tick: int, sender: int, fate: int, age: int) -> tuple[Array | None, bool]:
+    def _stand_in(self, tick: int, note: Note) -> tuple[Array | None, bool]:
         """The honest value, if any, that was used in place of this tick's, and whether a bad one was."""
-        if fate == Fate.CORRUPTED or age < 0:
+        sender, age = note.sender, note.age
+        if note.fate == Fate.CORRUPTED or age < 0:
             return None, True
         if age == 0:
             return None, False
         if age >= len(self._past) or sender >= len(self._past[age][0]):
             cause = f"a value {age} ticks old is older than max_age, or than its sender"
-            raise ticklog.damaged(self._history.folder / TICKS, tick, cause)
+            raise self._history.damaged(tick, cause)
         states, honest = self._past[age]
         usable = honest[sender] and np.isfinite(states[sender]).all()
         return states[sender] if usable else None, not honest[sender]
@@ -109,4 +110,5 @@ def _tables(in_neighbours: list[list[int]], dimension: int) -> list[NDArray[np.i
 
 
 def _join(waiting: dict[int, list[Steps]]) -> list[Steps]:
+    """Make one `Steps` of all those that have the same number of values."""
     return [Steps._make(map(np.concatenate, zip(*parts, strict=True))) for parts in waiting.values()]

@@ -1,7 +1,5 @@
 """Audit a run from its folder: was each honest agent's mixed value in the hull of the honest values?"""
 
-import os
-from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -9,39 +7,48 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from byzopt.audit.findings import Audit, BlockSafety, Break, Breaks, Overrun
-from byzopt.audit.geometry import escapes
+from byzopt.audit.geometry import OF_DIAMETER, escapes, of_magnitude
 from byzopt.audit.steps import StepReader, Steps
 from byzopt.core.errors import InputError
-from byzopt.runs.folder import MANIFEST, SCENARIO, TICKS
+from byzopt.runs.checks.conformance import check_conformance
+from byzopt.runs.checks.integrity import require_whole
+from byzopt.runs.folder import MANIFEST, SCENARIO
 from byzopt.runs.history import History
+from byzopt.runs.results import RunOrFolder, folder_of
 from byzopt.scenario.tables import read_table
 
 
-def verify(folder: str | os.PathLike[str]) -> Audit:
-    """Audit every honest step of a run, finished or not. No code in its folder is run.
+def verify(folder: RunOrFolder) -> Audit:
+    """Audit every honest step of a run, finished or not: a `Run`, or its folder. No code in it is run.
 
     A step is safe if its mixed value is in the hull of the agent's own state and the honest values that it
-    used, to within 1e-6 × their diameter + 1e-12 × their magnitude.
+    used, to within 1e-6 × their diameter + 1e-14 × their magnitude. Each node must also have applied the
+    faults that it was given.
     """
-    history = History(Path(folder))
-    manifest, settings = history.manifest, _read_settings(history)
+    history = History(folder_of(folder))
+    require_whole(history)
+    settings = _read_settings(history)
     beta, rule = settings.beta, settings.rule
     reader = StepReader(history, settings.network.max_age)
-    size = min(rule.block, manifest.dimension) if rule.kind == "hull-blocks" else None
-    whole, blocks, overruns, count = _Tally(beta), _Tally(beta), list[Overrun](), 0
+    size = min(rule.block, history.manifest.dimension) if rule.kind == "hull-blocks" else None
+    whole, blocks = _Tally(beta), _Tally(beta)
+    overruns: list[Overrun] = []
+    count = 0
+    most_values = 0
     # On matrices this thin, BLAS threads only wait for one another.
     with threadpool_limits(1):
         for batch in reader.batches():
             count += sum(len(steps.agents) for steps in batch)
+            most_values = max([most_values, *(steps.values.shape[1] for steps in batch)])
             whole.add(_breaks(batch, reader.nodes, None))
             if size:
                 blocks.add(_breaks(batch, reader.nodes, size))
-            _extend(overruns, batch, reader.nodes, beta)
-    if manifest.state == "finished" and reader.ticks != manifest.ticks:
-        cause = f"holds {reader.ticks:,} ticks, but the run finished with {manifest.ticks:,}"
-        raise InputError(cause, file=history.folder / TICKS)
+            _add_overruns(overruns, batch, reader.nodes, beta)
+        conformance = check_conformance(history)
+    safety = whole.fields()
+    safety["safe"] &= not conformance.ignored
     return Audit(
-        **whole.fields(),
+        **safety,
         rule=rule.kind,
         beta=beta,
         ticks=reader.ticks,
@@ -49,6 +56,10 @@ def verify(folder: str | os.PathLike[str]) -> Audit:
         overflowed=reader.overflowed,
         overruns=tuple(overruns),
         blocks=BlockSafety(**blocks.fields(), size=size) if size else None,
+        of_diameter=OF_DIAMETER,
+        of_magnitude=of_magnitude(most_values),
+        ignored_faults=conformance.ignored,
+        faults_unchecked=conformance.unchecked,
     )
 
 
@@ -70,6 +81,7 @@ class _Settings(msgspec.Struct):
 
 
 def _read_settings(history: History) -> _Settings:
+    """Those settings, held against the manifest."""
     path = history.folder / SCENARIO
     table = read_table(path)[0]
     # Another rule's `block` may mean anything.
@@ -109,30 +121,33 @@ def _breaks(batch: list[Steps], nodes: list[str], size: int | None) -> list[Brea
 
 
 class _Tally:
+    """Counts breaks, apart for agents that were within β and beyond it."""
+
     def __init__(self, beta: int) -> None:
         self._beta = beta
         self._first: Break | None = None
         self._sides = {"within_beta": Breaks(), "beyond_beta": Breaks()}
 
     def add(self, breaks: list[Break]) -> None:
+        """Count some more, which come in order."""
         for new in breaks:
             side = "within_beta" if new.bad_neighbours <= self._beta else "beyond_beta"
             old = self._sides[side]
             worst = old.worst if old.worst and old.worst.distance >= new.distance else new
-            self._first, self._sides[side] = (
-                self._first or new,
-                Breaks(old.count + 1, old.first or new, worst),
-            )
+            self._first = self._first or new
+            self._sides[side] = Breaks(old.count + 1, old.first or new, worst)
 
     def fields(self) -> dict[str, Any]:
+        """Those of a `Safety`."""
         return {"safe": self._first is None, "first": self._first, **self._sides}
 
 
-def _extend(overruns: list[Overrun], batch: list[Steps], nodes: list[str], beta: int) -> None:
+def _add_overruns(overruns: list[Overrun], batch: list[Steps], nodes: list[str], beta: int) -> None:
     """Add the steps that were beyond β, joining ticks that follow one another."""
     ticks: dict[int, dict[int, int]] = {}
     for steps in batch:
-        for tick, agent, bad in np.column_stack(steps[:3])[steps.bad > beta].tolist():
+        rows = np.column_stack([steps.ticks, steps.agents, steps.bad])
+        for tick, agent, bad in rows[steps.bad > beta].tolist():
             ticks.setdefault(tick, {})[agent] = bad
     for tick, counts in sorted(ticks.items()):
         last = overruns.pop() if overruns and overruns[-1].until >= tick else Overrun(tick, tick, (), 0)

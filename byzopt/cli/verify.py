@@ -11,6 +11,7 @@ from byzopt.audit.findings import Audit, Break, Overrun, Safety
 from byzopt.audit.verifying import verify
 from byzopt.cli.live import run_argument
 from byzopt.cli.output import emit, json_option, say
+from byzopt.runs.verdict import telling_digits
 from byzopt.topologies.size import counted
 
 _LISTED = 8
@@ -23,7 +24,7 @@ def verify_command(folder: Path, as_json: bool) -> None:
     """Audit every honest step: was the mixed value inside the honest hull?
 
     It shares no geometry with the rules, and runs no code from the folder. It exits with 1 if any step left
-    the hull, whether or not that agent had more than β bad in-neighbours.
+    the hull, whether or not that agent had more than β bad in-neighbours, or if a node ignored its faults.
     """
     audit = verify(folder)
     emit(asdict(audit)) if as_json else say("\n".join(_lines(audit)))
@@ -31,11 +32,20 @@ def verify_command(folder: Path, as_json: bool) -> None:
 
 
 def _lines(audit: Audit) -> Iterator[str]:
+    """The audit in words."""
     steps = f"{counted(audit.steps, 'honest step')} in {counted(audit.ticks, 'tick')}"
-    if audit.safe:
-        yield f"Safe: of {steps}, none left the honest hull."
+    margin = f"{audit.of_diameter:g} × the values' diameter + {audit.of_magnitude:g} × their magnitude"
+    left = f"{_broken(audit):,}" if audit.first else "none"
+    hull = f"{steps}, {left} left the honest hull by more than {margin}."
+    if audit.ignored_faults:
+        yield "Not safe: this run is no test of its scenario, since not every node applied its faults."
+        for found in audit.ignored_faults[:_LISTED]:
+            yield f"  {found} That showed in {counted(found.steps, 'step')}."
+        if len(audit.ignored_faults) > _LISTED:
+            yield f"  and {len(audit.ignored_faults) - _LISTED:,} more nodes, which --json lists"
+        yield f"Of {hull}"
     else:
-        yield f"Not safe: of {steps}, {_broken(audit):,} left the honest hull."
+        yield f"{'Safe' if audit.safe else 'Not safe'}: of {hull}"
     yield from _details(audit, audit.beta)
     if blocks := audit.blocks:
         yield (
@@ -53,11 +63,13 @@ def _lines(audit: Audit) -> Iterator[str]:
         yield f"On {ticks}, an agent had more than β = {audit.beta} bad in-neighbours:"
         yield from map(_overrun, audit.overruns[:_LISTED])
         if len(audit.overruns) > _LISTED:
-            yield f"  and {len(audit.overruns) - _LISTED:,} more spells, which --json lists"
+            yield f"  and {len(audit.overruns) - _LISTED:,} more periods, which --json lists"
     else:
         yield f"No agent had more than β = {audit.beta} bad in-neighbours."
     if audit.overflowed:
         yield f"Not judged: {counted(audit.overflowed, 'step')} from a state that was no longer finite."
+    if audit.faults_unchecked:
+        yield f"Not judged: whether the nodes applied their faults, as {audit.faults_unchecked}."
 
 
 def _broken(safety: Safety) -> int:
@@ -75,13 +87,16 @@ def _details(safety: Safety, beta: int) -> Iterator[str]:
 
 def _break(found: Break) -> str:
     block = "" if found.coordinate is None else f", the block from x{found.coordinate}"
-    size = f"{found.distance:.3g} outside" if math.isfinite(found.distance) else "beyond any finite distance"
-    return f"tick {found.tick}, agent {found.agent!r}{block}, {size} (tolerance {found.tolerance:.3g})"
+    digits = telling_digits([found.distance], found.tolerance)
+    finite = math.isfinite(found.distance)
+    size = f"{found.distance:.{digits}g} outside" if finite else "beyond any finite distance"
+    return f"tick {found.tick}, agent {found.agent!r}{block}, {size} (tolerance {found.tolerance:.{digits}g})"
 
 
 def _overrun(overrun: Overrun) -> str:
     last, agents = overrun.until - 1, overrun.agents
     ticks = f"tick {last}" if last == overrun.at else f"ticks {overrun.at} to {last}"
     more = f" and {len(agents) - _LISTED:,} more" if len(agents) > _LISTED else ""
+    noun = "agents" if len(agents) > 1 else "agent"
     names = ", ".join(map(repr, agents[:_LISTED]))
-    return f"  {ticks}: up to {overrun.bad_neighbours}, at agent{'s' * (len(agents) > 1)} {names}{more}"
+    return f"  {ticks}: up to {overrun.bad_neighbours}, at {noun} {names}{more}"

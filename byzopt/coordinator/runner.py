@@ -20,7 +20,7 @@ from byzopt.coordinator.engines.base import Engine
 from byzopt.coordinator.run_state import RunState
 from byzopt.coordinator.stepper import Stepper
 from byzopt.core.errors import ByzoptError, InputError, RunError
-from byzopt.runs.comparison import compare
+from byzopt.runs.checks.comparison import compare
 from byzopt.runs.history import Frame
 from byzopt.runs.writer import Writer
 from byzopt.scenario.cluster_state import ClusterState

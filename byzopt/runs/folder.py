@@ -9,7 +9,7 @@ import shlex
 import time
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import networkx as nx
@@ -64,6 +64,8 @@ class Manifest(msgspec.Struct, kw_only=True):
     ticks: int
     dimension: int
     beta: int
+    # The scenario's own, if it sets one.
+    tolerance: Annotated[float, msgspec.Meta(ge=0, le=1e300)] | None = None
     versions: dict[str, str]
     startup_seconds: float | None = None
     ticks_per_second: float | None = None

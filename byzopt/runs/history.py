@@ -1,4 +1,7 @@
-"""Read what happened from a run's folder, tick by tick. Nothing here runs code from the folder."""
+"""Read what happened from a run's folder, tick by tick. Nothing here runs code from the folder.
+
+All reading of the log goes through `History`, so that only this module and `ticklog` know how it is stored.
+"""
 
 import json
 from collections.abc import Iterator
@@ -54,6 +57,7 @@ class Frame:
 
     @property
     def updated(self) -> NDArray[np.bool_]:
+        """Whether each node mixed and stepped."""
         return np.frombuffer(self.record.roles, np.uint8) >= UPDATED
 
     @property
@@ -63,6 +67,7 @@ class Frame:
 
     @property
     def after(self) -> Array:
+        """The states at `tick` + 1."""
         return np.frombuffer(self.record.states).reshape(-1, self.dimension)
 
     @property
@@ -103,8 +108,8 @@ class History:
             )
             try:
                 if record.changes:
-                    _take_up(frame, record.changes)
-                _inspect(frame)
+                    _apply_changes(frame, record.changes)
+                _check_fit(frame)
             except (ValueError, IndexError) as error:
                 raise ticklog.damaged(path, record.tick, str(error)) from None
             yield frame
@@ -120,13 +125,28 @@ class History:
 
     @cached_property
     def last(self) -> Frame:
+        """The last update, or the start if there was none."""
         for frame in self.frames():  # noqa: B007
             pass
         return frame
 
     @property
     def ticks(self) -> int:
+        """The number of updates in the log."""
         return self.last.tick + 1
+
+    @property
+    def unread(self) -> int:
+        """The number of bytes that follow the last whole record."""
+        return self._size - self.last.end
+
+    def ends_mid_record(self) -> bool:
+        """Whether those bytes are the start of a record, as a writer that is cut off leaves them."""
+        return ticklog.is_cut_short(self.folder / TICKS, self.last.end, self._size)
+
+    def damaged(self, tick: int, cause: str) -> InputError:
+        """The error for a record that cannot be right."""
+        return ticklog.damaged(self.folder / TICKS, tick, cause)
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
@@ -163,10 +183,12 @@ class History:
         return from_table(self.table(), self.folder.absolute(), str(self.folder / SCENARIO), plugins=plugins)
 
     def _timeouts(self) -> list[Spec]:
+        """The messages that missed a real deadline, as faults."""
         faults: list[Spec] = []
         for frame in self.frames():
             names = frame.nodes
-            links = [[names[n[1]], names[n[0]]] for n in frame.record.notes if n[2] == Fate.TIMED_OUT]
+            late = [note for note in frame.record.notes if note.fate == Fate.TIMED_OUT]
+            links = [[names[note.sender], names[note.receiver]] for note in late]
             if links and faults and faults[-1]["until"] == frame.tick and faults[-1]["links"] == links:
                 faults[-1]["until"] += 1
             elif links:
@@ -179,7 +201,8 @@ def _without_undone(events: list[dict[str, Any]], ticks: int) -> list[dict[str, 
     return [event for event in events if event["event"] != "detected" or event["tick"] < ticks]
 
 
-def _take_up(frame: Frame, changes: ticklog.Changes) -> None:
+def _apply_changes(frame: Frame, changes: ticklog.Changes) -> None:
+    """Bring a frame's nodes, arcs and earlier states up to date."""
     row = 8 * frame.dimension
     if changes.entered:
         frame.nodes, frame.objectives = frame.nodes.copy(), frame.objectives.copy()
@@ -191,7 +214,7 @@ def _take_up(frame: Frame, changes: ticklog.Changes) -> None:
     count = len(frame.nodes)
     if changes.entered and len(set(frame.nodes)) < count:
         raise ValueError("two nodes have the same name")
-    if frame.tick >= 0 and {entry[0] for entry in changes.entered} - dict(changes.resets).keys():
+    if frame.tick >= 0 and {entry.number for entry in changes.entered} - dict(changes.resets).keys():
         raise ValueError("a node enters with no state")
     if len(frame.record.states) != count * row:
         raise ValueError("its states do not fit the nodes and the dimension")
@@ -210,7 +233,7 @@ def _take_up(frame: Frame, changes: ticklog.Changes) -> None:
     frame._before = bytes(before)
 
 
-def _inspect(frame: Frame) -> None:
+def _check_fit(frame: Frame) -> None:
     """Refuse a record that is sound as bytes but does not fit the run."""
     record, count, row = frame.record, len(frame.nodes), 8 * frame.dimension
     roles = record.roles
@@ -219,7 +242,7 @@ def _inspect(frame: Frame) -> None:
     updated = roles.count(_ROLE_BYTES[-1]) + roles.count(_ROLE_BYTES[-2])
     if len(record.states) != count * row or len(record.mixed) != updated * row:
         raise ValueError("its states do not fit the nodes and the dimension")
-    if record.notes and len({note[:2] for note in record.notes}) < len(record.notes):
+    if record.notes and len({(note.receiver, note.sender) for note in record.notes}) < len(record.notes):
         raise ValueError("an arc has two notes")
     for receiver, sender, fate, age, surplus in record.notes:
         known = (
@@ -227,8 +250,9 @@ def _inspect(frame: Frame) -> None:
         )
         if not (known and 0 <= fate <= Fate.TIMED_OUT and abs(age) <= frame.tick and surplus >= 0):
             raise ValueError("a note on an arc does not fit")
-    for liar, receiver, value, *_ in record.lies:
-        if not (0 <= liar < count and 0 <= receiver < count and (value is None or len(value) == row)):
+    for lie in record.lies:
+        known = 0 <= lie.liar < count and 0 <= lie.receiver < count
+        if not (known and (lie.value is None or len(lie.value) == row)):
             raise ValueError("a lie does not fit")
     if not all(0 <= node < count for node in record.dying):
         raise ValueError("an unknown node dies")

@@ -11,12 +11,10 @@ from numpy.typing import NDArray
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.core.files.whole_folder import copy_folder
-from byzopt.node.protocol import Role
-from byzopt.optimum import solve
+from byzopt.runs.convergence import Convergence
 from byzopt.runs.delivery import count_deliveries
 from byzopt.runs.folder import MANIFEST
 from byzopt.runs.history import History
-from byzopt.runs.measures import diameter, farthest, logged_objectives
 from byzopt.runs.tables import ROLE_NAMES as ROLE_NAMES
 from byzopt.runs.tables import StateArrays, data_frame, state_arrays
 from byzopt.runs.ticklog import Lie
@@ -28,8 +26,7 @@ class Run:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._history = History(folder.absolute())
-        # Whatever must live for the folder to stay.
-        self._keeps: object = None
+        self._convergence = Convergence(self._history)
 
     @property
     def nodes(self) -> list[str]:
@@ -54,23 +51,23 @@ class Run:
         """roles[tick, agent]: "honest", "byzantine", "crashed" or "absent"."""
         return np.array(ROLE_NAMES)[self._arrays.roles]
 
-    @cached_property
+    @property
     def consensus_error(self) -> float | None:
         """The largest distance between two honest final states."""
-        return diameter(self._honest_states)
+        return self._convergence.consensus_error
 
-    @cached_property
+    @property
     def distance_to_optimum(self) -> float | None:
         """The largest distance from an honest final state to X*, or None where X* is unknown.
 
         As in the paper, X* minimises the sum over all agents, liars and crashed ones included.
         """
-        return self._distance(self._history.last.final_roles != Role.ABSENT)
+        return self._convergence.distance_to_optimum
 
-    @cached_property
+    @property
     def distance_to_honest_optimum(self) -> float | None:
         """The same for the sum over the agents that end honest. With enough redundancy, they are equal."""
-        return self._distance(self._history.last.final_roles == Role.HONEST)
+        return self._convergence.distance_to_honest_optimum
 
     @property
     def events(self) -> list[dict[str, Any]]:
@@ -97,7 +94,7 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """What `byzopt run --json` prints."""
-        manifest = self._history.manifest
+        manifest, end = self._history.manifest, self._convergence
         return {
             "run": str(self.folder),
             "state": manifest.state,
@@ -106,6 +103,9 @@ class Run:
             "consensus_error": self.consensus_error,
             "distance_to_optimum": self.distance_to_optimum,
             "distance_to_honest_optimum": self.distance_to_honest_optimum,
+            "converged": end.converged,
+            "tolerance": end.tolerance.distance,
+            "nonconforming_nodes": [found.node for found in end.conformance.ignored],
             "ticks_per_second": manifest.ticks_per_second,
             "startup_seconds": manifest.startup_seconds,
         }
@@ -126,17 +126,6 @@ class Run:
     def _lies(self) -> list[list[Lie]]:
         return [frame.record.lies for frame in self._history.frames()]
 
-    @property
-    def _honest_states(self) -> Array:
-        last = self._history.last
-        states: Array = last.after[last.final_roles == Role.HONEST]
-        return states
-
-    def _distance(self, counted: NDArray[np.bool_]) -> float | None:
-        last = self._history.last
-        objectives = logged_objectives([last.objectives[i] for i in np.flatnonzero(counted)], last.dimension)
-        return farthest(solve(objectives, last.dimension) if objectives else None, self._honest_states)
-
     @cached_property
     def _arrays(self) -> StateArrays:
         return state_arrays(self._history)
@@ -147,7 +136,7 @@ class TemporaryRun(Run):
 
     def __init__(self, folder: Path, owner: object) -> None:
         super().__init__(folder)
-        self._keeps = owner
+        self._owner = owner
 
 
 # What the functions that read a stored run accept.
@@ -166,6 +155,11 @@ def run_of(source: RunOrFolder) -> Run:
 def history_of(source: RunOrFolder) -> History:
     """The log behind a run, for byzopt's own packages. A `Run` gives the moment at which it was opened."""
     return source._history if isinstance(source, Run) else History(folder_of(source))
+
+
+def convergence_of(run: Run) -> Convergence:
+    """The measures behind a run's verdict, for byzopt's own packages."""
+    return run._convergence
 
 
 def folder_of(source: RunOrFolder) -> Path:

@@ -123,6 +123,14 @@ def read(path: Path, size: int) -> Iterator[tuple[Record, int]]:
             offset, tick = end, tick + 1
 
 
+def is_cut_short(path: Path, offset: int, size: int) -> bool:
+    """Whether the record at `offset` would end beyond the first `size` bytes."""
+    with path.open("rb") as stream:
+        stream.seek(offset)
+        length, _ = _HEAD.unpack(stream.read(_HEAD.size).ljust(_HEAD.size, b"\0"))
+    return bool(offset + _HEAD.size + length > size)
+
+
 def _holds_more(rest: bytes) -> bool:
     """Whether a sound record lies in what follows a bad one."""
     # Each body opens with the mark of an array of that many fields.
@@ -139,4 +147,5 @@ def _holds_more(rest: bytes) -> bool:
 
 
 def damaged(path: Path, tick: int, cause: str) -> InputError:
+    """The error for the record of an update, which is named by the state that it leads to."""
     return InputError(f"the record is damaged: {cause}", key=f"tick {tick + 1}", file=path)

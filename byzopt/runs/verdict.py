@@ -1,53 +1,22 @@
-"""A run's outcome in plain words."""
+"""A run's outcome in plain words, with enough digits to bear them out."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from byzopt.node.protocol import Role
-from byzopt.runs.measures import diameter
-from byzopt.runs.results import Run, history_of
+import numpy as np
 
-TOLERANCE = 1e-3
+from byzopt.runs.convergence import Convergence
+from byzopt.runs.measures import farthest
+from byzopt.runs.results import Run, convergence_of
 
+# With this many significant digits, a double reads back as itself.
+_ALL_DIGITS = 17
+# A point is printed up to this dimension.
+_SHOWN_COORDINATES = 4
+_SHOWN_NODES = 4
 
-@dataclass(frozen=True)
-class Verdict:
-    # None where X* is unknown or nobody honest is left.
-    converged: bool | None
-    headline: str
-    details: list[str]
-
-
-def judge(run: Run) -> Verdict:
-    """Distances up to 1e-3 count as none, or up to 1e-3 of the starts' diameter if that is below 1."""
-    apart, away, history = run.consensus_error, run.distance_to_optimum, history_of(run)
-    if apart is None:
-        return Verdict(None, "No honest agent was left at the end.", [])
-    if math.isinf(apart):
-        return Verdict(False, "The honest agents diverged: their states overflowed.", [])
-    first, last = next(history.frames()), history.last
-    spread = diameter(first.after[first.roles == Role.HONEST]) or 0.0
-    tolerance = TOLERANCE * min(1.0, spread or 1.0)
-    honest = last.after[last.final_roles == Role.HONEST]
-    agreed, arrived = apart <= tolerance, None if away is None else away <= tolerance
-    headline = f"The {len(honest):,} honest agents " + _OUTCOMES[agreed, arrived]
-    details = [
-        f"After {run.ticks:,} ticks they are at most {apart:.3g} apart, from {spread:.3g} at the start."
-    ]
-    if agreed and last.dimension <= 4:
-        details.append(f"Their point is ({', '.join(f'{x:.6g}' for x in honest[0])}).")
-    if away is not None:
-        details.append(
-            f"The farthest is {away:.3g} from the optimal set. Up to {tolerance:.1g} counts as none."
-        )
-    own = run.distance_to_honest_optimum
-    if away is not None and own is not None and abs(own - away) > tolerance:
-        details.append(
-            f"Without the faulty nodes' objectives the optimal set differs; that one is {own:.3g} away."
-        )
-    return Verdict(agreed and arrived, headline, details)
-
-
+# By whether the agents agreed, and whether they are in X*.
 _OUTCOMES = {
     (True, True): "agreed on a point in the optimal set.",
     (True, False): "agreed, but on a point outside the optimal set.",
@@ -56,3 +25,95 @@ _OUTCOMES = {
     (False, False): "did not agree, and did not all reach the optimal set.",
     (False, None): "did not agree. The optimal set is unknown.",
 }
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How a run came out."""
+
+    # None where X* is unknown, nobody honest is left, or a node ignored its faults.
+    converged: bool | None
+    headline: str
+    details: list[str]
+    # The largest distance that counted as none.
+    tolerance: float
+
+
+def judge(run: Run) -> Verdict:
+    """Put a run's `Convergence` into words."""
+    end = convergence_of(run)
+    details = []
+    if end.consensus_error is None:
+        headline = "No honest agent was left at the end."
+    elif not np.isfinite(end.states).all() or math.isinf(end.consensus_error):
+        headline = "The honest agents diverged: their states overflowed."
+    else:
+        headline = f"The {len(end.states):,} honest agents " + _OUTCOMES[bool(end.agreed), end.arrived]
+        details = list(_measurements(end, end.consensus_error))
+    if ignored := end.conformance.ignored:
+        more = len(ignored) - _SHOWN_NODES
+        others = [f"So did {more:,} more, which `byzopt verify --json` lists."] if more > 0 else []
+        details = [*map(str, ignored[:_SHOWN_NODES]), *others, headline, *details]
+        who = f"node {ignored[0].node!r} ignored its" if len(ignored) == 1 else "nodes ignored their"
+        headline = f"This run is no test of its scenario: {who} faults."
+    if end.conformance.unchecked:
+        details.append(f"Whether the nodes applied their faults is unknown: {end.conformance.unchecked}.")
+    return Verdict(end.converged, headline, details, end.tolerance.distance)
+
+
+def _measurements(end: Convergence, apart: float) -> Iterator[str]:
+    """The numbers behind the headline."""
+    away = end.distance_to_optimum
+    tolerance, reason = end.tolerance
+    digits = telling_digits([apart, away or 0.0], tolerance)
+    yield (
+        f"After {end.history.ticks:,} ticks they are at most {apart:.{digits}g} apart, "
+        f"from {end.start_spread:.3g} at the start."
+    )
+    if end.agreed and end.states.shape[1] <= _SHOWN_COORDINATES:
+        yield f"Their point is ({', '.join(_point(end))})."
+    if away is not None:
+        yield f"The farthest is {away:.{digits}g} from the optimal set."
+    if stragglers := _stragglers(end):
+        yield f"All are in it but {stragglers}."
+    yield f"Up to {tolerance:.{digits}g} counts as none, which is {reason}."
+    own = end.distance_to_honest_optimum
+    if away is not None and own is not None and abs(own - away) > tolerance:
+        shown = f"{own:.{max(digits, telling_digits([own], away))}g}"
+        yield f"Without the faulty nodes' objectives the optimal set differs; that one is {shown} away."
+
+
+def telling_digits(numbers: list[float], limit: float) -> int:
+    """The fewest significant digits, from 3, at which each number that differs from `limit` looks so."""
+    others = [number for number in numbers if number != limit]
+    for digits in range(3, _ALL_DIGITS):
+        if all(f"{number:.{digits}g}" != f"{limit:.{digits}g}" for number in others):
+            return digits
+    return _ALL_DIGITS
+
+
+def _point(end: Convergence) -> list[str]:
+    """The farthest agent's state, to within the tolerance, and on the same side of X*'s edge as it is."""
+    optimum, tolerance = end.optimum, end.tolerance.distance
+    point = end.states[np.argmax(optimum.distances(end.states)) if optimum and end.arrived is False else 0]
+
+    def side(distance: float | None) -> tuple[bool, bool] | None:
+        return None if distance is None else (distance == 0, distance <= tolerance)
+
+    true_side = side(farthest(optimum, point[None]))
+    for digits in range(6, _ALL_DIGITS):
+        texts = [f"{x:.{digits}g}" for x in point]
+        shown = np.array([float(text) for text in texts])
+        if np.abs(shown - point).max() <= tolerance and side(farthest(optimum, shown[None])) == true_side:
+            return texts
+    return [repr(x) for x in point.tolist()]
+
+
+def _stragglers(end: Convergence) -> str:
+    """The agents that are outside X*, by name, if they are few and the others are inside."""
+    if end.optimum is None or end.arrived is not False:
+        return ""
+    outside = end.honest[end.optimum.distances(end.states) > end.tolerance.distance]
+    if len(outside) > min(_SHOWN_NODES, len(end.honest) // 2):
+        return ""
+    return ", ".join(repr(end.history.last.nodes[node]) for node in outside)

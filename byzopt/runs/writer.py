@@ -70,6 +70,7 @@ class Writer:
             ticks=scenario.ticks,
             dimension=scenario.dimension,
             beta=scenario.beta,
+            tolerance=scenario.tolerance,
             versions=versions(),
         )
         with contextlib.ExitStack() as on_failure:

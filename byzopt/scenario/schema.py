@@ -39,6 +39,13 @@ class Settings(Kind):
     dimension: int = param(2, doc="d, the length of a state.", ge=1, le=10**6)
     beta: int = param(1, doc="β, the number of liars that each agent's rule allows for.", ge=0, le=10**4)
     spread: float = param(10.0, doc="Starts that are not given are uniform on ±spread.", ge=0, le=1e300)
+    tolerance: float | None = param(
+        None,
+        doc="The largest distance, between agents or to X*, that the verdict counts as none. By default, "
+        "1e-4 × the spread of the starts, and at most 1e-2 × the width of X*.",
+        ge=0,
+        le=1e300,
+    )
 
     def setup(self, context: Context) -> None:
         if self.version > VERSION:
@@ -70,6 +77,7 @@ class Scenario:
     dimension: int
     beta: int
     spread: float
+    tolerance: float | None
     # What kinds are checked against. Its nodes include those that join later.
     context: Context
     graph: nx.DiGraph
@@ -98,7 +106,8 @@ class Scenario:
 
     def table(self, place: Callable[[Path], str] = str) -> Spec:
         """All but the topology as plain tables, defaults filled in. `place` says where each file now lies."""
-        top = {name: getattr(self, name, VERSION) for name in parameters(Settings)}
+        settings = {name: getattr(self, name, VERSION) for name in parameters(Settings)}
+        top = {name: value for name, value in settings.items() if value is not None}
         tables = {name: spec_of(getattr(self, name), place) for name in _TABLES[1:5]}
         lists = {
             "agents": {name: spec_of(agent, place) for name, agent in self.agents.items()},

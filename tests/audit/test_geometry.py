@@ -21,7 +21,7 @@ def truth(point, values):
     gaps = [[x - y for x, y in zip(p, q, strict=True)] for p in rows for q in rows]
     with localcontext(prec=80):
         diameter, magnitude = (root(max(dot(v, v) for v in vectors)) for vectors in (gaps, rows))
-        return root(squared_distance(point, values)), diameter / 10**6 + magnitude / 10**12
+        return root(squared_distance(point, values)), diameter / 10**6 + magnitude / 10**14
 
 
 def cases(shape, rng, count):
@@ -66,7 +66,7 @@ def test_a_wrong_solver_cannot_make_it_wrong(monkeypatch, junk):
 
 
 def test_the_last_bit_decides_at_the_tolerance():
-    edge = 5e-6 + 5e-12
+    edge = 5e-6 + 5e-14
     points = np.array(
         [[-np.nextafter(edge, 0) * (1 - 2**-52), 1], [-np.nextafter(edge, 1) * (1 + 2**-52), 1]]
     )
@@ -78,7 +78,7 @@ def test_it_says_which_points_are_out_and_how_far():
     found = escapes(points, np.stack([SQUARE] * 6))
     assert found.which.tolist() == [1, 2, 4, 5]
     assert found.distance.tolist() == pytest.approx([5, np.inf, 1e308, np.inf])
-    assert found.tolerance.tolist() == pytest.approx([5e-6 + 5e-12] * 4, rel=1e-12)
+    assert found.tolerance.tolist() == pytest.approx([5e-6 + 5e-14] * 4, rel=1e-12)
 
 
 def test_values_that_are_all_zero_allow_nothing_else():

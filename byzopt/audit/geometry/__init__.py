@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from byzopt.audit.geometry import exact, weights
 from byzopt.core.arrays import Array
 
-OF_DIAMETER, OF_MAGNITUDE = float(exact.OF_DIAMETER), float(exact.OF_MAGNITUDE)
+OF_DIAMETER = float(exact.OF_DIAMETER)
 # A distance is reported only once its two bounds agree this well.
 _ACCURACY = 1e-4
 # More than underflow can take from a length, once the largest coordinate is about 1.
@@ -30,6 +30,11 @@ class Escapes(NamedTuple):
     which: NDArray[np.intp]
     distance: Array
     tolerance: Array
+
+
+def of_magnitude(count: int) -> float:
+    """The share of their magnitude that is allowed for rounding among so many values."""
+    return float(exact.of_magnitude(count))
 
 
 def escapes(points: Array, values: Array) -> Escapes:
@@ -56,7 +61,7 @@ def _plainly_inside(points: Array, values: Array) -> NDArray[np.bool_]:
     lengths = _length(offsets)
     # The distance from any one value is a lower bound on the diameter.
     allowed = OF_DIAMETER * _length(scaled - scaled[:, :1]).max(axis=1)
-    allowed += OF_MAGNITUDE * _length(scaled[:, 0])
+    allowed += of_magnitude(scaled.shape[1]) * _length(scaled[:, 0])
     allowed -= _rounding(offsets, lengths.max(axis=1) + allowed)
     inside: NDArray[np.bool_] = lengths.min(axis=1) <= allowed
     rest = np.flatnonzero(~inside)
@@ -93,15 +98,17 @@ def _rescale(points: Array, values: Array) -> tuple[Array, Array, NDArray[np.int
 
 
 def _exponent(values: Array) -> NDArray[np.intc]:
+    """The binary exponent of each set's largest coordinate."""
     exponent: NDArray[np.intc] = np.frexp(np.abs(values).max(axis=(1, 2)))[1]
     return exponent
 
 
 def _tolerance(scaled: Array) -> Array:
+    """How far from each set's hull a point may be."""
     diameter = np.zeros(len(scaled))
     for index in range(1, scaled.shape[1]):
         diameter = np.maximum(diameter, _length(scaled[:, :index] - scaled[:, index, None]).max(axis=1))
-    tolerance: Array = OF_DIAMETER * diameter + OF_MAGNITUDE * _length(scaled).max(axis=1)
+    tolerance: Array = OF_DIAMETER * diameter + of_magnitude(scaled.shape[1]) * _length(scaled).max(axis=1)
     return tolerance
 
 

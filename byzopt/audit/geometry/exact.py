@@ -10,8 +10,14 @@ import numpy as np
 
 from byzopt.core.arrays import Array
 
-# The safety tolerance is these shares of the values' diameter and of their magnitude, added.
-OF_DIAMETER, OF_MAGNITUDE = Fraction(1, 10**6), Fraction(1, 10**12)
+# The safety tolerance is a share of the values' diameter plus a share of their magnitude. The first leaves
+# room for a rule that solves linear programs in floats.
+OF_DIAMETER = Fraction(1, 10**6)
+
+
+def of_magnitude(count: int) -> Fraction:
+    """Room for rounding: 2e-16 for each of the values, as their plain mean may need, and at least 1e-14."""
+    return Fraction(2 * max(count, 50), 10**16)
 
 
 def decide(point: Array, values: Array) -> tuple[bool, float]:
@@ -21,7 +27,7 @@ def decide(point: Array, values: Array) -> tuple[bool, float]:
     gram = [[_dot(first, second) for second in offsets] for first in offsets]
     square = _nearest_square(gram)
     diameter = max(row[i] + gram[j][j] - 2 * row[j] for i, row in enumerate(gram) for j in range(i + 1))
-    a, b = OF_DIAMETER**2 * diameter, OF_MAGNITUDE**2 * max(_dot(row, row) for row in rows)
+    a, b = OF_DIAMETER**2 * diameter, of_magnitude(len(values)) ** 2 * max(_dot(row, row) for row in rows)
     # √square > √a + √b, squared twice.
     excess = square - a - b
     distance = (Decimal(square.numerator) / square.denominator).sqrt() / unit
