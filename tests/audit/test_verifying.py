@@ -188,3 +188,21 @@ def test_memory_does_not_grow_with_the_ticks(tmp_path, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]
+
+
+def far_out(rule, n, **tables):
+    agents = {str(node): {"start": [1.7e9 + 1 / 3, -0.1]} for node in range(n)}
+    return scenario(n=n, ticks=3, liar=None, rule=rule, objective="zero", agents=agents, **tables)
+
+
+def test_a_creep_of_some_thousand_units_in_the_last_place_is_a_break(tmp_path):
+    creep = "import byzopt\nclass Creep(byzopt.Rule):\n    def mix(self, own, *_): return own + 0.001\n"
+    (tmp_path / "creep.py").write_text(creep)
+    run = byzopt.run(far_out(f"{tmp_path}/creep.py:Creep", 2), "inline")
+    assert byzopt.verify(run).within_beta.count == 6
+    said = cli("verify", run.folder, code=1).stdout
+    assert "6 left the honest hull by more than 1e-06 × the values' diameter + 1e-14 × their magnitude" in said
+
+
+def test_the_rounding_of_a_long_mean_is_no_break():
+    assert byzopt.verify(byzopt.run(far_out("mean", 120), "inline")).safe

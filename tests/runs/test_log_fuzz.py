@@ -156,7 +156,7 @@ def test_damage_to_the_other_files_never_crashes_a_reader(folder, name, seed=3, 
             MUTATIONS[name](text, rng).encode() if count % 3 else damage(text.encode(), rng)
         )
         accepted.append(read_every_way(folder))
-        if accepted[-1] == 3 and byzopt.load(folder)._history.scenario(plugins=False).ticks < 100:
+        if accepted[-1] == 3 and History(folder).scenario(plugins=False).ticks < 100:
             resume_a_copy(folder)
     assert min(accepted) < 3 == max(accepted)
 
