@@ -7,6 +7,7 @@ from pathlib import Path
 
 from byzopt.coordinator.changes import ChangeTracker
 from byzopt.coordinator.engines.base import Engine
+from byzopt.coordinator.replaying import scenario_to_resume
 from byzopt.coordinator.runner import Resumption, Runner, RunOptions
 from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError, in_file, suggest
@@ -98,7 +99,7 @@ def resumed_run(
     history = History(folder)
     if is_live(folder):
         raise InputError("is still running", file=folder)
-    scenario = history.scenario(plugins=plugins)
+    scenario = scenario_to_resume(history, plugins)
     engine = engine or (history.manifest.engine if history.manifest.engine in ENGINES else "process")
     _check_resumed(scenario, engine, options, make)
     updates = None

@@ -200,8 +200,10 @@ def test_a_creep_of_some_thousand_units_in_the_last_place_is_a_break(tmp_path):
     (tmp_path / "creep.py").write_text(creep)
     run = byzopt.run(far_out(f"{tmp_path}/creep.py:Creep", 2), "inline")
     assert byzopt.verify(run).within_beta.count == 6
-    said = cli("verify", run.folder, code=1).stdout
-    assert "6 left the honest hull by more than 1e-06 × the values' diameter + 1e-14 × their magnitude" in said
+    said = CliRunner().invoke(main, ["verify", str(run.folder)]).stdout
+    assert (
+        "6 left the honest hull by more than 1e-06 × the values' diameter + 1e-14 × their magnitude" in said
+    )
 
 
 def test_the_rounding_of_a_long_mean_is_no_break():

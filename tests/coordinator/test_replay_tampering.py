@@ -55,7 +55,15 @@ def results(folder):
     # Nothing in a folder can bear out the others.
     summary = {key: value for key, value in run.summary().items() if key not in UNPROVABLE}
     lies = [{arc: repr(value) for arc, value in run.lies(tick).items()} for tick in range(run.ticks)]
-    return summary, run.nodes, run.states.tobytes(), run.roles.tolist(), run.delivery(), lies, byzopt.verify(run)
+    return (
+        summary,
+        run.nodes,
+        run.states.tobytes(),
+        run.roles.tolist(),
+        run.delivery(),
+        lies,
+        byzopt.verify(run),
+    )
 
 
 UNPROVABLE = ("run", "state", "engine", "ticks_per_second", "startup_seconds")
@@ -67,7 +75,9 @@ def test_the_run_itself_is_identical(original):
 
 @pytest.mark.parametrize("state", ["finished", "stopped"])
 def test_a_log_that_is_cut_damaged_or_longer_is_an_error(tmp_path, state):
-    with byzopt.start(scenario(n=4, ticks=3 if state == "finished" else 9), "inline", tmp_path, paused=True) as live:
+    with byzopt.start(
+        scenario(n=4, ticks=3 if state == "finished" else 9), "inline", tmp_path, paused=True
+    ) as live:
         live.step(3)
     log = tmp_path / "ticks.log"
     data = log.read_bytes()
@@ -151,7 +161,10 @@ def test_no_field_of_the_other_files_can_change_a_result_unseen(folder, name, ev
 def test_nor_can_wilder_changes(folder):
     truth, expected, rng = read_records(folder), results(folder), random.Random(0)
     for _ in range(1000):
-        write_records(folder, [mutate(record, rng, ODD + ODD_BYTES) if rng.random() < 0.25 else record for record in truth])
+        write_records(
+            folder,
+            [mutate(record, rng, ODD + ODD_BYTES) if rng.random() < 0.25 else record for record in truth],
+        )
         assert not identical(folder) or results(folder) == expected
 
 

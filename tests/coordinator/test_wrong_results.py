@@ -39,7 +39,9 @@ def test_replay_says_that_the_result_is_wrong_and_why(name):
 def test_resume_refuses_and_changes_nothing(name, tmp_path):
     folder = copy(name, tmp_path)
     before = contents(folder)
-    with pytest.raises(byzopt.InputError, match=f"cannot be resumed, as its result is wrong.*{MISTAKES[name]}"):
+    with pytest.raises(
+        byzopt.InputError, match=f"cannot be resumed, as its result is wrong.*{MISTAKES[name]}"
+    ):
         byzopt.resume(folder)
     assert contents(folder) == before
     assert byzopt.load(folder).summary()["state"] == "stopped"

@@ -75,7 +75,9 @@ def test_one_run_in_two_units_has_one_verdict():
     unit=st.sampled_from([1e-9, 2.0**-20, 3, 1e9]),
     offset=st.sampled_from([0, 1000, -(2**24)]),
 )
-def test_the_verdict_is_the_same_in_any_unit_and_at_any_offset(seed, ticks, width, spread, rule, unit, offset):
+def test_the_verdict_is_the_same_in_any_unit_and_at_any_offset(
+    seed, ticks, width, spread, rule, unit, offset
+):
     starts = 5 + np.random.default_rng(seed).uniform(-spread, spread, (4, 2))
 
     def placed(unit, offset):

@@ -68,7 +68,9 @@ def run_with(monkeypatch, tmp_path):
     def run(kind, *faults, **tables):
         usual = inline.make_agent
         with monkeypatch.context() as patch:
-            patch.setattr(inline, "make_agent", lambda part, at: (kind if part.name == "0" else usual)(part, at))
+            patch.setattr(
+                inline, "make_agent", lambda part, at: (kind if part.name == "0" else usual)(part, at)
+            )
             table = scenario(**{"n": 5, "ticks": 6, "rule": "trimmed-mean", "fault": list(faults)} | tables)
             byzopt.run(table, "inline", tmp_path)
         manifest = json.loads((tmp_path / "run.json").read_text())
