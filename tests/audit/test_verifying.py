@@ -49,7 +49,9 @@ def test_the_mean_is_safe_alone_and_breaks_when_the_attack_begins(tmp_path):
     found = byzopt.verify(tmp_path)
     first = found.first
     assert (found.safe, first.tick, first.agent, first.bad_neighbours) == (False, 2, "0", 1)
-    assert first.distance == pytest.approx((1000 - 4) / 4) and first.tolerance == pytest.approx(4e-12)
+    assert first.distance == pytest.approx((1000 - 4) / 4) and first.tolerance == pytest.approx(
+        4e-14, abs=0, rel=1e-9
+    )
     assert (found.within_beta.count, found.within_beta.first, found.beyond_beta) == (9, first, Breaks())
     done = command(tmp_path, "--json")
     assert done.exit_code == 1 and json.loads(done.stdout)["safe"] is False

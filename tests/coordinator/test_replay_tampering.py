@@ -76,7 +76,7 @@ def test_the_run_itself_is_identical(original):
 @pytest.mark.parametrize("state", ["finished", "stopped"])
 def test_a_log_that_is_cut_damaged_or_longer_is_an_error(tmp_path, state):
     with byzopt.start(
-        scenario(n=4, ticks=3 if state == "finished" else 9), "inline", tmp_path, paused=True
+        scenario(n=5, ticks=3 if state == "finished" else 9), "inline", tmp_path, paused=True
     ) as live:
         live.step(3)
     log = tmp_path / "ticks.log"

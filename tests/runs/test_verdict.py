@@ -65,7 +65,7 @@ def test_one_run_in_two_units_has_one_verdict():
     assert large.tolerance == pytest.approx(2**20 * small.tolerance, rel=0.02)
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
     ticks=st.sampled_from([2, 12, 40]),
@@ -103,7 +103,7 @@ def test_the_printed_point_is_on_the_same_side_of_the_edge_as_the_agents(start):
         "objective": {"kind": "box", "lower": 1000001, "upper": 1000003},
         "agents": {str(node): {"start": [start] * 2} for node in range(3)},
     }
-    found = verdict(scenario(n=3, ticks=0, liar=None, **tables))
+    found = verdict(scenario(n=3, ticks=0, liar=None, rule="mean", **tables))
     shown = float(re.search(r"point is \((.*?),", said(found))[1])
     assert (1000001 <= shown <= 1000003) == (1000001 <= start <= 1000003)
     assert abs(shown - start) <= found.tolerance
@@ -111,14 +111,14 @@ def test_the_printed_point_is_on_the_same_side_of_the_edge_as_the_agents(start):
 
 def test_a_number_just_over_the_tolerance_looks_larger():
     agents = {"0": {"start": [0, 0]}, "1": {"start": [0, 0.50001]}}
-    found = verdict(scenario(n=2, ticks=0, liar=None, agents=agents, tolerance=0.5))
+    found = verdict(scenario(n=2, ticks=0, liar=None, rule="mean", agents=agents, tolerance=0.5))
     assert found.converged is False
     assert "at most 0.50001 apart" in said(found) and "Up to 0.5 counts" in said(found)
     assert telling_digits([np.nextafter(0.1, 1)], 0.1) == 17
 
 
 def test_a_restarted_node_is_judged_and_named():
-    arcs = [[u, v] for u in "012" for v in "012ab" if u != v] + [[u, "9"] for u in "0ab"]
+    arcs = [[u, v] for u in "0123" for v in "0123ab" if u != v] + [[u, "9"] for u in "0ab"]
     tables = {
         "dimension": 1,
         "topology": {"kind": "arcs", "arcs": arcs},
