@@ -23,7 +23,11 @@ INPUT_ROUNDING = 2.0**-50
 # A unit normal with less than this outside the span of others lies in it. Below, its direction is noise.
 _DEPENDENT = 1e-12
 # States beyond this are shrunk first, so that their products with parameters stay finite.
-_HUGE = 1e140
+HUGE = 1e140
+# A length outside these may have lost digits to underflow, or have overflowed.
+_SHORTEST, _LONGEST = 1e-290, 1e290
+# A gap between boundaries that should meet is forgiven up to this many roundings, however they are mixed.
+_MOST_FORGIVEN = 1e4
 
 
 def refuse_huge(**parameters: Array | float) -> None:
@@ -53,7 +57,7 @@ def lengths(rows: Array) -> Array:
 def direction(vector: Array) -> Array:
     """`vector` scaled to length 1. Zero stays zero."""
     size = length(vector)
-    if 1e-290 < size < 1e290:
+    if _SHORTEST < size < _LONGEST:
         return vector / size
     if size == 0:
         return vector
@@ -134,7 +138,7 @@ def project(normals: Array, offsets: Array, x: Array, *, lenient: bool = True) -
             if lenient and full == math.inf:
                 # More boundaries meet here than the dimension needs, and rounding may have parted them.
                 rounding = noise[worst] + ROUNDING * (length(x) + length(excess))
-                if not gained and gap <= rounding * min(1e4, 10 * (1 + np.abs(along).sum())):
+                if not gained and gap <= rounding * min(_MOST_FORGIVEN, 10 * (1 + np.abs(along).sum())):
                     return Projection(excess, active, multipliers, True)
             if step == math.inf:
                 clash = [j for j, a in zip(active, along.tolist(), strict=True) if a < -_DEPENDENT]
@@ -169,11 +173,11 @@ def excesses(normals: Array, offsets: Array, points: Array) -> Array:
     """
     result = np.where(np.isfinite(points).all(axis=1, keepdims=True), np.zeros_like(points), np.nan)
     sizes = np.abs(points).max(axis=1, initial=0.0)
-    huge = np.isfinite(sizes) & (sizes > _HUGE)
+    huge = np.isfinite(sizes) & (sizes > HUGE)
     if huge.any():
         with np.errstate(over="ignore"):
             result[huge] = excesses(normals, offsets * SHRINK, points[huge] * SHRINK) / SHRINK
-    ordinary = np.flatnonzero(sizes <= _HUGE)
+    ordinary = np.flatnonzero(sizes <= HUGE)
     batch = max(1, min(4096, 2**21 // max(1, len(offsets))))
     for start in range(0, len(ordinary), batch):
         rows = ordinary[start : start + batch]

@@ -8,7 +8,7 @@ from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
 from byzopt.objectives.data import DataLoss
-from byzopt.objectives.geometry import SHRINK, length, lengths, refuse_huge
+from byzopt.objectives.geometry import HUGE, SHRINK, length, lengths, refuse_huge
 
 
 class LeastSquares(DataLoss):
@@ -172,7 +172,7 @@ class MaxAffine(DataLoss):
         return chosen
 
     def subgradient(self, x: Array) -> Array:
-        if length(x) < 1e140 or not len(self._targets):
+        if length(x) < HUGE or not len(self._targets):
             return super().subgradient(x)
         # Several pieces could overflow alike, so compare them at a smaller scale.
         with np.errstate(all="ignore"):

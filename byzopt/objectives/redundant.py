@@ -94,6 +94,7 @@ class Redundant(SetPenalty):
         return shared
 
     def _part(self, held: list[int]) -> specs.Spec:
+        """The objective of an agent that holds these facets."""
         target = self._target
         if not held:
             return {"kind": "zero"}

@@ -11,6 +11,7 @@ from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
 from byzopt.objectives import Vectorised
 from byzopt.objectives.geometry import (
+    HUGE,
     LARGEST,
     SHRINK,
     direction,
@@ -23,6 +24,8 @@ from byzopt.objectives.geometry import (
 
 Penalty = Literal["distance", "hinge"]
 MAX_HALF_SPACES = 10_000
+# The least determinant of a face's Gram matrix for which its inverse keeps twelve digits.
+_UPRIGHT = 1e-4
 
 # A face's half-spaces; from their violations to their multipliers; from those to the fall in every violation.
 _FaceMaps = tuple[NDArray[np.intp], Array, Array]
@@ -75,6 +78,7 @@ class Box(SetPenalty):
             raise InputError(f"{cause}, so the box is empty", key="lower")
 
     def _excess(self, x: Array) -> Array:
+        """x minus its nearest point of the box."""
         excess: Array = x - np.minimum(np.maximum(x, self.lower), self.upper)
         return excess
 
@@ -158,7 +162,7 @@ class Polytope(SetPenalty):
 
     def subgradient(self, x: Array) -> Array:
         normals, offsets = self._normals, self._offsets
-        if not length(x) < 1e140:
+        if not length(x) < HUGE:
             if not np.isfinite(x).all():
                 return np.full(len(x), np.nan)
             x, offsets = x * SHRINK, offsets * SHRINK
@@ -189,7 +193,7 @@ class Polytope(SetPenalty):
                 self._faces.clear()
             indices = np.array(face)
             change = self._normals @ self._normals[indices].T
-            upright = np.linalg.det(change[indices]) > 1e-4
+            upright = np.linalg.det(change[indices]) > _UPRIGHT
             self._faces[face] = (indices, np.linalg.inv(change[indices]), change) if upright else None
         return self._faces[face]
 

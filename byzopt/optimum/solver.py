@@ -31,6 +31,7 @@ from byzopt.optimum.exact.proof import Proof, prove
 from byzopt.optimum.groups import Counted, count_equal, equal_groups
 from byzopt.optimum.numerical.model import model_of
 from byzopt.optimum.numerical.multipliers import minimise
+from byzopt.optimum.numerical.optimal_set import optimal_set
 from byzopt.optimum.regions import MAX_ENTRIES, BoxRegion, Region
 from byzopt.optimum.regions.intersection import Intersection
 from byzopt.optimum.regions.placed import Translated
@@ -115,7 +116,8 @@ def solve(objectives: Sequence[Objective], dimension: int) -> Optimum | None:
             if found := _medians(counted, dimension):
                 method = "the median of the boxes' sides in each coordinate"
             else:
-                found, method = minimise(model_of(counted, dimension)), "the method of multipliers"
+                point, search = minimise(model_of(counted, dimension))
+                found, method = (point, optimal_set(search, point)), "the method of multipliers"
     except (ArithmeticError, ValueError):  # Among them are NumPy's and SciPy's refusals of an overflow.
         return None
     value = float(mean_value(objectives, found[0])[0])

@@ -1,4 +1,9 @@
-"""Rewrite a sum of built-in objectives as terms, in coordinates that suit the solver."""
+"""Rewrite a sum of built-in objectives as terms, in coordinates that suit the solver.
+
+To add a kind of objective, sort it in `model_of`. A loss of one residual at a time is a case in `_band_of`,
+and so is a sum of squares. Anything else is a new `terms.Term`. A constraint is a distance term whose weight
+is above the other terms' greatest slope.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,10 +16,14 @@ from byzopt.objectives.data import DataLoss
 from byzopt.objectives.geometry import lengths
 from byzopt.objectives.sets import Ball, Box, Polytope, Zero
 from byzopt.optimum.groups import Counted
-from byzopt.optimum.numerical import terms
+from byzopt.optimum.numerical import distances, terms
 from byzopt.optimum.regions import MAX_ENTRIES
 
+# A Newton step solves a dense system of this size, which takes some tens of milliseconds.
 MAX_DIMENSION = 1000
+# Singular values of unit columns. Below the first, columns differ only by the rounding of the factorisation.
+# Above the second, at least nine digits of the answer survive.
+_SAME_COLUMNS, _DIFFERENT_COLUMNS = 1e-13, 1e-7
 
 
 class OutOfReach(ArithmeticError):
@@ -40,7 +49,7 @@ class Model:
     to_x: Array
 
 
-def band_of(objective: Objective, weight: float = 1.0) -> Band | None:
+def _band_of(objective: Objective, weight: float = 1.0) -> Band | None:
     """An objective, less its ridge, as bands; None if it is of another form."""
     if isinstance(objective, Box | Polytope) and objective.penalty == "hinge":
         normals, offsets = objective.half_spaces()
@@ -71,7 +80,7 @@ def model_of(counted: Counted, dimension: int) -> Model:
     sets: list[tuple[Box | Ball | Polytope, int]] = []
     fits: list[tuple[DataLoss, int]] = []
     for objective, count in counted:
-        if (found := band_of(objective, count)) is not None:
+        if (found := _band_of(objective, count)) is not None:
             bands.append(found)
         elif isinstance(objective, Box | Ball | Polytope):
             sets.append((objective, count))
@@ -89,6 +98,7 @@ def model_of(counted: Counted, dimension: int) -> Model:
 
 
 def _entries(counted: Counted, dimension: int) -> int:
+    """About how many numbers the terms will hold."""
     rows = 0
     for objective, _ in counted:
         if isinstance(objective, DataLoss):
@@ -104,13 +114,14 @@ def whiten(rows: Array) -> tuple[Array, Array]:
     scales[scales == 0] = 1.0
     _, sizes, axes = np.linalg.svd(np.linalg.qr(rows / scales, mode="r"), full_matrices=False)
     # In between, rounding would decide whether two columns say the same.
-    if ((sizes > 1e-13) & (sizes < 1e-7)).any():
+    if ((sizes > _SAME_COLUMNS) & (sizes < _DIFFERENT_COLUMNS)).any():
         raise OutOfReach
-    sizes, axes = sizes[sizes > 1e-13], axes[sizes > 1e-13]
+    sizes, axes = sizes[sizes > _SAME_COLUMNS], axes[sizes > _SAME_COLUMNS]
     return sizes[:, None] * axes * scales, (axes / scales).T / sizes
 
 
 def _band_term(bands: list[Band], to_x: Array) -> terms.Bands:
+    """All the bands as one term in z, with rows of length 1. Rows of zeros add only a constant."""
     rows = np.vstack([band.rows for band in bands]) @ to_x
     sizes = lengths(rows)
     low, high, cap, soft = (
@@ -122,6 +133,7 @@ def _band_term(bands: list[Band], to_x: Array) -> terms.Bands:
 
 
 def _fit_terms(fits: list[tuple[DataLoss, int]], to_x: Array) -> list[terms.Term]:
+    """One term for all logistic rows, and one for each maximum."""
     made: list[terms.Term] = []
     signed, weights = [], []
     for fit, count in fits:
@@ -140,6 +152,7 @@ def _fit_terms(fits: list[tuple[DataLoss, int]], to_x: Array) -> list[terms.Term
 
 
 def _distance_terms(sets: list[tuple[Box | Ball | Polytope, int]], dimension: int) -> list[terms.Term]:
+    """One term for each shape of set."""
     boxes, balls, polytopes = [], [], []
     for shape, count in sets:
         if isinstance(shape, Polytope):
@@ -149,11 +162,11 @@ def _distance_terms(sets: list[tuple[Box | Ball | Polytope, int]], dimension: in
         else:
             balls.append((count, shape.center, shape.radius))
     made: list[terms.Term] = []
-    for term, members in ((terms.BoxDistances, boxes), (terms.BallDistances, balls)):
+    for term, members in ((distances.BoxDistances, boxes), (distances.BallDistances, balls)):
         if members:
             weights, *fields = (np.array(column, dtype=np.float64) for column in zip(*members, strict=True))
             made.append(term(weights, dimension, *fields))
     if polytopes:
         weights = np.array([float(count) for count, _ in polytopes])
-        made.append(terms.PolytopeDistances(weights, dimension, [sides for _, sides in polytopes]))
+        made.append(distances.PolytopeDistances(weights, dimension, [sides for _, sides in polytopes]))
     return made

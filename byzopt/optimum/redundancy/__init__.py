@@ -71,6 +71,7 @@ def redundancy(
 
 
 def _unknown(at_least: int, why: str) -> Redundancy:
+    """No k, and the lower bound that was proven."""
     known = f" It is at least {at_least}." if at_least else ""
     return Redundancy(None, at_least, f"The objectives' redundancy is unknown: {why}.{known}")
 
@@ -100,10 +101,12 @@ class _Agents:
         return _unknown(0, "X* is not known") if whole.width is None else self._by_trial(whole, 0)
 
     def _full(self, why: str) -> Redundancy:
+        """All but one agent can leave."""
         k = max(len(self.names) - 1, 0)
         return Redundancy(k, k, f"The objectives are {k}-redundant, the most possible: {why}.")
 
     def _limited(self, places: Sequence[int], facet: Facet | None = None) -> Redundancy:
+        """k is one less than the number of these agents, whose leaving changes X*."""
         agents, k = tuple(self.names[place] for place in places), len(places) - 1
         listed = ", ".join(agents[:12]) + (f" and {len(agents) - 12:,} more" if len(agents) > 12 else "")
         who = f"agent{'s' * (k > 0)} {listed}"
@@ -111,6 +114,7 @@ class _Agents:
         return Redundancy(k, k, f"The objectives are {k}-redundant: {why}.", agents, facet)
 
     def _lost(self, loss: Loss | None) -> Redundancy:
+        """What the cheapest loss of a facet says of k."""
         if loss is None:
             return self._full("every point is optimal")
         if not loss.clear:
@@ -120,6 +124,7 @@ class _Agents:
         return self._limited(loss.agents, loss.facet)
 
     def _of_boxes(self, whole: Optimum, common: BoxRegion) -> Redundancy:
+        """For boxes that meet in `common`."""
         pairs = zip(whole.counted, self.groups, strict=True)
         boxes = [(BoxRegion(f.lower, f.upper), group) for (f, _), group in pairs if isinstance(f, Box)]
         return self._lost(weakest_side(boxes, common))

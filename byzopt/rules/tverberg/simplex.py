@@ -9,6 +9,12 @@ in the basis may not enter again. It never gets stuck. While an artificial varia
 not; that point's β+1 columns add up to a positive multiple of the right-hand side, so one of them improves.
 
 Floating point can still go wrong on nearly flat subsets, so no answer is used until `_check` has passed it.
+A subset that fails goes on to the next of `_ATTEMPTS`, with its points in reverse order, and after the last
+to whole numbers. So the tolerances inside the method decide only the speed; `_check` alone decides safety.
+
+The subsets are small and many, so NumPy's cost for each call would swamp a loop over them. Instead the last
+axis of every array runs over the subsets, or *lanes*, and one pass of the loop makes one pivot in each lane.
+Sums are taken by `np.add.reduce`, in a fixed order, so the bits do not depend on a linear algebra library.
 """
 
 import functools
@@ -48,8 +54,12 @@ _ATTEMPTS = (
     Attempt(1e-15, thinnest=1e-7),
     Attempt(1e-11, refine=True),
 )
-_FEASIBLE = 2e-8
+# How far apart the parts' points may be, in the frame where the subset has a size of about 1. Flattening
+# a subset moves its points by up to `thinnest`, so this is twice the largest of those.
 _TOLERANCE = 2e-7
+# Phase one stops when the artificial variables sum to less: a tenth of `_TOLERANCE`, and still above the
+# shifts that the pivots have added.
+_FEASIBLE = 2e-8
 
 
 def tverberg_points(points: Array, beta: int) -> Array:
@@ -119,9 +129,11 @@ def _phase_one(points: Array, beta: int, attempt: Attempt) -> tuple[Array, Indic
     part_of = np.repeat(np.eye(parts), n, 1)[:, None]
     room = np.empty(table.size)
     live = lane = np.arange(count)
+    # Each of the n artificial variables takes a pivot to leave. The rest is room for detours.
     for left in reversed(range(2 * n + n * n // 8)):
         lanes = len(lane)
         scratch = room[: table.size].reshape(table.shape)
+        # Enter the point and part that lower the artificial sum fastest, of the points not in the basis.
         gains = np.add.reduce(table[:width, n].reshape(parts, axes, 1, lanes) * points, 1)
         gains += barred[:n]
         entering = gains.reshape(-1, lanes).argmax(0)
@@ -129,10 +141,13 @@ def _phase_one(points: Array, beta: int, attempt: Attempt) -> tuple[Array, Indic
         column = part_of.take(entering, 2) * points.reshape(axes, -1).take(point, 1)
         rates = np.add.reduce(np.multiply(table[:width], column.reshape(width, 1, lanes), scratch[:width]))
 
+        # The variable that reaches zero first leaves. With the shift, none is at zero already, so no pivot
+        # is degenerate, and among near ties the largest rate wins.
         values = table[width, :n]
         np.maximum(values, 0.0, out=values)
         values += attempt.shift
         leaving = (rates[:n] / values).argmax(0) * lanes + lane
+        # Pivot, and let the point that left enter again.
         rows = table.reshape(width + 1, -1)
         row = rows.take(leaving, 1) / rates.take(leaving)
         table -= np.multiply(row[:, None], rates, scratch)
@@ -141,12 +156,14 @@ def _phase_one(points: Array, beta: int, attempt: Attempt) -> tuple[Array, Indic
         barred.put(point, -np.inf)
         labels.put(leaving, entering)
         if attempt.refine:
+            # How far each part is from mass 1 and from part 0's moment, mapped back by the basis' inverse.
             values *= labels != artificial
             residual = -_part_sums(points, values, labels, parts)
             residual[:, 0] += 1.0
             residual[:, 1:] -= residual[:1, 1:].copy()
             values += np.add.reduce(table[:width, :n] * residual.reshape(width, 1, lanes))
 
+        # Lanes that are done, or out of pivots, hand in their answer and are dropped from every array.
         going = (np.add.reduce(values * (labels == artificial)) > _FEASIBLE) & (left > 0)
         if np.count_nonzero(going) < lanes:
             final_values[:, live], final_labels[:, live] = values, labels
@@ -182,6 +199,6 @@ def _check(points: Array, values: Array, labels: Indices, beta: int) -> tuple[Ar
     found = centres[nearness.argmax(0), :, np.arange(labels.shape[1])].T
     gaps = np.sqrt(np.add.reduce(np.square(centres - found), 1))
     # The parts are disjoint unless a NaN let a point enter twice.
-    seated = np.sort(np.where(part > beta, -1 - np.arange(len(labels))[:, None], point), axis=0)
-    disjoint = (seated[1:] != seated[:-1]).all(axis=0)
+    members = np.sort(np.where(part > beta, -1 - np.arange(len(labels))[:, None], point), axis=0)
+    disjoint = (members[1:] != members[:-1]).all(axis=0)
     return found, disjoint & ((gaps * nearness <= _TOLERANCE) & (mass > 0.5)).all(axis=0)

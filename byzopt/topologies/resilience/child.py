@@ -11,7 +11,7 @@ from byzopt.core.processes import when_orphaned
 
 
 def main(parent: str) -> None:
-    """The first line holds the clauses, and each further one an at-most constraint, as JSON."""
+    """Read the import path, the clauses and then one at-most constraint a line, and solve."""
     when_orphaned(int(parent), lambda: os._exit(1))
     rows = map(json.loads, sys.stdin)
     from pysat.solvers import Gluecard4

@@ -59,6 +59,7 @@ class Answer:
         return f"{name}, κ = {low:,}" if low == high else f"{name}, {low:,} ≤ κ ≤ {high:,}"
 
     def as_dict(self) -> dict[str, Any]:
+        """What `byzopt graph check --json` prints."""
         return {
             "r": self.r,
             "s": self.s,
@@ -163,6 +164,7 @@ def decide(network: NumberedGraph, r: int, s: int, deadline: float) -> tuple[Ans
 
 
 def _search(network: NumberedGraph, r: int, s: int, deadline: float) -> Split | None:
+    """Two disjoint closed sets from the SAT solver, or None if there are none. Raises OutOfTime."""
     if r and network.size >= _RELAX_FROM_NODES:
         # A set that is closed for (r,s) is closed for (0, r+s) too.
         with contextlib.suppress(OutOfTime):
@@ -182,6 +184,7 @@ def _witness(network: NumberedGraph, r: int, s: int, split: Split) -> Witness:
 
 
 def numbered_graph(graph: object) -> NumberedGraph:
+    """A caller's graph, checked and numbered."""
     if not isinstance(graph, nx.Graph):
         cause = f"expected a NetworkX graph, got {type(graph).__name__}; byzopt.read_graph reads a file"
         raise InputError(cause, key="graph")
@@ -191,12 +194,14 @@ def numbered_graph(graph: object) -> NumberedGraph:
 
 
 def whole(value: object, name: str, least: int = 0) -> int:
+    """A caller's whole number, checked."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"expected a whole number, {least} or more, got {value!r}", key=name)
     return int(value)
 
 
 def deadline_after(time_limit: float | None) -> float:
+    """The moment on the monotonic clock when a caller's time limit ends."""
     if time_limit is None:
         return math.inf
     if not isinstance(time_limit, numbers.Real) or not float(time_limit) >= 0:

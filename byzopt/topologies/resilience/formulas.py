@@ -34,6 +34,7 @@ def find_closed(
 
 
 def _removal(formula: Formula, network: NumberedGraph, r: int) -> list[int]:
+    """A variable for each node, true for at most r removed ones."""
     removed = formula.variables(network.size)
     formula.at_most(removed, r)
     return removed
@@ -42,6 +43,7 @@ def _removal(formula: Formula, network: NumberedGraph, r: int) -> list[int]:
 def _closed_set(
     formula: Formula, network: NumberedGraph, removed: list[int], s: int
 ) -> tuple[list[int], list[int]]:
+    """Variables for each node's being inside a closed set, and outside it. A removed node is neither."""
     inside, outside = formula.variables(network.size), formula.variables(network.size)
     formula.clause(inside)
     for node, senders in enumerate(network.senders):
@@ -57,4 +59,5 @@ def _closed_set(
 
 
 def _chosen(variables: list[int], true: set[int]) -> list[int]:
+    """The nodes whose variables are true."""
     return [node for node, variable in enumerate(variables) if variable in true]

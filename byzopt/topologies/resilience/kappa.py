@@ -71,6 +71,7 @@ class Bounds:
         return True
 
     def _take(self, removed: Collection[int], closed: Collection[int]) -> None:
+        """Lower `high` by a closed set, once it is made as small as it cheaply can be, and checked."""
         closed = shortcuts.shrink(self.network, closed, removed, self.s)
         # Members that are removed too leave the rest closed.
         spare = min(self.r - len(removed), len(closed) - 1)

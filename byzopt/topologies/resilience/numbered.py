@@ -100,4 +100,5 @@ class Spread:
                 self.lacking[receiver] += 1
 
     def unreached(self) -> list[int]:
+        """The nodes that are neither reached nor removed."""
         return [node for node, reached in enumerate(self.reached) if not reached]

@@ -82,14 +82,17 @@ class _Draft:
         self.links: dict[Link, list[Link]] = {}
 
     def add(self, u: int, v: int) -> None:
+        """Add a link from u to v."""
         arcs = [(u, v), (v, u)] if self.undirected else [(u, v)]
         self.links[u, v] = [arc for arc in arcs if not self.graph.has_edge(*arc)]
         self.graph.add_edges_from(arcs)
 
     def drop(self, link: Link) -> None:
+        """Take a link back, but for any arc of it that was there before."""
         self.graph.remove_edges_from(self.links.pop(link))
 
     def lacks(self, node: int) -> int:
+        """How many in-neighbours a node is short of the r + s + 1 that it needs."""
         return max(0, self.r + self.s + 1 - len(self.graph.pred[node])) if self.s else 0
 
     def grow(self) -> list[Link]:
@@ -127,7 +130,10 @@ class _Draft:
         return list(self.links)
 
     def search(self, rng: random.Random, deadline: float) -> list[Link]:
-        """Raises OutOfTime only if no repair was proven."""
+        """Raise the low in-degrees, break each witness, and drop what is needless.
+
+        Raises OutOfTime only if no repair was proven.
+        """
         nodes = list(self.graph)
         while needy := [node for node in nodes if self.lacks(node)]:
             rng.shuffle(needy)
@@ -184,6 +190,7 @@ class _Draft:
         self.add(self._sender(node, outside, rng), node)
 
     def _drop_if_needless(self, link: Link, deadline: float) -> None:
+        """Drop a link if the graph is proven resilient without it."""
         self.drop(link)
         needed = True
         try:

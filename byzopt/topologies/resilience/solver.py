@@ -15,6 +15,8 @@ from pathlib import Path
 from byzopt.core.errors import RunError
 from byzopt.core.processes import start_python
 
+# The first try is for formulas that load at once. Its slices together cost about as much as starting the
+# child process, and the deadline is looked at between them.
 _FIRST_TRY_LITERALS = 60_000
 _FIRST_TRY_SLICES = 12
 _SLICE_PROPAGATIONS = 20_000
@@ -40,13 +42,16 @@ class Formula:
         self._variables = 0
 
     def variables(self, count: int) -> list[int]:
+        """New variables. A literal is a variable, or minus it for its negation."""
         self._variables += count
         return list(range(self._variables - count + 1, self._variables + 1))
 
     def clause(self, literals: list[int]) -> None:
+        """At least one of these is true."""
         self.clauses.append(literals)
 
     def at_most(self, literals: list[int], most: int) -> None:
+        """At most `most` of these are true. A literal counts as often as it is given."""
         self.seconds_left()
         if most == 0:
             self.clauses.extend([-literal] for literal in literals)
@@ -80,6 +85,7 @@ def solve(formula: Formula) -> set[int] | None:
 
 
 def _solve_in_child(formula: Formula) -> set[int] | None:
+    """`solve`, by Gluecard in a process that can be killed."""
     import tempfile
 
     with tempfile.TemporaryFile() as question:

@@ -28,6 +28,7 @@ class Witness:
         )
 
     def as_dict(self) -> dict[str, Any]:
+        """Its part of a command's JSON."""
         return {
             "removed": list(self.removed),
             "closed": [list(group) for group in self.closed],
