@@ -7,6 +7,7 @@ import click
 
 from byzopt.cli.output import emit, json_option, say
 from byzopt.coordinator.control.client import Handle, NotLiveError
+from byzopt.core.text import printable_line
 from byzopt.runs.history import History
 from byzopt.runs.results import ROLE_NAMES
 
@@ -24,18 +25,18 @@ def status_command(folder: Path, as_json: bool) -> None:
     try:
         status = Handle(folder).status()
     except NotLiveError:
-        _show(_ended(folder), as_json)
+        _print_status(_stored_status(folder), as_json)
         raise SystemExit(1) from None
-    _show(status, as_json)
+    _print_status(status, as_json)
 
 
 @click.command("stop")
 @run_argument
 @json_option
 def stop_command(folder: Path, as_json: bool) -> None:
-    """End a live run after the tick in hand. It can be resumed."""
+    """End a live run after the current tick. It can be resumed."""
     Handle(folder).stop()
-    status = _ended(folder)
+    status = _stored_status(folder)
     emit(status) if as_json else say(f"The run has {status['state']} at tick {status['tick']:,}.")
 
 
@@ -43,8 +44,8 @@ def stop_command(folder: Path, as_json: bool) -> None:
 @run_argument
 @json_option
 def pause_command(folder: Path, as_json: bool) -> None:
-    """Hold a live run between ticks."""
-    _tell(Handle(folder).pause(), "Held at", as_json)
+    """Pause a live run between ticks."""
+    _print_tick(Handle(folder).pause(), "Paused at", as_json)
 
 
 @click.command("step")
@@ -52,25 +53,27 @@ def pause_command(folder: Path, as_json: bool) -> None:
 @click.argument("ticks", default=1, type=click.IntRange(1, 10**9))
 @json_option
 def step_command(folder: Path, ticks: int, as_json: bool) -> None:
-    """Run one tick, or TICKS of them, then hold."""
-    _tell(Handle(folder).step(ticks), "Reached", as_json)
+    """Run one tick, or TICKS of them, then pause."""
+    _print_tick(Handle(folder).step(ticks), "Reached", as_json)
 
 
 @click.command("continue")
 @run_argument
 @json_option
 def continue_command(folder: Path, as_json: bool) -> None:
-    """Let a held run go on."""
-    _tell(Handle(folder).proceed(), "Going on from", as_json)
+    """Let a paused run go on."""
+    _print_tick(Handle(folder).proceed(), "Going on from", as_json)
 
 
-def _tell(tick: int, words: str, as_json: bool) -> None:
+def _print_tick(tick: int, words: str, as_json: bool) -> None:
     emit({"tick": tick}) if as_json else say(f"{words} tick {tick:,}.")
 
 
-def _ended(folder: Path) -> dict[str, Any]:
+def _stored_status(folder: Path) -> dict[str, Any]:
+    """The status of a run that is not live, from its folder."""
     history = History(folder)
-    manifest, last = history.manifest, history.last
+    manifest = history.manifest
+    last = history.last
     roles = [ROLE_NAMES[role] for role in last.final_roles]
     nodes = [
         {"name": n, "role": r, "pid": None} for n, r in zip(last.nodes, roles, strict=True) if r != "absent"
@@ -84,7 +87,7 @@ def _ended(folder: Path) -> dict[str, Any]:
     }
 
 
-def _show(status: dict[str, Any], as_json: bool) -> None:
+def _print_status(status: dict[str, Any], as_json: bool) -> None:
     if as_json:
         emit(status)
         return
@@ -93,12 +96,13 @@ def _show(status: dict[str, Any], as_json: bool) -> None:
     say(f"{status['state']} at tick {status['tick']:,} of {status['ticks']:,}{apart}")
     if status.get("error"):
         say(status["error"])
-    width = max(4, *(len(node["name"]) for node in status["nodes"]), 0)
+    names = [printable_line(node["name"]) for node in status["nodes"]]
+    width = max(map(len, ["node", *names]))
     say(f"{'node':{width}}  {'role':9}  pid")
-    for node in status["nodes"]:
+    for name, node in zip(names, status["nodes"], strict=True):
         remarks = ", ".join(filter(None, [node.get("attack"), *node.get("faults", [])]))
-        say(f"{node['name']:{width}}  {node['role']:9}  {node['pid'] or '-':<7}  {remarks}".rstrip())
+        say(f"{name:{width}}  {node['role']:9}  {node['pid'] or '-':<7}  {printable_line(remarks)}".rstrip())
     for fault in status.get("faults", []):
         plain = {"kind": fault["kind"], "direction": "both", "on": 1, "off": 0}
         settings = " ".join(f"{key}={value}" for key, value in fault.items() if plain.get(key) != value)
-        say(f"fault: {fault['kind']} {settings}")
+        say(printable_line(f"fault: {fault['kind']} {settings}"))

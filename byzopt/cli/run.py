@@ -1,7 +1,6 @@
 """`byzopt run` and `byzopt resume`."""
 
 import contextlib
-import shlex
 import signal
 import sys
 from pathlib import Path
@@ -17,6 +16,7 @@ from byzopt.coordinator.preparation import ENGINES, check_options, new_run, resu
 from byzopt.coordinator.runner import Runner, RunOptions
 from byzopt.core.errors import InputError, RunError, at_key
 from byzopt.core.processes import ending_signals
+from byzopt.core.shell import command_line
 from byzopt.guarantee import check
 from byzopt.runs.folder import refuse_taken
 from byzopt.runs.results import Run
@@ -82,7 +82,7 @@ def run_command(
         runner = new_run(scenario, out, engine, RunOptions(pace, paused, ControlServer))
     run_and_print(runner, as_json, guarantee)
     if reported:
-        (note if as_json else say)(f"Its report is {shlex.quote(str(view.report(runner.folder)))}.")
+        (note if as_json else say)(f"Its report is {command_line(view.report(runner.folder))}.")
 
 
 @click.command("resume")
@@ -180,7 +180,7 @@ def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any]) -> None:
 
 def _named(runner: Runner) -> str:
     """The run's folder as it is now, ready to paste into a shell."""
-    return shlex.quote(str(runner.folder))
+    return command_line(runner.folder)
 
 
 def _interrupt(*_: object) -> None:

@@ -116,6 +116,11 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
 
 
+def printable_line(text: object) -> str:
+    """As `printable`, with newlines spelled out too, so that a name cannot pass for a line of its own."""
+    return printable(text).replace("\n", "\\n")
+
+
 def cell(text: str) -> str:
     """Text for a CSV cell: an apostrophe stops a spreadsheet from running it as a formula."""
     whole_number = text[1:].isdecimal() and text[:1] == "-"

@@ -5,7 +5,6 @@ import itertools
 import json
 import os
 import platform
-import shlex
 import time
 from collections.abc import Collection
 from pathlib import Path
@@ -21,6 +20,7 @@ from byzopt.core.files import manifests, whole_folder
 from byzopt.core.files.locks import is_locked
 from byzopt.core.files.store import FILES, store
 from byzopt.core.files.whole_file import replace_file
+from byzopt.core.shell import command_line
 from byzopt.core.text import read_bytes
 from byzopt.runs import ticklog
 from byzopt.scenario.schema import Scenario
@@ -99,7 +99,7 @@ def _why_no_manifest(folder: Path) -> str:
     if not folder.exists():
         return "no such run"
     if folder.is_dir() and (whole_folder.is_unfinished(folder) or never_began(folder, os.listdir(folder))):
-        remedy = f"run the scenario again with --out {shlex.quote(str(folder))}"
+        remedy = f"run the scenario again with --out {command_line(folder)}"
         return f"its run has not begun. Unless a coordinator is just starting it, {remedy}"
     return f"is not a run's folder: it has no {MANIFEST}"
 
@@ -135,9 +135,14 @@ def write_scenario(scenario: Scenario, path: Path, graph: str, files: str) -> No
     nodes = [{**data, "id": name} for name, data in scenario.graph.nodes(data=True)]
     links = [{**data, "source": u, "target": v} for u, v, data in scenario.graph.edges(data=True)]
     node_link = {"directed": True, "multigraph": False, "graph": {}, "nodes": nodes, "links": links}
-    replace_file(path.with_name(graph), json.dumps(node_link, default=_plain).encode() + b"\n")
     table = scenario.table(lambda file: store(path.parent, file.name, read_bytes(file), files))
-    replace_file(path, tomli_w.dumps({"topology": {"file": graph}, **table}).encode())
+    replace_file(path.with_name(graph), json.dumps(node_link, default=_plain).encode() + b"\n")
+    try:
+        replace_file(path, tomli_w.dumps({"topology": {"file": graph}, **table}).encode())
+    except BaseException:
+        # The graph alone would stand in the way of another attempt.
+        path.with_name(graph).unlink()
+        raise
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Self
 from rich import progress
 from rich.console import Console
 
-from byzopt.core.text import printable
+from byzopt.core.text import printable_line
 from byzopt.sweeps.grid import Cell
 from byzopt.sweeps.outcome import Outcome
 from byzopt.sweeps.results import one_line
@@ -46,7 +46,7 @@ class Progress:
     def say(self, text: str) -> None:
         """Print a line, unless progress is hidden."""
         if self._shown:
-            print(printable(text).replace("\n", "\\n"), file=sys.stderr, flush=True)
+            print(printable_line(text), file=sys.stderr, flush=True)
 
     def advance(self, cell: Cell, outcome: Outcome) -> None:
         """Count a cell that has ended."""

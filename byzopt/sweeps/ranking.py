@@ -2,7 +2,7 @@
 
 import math
 
-from byzopt.core.text import printable
+from byzopt.core.text import printable_line
 from byzopt.sweeps.summary import Panel, Summary, two_digits
 
 # A longer summary would scroll out of sight.
@@ -16,11 +16,11 @@ def ranking_lines(summary: Summary) -> list[str]:
         return [f"The summary has {rows:,} rows, too many to print."]
     lines = [f"The error is {summary.measure}, at the last tick. The least comes first."]
     if summary.across:
-        lines.append(f"It is taken at the worst {_on_one_line(summary.across)}.")
+        lines.append(f"It is taken at the worst {printable_line(summary.across)}.")
     if summary.seeds > 1:
         lines.append(f"The median and the range are over {summary.seeds:,} seeds.")
     for panel in summary.panels:
-        lines += ["", _on_one_line(panel.title)] if panel.title else [""]
+        lines += ["", printable_line(panel.title)] if panel.title else [""]
         lines += _aligned(_columns(summary, panel))
     return [*lines, ""]
 
@@ -61,10 +61,6 @@ def _range(values: list[float]) -> str:
 
 
 def _aligned(columns: list[list[str]]) -> list[str]:
-    columns = [[_on_one_line(text) for text in column] for column in columns]
+    columns = [[printable_line(text) for text in column] for column in columns]
     padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
     return [("  " + "  ".join(row)).rstrip() for row in zip(*padded, strict=True)]
-
-
-def _on_one_line(name: str) -> str:
-    return printable(name).replace("\n", "\\n")

@@ -4,7 +4,7 @@ The colours are Okabe and Ito's, which colour-blind readers can tell apart. None
 runs differ in their dashes too, and roles in their shapes.
 """
 
-from byzopt.core.text import printable
+from byzopt.core.text import printable_line
 
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 INK, GREY, GRID, STRIP = "#1c2530", "#7b8591", "#e4e8ec", "#eef1f4"
@@ -26,7 +26,7 @@ def coordinate(number: int) -> str:
 
 def shortened(text: object, most: int = 40) -> str:
     """Users' text on one line, with its middle left out if it is long."""
-    line = printable(text).replace("\n", "\\n")
+    line = printable_line(text)
     return line if len(line) <= most else f"{line[: most // 2]}…{line[len(line) - (most - 1) // 2 :]}"
 
 

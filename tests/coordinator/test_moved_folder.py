@@ -28,7 +28,7 @@ def test_a_moved_run_takes_files_obeys_at_its_new_name_and_ends_cleanly(tmp_path
         live.step(2)
         # These take effect, and need their files, only after the move.
         live.inject("join", "new", at=4, objective=f"{late}:Pull", hears=["0", "1"])
-        live.inject("measured", at=3, duration=1, matrix=str(matrix))
+        live.inject("measured", quantity="loss", at=3, duration=1, matrix=str(matrix))
         second.parent.mkdir()
         first.rename(second)
         # Another run may take the old name.

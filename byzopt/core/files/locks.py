@@ -14,15 +14,15 @@ _ATTEMPTS = 50
 _RETRY_SECONDS = 0.01
 
 
-def open_for_appending(path: Path, *, create: bool = True) -> int:
+def open_for_appending(path: Path) -> int:
     """A descriptor that adds bytes to the end of a file, with no buffer between it and the kernel."""
-    flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
-    return os.open(path, flags | os.O_CREAT if create else flags, 0o666)
+    flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
+    return os.open(path, flags, 0o666)
 
 
-def open_locked(path: Path, *, create: bool = True) -> int | None:
+def open_locked(path: Path) -> int | None:
     """As `open_for_appending`, holding the file's lock until it is closed. None if another holds it."""
-    descriptor = open_for_appending(path, create=create)
+    descriptor = open_for_appending(path)
     try:
         for _ in range(_ATTEMPTS):
             if _try_lock(descriptor, portalocker.LOCK_EX):

@@ -31,7 +31,7 @@ class PinnedFolder:
         self._descriptor = descriptor
         status = os.fstat(descriptor)
         for anchor in (f"/proc/{os.getpid()}/fd/{descriptor}", f"/.vol/{status.st_dev}/{status.st_ino}"):
-            if self._is_at(Path(anchor)):
+            if self._is_at(Path(anchor)) and _children_may_use(anchor):
                 self.anchor = Path(anchor)
                 break
 
@@ -81,3 +81,8 @@ class PinnedFolder:
                 os.fsdecode(fcntl.fcntl(self._descriptor, fcntl.F_GETPATH, bytes(1024)).rstrip(b"\0"))
             )
         return Path(os.path.realpath(self.anchor))
+
+
+def _children_may_use(anchor: str) -> bool:
+    """Once a process has changed its user, Linux gives its /proc entries to root, and shuts others out."""
+    return not anchor.startswith("/proc/") or os.lstat(anchor).st_uid == os.geteuid()
