@@ -104,6 +104,7 @@ def coordinator_command(
     from byzopt.deploy.remote.launcher import LaunchOptions, RemoteLauncher
     from byzopt.deploy.remote.placement import Placement
     from byzopt.deploy.remote.registry import Registry
+    from byzopt.deploy.remote.remedies import Remedies
     from byzopt.scenario.schema import Scenario, load_scenario
     from byzopt.scenario.tables import DEMO
 
@@ -116,12 +117,9 @@ def coordinator_command(
 
     def make(_: str, scenario: Scenario, folder: PinnedFolder) -> RemoteEngine:
         past = hosting.past_of(folder.path) if resume else Past()
-        address = curve.Address(host, registry.port)
-        start_command = functools.partial(hosting.start_command, os.environ, address, key)
+        placement = Placement(registry, Remedies(os.environ, curve.Address(host, registry.port), key, folder))
         options = LaunchOptions(port + 1 if port else 0, wait, wait_for_spares)
-        launcher = RemoteLauncher(
-            registry, Placement(registry, folder, start_command), folder.anchor, options
-        )
+        launcher = RemoteLauncher(registry, placement, folder.anchor, options)
         return RemoteEngine(launcher, scenario, past)
 
     run_options = RunOptions(pace, paused, hosting.control_server(os.environ))

@@ -1,7 +1,6 @@
 """`byzopt compose`."""
 
 import contextlib
-import shlex
 import sys
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import click
 from byzopt.cli.cluster import scenario_argument, spares_option
 from byzopt.cli.output import say, warn
 from byzopt.coordinator.preparation import check_options
+from byzopt.core.shell import command_line
 from byzopt.deploy.targets.folder import FILES, write_deployment
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO
@@ -41,5 +41,5 @@ def compose_command(file: Path | None, out: Path, target: str, spares: int, net_
     if target == "swarm":
         say(f"Its first lines say how to deploy it. Keep {out / 'keys'} private.")
     else:
-        say(f"Run it with: cd {shlex.quote(str(out))} && docker compose up")
+        say(f"Run it with: {command_line('cd', out)} && docker compose up")
         say("Where Compose is a program of its own, write docker-compose.")

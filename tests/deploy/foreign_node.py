@@ -20,7 +20,7 @@ PUBLIC = zmq.curve_public(SECRET)
 CONTEXT = zmq.Context()
 
 
-def call(kind, address, server, **options):
+def connect(kind, address, server, **options):
     socket = CONTEXT.socket(kind)
     socket.curve_secretkey, socket.curve_publickey, socket.curve_serverkey = SECRET, PUBLIC, server.encode()
     for name, value in options.items():
@@ -48,7 +48,7 @@ def agent(identity, port, slots):
     out = CONTEXT.socket(zmq.XPUB)
     out.curve_server, out.curve_secretkey = True, SECRET
     out.bind("tcp://127.0.0.1:*")
-    barrier = call(zmq.DEALER, f"tcp://127.0.0.1:{port}", KEY["coordinator"], routing_id=identity)
+    barrier = connect(zmq.DEALER, f"tcp://127.0.0.1:{port}", KEY["coordinator"], routing_id=identity)
     barrier.send(msgpack.packb(["Hello", 1, f"{out.last_endpoint.decode()} {PUBLIC.decode()}", os.getpid()]))
     _, name, _, d, *_, state = hear(barrier)
 
@@ -58,7 +58,7 @@ def agent(identity, port, slots):
     _, tick, _, sources, topics = hear(barrier)
     links, missing = [], set(topics.values())
     for address, topic in sources.values():
-        links.append(call(zmq.SUB, *address.split(), subscribe=b"********"))
+        links.append(connect(zmq.SUB, *address.split(), subscribe=b"********"))
         links[-1].subscribe(topic)
     while missing:
         missing.discard(out.recv()[1:])
@@ -74,7 +74,7 @@ def agent(identity, port, slots):
 
 
 def main():
-    registry, serial = call(zmq.DEALER, f"tcp://127.0.0.1:{PORT}", KEY["coordinator"]), 0
+    registry, serial = connect(zmq.DEALER, f"tcp://127.0.0.1:{PORT}", KEY["coordinator"]), 0
     while True:
         registry.send(msgpack.packb(["Call", 1, "one", "foreign", serial, True, "", None, None, False]))
         while registry.poll(500):

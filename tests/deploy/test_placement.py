@@ -2,11 +2,15 @@
 
 import math
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from byzopt import InputError
+from byzopt.deploy.entry import START_COMMAND
+from byzopt.deploy.remote.curve import Address
 from byzopt.deploy.remote.placement import Placement
+from byzopt.deploy.remote.remedies import Remedies
 from byzopt.deploy.remote.slots import Slot
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import load_scenario
@@ -34,7 +38,10 @@ class StillRegistry:
 
 
 def placement(running=(), stopped=()):
-    return Placement(StillRegistry(running, stopped), Path("my run"), "start {}".format)
+    """As in a container."""
+    folder = SimpleNamespace(path=Path("my run").absolute())
+    remedies = Remedies({START_COMMAND: "start SLOT"}, Address("0.0.0.0", 7400), Path("key"), folder)
+    return Placement(StillRegistry(running, stopped), remedies)
 
 
 def cluster_at(tick, *faults):

@@ -2,14 +2,11 @@
 
 import contextlib
 import functools
-import shlex
-import socket
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from byzopt.coordinator.control.server import ControlServer
-from byzopt.deploy.entry import CONTAINER, CONTROL_PORT, START_COMMAND
-from byzopt.deploy.remote.curve import Address
+from byzopt.deploy.entry import CONTAINER, CONTROL_PORT
 from byzopt.deploy.remote.engine import Past
 from byzopt.runs.results import Run
 
@@ -20,15 +17,6 @@ def control_server(environment: Mapping[str, str]) -> Callable[..., ControlServe
         address, advertised = f"tcp://0.0.0.0:{CONTROL_PORT}", f"docker://{container}:{CONTROL_PORT}"
         return functools.partial(ControlServer, address=address, advertised=advertised)
     return ControlServer
-
-
-def start_command(environment: Mapping[str, str], listen: Address, key: Path, slot: str) -> str:
-    """The shell command that starts a slot's supervisor, for the coordinator with this address and key."""
-    if pattern := environment.get(START_COMMAND):
-        return pattern.replace("SLOT", slot)
-    host = socket.gethostname() if listen.host == "0.0.0.0" else listen.host
-    slot_key = key.absolute().with_name(f"{slot}.key")
-    return shlex.join(["byzopt", "node", f"{host}:{listen.port}", "--key", str(slot_key)])
 
 
 def link_latest(folder: Path) -> None:

@@ -1,13 +1,11 @@
 """Which slot runs each node, and whether a slot is there for a node that needs a new process."""
 
-import shlex
 import time
-from collections.abc import Callable
 
 from byzopt.core.errors import InputError
-from byzopt.core.files.pinned_folder import PinnedFolder
 from byzopt.deploy.remote.keys import SPARE, slot_of
 from byzopt.deploy.remote.registry import Registry
+from byzopt.deploy.remote.remedies import Remedies
 from byzopt.deploy.remote.slots import Slot
 from byzopt.faults.nodes import Join
 from byzopt.scenario.cluster_state import ClusterState
@@ -19,11 +17,9 @@ CONNECT_SECONDS = 5.0
 class Placement:
     """A node runs on the slot of its own name. One with no such slot holds a spare until it leaves."""
 
-    def __init__(self, registry: Registry, folder: PinnedFolder, start_command: Callable[[str], str]) -> None:
-        """`folder` is the run's. `start_command` gives the shell command that starts a slot's supervisor."""
+    def __init__(self, registry: Registry, remedies: Remedies) -> None:
         self._registry = registry
-        self._folder = folder
-        self._start_command = start_command
+        self._remedies = remedies
         self.spares = [slot for name, slot in registry.slots.items() if name.startswith(SPARE)]
         # The spares that are taken, by the name of the node that holds each.
         self._held: dict[str, Slot] = {}
@@ -92,7 +88,7 @@ class Placement:
         return answered()
 
     def _not_running(self, slot: Slot) -> str:
-        return f"{slot.name} is not running or cannot be reached. Start it: {self._start_command(slot.name)}"
+        return f"{slot.name} is not running or cannot be reached. Start it: {self._remedies.start(slot.name)}"
 
     def _none_free(self, cluster: ClusterState) -> str:
         more = "set the cluster up with a larger --spares (an option of `byzopt compose` and `byzopt keys`)"
@@ -101,10 +97,7 @@ class Placement:
         cause = f"every spare is taken, by {', '.join(map(repr, self._held))}. For more, {more}"
         for name in self._held:
             if name in cluster.numbers and cluster.member(name).present:
-                # A name that begins with a dash would be read as an option.
-                node = ["--", name] if name.startswith("-") else [name]
-                leave = shlex.join(["byzopt", "inject", str(self._folder.path.absolute()), "leave", *node])
-                return f"{cause}. To free one now: {leave}"
+                return f"{cause}. To free one now: {self._remedies.leave(name)}"
         return cause
 
 
