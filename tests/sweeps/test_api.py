@@ -26,6 +26,11 @@ def test_each_row_is_what_a_run_of_its_cell_gives():
         assert row["distance_to_optimum"] == run.distance_to_optimum
 
 
+def test_a_cell_is_judged_by_its_scenarios_tolerance():
+    rows = byzopt.sweep(scenario(ticks=2), {"tolerance": [1e-9, 1e3]}, workers=1).rows
+    assert [row["converged"] for row in rows] == [False, True]
+
+
 def test_a_cell_that_fails_in_any_way_loses_no_other(study, capfd):
     result = byzopt.sweep(study, {"attack.mood": ["raise", "exit", 3, "calm"]}, "out", workers=2)
     with open("out/table.csv", encoding="utf-8") as table:
