@@ -13,9 +13,16 @@ from byzopt.core.errors import InputError, in_file, suggest
 from byzopt.core.kinds import Context, param, parameters
 from byzopt.objectives import Objective, Vectorised
 from byzopt.objectives.geometry import SHRINK, length, lengths, refuse_huge
-from byzopt.objectives.samples import MAX_NUMBERS, read_samples
+from byzopt.objectives.samples import MAX_NUMBERS, Samples, read_samples
+from byzopt.objectives.samples.columns import NO_CLASS, NO_NUMBER, listed
 
-_FILE_KEYS = ("columns", "target", "intercept", "split_by", "encoding", "header", "positive")
+# The parameters that say how to read a file. An agent is sent its rows, and none of these.
+_FILE_KEYS = (
+    *("columns", "target", "intercept", "split_by", "encoding", "header", "positive"),
+    *("comments", "sheet", "array", "missing"),
+)
+# The cells in `split_by` that name no agent. "NA" may be a place.
+_NO_OWNER = NO_CLASS - {"na", "nan", "null"}
 
 
 class DataLoss(Vectorised):
@@ -23,10 +30,14 @@ class DataLoss(Vectorised):
 
     # The greatest slope of the loss.
     steepest: ClassVar[float] = 1.0
+    # The cells that stand for a missing target.
+    no_target: ClassVar[frozenset[str]] = NO_NUMBER
 
     features: Matrix | None = param(None, doc="Data given inline: one row aⱼ of d numbers for each sample.")
     targets: Numbers | None = param(None, doc="Data given inline: one yⱼ for each row.")
-    file: Path | None = param(None, doc="A CSV or `.npy` table with a sample in each row.")
+    file: Path | None = param(
+        None, doc="A sample in each row: CSV, `.xlsx`, LIBSVM, `.npy` or `.npz`, gzipped or not."
+    )
     columns: list[int | str] | None = param(
         None, doc="The file's feature columns, by heading or by number from 1. By default, all the others."
     )
@@ -34,6 +45,14 @@ class DataLoss(Vectorised):
     intercept: bool = param(False, doc="Append a feature of 1 to the file's rows. It counts toward d.")
     encoding: str | None = param(None, doc="The file's encoding, if it is not UTF-8 or UTF-16.")
     header: bool | None = param(None, doc="Whether the file's first row holds headings, if that is unclear.")
+    comments: bool | None = param(
+        None, doc="Whether a line that starts with `#`, `%` or `//` is a comment, if that is unclear."
+    )
+    sheet: int | str | None = param(None, doc="The workbook's sheet, by name or by number from 1.")
+    array: str | None = param(None, doc="The name of the table in a `.npz` file of several arrays.")
+    missing: Literal["refuse", "drop"] | None = param(
+        None, doc="A row that lacks a value is refused by default. `drop` leaves it out, and counts it."
+    )
     split: Literal["blocks", "shuffled", "copy"] = param(
         "blocks", doc="Give agents even `blocks` of rows, even `shuffled` ones, or each a `copy` of all."
     )
@@ -57,6 +76,7 @@ class DataLoss(Vectorised):
 
     def setup(self, context: Context) -> None:
         self._owners: list[str] | None = None
+        self._notes: list[str] = []
         if self.split_by is not None and self.split != "blocks":
             raise InputError("give split or split_by, not both", key="split")
         if self.file is None:
@@ -72,6 +92,7 @@ class DataLoss(Vectorised):
         refuse_huge(features=self._features, targets=self._targets, weight=self._weight, ridge=self.ridge)
 
     def _inline(self) -> tuple[Array, Array]:
+        """The features and targets that the scenario itself gives."""
         for key in _FILE_KEYS:
             if getattr(self, key, None) is not None and getattr(self, key) is not False:
                 raise InputError("applies only to data from a file", key=key)
@@ -84,31 +105,78 @@ class DataLoss(Vectorised):
         return self.features, self.targets
 
     def _read(self, file: Path, dimension: int) -> tuple[Array, Array, list[str] | None]:
+        """The file's features, its targets, and the label of each row's agent if `split_by` gives one."""
+        count = dimension - int(self.intercept)
         with in_file(file):
-            samples = read_samples(file, self.encoding, self.header)
+            samples = read_samples(
+                file,
+                self.encoding,
+                self.header,
+                comments=self.comments,
+                sheet=self.sheet,
+                array=self.array,
+                allow_short_rows=self.missing == "drop",
+                features=count if self.columns is None else 0,
+            )
             owner = None if self.split_by is None else samples.find(self.split_by, "split_by")
-            others = [place for place in range(samples.width) if place != owner]
-            if self.columns is not None:
-                chosen = [samples.find(column, "columns") for column in self.columns]
-                others = [place for place in others if place not in chosen]
-            if self.target is None and not others:
-                raise InputError("no column is left to be the target", key="target")
-            target = others[-1] if self.target is None else samples.find(self.target, "target")
-            if self.columns is None:
-                chosen = [place for place in others if place != target]
-            elif target in chosen:
+            chosen, target = self._choose_columns(samples, owner, count)
+            if len(chosen) != count:
+                raise InputError(self._wrong_dimension(samples, chosen, target, dimension))
+            if self.missing == "drop":
+                incomplete = samples.gaps(chosen, NO_NUMBER) | samples.gaps([target], self.no_target)
+                samples.drop(incomplete if owner is None else incomplete | samples.gaps([owner], _NO_OWNER))
+            features = samples.numbers(chosen)
+            targets = self.read_targets(samples, target)
+            features = np.hstack([features, np.ones((len(targets), int(self.intercept)))])
+            owners = None if owner is None else samples.labels(owner)
+        self._notes = [f"{file.name}: {note}" for note in samples.notes]
+        return np.ascontiguousarray(features), targets, owners
+
+    def _choose_columns(self, samples: Samples, owner: int | None, count: int) -> tuple[list[int], int]:
+        """The places of the features, of which `count` are expected, and of the target."""
+        others = [place for place in range(samples.width) if place != owner]
+        if self.columns is not None:
+            chosen = [samples.find(column, "columns") for column in self.columns]
+            taken = set(chosen)
+            others = [place for place in others if place not in taken]
+        if self.target is None and others in ([], [0] if samples.has_row_names else []):
+            raise InputError("no column is left to be the target", key="target")
+        target = others[-1] if self.target is None else samples.find(self.target, "target")
+        if self.columns is not None:
+            if target in chosen:
                 raise InputError(f"{samples.name(target)} is a feature too", key="target")
-            if len(chosen) + self.intercept != dimension:
-                names = ", ".join([samples.name(place) for place in chosen[:8]] + ["…"] * (len(chosen) > 8))
-                raise InputError(
-                    f"has {len(chosen)} feature columns ({names or 'none'})"
-                    f"{' and an intercept' * self.intercept} beside the target {samples.name(target)}, "
-                    f"but dimension is {dimension}; set dimension, columns, intercept or split_by"
-                )
-            positive = getattr(self, "positive", None)
-            targets = samples.numbers([target])[:, 0] if positive is None else samples.signs(target, positive)
-            features = np.hstack([samples.numbers(chosen), np.ones((len(targets), int(self.intercept)))])
-            return np.ascontiguousarray(features), targets, None if owner is None else samples.labels(owner)
+            return chosen, target
+        chosen = [place for place in others if place != target]
+        if samples.has_row_names and 0 in chosen:
+            chosen.remove(0)
+            samples.notes.append("column 1 has no heading, so it is taken for row names and is no feature")
+        if identifiers := [place for place in samples.identifiers if place in chosen]:
+            names = ", ".join(map(samples.name, identifiers))
+            if len(chosen) - len(identifiers) == count:
+                chosen = [place for place in chosen if place not in identifiers]
+                samples.notes.append(f"{names} is taken for the rows' identifier, and is no feature")
+            elif len(chosen) == count:
+                samples.notes.append(f"{names} looks like an identifier, but is a feature; see columns")
+        return chosen, target
+
+    def _wrong_dimension(self, samples: Samples, chosen: list[int], target: int, dimension: int) -> str:
+        """The cause for refusing a file whose features are too many or too few."""
+        names = listed([samples.name(place) for place in chosen[:9]], 8)
+        intercept = " and an intercept" if self.intercept else ""
+        cause = (
+            f"has {len(chosen)} feature columns ({names or 'none'}){intercept} beside the target "
+            f"{samples.name(target)}, but dimension is {dimension}; "
+            "set dimension, columns, intercept or split_by"
+        )
+        return " ".join([cause, *(f"({note})" for note in samples.notes)])
+
+    def read_targets(self, samples: Samples, place: int) -> Array:
+        """Each row's yⱼ, from the file's column at `place`."""
+        return samples.numbers([place])[:, 0]
+
+    def file_notes(self) -> list[str]:
+        """What the user should know about how the file was read, such as the rows that were dropped."""
+        return self._notes
 
     def rows(self) -> tuple[Array, Array, float]:
         """The features, the targets and each row's weight."""
@@ -154,6 +222,7 @@ class DataLoss(Vectorised):
         return [self._part(np.array(group, dtype=np.intp), weight, context) for group in groups]
 
     def _part(self, rows: NDArray[np.intp], weight: float, context: Context) -> Objective:
+        """The objective of an agent that has these rows, given inline."""
         spec = {key: getattr(self, key) for key in parameters(type(self)) if key not in (*_FILE_KEYS, "file")}
         spec.update(features=self._features[rows], targets=self._targets[rows], weight=weight, split="copy")
         return specs.build(Objective, {"kind": self.kind, **spec}, context)

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, suggest
 from byzopt.core.kinds import Context, param
+from byzopt.core.table import is_number
 from byzopt.objectives.data import DataLoss
 from byzopt.objectives.geometry import HUGE, SHRINK, length, lengths, refuse_huge
+from byzopt.objectives.samples.columns import NO_CLASS, Samples, class_name, listed
 
 
 class LeastSquares(DataLoss):
@@ -95,9 +97,43 @@ class EpsilonInsensitive(DataLoss):
 class Classifier(DataLoss):
     """A loss of the margin y · a·x, for labels y = ±1."""
 
-    positive: int | str | None = param(
-        None, doc="The file's label for y = 1; all others are −1. Not needed for labels ±1, or 0 and 1."
+    no_target = NO_CLASS
+
+    positive: bool | int | str | None = param(
+        None, doc="The file's label for y = 1; all others are −1. By default, the later of two in order."
     )
+
+    def read_targets(self, samples: Samples, place: int) -> Array:
+        names, of_row = samples.classes(place)
+        column = samples.name(place)
+        if self.positive is not None:
+            positive = class_name(str(self.positive))
+            if positive in ("True", "False") and set(names) <= {"0", "1"}:
+                positive = "1" if positive == "True" else "0"
+            if positive not in names:
+                raise InputError(
+                    f"no row has {positive!r} in {column}; {suggest(positive, names)}", key="positive"
+                )
+        elif set(names) <= {"-1", "1"} or set(names) <= {"0", "1"}:
+            positive = "1"
+        elif set(names) <= {"True", "False"}:
+            positive = "True"
+            samples.notes.append(f"in {column}, True is the positive class (y = 1) and False the negative")
+        elif len(names) == 2:
+            positive = names[1]
+            samples.notes.append(
+                f"in {column}, {positive!r} is the positive class (y = 1) and {names[0]!r} the negative; "
+                "set positive to choose"
+            )
+        elif all(map(is_number, names)):
+            # Other spellings of ±1, or else `setup` refuses them.
+            return super().read_targets(samples, place)
+        else:
+            raise InputError(
+                f"expected two classes in {column}, got {listed([repr(n[:40]) for n in names[:6]], 5)}; "
+                "choose the column with target, or a class with positive"
+            )
+        return np.where([name == positive for name in names], 1.0, -1.0)[of_row]
 
     def setup(self, context: Context) -> None:
         super().setup(context)

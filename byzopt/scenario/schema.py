@@ -19,6 +19,7 @@ from byzopt.faults.links import Fault
 from byzopt.node.links import Network
 from byzopt.node.wire import MAX_NAME
 from byzopt.objectives import Objective
+from byzopt.objectives.data import DataLoss
 from byzopt.rules import Rule
 from byzopt.scenario.dry_run import dry_run
 from byzopt.scenario.tables import Source, assign, read_table
@@ -134,6 +135,7 @@ def from_table(table: Mapping[str, Any], folder: Path, name: str, *, plugins: bo
     with in_file(name):
         scenario = _read(table, folder, name, plugins)
         _share_objectives(scenario)
+        scenario.warnings += _data_notes(scenario)
         scenario.warnings += dry_run(scenario)
     return scenario
 
@@ -210,6 +212,17 @@ def _graph(given: object, context: Context) -> nx.DiGraph:
                 f"{count:,} {what} × dimension {context.dimension:,} is over the limit of {limit:,}"
             )
     return graph
+
+
+def _data_notes(scenario: Scenario) -> list[str]:
+    """What the user should know about how the data files were read, each said once."""
+    objectives = [
+        scenario.objective,
+        *(agent.objective for agent in scenario.agents.values()),
+        *(getattr(holder, "objective", None) for holder in [*scenario.faults, *scenario.liars.values()]),
+    ]
+    on_data = [objective for objective in objectives if isinstance(objective, DataLoss)]
+    return list(dict.fromkeys(note for objective in on_data for note in objective.file_notes()))
 
 
 def _share_objectives(scenario: Scenario) -> None:

@@ -79,7 +79,10 @@ def _rows(lines: list[str], delimiter: str, as_text: MarksAsText) -> list[Row]:
 
 def _unguarded(value: str) -> str:
     """Take off the apostrophe that keeps a spreadsheet from running a cell as a formula."""
-    return value[1:] if value.startswith(("'=", "'+", "'-", "'@")) else value
+    if not value.startswith(("'=", "'+", "'-", "'@")):
+        return value
+    is_quoted_label = value.endswith("'") and (len(value) == 3 or is_number(value[1:-1]))
+    return value if is_quoted_label else value[1:]
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -1,0 +1,70 @@
+"""A user's file of samples: delimited text, .xlsx, LIBSVM, .npy or .npz, packed or not.
+
+The format is told by the content, since a stored run may keep the file under any name.
+"""
+
+from pathlib import Path
+
+from byzopt.core.errors import InputError
+from byzopt.core.table import parse_table
+from byzopt.core.table.archive import ZIP_START
+from byzopt.core.table.numpy_files import is_npy, npz_names
+from byzopt.core.table.workbook import is_workbook, parse_workbook
+from byzopt.core.text import decode, read_text, read_unpacked, unpacked_suffix
+from byzopt.objectives.samples import arrays, libsvm, tables
+from byzopt.objectives.samples.columns import MAX_NUMBERS, Samples, check_size
+
+__all__ = ["MAX_NUMBERS", "Samples", "read_samples", "rows_taken_for_comments"]
+
+_ENCODING_REMEDY = 'save it as UTF-8, or name its encoding, as in encoding = "cp1252"'
+
+
+def read_samples(
+    path: Path,
+    encoding: str | None = None,
+    header: bool | None = None,
+    *,
+    comments: bool | None = None,
+    sheet: str | int | None = None,
+    array: str | None = None,
+    allow_short_rows: bool = False,
+    features: int = 0,
+) -> Samples:
+    """The table in a file. The options are those of the objectives on data, but for the last two.
+
+    With `allow_short_rows`, a row with too few cells counts as incomplete, and is not refused.
+    A sparse file, which need not mention its last features, is given `features` of them at least.
+    """
+    data = read_unpacked(path)
+    is_sheet, is_npz = is_workbook(data), bool(npz_names(data))
+    if sheet is not None and not is_sheet:
+        raise InputError("applies only to an .xlsx workbook", key="sheet")
+    if array is not None and not is_npz:
+        raise InputError("applies only to a .npz file", key="array")
+    if is_sheet:
+        return tables.from_table(parse_workbook(data, sheet), header, allow_short_rows)
+    if is_npz:
+        return arrays.from_npz(data, array)
+    if is_npy(data):
+        return arrays.from_npy(data)
+    if data.startswith(ZIP_START):
+        raise InputError("is an archive; unpack it, and name the table in it")
+    if unpacked_suffix(path) in (".npy", ".npz"):
+        raise InputError("is not in the format that numpy.save writes")
+    text = decode(data, path, encoding, remedy=_ENCODING_REMEDY)
+    del data
+    # A number is followed by one mark, and may hold a decimal comma.
+    check_size(max(map(text.count, ",;\t\n")) // 2)
+    if libsvm.is_libsvm(text):
+        return libsvm.parse(text, features)
+    return tables.from_text(text, header, comments, allow_short_rows)
+
+
+def rows_taken_for_comments(path: Path, encoding: str | None = None) -> list[int]:
+    """The lines of a file that are surely rows, but that release 0.1.0 skipped as comments."""
+    try:
+        text = read_text(path, encoding)
+        skipped = parse_table(text, comments=True).skipped
+        return [row.line for row in parse_table(text).rows if row.line in skipped]
+    except InputError:
+        return []
