@@ -14,6 +14,7 @@ import click
 
 from byzopt.cli.output import json_option, note, say
 from byzopt.core.errors import InputError, at_key
+from byzopt.core.shell import command_line
 from byzopt.deploy.remote import curve
 from byzopt.deploy.remote.keys import CoordinatorKey, issue_in, read_key, slot_of, slots_for
 
@@ -135,7 +136,8 @@ def coordinator_command(
                 scenario = load_scenario(file or DEMO)
                 check_options(scenario, "process", pace)
                 if keyless := [name for name in scenario.graph if slot_of(name) not in keys.slots]:
-                    raise InputError(f"has no key for node {keyless[0]!r}; run `byzopt keys` again", file=key)
+                    again = command_line("byzopt", "keys", *([file] if file else []), "-o", key.parent)
+                    raise InputError(f"has no key for node {keyless[0]!r}; add one with: {again}", file=key)
                 guarantee = print_guarantee(scenario)
                 runner = new_run(scenario, out, RemoteEngine.name, run_options, make)
         if not out and runner.folder.parent == Path("runs"):

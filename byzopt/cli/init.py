@@ -8,6 +8,7 @@ import click
 from byzopt.cli.output import emit, json_option, say
 from byzopt.core.errors import InputError
 from byzopt.core.files.whole_file import whole_file
+from byzopt.core.shell import command_line
 from byzopt.scenario.tables import DEMO
 
 
@@ -27,4 +28,7 @@ def init_command(file: Path, as_json: bool) -> None:
         raise InputError("already exists; name another file", file=file)
     with whole_file(file) as stream:
         stream.write(text.encode())
-    emit({"file": str(file)}) if as_json else say(f"Wrote {file}. Edit it, then: byzopt run {file}")
+    if as_json:
+        emit({"file": str(file)})
+    else:
+        say(f"Wrote {file}. Edit it, then: {command_line('byzopt', 'run', file)}")

@@ -42,7 +42,7 @@ def inject_command(folder: Path, as_json: bool) -> None:
     """Inject a fault into a live run, from its next tick.
 
     \b
-    byzopt inject RUN byzantine 3 --attack constant --set attack.value=[9,9]
+    byzopt inject RUN byzantine 3 --attack constant --set 'attack.value=[9,9]'
     byzopt inject RUN loss --rate 0.2 --for 100
     byzopt inject RUN partition --group 0,1,2
     byzopt inject RUN FAULT --help

@@ -18,7 +18,8 @@ from byzopt.core.errors import InputError, RunError, at_key
 from byzopt.core.processes import ending_signals
 from byzopt.core.shell import command_line
 from byzopt.guarantee import check
-from byzopt.runs.folder import refuse_taken
+from byzopt.runs.commands import resume_line
+from byzopt.runs.folder import SCENARIO, refuse_taken
 from byzopt.runs.results import Run
 from byzopt.runs.verdict import judge
 from byzopt.scenario.schema import Scenario, load_scenario
@@ -80,7 +81,8 @@ def run_command(
             refuse_taken(out)
         guarantee = print_guarantee(scenario)
         runner = new_run(scenario, out, engine, RunOptions(pace, paused, ControlServer))
-    run_and_print(runner, as_json, guarantee)
+    as_written = not settings and all(value is None for value in flags.values())
+    run_and_print(runner, as_json, guarantee, file if as_written else None)
     if reported:
         (note if as_json else say)(f"Its report is {command_line(view.report(runner.folder))}.")
 
@@ -136,16 +138,21 @@ def print_guarantee(scenario: Scenario) -> dict[str, Any]:
     for text in scenario.warnings:
         warn(text)
     guarantee = check(scenario, time_limit=_CHECK_SECONDS)
-    note(guarantee.verdict + ("" if guarantee.guaranteed else " `byzopt check` says why."))
+    note(guarantee.verdict)
     return {"guaranteed": guarantee.guaranteed}
 
 
-def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any]) -> None:
-    """Run to the end, and say how it came out. `extra` is added to the JSON result."""
+def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any], file: Path | None = None) -> None:
+    """Run to the end, and say how it came out. `extra` is added to the JSON result.
+
+    `file` is the user's own scenario, if it is run as it was written.
+    """
     for ending in ending_signals():
         signal.signal(ending, _interrupt)
     scenario = runner.scenario
     agents = f"{len(scenario.graph):,} agents, {len(scenario.liars):,} of them Byzantine"
+    if extra.get("guaranteed") is False:
+        note(f"To see why: {command_line('byzopt', 'check', file or runner.folder / SCENARIO)}")
     note(f"Running {agents}, on the {runner.engine_name} engine: {_named(runner)}")
     try:
         # What plug-ins print is not the result.
@@ -153,7 +160,7 @@ def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any]) -> None:
             runner.run()
     except KeyboardInterrupt:
         raise RunError(
-            f"interrupted at tick {runner.tick}; go on with: byzopt resume {_named(runner)}"
+            f"interrupted at tick {runner.tick}; go on with: {resume_line(runner.folder)}"
         ) from None
     except RunError as error:
         if not runner.folder.exists():

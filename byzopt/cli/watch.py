@@ -1,7 +1,6 @@
 """`byzopt watch`."""
 
 import contextlib
-import shlex
 import signal
 import threading
 from pathlib import Path
@@ -11,6 +10,7 @@ import click
 from byzopt.cli.live import run_argument
 from byzopt.cli.output import emit, json_option, note, say
 from byzopt.coordinator.control.client import NotLiveError
+from byzopt.core.shell import command_line
 from byzopt.view import require
 
 
@@ -36,7 +36,7 @@ def watch_command(folder: Path, port: int, as_json: bool) -> None:
     try:
         dashboard = Dashboard(folder, port)
     except NotLiveError as error:
-        raise NotLiveError(f"{error}; see it with: byzopt report {shlex.quote(str(folder))}") from None
+        raise NotLiveError(f"{error}; see it with: {command_line('byzopt', 'report', folder)}") from None
     for ending in (signal.SIGINT, signal.SIGTERM):
         signal.signal(ending, signal.default_int_handler)
     with dashboard, contextlib.suppress(KeyboardInterrupt):

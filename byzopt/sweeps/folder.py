@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import shlex
 import shutil
 from collections.abc import Collection
 from pathlib import Path
@@ -17,6 +16,7 @@ from byzopt.core.files import manifests
 from byzopt.core.files.locks import is_locked, open_locked
 from byzopt.core.files.whole_file import write_errors
 from byzopt.core.files.whole_folder import refuse_taken, whole_folder
+from byzopt.core.shell import command_line
 from byzopt.core.text import MAX_FILE_BYTES
 from byzopt.runs.folder import versions
 from byzopt.runs.ticklog import write_all
@@ -84,8 +84,7 @@ def _never_began(folder: Path, names: Collection[str]) -> bool:
 
 def how_to_show(folder: Path) -> str:
     """A sentence with the command that shows a folder's results, which needs no scenario."""
-    name = str(folder.absolute() if str(folder).startswith("-") else folder)
-    return f"To see those that it holds: byzopt sweep {shlex.quote(name)}"
+    return f"To see those that it holds: {command_line('byzopt', 'sweep', folder)}"
 
 
 class Journal:

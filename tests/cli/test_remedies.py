@@ -13,6 +13,7 @@ from click.testing import CliRunner
 import byzopt
 from byzopt.cli.main import main
 from byzopt.core.shell import command_line
+from byzopt.deploy.remote.keys import CoordinatorKey, read_key
 
 AWKWARD = "-it's a $NAME; (é) `x`"
 RING = {"topology": {"kind": "ring", "n": 7}, "objective": "box", "dimension": 1, "ticks": 3}
@@ -94,3 +95,46 @@ def test_a_larger_beta_is_advised_exactly_where_it_works(agents, missing, object
     if k := re.search(r"k = (\d+)", remedy):
         scenario["objective"] = {"kind": "redundant", "k": int(k[1])}
     assert byzopt.check(scenario | {"beta": 2}).guaranteed == ("beta = 2" in remedy)
+
+
+def test_the_run_that_init_offers_starts():
+    (line,) = re.findall(r"byzopt run .*", invoke("init", f"./{AWKWARD}.toml").output)
+    assert invoke(*words_of(line), "--engine", "inline", "--ticks", "1").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "failing"), [([], "resilience"), (["--beta", "0", "--rule", "mean"], "rule")]
+)
+def test_the_check_that_run_offers_is_of_the_scenario_that_ran(flags, failing):
+    result = invoke("run", write(f"{AWKWARD}.toml", RING), "--engine", "inline", f"--out={AWKWARD}", *flags)
+    assert paste(result, "check").stdout.endswith(f"Fails: {failing}.\n")
+
+
+def test_the_resume_that_an_interrupted_run_offers_allows_its_own_plugin():
+    Path("once.py").write_text(
+        "import byzopt, pathlib, signal\n"
+        "class Once(byzopt.Step):\n"
+        "    def size(self, tick, ticks):\n"
+        "        if tick == 2 and not pathlib.Path('stopped').exists():\n"
+        "            pathlib.Path('stopped').touch()\n"
+        "            signal.raise_signal(signal.SIGINT)\n"
+        "        return 1.0\n"
+    )
+    scenario = write("s.toml", RING | {"step": "once.py:Once"})
+    result = invoke("run", scenario, "--engine", "inline", f"--out={AWKWARD}")
+    assert paste(result, "resume").exit_code == 0
+    assert byzopt.Run(f"./{AWKWARD}").ticks == 3
+
+
+def test_the_report_that_watch_offers_is_written():
+    byzopt.run(RING | {"beta": 0}, engine="inline", out=AWKWARD)
+    assert paste(invoke("watch", f"./{AWKWARD}"), "report").exit_code == 0
+    assert Path(AWKWARD, "report.html").is_file()
+
+
+def test_the_keys_that_the_coordinator_asks_for_are_added():
+    invoke("keys", write("s.toml", RING), f"--out={AWKWARD}")
+    larger = write(f"{AWKWARD}.toml", RING | {"topology": {"kind": "ring", "n": 8}})
+    refused = invoke("coordinator", larger, f"--key={AWKWARD}/coordinator.key", "--listen", "127.0.0.1:0")
+    assert paste(refused, "keys").exit_code == 0
+    assert "node-7" in read_key(Path(AWKWARD, "coordinator.key"), CoordinatorKey).slots
