@@ -113,14 +113,14 @@ def test_the_check_that_run_offers_is_of_the_scenario_that_ran(flags, failing):
 def test_the_resume_that_an_interrupted_run_offers_allows_its_own_plugin():
     Path("once.py").write_text(
         "import byzopt, pathlib, signal\n"
-        "class Once(byzopt.Step):\n"
-        "    def size(self, tick, ticks):\n"
-        "        if tick == 2 and not pathlib.Path('stopped').exists():\n"
+        "class Once(byzopt.Rule):\n"
+        "    def mix(self, own, received, beta):\n"
+        "        if not pathlib.Path('stopped').exists():\n"
         "            pathlib.Path('stopped').touch()\n"
         "            signal.raise_signal(signal.SIGINT)\n"
-        "        return 1.0\n"
+        "        return own\n"
     )
-    scenario = write("s.toml", RING | {"step": "once.py:Once"})
+    scenario = write("s.toml", RING | {"rule": "once.py:Once", "beta": 0})
     result = invoke("run", scenario, "--engine", "inline", f"--out={AWKWARD}")
     assert paste(result, "resume").exit_code == 0
     assert byzopt.Run(f"./{AWKWARD}").ticks == 3

@@ -37,6 +37,7 @@ def test_a_mix_is_found_exactly_when_there_is_one(size):
         ([(1, 0, 1), (0, 1, 1), (-1, -1, 0)], False, False, True),
         ([(1, 0, 1), (0, 1, 1), (-1, -1, -2)], False, True, True),
         ([(1, 0, 1), (0, 1, 1), (-(10**30), -(10**30), -2 * 10**30 - 1)], True, True, True),
+        ([(1, 2, 1), (-2, -4, 1), (3, 1, 1), (-3, -1, 1)], False, False, True),
         ([(1, 1, 1), (-1, -1, 1), (1, 1, 2)], False, False, False),
         ([(1, 0, 1), (-1, 0, 1), (0, 1, 1)], False, False, False),
     ],

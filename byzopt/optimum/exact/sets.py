@@ -15,6 +15,8 @@ from byzopt.optimum.exact.cones import Mix, Whole, mix_of, whole_multiple
 
 # The half-space a·x ≤ b, as the whole numbers (*a, b) with no common factor. a is not zero.
 Side: TypeAlias = tuple[int, ...]
+# The product of two remainders by this prime fits in 64 bits.
+_PRIME = 2**31 - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,11 @@ class ExactSet:
         """The sides from which `side` follows, if it does. The set must not be empty."""
         return mix_of(self.table, side)
 
+    def lies_in(self, other: "ExactSet") -> bool:
+        """Whether every side of `other` is one of these, or follows from them."""
+        own = set(self.sides)
+        return all(side in own or self.implies(side) for side in other.sides)
+
     def is_empty(self) -> bool:
         """Whether 0 ≤ −1 follows from the sides."""
         return mix_of(self.table, (0,) * self.dimension + (-1,)) is not None
@@ -48,6 +55,12 @@ class ExactSet:
         if self.balls:
             return True
         normals = self.table[:-1, :-1]
+        # A fit to data has a slab for each row. Slabs across every direction bound it, which is quick to see.
+        directions = {whole_multiple(side[:-1]) for side in self.sides}
+        if _surely_span(
+            [a for a in directions if tuple(-number for number in a) in directions], self.dimension
+        ):
+            return True
         # If minus their sum is a mix, so is minus each of them, and the mixes are all that they span.
         balance = mix_of(normals, (-normals.sum(axis=0)).tolist()) if len(normals) > self.dimension else None
         if balance is None:
@@ -79,6 +92,17 @@ class ExactSet:
         offsets = (rows @ place / (largest * place[-1])).astype(np.float64)
         sizes = lengths(normals)
         return normals / sizes[:, None], offsets / sizes
+
+
+def _surely_span(vectors: list[tuple[int, ...]], dimension: int) -> bool:
+    """Whether they span the space modulo a prime. A determinant that is not zero there is not zero at all."""
+    rows = (np.array(vectors, dtype=object).reshape(-1, dimension) % _PRIME).astype(np.int64)
+    for _ in range(dimension):
+        if not rows[:, 0].any():
+            return False
+        pivot = rows[rows[:, 0].argmax()]
+        rows = (rows[:, 1:] * pivot[0] - np.outer(rows[:, 0], pivot[1:])) % _PRIME
+    return True
 
 
 def common_part(sets: Iterable[ExactSet], dimension: int) -> ExactSet:

@@ -15,6 +15,7 @@ from byzopt.core import catalog
 from byzopt.objectives import Objective
 from byzopt.objectives.losses import LeastSquares
 from byzopt.objectives.sets import Box
+from byzopt.optimum.exact.cones import TooMuchWork
 from byzopt.optimum.exact.sets import ExactSet
 from byzopt.optimum.groups import equal_groups
 from byzopt.optimum.redundancy import trials
@@ -136,11 +137,16 @@ class _Agents:
             # X* stays as it is while each different set keeps an agent.
             rarest = min(len(agents) for own, agents in holdings if own.sides or own.balls)
             return self._by_trial(whole, rarest - 1)
-        for found in weakest_facet(holdings, whole.point):
-            if isinstance(found, Loss):
-                return self._lost(found)
-            if time.monotonic() > self.deadline:
-                return _unknown(found - 1, "the search ran out of time")
+        at_least = 0
+        try:
+            for found in weakest_facet(holdings, whole.point):
+                if isinstance(found, Loss):
+                    return self._lost(found)
+                at_least = found - 1
+                if time.monotonic() > self.deadline:
+                    return _unknown(at_least, "the search ran out of time")
+        except TooMuchWork:
+            return self._by_trial(whole, at_least)
         return self._lost(None)
 
     def _by_trial(self, whole: Optimum, at_least: int) -> Redundancy:

@@ -87,7 +87,10 @@ def weakest_facet(holdings: Sequence[Holding], point: Array) -> Iterator[int | L
     for place, holding in enumerate(holdings):
         for side in holding.polyhedron.sides:
             holders.setdefault(side, set()).add(place)
-    sides = list(holders)
+    # Of equally cheap sides, the nearest is tried first: it is the likeliest to be a facet.
+    given = list(holders)
+    _, distances = ExactSet(dimension, given).seen_from(point)
+    sides = [given[row] for row in np.argsort(distances, kind="stable")]
     table = ExactSet(dimension, sides).table
     queue: list[tuple[int, int, tuple[int, ...]]] = []
     seen: set[tuple[int, tuple[int, ...]]] = set()

@@ -10,6 +10,7 @@ from byzopt.objectives import Objective
 from byzopt.objectives.data import DataLoss
 from byzopt.objectives.geometry import NEAR_TIE, length, lengths, slacks_at
 from byzopt.objectives.sets import Ball, Box, Polytope
+from byzopt.optimum.exact.cones import TooMuchWork
 from byzopt.optimum.exact.sets import ExactSet
 from byzopt.optimum.regions import BoxRegion
 from byzopt.optimum.solver import Optimum
@@ -74,4 +75,7 @@ def same_set(one: Optimum, other: Optimum, scale: float) -> bool | None:
     first, second = one.proof.exactly, other.proof.exactly
     if not isinstance(first, ExactSet) or not isinstance(second, ExactSet) or first.balls or second.balls:
         return None
-    return (all(map(first.implies, second.sides)) and all(map(second.implies, first.sides))) or None
+    try:
+        return (first.lies_in(second) and second.lies_in(first)) or None
+    except TooMuchWork:
+        return None
