@@ -123,7 +123,7 @@ def test_the_resume_that_an_interrupted_run_offers_allows_its_own_plugin():
     scenario = write("s.toml", RING | {"rule": "once.py:Once", "beta": 0})
     result = invoke("run", scenario, "--engine", "inline", f"--out={AWKWARD}")
     assert paste(result, "resume").exit_code == 0
-    assert byzopt.Run(f"./{AWKWARD}").ticks == 3
+    assert byzopt.Run(Path(AWKWARD)).ticks == 3
 
 
 def test_the_report_that_watch_offers_is_written():
