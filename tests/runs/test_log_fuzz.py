@@ -196,7 +196,6 @@ def test_replay_notices_a_forged_excuse_and_a_forged_graph(folder):
         "at tick 0, the value from '1' of node '0' is corrupted in the log, but as sent"
     )
     log[1][NOTES], log[1][CHANGES] = [], [[], [], [[0, [1, 2]]]]
-    log[2:] = []
     write_records(folder, log)
     difference = byzopt.replay(folder).difference
     assert (difference.tick, difference.node, difference.logged) == (0, "0", ["1", "2"])
