@@ -1,1 +1,1 @@
-"""One run: its scenario, barrier, engines, control commands and log."""
+"""One run: its loop (`runner`), one tick (`stepper`), the engines and their barrier, and live control."""

@@ -85,10 +85,10 @@ def _repeat(history: History, scenario: Scenario) -> Replay:
     try:
         stepper = Stepper(cluster, engine, lambda *_, **__: None)
         frames = history.frames()
-        difference = compare(next(frames), stepper.opening(), lost=(), unforeseen=())
+        difference = compare(next(frames), stepper.begin(), lost=(), unforeseen=())
         while not difference and (frame := next(frames, None)):
             mishaps.require_journalled(frame)
-            stepper.settle()
+            stepper.apply_faults()
             difference = compare(frame, stepper.update(), mishaps.lost(frame), mishaps.unforeseen(frame))
             if not difference:
                 stepper.advance()

@@ -84,9 +84,9 @@ class Runner:
         self._logged_ticks = resumption.last.tick + 1 if resumption else 0
         self._to_recompute = resumption.updates if resumption else None
         if resumption and resumption.updates is None:
-            self._stepper.jump(resumption.last)
+            self._stepper.begin_after(resumption.last)
         else:
-            self._stepper.opening()
+            self._stepper.begin()
         self._published = _Published(
             self._logged_ticks, self._stepper.states.copy(), status.snapshot(cluster)
         )
@@ -180,7 +180,7 @@ class Runner:
         stepper = self._stepper
         began = time.monotonic()
         for frame in self._to_recompute or ():
-            stepper.settle()
+            stepper.apply_faults()
             if difference := compare(frame, stepper.update()):
                 raise RunError(f"cannot resume, since the run does not repeat itself: {difference}")
             stepper.advance()
@@ -269,7 +269,7 @@ class Runner:
 
     def _apply_faults(self) -> None:
         self._stepper.restart_returned()
-        if self._stepper.settle():
+        if self._stepper.apply_faults():
             self._publish()
 
     def _publish(self) -> None:

@@ -14,10 +14,10 @@ from byzopt.scenario.cluster_state import ClusterState
 
 
 class Stepper:
-    """Call `opening` or `jump` once. Then, for each tick, call `settle`, `update` and `advance` in turn.
+    """Call `begin` or `begin_after` once. Then, each tick, call `apply_faults`, `update` and `advance`.
 
     When a process really dies or hangs, that is recorded as a fault like any other, so a replay needs no
-    special case. After `ping_all`, `restart_returned` or `record_fault`, call `settle` again.
+    special case. After `ping_all`, `restart_returned` or `record_fault`, call `apply_faults` again.
     """
 
     def __init__(self, cluster: ClusterState, engine: Engine, event: Callable[..., None]) -> None:
@@ -38,23 +38,23 @@ class Stepper:
         self._timed_out: set[tuple[int, int]] = set()
         self._begun = False
         # The last tick for which each was called.
-        self._settled = -1
+        self._faults_applied = -1
         self._updated = -1
 
-    def opening(self) -> Record:
+    def begin(self) -> Record:
         """Begin at tick 0, and return the record of the start."""
         assert not self._begun, "a stepper begins once"
         self._begun = True
         return self._changes.start_record()
 
-    def jump(self, last: Frame) -> None:
+    def begin_after(self, last: Frame) -> None:
         """Begin at the end of a log."""
         self.cluster.advance(last.tick)
-        self.opening()
+        self.begin()
         self.tick = last.tick + 1
         self.states = [row.tobytes() for row in last.after]
 
-    def settle(self) -> bool:
+    def apply_faults(self) -> bool:
         """Apply the faults that are due, and have the engine follow. Returns whether anything changed."""
         assert self._begun and self._updated < self.tick, "faults are applied before a tick's update"
         cluster = self.cluster
@@ -70,8 +70,8 @@ class Stepper:
                     self._changes.note_reset(number, member.start)
                     self.states[number : number + 1] = [member.start]
             self._roles = bytes(member.role for member in cluster.members)
-            self._mark_crashed(self.engine.arrange(cluster, self.states, self.tick))
-        self._settled = self.tick
+            self._mark_crashed(self.engine.configure(cluster, self.states, self.tick))
+        self._faults_applied = self.tick
         return changed
 
     def ping_all(self) -> None:
@@ -95,7 +95,7 @@ class Stepper:
     def update(self) -> Record:
         """Run the tick, and return its record."""
         tick = self.tick
-        assert self._settled == tick > self._updated, "a tick is settled, and then run once"
+        assert self._faults_applied == tick > self._updated, "a tick runs once, after its faults"
         self._updated = tick
         reports, lost = self.engine.update(self.states, tick)
         states = self.states.copy()

@@ -7,8 +7,8 @@ holds the address, the server's public key and the secret.
 import contextlib
 import hmac
 import json
-import os
 import secrets
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -76,7 +76,8 @@ class ControlServer:
         except OSError:
             self._context.destroy(linger=0)
             raise
-        self._woken, self._wake = os.pipe()
+        # Wakes the thread. Not a pipe, since ZeroMQ can poll only sockets on Windows.
+        self._woken, self._wake = socket.socketpair()
         self._closing = False
         self._thread = threading.Thread(target=self._serve, name="byzopt control", daemon=True)
         self._thread.start()
@@ -84,10 +85,10 @@ class ControlServer:
     def close(self) -> None:
         """Send the replies that are ready, and stop."""
         self._closing = True
-        os.write(self._wake, b".")
+        self._wake.send(b".")
         self._thread.join(30)
-        os.close(self._wake)
-        os.close(self._woken)
+        self._wake.close()
+        self._woken.close()
         with contextlib.suppress(OSError):
             self._file.unlink()
 
@@ -96,12 +97,12 @@ class ControlServer:
         poller = zmq.Poller()
         last_keepalive = time.monotonic()
         poller.register(self._socket, zmq.POLLIN)
-        poller.register(self._woken, zmq.POLLIN)
+        poller.register(self._woken.fileno(), zmq.POLLIN)
         while True:
             closing = self._closing
             ready = dict(poller.poll(0 if closing else 1000))
-            if self._woken in ready:
-                os.read(self._woken, 4096)
+            if self._woken.fileno() in ready:
+                self._woken.recv(4096)
             if self._socket in ready:
                 caller, body, *_ = self._socket.recv_multipart()
                 pending.append((caller, self._take(body)))
@@ -127,7 +128,7 @@ class ControlServer:
         except Exception as error:
             future = Future()
             future.set_exception(error)
-        future.add_done_callback(lambda _: self._closing or os.write(self._wake, b"."))
+        future.add_done_callback(lambda _: self._closing or self._wake.send(b"."))
         return future
 
 

@@ -11,11 +11,11 @@ Lost: TypeAlias = dict[int, str]
 
 
 class Engine:
-    """`arrange` comes before the first `update` and after each change of the cluster. `close` comes last."""
+    """Call `configure` before the first `update` and after each change of the cluster, and `close` last."""
 
     name: str
 
-    def arrange(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
+    def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
         """Make the agents and their links match the cluster, ready for `tick`."""
         raise NotImplementedError
 

@@ -25,7 +25,7 @@ class InlineEngine(Engine):
         # Threads would change the order of long sums, and so the last bits. Agent processes have one.
         self._one_thread = threadpool_limits(1)
 
-    def arrange(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
+    def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
         agents = {}
         for number, link_config in cluster.link_configs().items():
             member = cluster.members[number]

@@ -57,7 +57,7 @@ class ProcessEngine(Engine):
         self._topics: dict[_Connection, bytes] = {}
         self._timeout = 0.0
 
-    def arrange(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
+    def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
         network = cluster.scenario.network
         self._timeout = network.timeout + (network.deadline / 1000 if network.realtime else 0)
         for number, process in list(self._processes.items()):

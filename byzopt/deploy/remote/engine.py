@@ -38,7 +38,7 @@ class RemoteEngine(ProcessEngine):
         self._remote = launcher
         self._cluster: ClusterState
 
-    def arrange(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
+    def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
         self._cluster = cluster
         remote = self._remote
         remote.placement.release(cluster, tick)
@@ -47,7 +47,7 @@ class RemoteEngine(ProcessEngine):
             remote.wait_for_nodes(cluster)
             remote.wait_for_spares([m.name for m in cluster.members if m.alive], remote.options.wait)
         remote.supply(cluster)
-        lost = super().arrange(cluster, states, tick)
+        lost = super().configure(cluster, states, tick)
         if tick < self._logged:
             # They run only to repeat the past, and must be restarted once it has been repeated.
             remote.treat_as_away(self.lost)
