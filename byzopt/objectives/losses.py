@@ -114,6 +114,8 @@ class Classifier(DataLoss):
                 raise InputError(
                     f"no row has {positive!r} in {column}; {suggest(positive, names)}", key="positive"
                 )
+            if alike := [n for n in names if n != positive and n.casefold() == positive.casefold()]:
+                samples.notes.append(f"in {column}, {alike[0]!r} is not {positive!r}, and so is negative")
         elif set(names) <= {"-1", "1"} or set(names) <= {"0", "1"}:
             positive = "1"
         elif set(names) <= {"True", "False"}:

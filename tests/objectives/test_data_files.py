@@ -133,6 +133,7 @@ def test_a_sparse_file_may_leave_out_its_last_features(read):
         (("0.0", "1"), {}, ""),
         (("cat", "dog"), {}, "'dog' is the positive class (y = 1) and 'cat' the negative; set positive"),
         (("dog", "'cat'"), {"positive": "cat"}, ""),
+        (("CAT", "cat"), {"positive": "cat"}, "'CAT' is not 'cat', and so is negative"),
         (("No", "Yes"), {}, "'Yes' is the positive class"),
         (("2", "10"), {}, "'10' is the positive class"),
         (("False", "TRUE"), {}, "True is the positive class"),
@@ -144,6 +145,22 @@ def test_two_classes_become_signs(read, labels, options, note):
     _, targets, notes = read(text, "logistic", **options)
     assert targets == [-1, 1, -1, 1]
     assert note in notes and bool(note) == bool(notes)
+
+
+def test_an_agent_is_sent_no_option_that_an_older_node_would_refuse(tmp_path):
+    (tmp_path / "data").write_text("x,y\n1,cat\n?,cat\n2,dog\n")
+    context = Context(folder=tmp_path)
+    spec = {"kind": "hinge", "file": "data", "missing": "drop", "comments": True}
+    part = specs.build(Objective, spec, context).share(["0", "1"], context)[0]
+    assert set(specs.spec_of(part)) == {
+        "kind",
+        "features",
+        "targets",
+        "intercept",
+        "split",
+        "weight",
+        "ridge",
+    }
 
 
 def test_true_and_false_are_features_too(read):
@@ -188,6 +205,7 @@ def test_a_sheet_or_an_array_is_chosen_by_name(read):
         ("x,y\n1,a\n2,?\n", {"kind": "hinge", "positive": "a"}, "line 3, 'y': '\\?' stands for a missing"),
         ("x,y\n1,2\n#3,4\n", {}, "line 3: cannot tell .* comments"),
         ("x,y\n1,5,2\n2,5,3\n", {}, "a number with a comma in it"),
+        ("s,x,y\na,1,2\nb,3,4\nTotal,4,6\n", {"columns": ["x"]}, "line 4: 'Total' marks a summary"),
         ("x,y\n1,2\n", {"sheet": 1}, "sheet: applies only to"),
         ("1 1:2\n1 1:2 1:3\n", {}, "line 2: gives the index 1 twice"),
         ("1 qid:3 1:2\n", {}, "line 1: expected index:value, got 'qid:3'"),

@@ -42,7 +42,6 @@ class Table:
     # The comment lines above the first row, with their marks.
     comments: list[str]
     delimiter: str
-    file: str = ""
     # Every comment line, by its number.
     skipped: dict[int, str] = field(default_factory=dict)
 
@@ -54,7 +53,7 @@ class Table:
         text = _tidy(cell)
         if not is_number(cell):
             cause = f"expected a number, got {cell[:40]!r}" if cell else "a number is missing"
-            raise InputError(cause, key=f"line {line}", file=self.file)
+            raise InputError(cause, key=f"line {line}")
         if _EITHER.fullmatch(text):
             mark = "," if "," in text else "."
             if self._decimal_marks == {"."} and mark == ",":
@@ -62,7 +61,7 @@ class Table:
             elif self._decimal_marks != {mark} and (self._decimal_marks or mark == ","):
                 whole, fraction = text.split(mark)
                 cause = f"{cell} could be {whole}{fraction} or {whole}.{fraction}0; write it as one of those"
-                raise InputError(cause, key=f"line {line}", file=self.file)
+                raise InputError(cause, key=f"line {line}")
         elif _GROUPED.fullmatch(text):
             text = text.replace(",", "")
         if "," in text:

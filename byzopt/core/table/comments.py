@@ -136,46 +136,65 @@ class _Evidence:
     def judge_start(self, number: int, line: str) -> _Reading:
         """Judge a line that starts with a mark."""
         cells = self._cells(line)
-        at_blanks = self._delimiter == BLANKS
-        above = not self._body or number < self._body[0].line
-        fits = len(cells) in self._widths or not self._widths
         detached = _DETACHED.match(line) is not None
-        if detached and at_blanks:
+        if detached and self._delimiter == BLANKS:
             return _Reading.COMMENT
-        if not at_blanks and cells[0] in MARKS and len(cells) > 1 and len(cells) in self._widths:
+        if cells[0] in MARKS and any(cells[1:]) and len(cells) in self._widths:
             # The mark is a whole cell, as in the heading of a column of row numbers.
-            return _Reading.TEXT if any(cells[1:]) else _Reading.COMMENT
+            return _Reading.TEXT
         if cells[0] in self._later_cells:
             return _Reading.TEXT
-        words_for_numbers = [
-            place for place in self._numeric if 0 < place < len(cells) and _is_word(cells[place])
-        ]
-        if len(cells) == 1 and not self._numeric and 1 in self._widths and not detached and not above:
-            return _Reading.EITHER
+        above = not self._body or number < self._body[0].line
         if not any(cells[1:]):
+            # A remark, which a spreadsheet pads with empty cells, or else a name with nothing beside it.
+            is_name = _is_numbered(cells[0]) or (1 in self._widths and not self._numeric and not detached)
+            return _Reading.EITHER if is_name and not above else _Reading.COMMENT
+        if above:
+            return self._judge_above(number, cells, detached)
+        return self._judge_among_rows(cells, detached)
+
+    def _judge_above(self, number: int, cells: list[str], detached: bool) -> _Reading:
+        """Judge a line above the first sure row, where headings and prose are usual."""
+        if self._has_words_for_numbers(cells) or _HEADING.fullmatch(cells[0]):
             return _Reading.COMMENT
-        if words_for_numbers and (above or detached or not any(map(is_number, cells[1:]))):
-            # Headings, or prose. Among the rows, a name such as #2 may still start one with a gap.
-            return _Reading.COMMENT if above or detached or not fits or at_blanks else _Reading.EITHER
-        if detached:
-            if above and cells[0].lstrip("#%/ ").isdigit() and fits and 0 not in self._numeric:
-                return _Reading.EITHER
-            return _Reading.EITHER if fits and not above and 0 not in self._numeric else _Reading.COMMENT
-        if above and _HEADING.fullmatch(cells[0]):
-            return _Reading.COMMENT
-        if not fits:
-            ragged = len(self._widths) > 1
-            if above:
-                return _Reading.EITHER if ragged and cells[0][1:].isdigit() else _Reading.COMMENT
-            return _Reading.COMMENT if at_blanks and not ragged else _Reading.EITHER
+        name = cells[0].lstrip("#%/ ")
+        if not self._fits(cells):
+            could_be_row = len(self._widths) > 1 and _is_numbered(cells[0])
+            return _Reading.EITHER if could_be_row else _Reading.COMMENT
         if 0 in self._numeric:
-            # A row that was switched off, or a name among numbers.
-            return _Reading.EITHER if not above or not _is_word(cells[0].lstrip("#%/")) else _Reading.COMMENT
-        if above and not cells[0][1:].isdigit() and not any(map(is_number, cells[1:])):
-            # Headings or prose, or names. NetworkX starts its lists with "#" and the program's arguments.
+            return _Reading.COMMENT if detached or _is_word(name) else _Reading.EITHER
+        if detached:
+            return _Reading.EITHER if name.isdigit() else _Reading.COMMENT
+        if not _is_numbered(cells[0]) and not any(map(is_number, cells[1:])):
+            # NetworkX starts its lists with "#" and the program's arguments, and then a plain comment.
             next_line = self._lines[number] if number < len(self._lines) else ""
             return _Reading.COMMENT if next_line.startswith("# ") else _Reading.EITHER
-        return _Reading.EITHER if at_blanks and not cells[0][1:].isdigit() else _Reading.TEXT
+        return self._judge_name(cells[0])
+
+    def _judge_among_rows(self, cells: list[str], detached: bool) -> _Reading:
+        """Judge a line below the first sure row."""
+        fits, has_words = self._fits(cells), self._has_words_for_numbers(cells)
+        at_blanks = self._delimiter == BLANKS
+        if detached:
+            # Among numbers, "# 3,4" is a row that was switched off. Among names it could be site # 3.
+            return _Reading.EITHER if fits and not has_words and 0 not in self._numeric else _Reading.COMMENT
+        if has_words and not any(map(is_number, cells[1:])) and not _is_numbered(cells[0]):
+            return _Reading.EITHER if fits and not at_blanks else _Reading.COMMENT
+        if not fits:
+            is_prose = at_blanks and len(self._widths) == 1 and not _is_numbered(cells[0])
+            return _Reading.COMMENT if is_prose else _Reading.EITHER
+        return _Reading.EITHER if 0 in self._numeric else self._judge_name(cells[0])
+
+    def _judge_name(self, name: str) -> _Reading:
+        """Judge a line that fits a table of names. Comments are rare in CSV, but usual between blanks."""
+        return _Reading.TEXT if self._delimiter != BLANKS or _is_numbered(name) else _Reading.EITHER
+
+    def _fits(self, cells: list[str]) -> bool:
+        return len(cells) in self._widths or not self._widths
+
+    def _has_words_for_numbers(self, cells: list[str]) -> bool:
+        """Whether a cell after the first holds a word where the rows hold numbers."""
+        return any(_is_word(cells[place]) for place in self._numeric if 0 < place < len(cells))
 
     def judge_inside(self, number: int, line: str) -> _Reading:
         """Judge a `#` after the start of a row."""
@@ -206,6 +225,11 @@ class _Evidence:
         if place < min(self._widths or self._title_widths, default=2):
             return _Reading.TEXT
         return _Reading.COMMENT if self._widths == {place} else _Reading.EITHER
+
+
+def _is_numbered(cell: str) -> bool:
+    """Whether a cell is a name such as #2."""
+    return cell[1:].isdigit()
 
 
 def _is_word(cell: str) -> bool:

@@ -51,10 +51,11 @@ def read_samples(
         raise InputError("is an archive; unpack it, and name the table in it")
     if unpacked_suffix(path) in (".npy", ".npz"):
         raise InputError("is not in the format that numpy.save writes")
+    for mark in b",\n;\t":
+        # A number is followed by one mark, and may hold a decimal comma.
+        check_size(data.count(mark) // 2)
     text = decode(data, path, encoding, remedy=_ENCODING_REMEDY)
     del data
-    # A number is followed by one mark, and may hold a decimal comma.
-    check_size(max(map(text.count, ",;\t\n")) // 2)
     if libsvm.is_libsvm(text):
         return libsvm.parse(text, features)
     return tables.from_text(text, header, comments, allow_short_rows)

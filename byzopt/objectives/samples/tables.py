@@ -30,6 +30,7 @@ _NOT_PLAIN = re.compile(r"[^0-9eE.+-]")
 _IDENTIFIER = re.compile(
     r"(?:(?:row|sample|record|case)[ _.]?)?(?:id|index|idx|no\.?|nr\.?|number)|row|#", re.I
 )
+_SUMMARY = re.compile(r"(?:grand |sub)?totals?:?|sum(?:me)?:?|gesamt:?|average:?|mean:?", re.I)
 
 
 @dataclass(kw_only=True)
@@ -136,21 +137,38 @@ def from_table(table: Table, header: bool | None, allow_short_rows: bool) -> Sam
     width = len(rows[0].cells)
     check_size(width * (len(rows) - 1))
     rows = [row if len(row.cells) == width else _fitted(row, table, allow_short_rows) for row in rows]
-    if not header:
+    if header:
+        samples = TableSamples(width=width, headings=rows[0].cells, table=table, rows=rows[1:])
+        _find_identifiers(samples)
+    else:
         samples = TableSamples(width=width, headings=_commented_headings(table), table=table, rows=rows)
         if table.titles:
             # With no headings below them, these could be rows that are cut short.
             places = listed([row.place for row in table.titles], 5)
             samples.notes.append(f"skipped as a title: {places}")
-        return samples
-    samples = TableSamples(width=width, headings=rows[0].cells, table=table, rows=rows[1:])
+    _refuse_totals(samples)
+    return samples
+
+
+def _refuse_totals(samples: TableSamples) -> None:
+    """Refuse a spreadsheet's last row of totals or means, known by a label that no other row has."""
+    *others, last = samples.rows
+    for place, cell in enumerate(last.cells):
+        is_summary = len(others) > 1 and _SUMMARY.fullmatch(cell)
+        if is_summary and all(row.cells[place] != cell for row in others):
+            cause = f"{cell!r} marks a summary, not a sample; delete this row, or else rename it"
+            raise InputError(cause, key=last.place)
+
+
+def _find_identifiers(samples: TableSamples) -> None:
+    """Mark the columns whose heading and cells show that they only tell the rows apart."""
+    rows = samples.rows
     for place, heading in enumerate(samples.headings):
         if place == 0 and heading in ("", "Unnamed: 0"):
             cells = (row.cells[0] for row in samples.rows)
             samples.has_row_names = all(cell.isdecimal() or not is_number(cell) for cell in cells)
         elif _IDENTIFIER.fullmatch(heading) and len({r.cells[place] for r in rows}) == len(rows):
             samples.identifiers.append(place)
-    return samples
 
 
 def _fitted(row: Row, table: Table, allow_short_rows: bool) -> Row:
