@@ -1,4 +1,4 @@
-"""Write docs/reference and docs/python.md from the declarations: python docs/generate.py"""
+"""Write the generated pages of docs/reference from the declarations: python docs/generate.py"""
 
 import inspect
 import re
@@ -65,7 +65,7 @@ def scenario_page() -> list[str]:
     return [
         "# Scenarios",
         "A scenario is a TOML file, or a dict of the same tables. Paths are relative to the file. A kind "
-        'with no keys may be a bare string, and `"my_file.py:Name"` names a [plug-in](../plugins.md). '
+        'with no keys may be a bare string, and `"my_file.py:Name"` names a [plug-in](../how-to/plugins.md). '
         "A single number stands for a whole vector. An arc u → v means that v hears u. An unknown key is "
         "an error.",
         keys(Settings),
@@ -118,7 +118,10 @@ def python_page() -> list[str]:
             ]
             parts += [f"## `{name}`", prose(thing), "\n".join(members)]
         else:
-            parts += [f"## `{name}`", "The type of a [plug-in's](plugins.md) parameter that holds d numbers."]
+            parts += [
+                f"## `{name}`",
+                "The type of a [plug-in's](../how-to/plugins.md) parameter that holds d numbers.",
+            ]
     return parts
 
 
@@ -126,7 +129,7 @@ def pages() -> dict[Path, str]:
     made = {f"reference/{plural(family)}.md": family_page(family, base) for family, base in FAMILIES.items()}
     made["reference/scenarios.md"] = scenario_page()
     made["reference/commands.md"] = ["# Commands", *command_help(main, "byzopt", None)]
-    made["python.md"] = python_page()
+    made["reference/python.md"] = python_page()
     return {HERE / name: "\n\n".join(filter(None, [MARK, *parts])) + "\n" for name, parts in made.items()}
 
 

@@ -55,13 +55,13 @@ def test_the_tutorial_works_as_written(tmp_path):
 
 
 def test_the_walk_through_of_faults_works_as_written(tmp_path):
-    said = follow(ROOT / "docs/faults.md", tmp_path)
+    said = follow(ROOT / "docs/how-to/faults.md", tmp_path)
     assert "Identical" in said and "'dropped': 30" in said
     assert (tmp_path / "again.toml").exists()
 
 
 def test_the_page_on_seeing_a_run_works_as_written(tmp_path):
-    follow(ROOT / "docs/viewing.md", tmp_path)
+    follow(ROOT / "docs/how-to/viewing.md", tmp_path)
     assert {path.suffix for path in tmp_path.iterdir()} == {
         "",
         ".html",
@@ -74,8 +74,8 @@ def test_the_page_on_seeing_a_run_works_as_written(tmp_path):
 
 
 def test_the_pages_on_sweeps_and_auditing_work_as_written(tmp_path):
-    assert "12 cells: 12 finished" in follow(ROOT / "docs/sweeps.md", tmp_path)
-    said = follow(ROOT / "docs/audit.md", tmp_path)
+    assert "12 cells: 12 finished" in follow(ROOT / "docs/how-to/sweeps.md", tmp_path)
+    said = follow(ROOT / "docs/how-to/audit.md", tmp_path)
     assert said.count("Safe") == said.count("Not safe") == 1
 
 

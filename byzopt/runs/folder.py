@@ -1,4 +1,4 @@
-"""A run's folder: its files, its manifest, and whether it is live. docs/run-folder.md gives the format."""
+"""A run's files, its manifest and whether it is live. docs/reference/run-folder.md gives the format."""
 
 import contextlib
 import itertools

@@ -1,4 +1,4 @@
-"""A sweep's folder. docs/sweeps.md gives the format."""
+"""A sweep's folder. docs/how-to/sweeps.md gives the format."""
 
 import json
 import math

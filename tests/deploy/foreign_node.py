@@ -1,4 +1,4 @@
-"""An honest node written from docs/wire.md alone: the `mean` rule, the `zero` objective and no faults.
+"""An honest node written from docs/reference/wire.md alone: `mean` rule, `zero` objective, no faults.
 
 python foreign_node.py PORT KEY_FILE
 """
