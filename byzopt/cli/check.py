@@ -48,11 +48,11 @@ def check_command(file: Path, counterexample: Path | None, time_limit: float, as
     if as_json:
         emit(guarantee.as_dict() | {"counterexample": counterexample if written else None})
     else:
-        say(_table(guarantee) + "\n")
+        say(*_table(guarantee), "")
         if guarantee.constants:
             say(f"The paper's worst-case constants: {guarantee.constants}.")
         say(guarantee.verdict)
-        if written:
+        if counterexample and written:
             say(f"To see the honest agents stay apart: {command_line('byzopt', 'run', counterexample)}")
     unproven = False if guarantee.refuted else None
     click.get_current_context().exit(EXIT_CODES[guarantee.guaranteed or unproven])
@@ -69,7 +69,7 @@ def _refute(scenario: Scenario, path: Path, time_limit: float) -> bool:
     return True
 
 
-def _table(guarantee: Guarantee) -> str:
+def _table(guarantee: Guarantee) -> list[str]:
     """A row for each condition, wrapped to the terminal. A command stays on one line, to be pasted."""
     width = min(max(shutil.get_terminal_size((110, 24)).columns, 70), 130)
     names = max(len(condition.name) for condition in guarantee.conditions)
@@ -82,4 +82,4 @@ def _table(guarantee: Guarantee) -> str:
             for line in [text] if text.startswith("byzopt ") else wrapped:
                 lines.append(head + line)
                 head = " " * len(head)
-    return "\n".join(lines)
+    return lines

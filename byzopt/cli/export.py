@@ -1,11 +1,16 @@
 """`byzopt export`."""
 
+import os
+import stat
 import sys
+import unicodedata
 from pathlib import Path
 
 import click
 
+from byzopt.cli.output import warn
 from byzopt.core.errors import InputError
+from byzopt.core.text import printable_line
 from byzopt.runs.exports import FORMATS, export, write_csv
 from byzopt.runs.history import History
 from byzopt.runs.results import Run
@@ -25,10 +30,37 @@ def export_command(folder: Path, format_: str | None, out: Path | None) -> None:
     CSV and Parquet have the columns tick, node, role, x0, x1, … at full precision. NPZ and MATLAB have the
     arrays states (tick × agent × coordinate), nodes and roles. In MATLAB, role_names(roles) spells the roles
     out. An absent node has no row, or NaN. Parquet needs the `tables` extra.
+
+    On a terminal or in a pipe, control characters in names are spelled out. A file has them as they are.
     """
     if out is not None and str(out) != "-":
         export(Run(folder), out, format_)
     elif format_ in (None, "csv"):
-        write_csv(History(folder), sys.stdout)
+        _print_csv(History(folder))
     else:
         raise InputError(f"{format_} is not text; name a file, as in -o states.{format_}", key="--format")
+
+
+def _print_csv(history: History) -> None:
+    """A pipe often ends on a terminal, so only a file gets control characters as they are."""
+    names = history.last.nodes
+    if any(map(_has_controls, names)) and not _output_is_a_file():
+        warn("control characters in names are spelled out here; -o FILE keeps them as they are")
+        names = [printable_line(name) if _has_controls(name) else name for name in names]
+    write_csv(history, sys.stdout, names)
+
+
+def _has_controls(name: str) -> bool:
+    """Whether a terminal would obey some of it: by moving the cursor, say, or reversing the line."""
+    return any(
+        unicodedata.category(character) in ("Cc", "Zl", "Zp")
+        or unicodedata.bidirectional(character) in ("LRE", "RLE", "LRO", "RLO", "LRI", "RLI", "FSI")
+        for character in name
+    )
+
+
+def _output_is_a_file() -> bool:
+    try:
+        return stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
+    except (OSError, ValueError):
+        return False

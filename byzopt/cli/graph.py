@@ -117,7 +117,7 @@ def _check(
     if as_json:
         emit(result)
     else:
-        say("\n".join(lines))
+        say(*lines)
     click.get_current_context().exit(EXIT_CODES[verdict])
 
 
@@ -175,7 +175,7 @@ def _build(
         emit({"file": output, **_size(graph), "largest_in_degree": max(degrees), **answer.as_dict()})
     else:
         say(f"Wrote {output}: {graph.graph['summary'].partition(': ')[2]}")
-        say(f"{answer}. No node hears more than {max(degrees):,}.\n{answer.reason}")
+        say(f"{answer}. No node hears more than {max(degrees):,}.", answer.reason)
 
 
 @graph_command.command("repair")

@@ -58,4 +58,6 @@ def draw_command(
     if as_json:
         emit({"file": output, **({} if answer is None else answer.as_dict())})
     else:
-        say(f"Wrote {output}." if answer is None else f"{title}\nWrote {output}.")
+        if answer is not None:
+            say(title)
+        say(f"Wrote {output}.")

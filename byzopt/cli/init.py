@@ -22,7 +22,7 @@ def init_command(file: Path, as_json: bool) -> None:
     """
     text = DEMO.read_text(encoding="utf-8")
     if str(file) == "-":
-        emit({"scenario": text}) if as_json else say(text.rstrip())
+        emit({"scenario": text}) if as_json else say(*text.splitlines())
         return
     if os.path.lexists(file):
         raise InputError("already exists; name another file", file=file)

@@ -54,7 +54,7 @@ def list_command(name: str | None, as_json: bool) -> None:
 
 
 def _show_in_full(family: str, kind: dict[str, Any]) -> None:
-    say(f'{family} "{kind["kind"]}"\n\n{textwrap.indent(kind["doc"], "  ")}\n')
+    say(f'{family} "{kind["kind"]}"', "", *textwrap.indent(kind["doc"], "  ").splitlines(), "")
     facts = [(p, "; ".join(filter(None, (p["type"], p["default"])))) for p in kind["parameters"]]
     _columns([(p["name"], f"{p['doc']} ({fact})") for p, fact in facts])
 
@@ -63,8 +63,5 @@ def _columns(rows: list[tuple[str, str]]) -> None:
     left = max((len(name) for name, _ in rows), default=0) + 4
     width = max(shutil.get_terminal_size((110, 0)).columns, left + 30)
     for name, text in rows:
-        say(
-            textwrap.fill(
-                text or "-", width, initial_indent=f"  {name}".ljust(left), subsequent_indent=" " * left
-            )
-        )
+        head = f"  {name}".ljust(left)
+        say(*textwrap.wrap(text or "-", width, initial_indent=head, subsequent_indent=" " * left))

@@ -9,7 +9,7 @@ from byzopt.cli.output import emit, json_option, say
 from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.core.text import printable_line
 from byzopt.runs.history import History
-from byzopt.runs.results import ROLE_NAMES
+from byzopt.runs.tables import ROLE_NAMES
 
 run_argument = click.argument("folder", metavar="RUN", type=click.Path(path_type=Path))
 
@@ -95,14 +95,14 @@ def _print_status(status: dict[str, Any], as_json: bool) -> None:
     apart = "" if error is None else f"; honest agents at most {error:.3g} apart"
     say(f"{status['state']} at tick {status['tick']:,} of {status['ticks']:,}{apart}")
     if status.get("error"):
-        say(status["error"])
+        say(*(f"  {line}" for line in status["error"].split("\n")))
     names = [printable_line(node["name"]) for node in status["nodes"]]
     width = max(map(len, ["node", *names]))
     say(f"{'node':{width}}  {'role':9}  pid")
     for name, node in zip(names, status["nodes"], strict=True):
         remarks = ", ".join(filter(None, [node.get("attack"), *node.get("faults", [])]))
-        say(f"{name:{width}}  {node['role']:9}  {node['pid'] or '-':<7}  {printable_line(remarks)}".rstrip())
+        say(f"{name:{width}}  {node['role']:9}  {node['pid'] or '-':<7}  {remarks}".rstrip())
     for fault in status.get("faults", []):
         plain = {"kind": fault["kind"], "direction": "both", "on": 1, "off": 0}
         settings = " ".join(f"{key}={value}" for key, value in fault.items() if plain.get(key) != value)
-        say(printable_line(f"fault: {fault['kind']} {settings}"))
+        say(f"fault: {fault['kind']} {settings}")

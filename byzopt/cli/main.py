@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from byzopt import __version__
-from byzopt.cli.output import warn
+from byzopt.cli.output import say_error
 from byzopt.core.errors import ByzoptError
+from byzopt.core.text import printable_line
 
 # Command → module under byzopt.cli, which defines it as `<command>_command`.
 COMMANDS = {
@@ -55,17 +56,21 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except ByzoptError as error:
-            warn(str(error), label="error")
+            say_error(str(error))
             ctx.exit(error.exit_code)
+        except click.ClickException as error:
+            # Click prints these itself, and repeats the arguments in them.
+            error.message = printable_line(error.message)  # type: ignore[misc]
+            raise
         except KeyboardInterrupt:
-            warn("interrupted", label="error")
+            say_error("interrupted")
             ctx.exit(3)
         except BrokenPipeError:
             # The reader, such as `head`, has all that it wants.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(0)
         except OSError as error:
-            warn(f"{error.filename}: {error.strerror}" if error.filename else str(error), label="error")
+            say_error(f"{printable_line(error.filename)}: {error.strerror}" if error.filename else str(error))
             ctx.exit(2 if error.filename else 3)
 
 

@@ -1,29 +1,44 @@
-"""How commands speak: results on standard output, everything else on standard error."""
+"""How commands speak: results on standard output, everything else on standard error.
+
+Names come from users' files, so control characters are spelled out here, for every command. That includes
+newlines, lest a name pass for a line of its own: give each line as an argument, and never join them first.
+"""
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
 
-from byzopt.core.text import printable
+from byzopt.core.text import printable_line
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 
 
-def say(text: str = "") -> None:
-    """Print a result for people."""
-    click.echo(printable(text))
+def say(*lines: str) -> None:
+    """Print a result for people, a line for each argument."""
+    click.echo(_joined(lines))
 
 
-def note(text: str) -> None:
+def note(*lines: str) -> None:
     """Print something that is not the result."""
-    click.echo(printable(text), err=True)
+    click.echo(_joined(lines), err=True)
 
 
-def warn(text: str, label: str = "warning") -> None:
-    note(f"{label}: {text}")
+def warn(text: str) -> None:
+    """Print a warning."""
+    note(f"warning: {text}")
+
+
+def say_error(message: str) -> None:
+    """Print an error. It may hold a traceback, so its lines are kept, but indented under the first."""
+    first, *rest = message.split("\n")
+    note(f"error: {first}", *(f"  {line}" for line in rest))
+
+
+def _joined(lines: Iterable[str]) -> str:
+    return "\n".join(map(printable_line, lines))
 
 
 def emit(result: Mapping[str, Any]) -> None:

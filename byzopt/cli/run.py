@@ -174,11 +174,13 @@ def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any], file: Pa
         # What was proven was proven of the scenario as planned.
         extra = extra | {"guaranteed": False}
         note("The guarantee above was for the run as planned, without the faults that came later.")
+    if extra.get("guaranteed") and run.summary()["nonconforming_nodes"]:
+        extra = extra | {"guaranteed": False}
     if as_json:
         emit(run.summary() | extra)
         return
     verdict = judge(run)
-    say("\n".join([verdict.headline, *(f"  {line}" for line in verdict.details)]))
+    say(verdict.headline, *(f"  {line}" for line in verdict.details))
     early = (
         f" It was stopped before its {scenario.ticks:,} ticks were up." if run.ticks < scenario.ticks else ""
     )

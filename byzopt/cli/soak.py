@@ -55,7 +55,7 @@ def soak_command(inline: int, process: int, seed: int, out: Path, as_json: bool)
                         kept = trial_folder(folder, engine, outcome.seed)
                         found = {"engine": engine, "seed": outcome.seed, "cause": outcome.failure}
                         failures.append({**found, "folder": str(kept)})
-                        note(_failure(engine, outcome.seed, outcome.failure, kept))
+                        note(*_failure(engine, outcome.seed, outcome.failure, kept))
     finally:
         with contextlib.suppress(OSError):
             folder.rmdir()
@@ -72,7 +72,8 @@ def soak_command(inline: int, process: int, seed: int, out: Path, as_json: bool)
     raise SystemExit(1 if failures else 0)
 
 
-def _failure(engine: str, seed: int, cause: str, kept: Path) -> str:
+def _failure(engine: str, seed: int, cause: str, kept: Path) -> list[str]:
     only = "--inline 1 --process 0" if engine == "inline" else "--inline 0 --process 1"
     again = f"byzopt soak --seed {seed} {only}"
-    return f"Seed {seed} failed ({engine}): {cause}\n  Kept in {shlex.quote(str(kept))}. Again: {again}"
+    lines = f"Seed {seed} failed ({engine}): {cause}".split("\n")
+    return [*lines, f"  Kept in {shlex.quote(str(kept))}. Again: {again}"]

@@ -86,7 +86,7 @@ def sweep_command(
             {"sweep": folder, "table": folder / TABLE, "plot": picture, "cells": counts, "rows": result.rows}
         )
     else:
-        say("\n".join([*ranking_lines(summary), f"{status_line(result)}.", f"The table is {folder / TABLE}"]))
+        say(*ranking_lines(summary), f"{status_line(result)}.", f"The table is {folder / TABLE}")
         if picture:
             say(f"The heat map is {picture}")
     warned = Counter(row["message"] for row in result.rows if row["status"] in RAN and row["message"])

@@ -27,7 +27,7 @@ def verify_command(folder: Path, as_json: bool) -> None:
     the hull, whether or not that agent had more than β bad in-neighbours, or if a node ignored its faults.
     """
     audit = verify(folder)
-    emit(asdict(audit)) if as_json else say("\n".join(_lines(audit)))
+    emit(asdict(audit)) if as_json else say(*_lines(audit))
     raise SystemExit(0 if audit.safe else 1)
 
 

@@ -23,7 +23,9 @@ class InputError(ByzoptError, ValueError):
         self.file = str(file)
 
     def __str__(self) -> str:
-        return ": ".join(part for part in (self.file, self.key, self.cause) if part)
+        # Only the cause may run to several lines.
+        place = [part.replace("\n", "\\n") for part in (self.file, self.key)]
+        return ": ".join(part for part in (*place, self.cause) if part)
 
 
 class RunError(ByzoptError):

@@ -2,18 +2,19 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
 import numpy as np
 
 from byzopt.core.errors import InputError
-from byzopt.core.extras import optional as optional
+from byzopt.core.extras import optional
 from byzopt.core.files.whole_file import whole_file
 from byzopt.core.text import cell
 from byzopt.node.protocol import Role
 from byzopt.runs.history import History
+from byzopt.runs.matlab import cell_array
 from byzopt.runs.results import Run, history_of
 from byzopt.runs.tables import ROLE_NAMES, coordinate_names, row_batches, state_arrays, state_bytes
 
@@ -33,9 +34,12 @@ def export(run: Run, file: Path, format_: str | None = None) -> None:
         FORMATS[format_ or named](run, stream)
 
 
-def write_csv(history: History, stream: TextIO) -> None:
-    """`tick,node,role,x0,x1,…` at full precision, with no row for a node that is absent."""
-    names = [cell(name) for name in history.last.nodes]
+def write_csv(history: History, stream: TextIO, names: Sequence[str] | None = None) -> None:
+    """`tick,node,role,x0,x1,…` at full precision, with no row for a node that is absent.
+
+    `names` stand in for the nodes' own.
+    """
+    names = [cell(name) for name in names or history.last.nodes]
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(["tick", "node", "role", *coordinate_names(history)])
     for tick, roles, states in history.snapshots():
@@ -73,9 +77,9 @@ def _write_mat(run: Run, stream: BinaryIO) -> None:
     if state_bytes(history_of(run)) > MAX_MAT_BYTES:
         raise InputError("has more than the 2 GB of states that a MATLAB file holds", file=run.folder)
     states, roles = state_arrays(history_of(run))
-    # Arrays of objects become cell arrays, in which each name keeps its own length.
-    cells = {"nodes": np.array(run.nodes, object), "role_names": np.array(ROLE_NAMES, object)}
-    savemat(stream, {"states": states, "roles": roles + 1, **cells})
+    # MATLAB counts from 1, so that `role_names(roles)` spells the roles out.
+    savemat(stream, {"states": states, "roles": roles + 1})
+    stream.write(cell_array("nodes", run.nodes) + cell_array("role_names", ROLE_NAMES))
 
 
 FORMATS: dict[str, Callable[[Run, BinaryIO], None]] = {

@@ -15,8 +15,7 @@ from byzopt.runs.convergence import Convergence
 from byzopt.runs.delivery import count_deliveries
 from byzopt.runs.folder import MANIFEST
 from byzopt.runs.history import History
-from byzopt.runs.tables import ROLE_NAMES as ROLE_NAMES
-from byzopt.runs.tables import StateArrays, data_frame, state_arrays
+from byzopt.runs.tables import ROLE_NAMES, StateArrays, data_frame, state_arrays
 from byzopt.runs.ticklog import Lie
 
 

@@ -1,5 +1,7 @@
 import errno
 import os
+import shutil
+import subprocess
 import sys
 
 import numpy as np
@@ -11,9 +13,9 @@ from scipy.io import loadmat
 import byzopt
 from byzopt.cli.export import export_command
 from byzopt.runs import exports, tables
-from tests.scenarios import scenario
+from tests.scenarios import command, scenario
 
-NAMES = ["007", "=1+1", "Zürich ", "NaN", 'a,"b"\nc']
+NAMES = ["007", "=1+1🛰é", "Zürich 東京 ", "NaN", 'a,"b"\nc']
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +67,23 @@ def test_matlab_gets_names_as_cells_and_roles_counted_from_1(run, tmp_path):
 
 def test_a_csv_file_is_what_is_printed(run, tmp_path):
     export(run, "-o", tmp_path / "x.csv")
-    assert (tmp_path / "x.csv").read_text("utf-8") == export(run) == export(run, "-o", "-")
+    exact = (tmp_path / "x.csv").read_text("utf-8")
+    assert exact.replace("\nc", "\\nc") == export(run) == export(run, "-o", "-")
+    with (tmp_path / "redirected.csv").open("wb") as stream:
+        subprocess.run(command("export", run.folder), stdout=stream, check=True, timeout=120)
+    assert (tmp_path / "redirected.csv").read_text("utf-8") == exact
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+def test_octave_reads_every_name_whole(run, tmp_path):
+    export(run, "-o", tmp_path / "x.mat")
+    script = "load x.mat; for name = nodes, disp(sprintf('%02x', double(name{1}))), end; disp(size(states))"
+    done = subprocess.run(
+        ["octave-cli", "--norc", "--eval", script], cwd=tmp_path, capture_output=True, text=True, timeout=120
+    )
+    *names, shape = done.stdout.splitlines()
+    assert [bytes.fromhex(name).decode() for name in names] == run.nodes
+    assert tuple(map(int, shape.split())) == run.states.shape
 
 
 def test_a_failed_export_leaves_the_old_file_and_nothing_else(run, tmp_path, monkeypatch):

@@ -130,7 +130,7 @@ def _network_only(table: Spec, keep_rule: bool) -> Spec:
 
 def _same_network(cluster: ClusterState, frame: Frame) -> bool:
     """Whether the scenario and the log agree on who is there, and in what role."""
-    return [member.role for member in cluster.members] == frame.roles.tolist()
+    return np.array_equal([member.role for member in cluster.members], frame.roles)
 
 
 class _Traffic:
