@@ -4,8 +4,8 @@ import msgpack
 import numpy as np
 
 from byzopt.attacks import Attack, Lie, View
+from byzopt.core import message
 from byzopt.core.kinds import param
-from byzopt.node import wire
 
 
 def _far(view: View, receiver: str, scale: float = 100.0) -> bytes:
@@ -20,7 +20,7 @@ class Garbage(Attack):
 
     def lie(self, view: View, receiver: str) -> Lie:
         rng = view.rng(receiver)
-        valid = wire.encode(view.tick, view.me, _far(view, receiver))
+        valid = message.encode(view.tick, view.me, _far(view, receiver))
         return rng.bytes(int(rng.integers(1, 200))) if view.tick % 2 else valid[: rng.integers(1, len(valid))]
 
 
@@ -31,7 +31,7 @@ class WrongShape(Attack):
 
     def lie(self, view: View, receiver: str) -> Lie:
         value = _far(view, receiver)
-        head = [wire.VERSION, view.tick, view.me]
+        head = [message.VERSION, view.tick, view.me]
         shapes: list[object] = [
             [*head, value + value[:8]],
             [*head, value[:-8]],
@@ -39,7 +39,7 @@ class WrongShape(Attack):
             [*head, np.frombuffer(value[:16]).tolist()],
             [*head, None],
             [*head, value, 0],
-            [wire.VERSION + 1, view.tick, view.me, value],
+            [message.VERSION + 1, view.tick, view.me, value],
             {1: value},
             msgpack.ExtType(1, value),
         ]
@@ -52,7 +52,7 @@ class WrongTick(Attack):
     kind = "wrong-tick"
 
     def lie(self, view: View, receiver: str) -> Lie:
-        return [wire.encode(view.tick + shift, view.me, _far(view, receiver)) for shift in (-1, 1, 2**40)]
+        return [message.encode(view.tick + shift, view.me, _far(view, receiver)) for shift in (-1, 1, 2**40)]
 
 
 class Oversized(Attack):
@@ -63,7 +63,7 @@ class Oversized(Attack):
     size: int = param(2**20, doc="Bytes beyond the longest valid message.", ge=1, le=2**28)
 
     def lie(self, view: View, receiver: str) -> Lie:
-        return bytes(wire.longest(len(view.own)) + self.size)
+        return bytes(message.longest(len(view.own)) + self.size)
 
 
 class Flood(Attack):
@@ -74,7 +74,7 @@ class Flood(Attack):
     messages: int = param(1000, doc="Messages for each receiver each tick.", ge=1, le=10**6)
 
     def lie(self, view: View, receiver: str) -> Lie:
-        return [wire.encode(view.tick, view.me, _far(view, receiver))] * self.messages
+        return [message.encode(view.tick, view.me, _far(view, receiver))] * self.messages
 
 
 class Impersonate(Attack):
@@ -83,15 +83,17 @@ class Impersonate(Attack):
     kind = "impersonate"
 
     def lie(self, view: View, receiver: str) -> Lie:
-        names = [name for name in view.in_neighbours[receiver] if name != view.me][: wire.MAX_MESSAGES]
-        return [wire.encode(view.tick, name, _far(view, receiver)) for name in names]
+        names = [name for name in view.in_neighbours[receiver] if name != view.me][: message.MAX_MESSAGES]
+        return [message.encode(view.tick, name, _far(view, receiver)) for name in names]
 
 
 class DoubleTalk(Attack):
     """Send several different values for one tick. The first counts."""
 
     kind = "double-talk"
-    values: int = param(3, doc="Values for each receiver each tick.", ge=2, le=wire.MAX_MESSAGES)
+    values: int = param(3, doc="Values for each receiver each tick.", ge=2, le=message.MAX_MESSAGES)
 
     def lie(self, view: View, receiver: str) -> Lie:
-        return [wire.encode(view.tick, view.me, _far(view, receiver, 100.0 + k)) for k in range(self.values)]
+        return [
+            message.encode(view.tick, view.me, _far(view, receiver, 100.0 + k)) for k in range(self.values)
+        ]

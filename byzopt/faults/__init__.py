@@ -1,27 +1,44 @@
-"""Every kind of fault. Those that act on messages run in the receiver; those here change the cluster.
+"""Faults: what happens to a run, whether a scenario plans it or a user injects it.
 
-Applying a fault never fails, since a real crash may come between planning it and its tick: where it
-makes no sense by then, it does nothing.
+To add a fault, declare a class with a `kind` in the module for what it acts on. Nothing needs registering.
+
+    links.py     what happens to each message on an arc. The receiver applies these
+    network.py   which arcs get which link faults: partitions, measurements and `heal`
+    nodes.py     lying, crashing, stalling, joining and leaving
+    wiring.py    which arcs there are
+
+`cluster/` is the state that they act on.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+import math
 
-from byzopt.faults.links import Fault
-
-if TYPE_CHECKING:
-    from byzopt.scenario.cluster_state import ClusterState
-
-Undo: TypeAlias = Callable[[], None] | None
+from byzopt.core.errors import InputError
+from byzopt.core.kinds import Context, Kind, param
 
 
-class Change(Fault):
-    """A fault that changes who is in the network, what they are, or how they are linked."""
+class Fault(Kind):
+    """Something that happens to a run, whether a scenario plans it or a user injects it."""
 
-    def apply(self, cluster: "ClusterState") -> Undo:
-        """Make the change. What it returns is called at `until`."""
-        raise NotImplementedError
+    family = "fault"
+    home = __name__
 
-    def objection(self, cluster: "ClusterState") -> str:
-        """Why injecting it right now would do nothing, if so."""
-        return ""
+    at: int = param(0, doc="The tick from which it applies.", ge=0)
+
+    @property
+    def end(self) -> float:
+        """The tick at which it ends by itself, or infinity."""
+        return math.inf
+
+
+class TimedFault(Fault):
+    """A fault that can end."""
+
+    until: int | None = param(None, doc="The tick from which it no longer applies.", ge=0)
+
+    @property
+    def end(self) -> float:
+        return math.inf if self.until is None else self.until
+
+    def setup(self, context: Context) -> None:
+        if self.until is not None and self.until <= self.at:
+            raise InputError(f"must be later than tick {self.at}, when the fault begins", key="until")

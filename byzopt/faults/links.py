@@ -5,28 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+from byzopt.core.codes import Fate
 from byzopt.core.errors import InputError
-from byzopt.core.kinds import Context, Kind, Node, param
-from byzopt.node.protocol import Fate
-
-
-class Fault(Kind):
-    """Something that happens to a run, whether a scenario plans it or a user injects it."""
-
-    family = "fault"
-    home = "byzopt.faults"
-
-    at: int = param(0, doc="The tick from which it applies.", ge=0)
-
-
-class TimedFault(Fault):
-    """A fault that can end."""
-
-    until: int | None = param(None, doc="The tick from which it no longer applies.", ge=0)
-
-    def setup(self, context: Context) -> None:
-        if self.until is not None and self.until <= self.at:
-            raise InputError(f"must be later than tick {self.at}, when the fault begins", key="until")
+from byzopt.core.kinds import Context, Node, param
+from byzopt.faults import Fault as Fault
+from byzopt.faults import TimedFault
 
 
 @dataclass(slots=True)
@@ -80,15 +63,15 @@ class LinkFault(ArcChoice, TimedFault):
     remembers: ClassVar[bool] = False
 
     on: int = param(1, doc="With `off`, the fault flaps: it lasts this many ticks at a time.", ge=1)
-    off: int = param(0, doc="The ticks between those spells.", ge=0)
+    off: int = param(0, doc="The ticks between those periods.", ge=0)
 
     def on_arc(self, sender: str, receiver: str, attributes: Mapping[str, Any]) -> "Sequence[LinkFault]":
         """The faults that this one puts on an arc that it covers."""
         return [self]
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
-        """Act on one tick's passage, given three uniform numbers."""
-        raise NotImplementedError(f"{type(self).__name__} must define affect(passage, draws)")
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
+        """Act on one tick's message, given three uniform numbers."""
+        raise NotImplementedError(f"{type(self).__name__} must define affect(message, draws)")
 
 
 class Timeout(LinkFault):
@@ -97,9 +80,9 @@ class Timeout(LinkFault):
     kind = "timeout"
     stage = 0
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
-        if passage.fate is not Fate.SILENT:
-            passage.fate = Fate.TIMED_OUT
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
+        if message.fate is not Fate.SILENT:
+            message.fate = Fate.TIMED_OUT
 
 
 class Loss(LinkFault):
@@ -108,9 +91,9 @@ class Loss(LinkFault):
     kind = "loss"
     rate: float = param(doc="The probability of loss.", ge=0, le=1)
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
         if draws[0] < self.rate:
-            passage.end(Fate.DROPPED)
+            message.end(Fate.DROPPED)
 
 
 class Burst(LinkFault):
@@ -128,13 +111,13 @@ class Burst(LinkFault):
     good_rate: float = param(0.0, doc="The probability of loss in the good state.", ge=0, le=1)
     _bad: bool | None = None
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
         if self._bad is None:
             self._bad = draws[0] < self.enter / (self.enter + self.leave)
         else:
             self._bad = draws[0] >= self.leave if self._bad else draws[0] < self.enter
         if draws[1] < (self.bad_rate if self._bad else self.good_rate):
-            passage.end(Fate.DROPPED)
+            message.end(Fate.DROPPED)
 
 
 class Delay(LinkFault):
@@ -147,9 +130,12 @@ class Delay(LinkFault):
     kind = "delay"
     ms: float = param(doc="The delay in milliseconds.", ge=0, le=1e9)
     jitter: float = param(0.0, doc="The scale of the jitter in milliseconds.", ge=0, le=1e9)
-    distribution: Literal["normal", "uniform", "exponential", "pareto"] = param("normal", doc="The jitter's.")
+    distribution: Literal["normal", "uniform", "exponential", "pareto"] = param(
+        "normal", doc="The distribution that jitter is drawn from."
+    )
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
+        # Box-Muller for the normal, and the inverse distribution function for the others.
         u = draws[0]
         if self.distribution == "normal":
             spread = math.sqrt(-2 * math.log(u)) * math.cos(math.tau * draws[1])
@@ -157,7 +143,7 @@ class Delay(LinkFault):
             spread = 2 * u - 1
         else:
             spread = -math.log(u) if self.distribution == "exponential" else 1 / math.sqrt(u) - 1
-        passage.delay += max(0.0, self.ms + self.jitter * spread)
+        message.delay += max(0.0, self.ms + self.jitter * spread)
 
 
 class Duplicate(LinkFault):
@@ -166,8 +152,9 @@ class Duplicate(LinkFault):
     kind = "duplicate"
     rate: float = param(doc="The probability of a second copy.", ge=0, le=1)
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
-        passage.copies += draws[0] < self.rate
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
+        if draws[0] < self.rate:
+            message.copies += 1
 
 
 class Reorder(LinkFault):
@@ -177,9 +164,9 @@ class Reorder(LinkFault):
     rate: float = param(doc="The probability of being held back.", ge=0, le=1)
     depth: int = param(1, doc="It is overtaken by up to this many messages.", ge=1, le=10_000)
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
         if draws[0] < self.rate:
-            passage.delay += (1.5 + int(draws[1] * self.depth)) * passage.deadline
+            message.delay += (1.5 + int(draws[1] * self.depth)) * message.deadline
 
 
 class Corrupt(LinkFault):
@@ -190,12 +177,12 @@ class Corrupt(LinkFault):
     rate: float = param(doc="The probability of a flipped bit.", ge=0, le=1)
     checksum: bool = param(False, doc="Whether the receiver notices, and rejects the message.")
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
-        if draws[0] < self.rate and passage.moving:
-            value = bytearray(passage.value)
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
+        if draws[0] < self.rate and message.moving:
+            value = bytearray(message.value)
             value[int(draws[1] * len(value))] ^= 1 << int(draws[2] * 8)
-            passage.value = bytes(value)
-            passage.fate = Fate.REJECTED if self.checksum else Fate.CORRUPTED
+            message.value = bytes(value)
+            message.fate = Fate.REJECTED if self.checksum else Fate.CORRUPTED
 
 
 class Bandwidth(LinkFault):
@@ -208,17 +195,18 @@ class Bandwidth(LinkFault):
     queue: int = param(8, doc="How many messages may wait.", ge=0)
     _free_at: float = 0.0
 
-    def affect(self, passage: MessageInFlight, draws: list[float]) -> None:
-        now, each = passage.tick * passage.deadline, 8 * passage.size / self.kbps
-        for copy in range(passage.copies if passage.moving else 0):
+    def affect(self, message: MessageInFlight, draws: list[float]) -> None:
+        now, each = message.tick * message.deadline, 8 * message.size / self.kbps
+        for copy in range(message.copies if message.moving else 0):
             wait = max(0.0, self._free_at - now)
             if wait > self.queue * each:
                 if copy == 0:
-                    passage.end(Fate.DROPPED)
+                    message.end(Fate.DROPPED)
                 return
             self._free_at = now + wait + each
             if copy == 0:
-                passage.delay += wait + each
+                message.delay += wait + each
 
 
-BUILT_IN = {cls.kind: cls for cls in (Timeout, Loss, Burst, Delay, Duplicate, Reorder, Corrupt, Bandwidth)}
+# The kinds that a receiver can be sent: all that this module declares.
+BUILT_IN = {cls.kind: cls for cls in LinkFault.__subclasses__()}

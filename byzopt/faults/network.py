@@ -2,29 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from byzopt.core.errors import InputError, at_key, suggest
 from byzopt.core.kinds import Context, Node, param
-from byzopt.faults import Change, Undo
+from byzopt.faults.cluster import Change, Cluster, Undo
 from byzopt.faults.links import (
     ArcChoice,
-    Bandwidth,
-    Burst,
-    Corrupt,
     Delay,
-    Duplicate,
     LinkFault,
     Loss,
-    Reorder,
     Timeout,
 )
-
-if TYPE_CHECKING:
-    from byzopt.scenario.cluster_state import ClusterState
-
-# The catalogue finds the receiver's own kinds here.
-__all__ = ["Bandwidth", "Burst", "Corrupt", "Delay", "Duplicate", "Loss", "Reorder", "Timeout"]
 
 
 class Partition(LinkFault):
@@ -99,12 +88,12 @@ class Heal(Change, ArcChoice):
 
     kind = "heal"
 
-    def apply(self, cluster: "ClusterState") -> Undo:
-        for name, (fault, healed) in list(cluster.link_faults.items()):
+    def apply(self, cluster: Cluster) -> Undo:
+        for name, (fault, heals) in list(cluster.link_faults.items()):
             if isinstance(fault, Timeout):
                 continue
             if self.links is None and self.node is None:
                 del cluster.link_faults[name]
             else:
-                healed.append(self)
+                heals.append(self)
         return None

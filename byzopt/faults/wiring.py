@@ -1,17 +1,17 @@
 """Graphs that change with time."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
 
 from byzopt.core import randomness
 from byzopt.core.errors import InputError, at_key, suggest
 from byzopt.core.kinds import Context, Node, param
-from byzopt.faults import Change, Undo
-from byzopt.faults.links import TimedFault
+from byzopt.faults import TimedFault
+from byzopt.faults.cluster import Change, Cluster, Undo
+from byzopt.faults.cluster.graph import Ends
+from byzopt.faults.cluster.members import Attributes
 from byzopt.topologies.generators import Topology
-
-if TYPE_CHECKING:
-    from byzopt.scenario.cluster_state import ClusterState, Relinking
 
 
 class _Layout:
@@ -24,16 +24,15 @@ class _Layout:
         for name in graph:
             if context.nodes is not None and name not in context.nodes:
                 raise InputError(f"has the unknown node {name!r}; {suggest(name, context.nodes)}")
-        self.nodes = set(graph)
+        self.nodes = frozenset(graph)
         self.arcs = {(sender, receiver): dict(data) for sender, receiver, data in graph.edges(data=True)}
-
-    def changes(self, cluster: "ClusterState") -> "Relinking":
-        removed: Relinking = {arc: None for arc in cluster.arcs() if self.nodes.issuperset(arc)}
-        return removed | self.arcs
 
 
 class Rewire(Change, TimedFault):
-    """Arcs are added or removed, or another topology takes over. With `until`, that is then undone."""
+    """Arcs are added or removed, or another topology takes over. With `until`, that is then undone.
+
+    Where several of these and `schedule` are in force, the one that began last decides each arc it names.
+    """
 
     kind = "rewire"
     add: list[tuple[Node, Node]] = param([], doc="New arcs, each as [sender, receiver].")
@@ -47,21 +46,17 @@ class Rewire(Change, TimedFault):
         with at_key("topology"):
             self._layout = self.topology and _Layout(self.topology, context, "rewire", self.at)
 
-    def apply(self, cluster: "ClusterState") -> Undo:
-        changes = self._layout.changes(cluster) if self._layout else {}
-        changes |= dict.fromkeys(self.remove)
-        existing = cluster.arcs()
-        changes |= {arc: changes.get(arc) or existing.get(arc, {}) for arc in self.add}
-        before = cluster.relink(changes)
+    def apply(self, cluster: Cluster) -> Undo:
+        arcs: dict[Ends, Attributes | None] = dict(self._layout.arcs) if self._layout else {}
+        arcs |= dict.fromkeys(self.remove)
+        # An arc that is added where there is one keeps its attributes.
+        arcs |= {arc: arcs.get(arc) or cluster.attributes(arc) or {} for arc in self.add}
+        layer = cluster.new_layer()
+        cluster.lay(layer, arcs, self._layout.nodes if self._layout else frozenset())
+        return lambda: cluster.lift(layer)
 
-        def undo() -> None:
-            cluster.relink(before)
-
-        return undo
-
-    def objection(self, cluster: "ClusterState") -> str:
-        existing = cluster.arcs()
-        missing = [arc for arc in self.remove if arc not in existing]
+    def objection(self, cluster: Cluster) -> str:
+        missing = [arc for arc in self.remove if cluster.attributes(arc) is None]
         return f"there is no arc {missing[0][0]!r} → {missing[0][1]!r}" if missing else ""
 
 
@@ -81,22 +76,10 @@ class Schedule(Change, TimedFault):
             with at_key(f"topologies[{turn}]"):
                 self._layouts.append(_Layout(topology, context, "schedule", self.at, turn))
 
-    def apply(self, cluster: "ClusterState") -> Undo:
-        before: Relinking = {}
-
-        def turn(count: int) -> None:
-            for arc, old in cluster.relink(
-                self._layouts[count % len(self._layouts)].changes(cluster)
-            ).items():
-                before.setdefault(arc, old)
-            tick = self.at + (count + 1) * self.period
-            # One round shows a rehearsal all that there is to see.
-            seen = cluster.in_dry_run and count + 1 == len(self._layouts)
-            if not seen and (self.until is None or tick < self.until):
-                cluster.later(tick, self, lambda: turn(count + 1))
-
-        def undo() -> None:
-            cluster.relink(before)
-
-        turn(0)
-        return undo
+    def apply(self, cluster: Cluster) -> Undo:
+        layer = cluster.new_layer()
+        turns: list[Callable[[], None]] = [
+            partial(cluster.lay, layer, layout.arcs, layout.nodes) for layout in self._layouts
+        ]
+        cluster.cycle(self, self.period, turns)
+        return lambda: cluster.lift(layer)

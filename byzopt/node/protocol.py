@@ -9,31 +9,14 @@ A node that waits for peers says `Waiting` now and then, and only the coordinato
 Nodes are numbered in the order in which they entered the run.
 """
 
-from enum import IntEnum
 from typing import Any, TypeAlias
 
 import msgspec
 
+from byzopt.core.codes import Fate as Fate
+from byzopt.core.codes import Role as Role
+
 VERSION = 1
-
-
-class Role(IntEnum):
-    HONEST = 0
-    BYZANTINE = 1
-    CRASHED = 2
-    ABSENT = 3  # not yet joined, or left
-
-
-class Fate(IntEnum):
-    """What became of one tick's message on one arc."""
-
-    DELIVERED = 0
-    SILENT = 1  # nothing was sent
-    DROPPED = 2
-    LATE = 3
-    REJECTED = 4  # malformed, not finite, or on a closed link
-    CORRUPTED = 5  # delivered, but changed on the way
-    TIMED_OUT = 6  # missed a real deadline
 
 
 class _Message(msgspec.Struct, array_like=True, frozen=True, gc=False):

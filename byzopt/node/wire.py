@@ -1,53 +1,26 @@
-"""What agents send each other.
+"""What agents put on their sockets: an envelope, then a message.
 
-A *message* is the msgpack array [version, tick, sender, value], where the value is d little-endian
-doubles as one binary string. A liar may send any bytes in its place. The receiver ignores `sender`,
-and knows who spoke by the link.
-
-On a socket, each message follows an *envelope*: a topic, the tick in which it was sent, and whether it
+The *envelope* has a topic, the tick in which it was sent, and whether it
 is the last one of that tick. The envelope stands in for the passing of time. A sender with nothing
 to say sends one with no message, so that silence costs no time-out.
 """
 
 import struct
 
-import msgspec
-import numpy as np
+from byzopt.core.message import MAX_MESSAGES, MAX_NAME, VERSION, decode, encode, is_finite, longest
 
-VERSION = 1
+__all__ = [
+    "ENVELOPE",
+    "EVERYONE",
+    "MAX_MESSAGES",
+    "MAX_NAME",
+    "VERSION",
+    "decode",
+    "encode",
+    "is_finite",
+    "longest",
+]
+
 ENVELOPE = struct.Struct("<8sI?")
 # The topic that every out-neighbour hears. Each arc also has a private one, which starts with "@".
 EVERYONE = b"********"
-# A link that brings more than this in one tick, or anything longer than `longest`, is closed.
-MAX_MESSAGES = 32
-MAX_NAME = 200
-
-_pack = msgspec.msgpack.Encoder().encode
-# It checks the types as it reads, and gives up at the first wrong one, so hostile bytes cost little.
-_unpack = msgspec.msgpack.Decoder(tuple[int, int, str, bytes]).decode
-
-
-def longest(dimension: int) -> int:
-    """The most bytes that a message may have."""
-    return 8 * dimension + 1024
-
-
-def encode(tick: int, sender: str, value: bytes) -> bytes:
-    return _pack((VERSION, tick, sender, value))
-
-
-def decode(message: bytes, tick: int, dimension: int) -> bytes | None:
-    """The value in a message, if it is well formed, finite and for this tick."""
-    try:
-        version, sent, _, value = _unpack(message)
-    except Exception:  # Hostile bytes may raise more than a decoding error.
-        return None
-    if version != VERSION or sent != tick or len(value) != 8 * dimension:
-        return None
-    return value if is_finite(value) else None
-
-
-def is_finite(value: bytes) -> bool:
-    # Only a double whose top byte is 0x7f or 0xff can be infinite or NaN.
-    tops = value[7::8]
-    return (0x7F not in tops and 0xFF not in tops) or bool(np.isfinite(np.frombuffer(value)).all())

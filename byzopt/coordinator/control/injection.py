@@ -7,7 +7,7 @@ from byzopt.coordinator.control.server import Request
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import parameters
 from byzopt.core.specs import build
-from byzopt.faults import Change
+from byzopt.faults.cluster import Change
 from byzopt.faults.links import Fault, LinkFault
 from byzopt.runs.folder import keep
 from byzopt.scenario.cluster_state import ClusterState
@@ -36,7 +36,7 @@ def admit(request: Request, cluster: ClusterState, tick: int, folder: Path) -> t
     if fault.at == tick:
         if isinstance(fault, Change) and (objection := fault.objection(cluster)):
             raise InputError(objection)
-        if isinstance(fault, LinkFault) and not any(fault.covers(*arc) for arc in cluster.arcs()):
+        if isinstance(fault, LinkFault) and not any(cluster.covered_by(fault)):
             raise InputError(f"this {fault.kind} covers no arc of the graph")
     known = dry_run(replace(scenario, faults=cluster.faults))
     try:

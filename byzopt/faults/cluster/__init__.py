@@ -1,0 +1,68 @@
+"""What faults act on: the members, the arcs between them, and the link faults in force."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+from byzopt.attacks import Attack
+from byzopt.core.arrays import Array
+from byzopt.faults import Fault
+from byzopt.faults.cluster.graph import Ends, LayeredGraph
+from byzopt.faults.cluster.members import Attributes
+from byzopt.faults.links import ArcChoice, LinkFault
+from byzopt.objectives import Objective
+
+Undo: TypeAlias = Callable[[], None] | None
+
+
+class ActiveLinkFault(NamedTuple):
+    fault: LinkFault
+    # The heals that have lifted it from some arcs.
+    heals: list[ArcChoice]
+
+
+class Cluster(LayeredGraph, ABC):
+    """All that a fault may see and change. The subclass knows the scenario and the passing of ticks."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        # By the name that seeds each one's draws.
+        self.link_faults: dict[str, ActiveLinkFault] = {}
+
+    def covered_by(self, choice: ArcChoice) -> Iterator[tuple[Ends, Attributes]]:
+        """The arcs that are there now and that a fault covers."""
+        candidates: Iterable[Ends]
+        if choice.links is not None:
+            candidates = dict.fromkeys(choice.links)
+        elif choice.node is not None:
+            candidates = self.arcs_of(choice.node)
+        else:
+            yield from ((arc, data) for arc, data in self.arcs().items() if choice.covers(*arc))
+            return
+        for arc in candidates:
+            if (attributes := self.attributes(arc)) is not None and choice.covers(*arc):
+                yield arc, attributes
+
+    @abstractmethod
+    def join(self, name: str, start: Array | None, own: Objective | None, attack: Attack | None) -> None:
+        """Bring in a new node, or one that had left. The scenario supplies what is not given."""
+
+    @abstractmethod
+    def cycle(self, fault: Fault, period: int, turns: list[Callable[[], None]]) -> None:
+        """Take the first turn now and the next every `period` ticks, round and round until the fault ends."""
+
+
+class Change(Fault):
+    """A fault that changes who is in the network, what they are, or how they are linked.
+
+    Applying one never fails once the dry run has passed it, since a real crash may come between planning it
+    and its tick. Where it makes no sense by then, it does nothing.
+    """
+
+    def apply(self, cluster: Cluster) -> Undo:
+        """Make the change. What it returns is called at `until`, and must leave other faults in force."""
+        raise NotImplementedError
+
+    def objection(self, cluster: Cluster) -> str:
+        """Why injecting it right now would do nothing, if so."""
+        return ""

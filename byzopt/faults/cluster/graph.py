@@ -1,0 +1,171 @@
+"""The members and their arcs, as faults change them.
+
+Each `rewire` or `schedule` in force is a *layer* over the original graph. An arc is as the latest layer
+that speaks of it says, or else as it originally was. So the end of one fault never undoes another.
+"""
+
+import bisect
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import TypeAlias
+
+from byzopt.core.errors import InputError
+from byzopt.faults.cluster.members import Attributes, InArc, Member
+
+# (sender, receiver)
+Ends: TypeAlias = tuple[str, str]
+# The attributes of each arc that is to be there, or None for one that is not.
+ArcChanges: TypeAlias = Mapping[Ends, Attributes | None]
+
+_rank = attrgetter("rank")
+
+
+@dataclass(eq=False)
+class Layer:
+    """What one fault says of the arcs."""
+
+    # A later layer has a higher rank.
+    rank: int
+    arcs: dict[Ends, Attributes | None] = field(default_factory=dict)
+    # For each topology that it has laid, those of its nodes among which there are no arcs but `arcs`.
+    groups: dict[frozenset[str], set[str]] = field(default_factory=dict)
+
+    def encloses(self, arc: Ends) -> bool:
+        return any(group.issuperset(arc) for group in self.groups.values())
+
+
+class LayeredGraph:
+    def __init__(self) -> None:
+        # Numbered in the order in which they first entered.
+        self.members: list[Member] = []
+        self.numbers: dict[str, int] = {}
+        self.arc_count = 0
+        self._serial = itertools.count()
+        # Only for arcs that a layer has touched: how each was before any, and the layers that list it.
+        self._original: dict[Ends, Attributes | None] = {}
+        self._listed_by: dict[Ends, list[Layer]] = {}
+        # The layers that have groups. Like those above, they are sorted by rank.
+        self._enclosing: list[Layer] = []
+
+    def member(self, name: str) -> Member:
+        if name not in self.numbers:
+            raise InputError(f"node {name!r} has not joined by then")
+        return self.members[self.numbers[name]]
+
+    def is_present(self, name: str) -> bool:
+        return name in self.numbers and self.member(name).present
+
+    def enter(self, member: Member) -> None:
+        """Add a node. One that had left gets its old number."""
+        number = self.numbers.setdefault(member.name, len(self.members))
+        if number < len(self.members):
+            member.epoch = self.members[number].epoch + 1
+        self.members[number : number + 1] = [member]
+
+    def leave(self, name: str) -> None:
+        """Remove a node with its arcs, which the end of no layer brings back."""
+        self.relink(dict.fromkeys(self.arcs_of(name)))
+        self.member(name).present = False
+        for arc in [arc for arc in self._original if name in arc]:
+            del self._original[arc]
+            for layer in self._listed_by.pop(arc, ()):
+                del layer.arcs[arc]
+        for layer in self._enclosing:
+            for group in layer.groups.values():
+                group.discard(name)
+
+    def arcs(self) -> dict[Ends, Attributes]:
+        return {
+            (self.members[sender].name, member.name): arc.attributes
+            for member in self.members
+            for sender, arc in member.senders.items()
+        }
+
+    def arcs_of(self, name: str) -> list[Ends]:
+        """The arcs to and from a node."""
+        if name not in self.numbers:
+            return []
+        number = self.numbers[name]
+        inward = [(self.members[sender].name, name) for sender in self.members[number].senders]
+        return inward + [(name, member.name) for member in self.members if number in member.senders]
+
+    def attributes(self, arc: Ends) -> Attributes | None:
+        """An arc's attributes, or None if it is not there."""
+        sender, receiver = arc
+        if sender not in self.numbers or receiver not in self.numbers:
+            return None
+        found = self.members[self.numbers[receiver]].senders.get(self.numbers[sender])
+        return found.attributes if found else None
+
+    def relink(self, changes: ArcChanges) -> None:
+        """Add and remove arcs between nodes that are present, without regard to layers."""
+        for arc, attributes in changes.items():
+            if not self._possible(arc):
+                continue
+            sender, senders = self.numbers[arc[0]], self.member(arc[1]).senders
+            old = senders.pop(sender, None)
+            if old:
+                self.arc_count -= 1
+            if attributes is not None:
+                senders[sender] = InArc(old.generation if old else next(self._serial), attributes)
+                self.arc_count += 1
+
+    def _possible(self, arc: Ends) -> bool:
+        sender, receiver = self.member(arc[0]), self.member(arc[1])
+        return sender is not receiver and sender.present and receiver.present
+
+    def new_layer(self) -> Layer:
+        return Layer(next(self._serial))
+
+    def lay(self, layer: Layer, arcs: ArcChanges, among: frozenset[str] = frozenset()) -> None:
+        """Have a layer say that these arcs are so, and that there are no others `among` these nodes."""
+        touched: list[Ends] = []
+        if among:
+            if not layer.groups:
+                bisect.insort(self._enclosing, layer, key=_rank)
+            layer.groups[among] = set(filter(self.is_present, among))
+            replaced = [arc for arc in layer.arcs if among.issuperset(arc)]
+            self._unlist(layer, replaced)
+            touched = replaced + [arc for arc in self.arcs() if among.issuperset(arc)]
+        for arc in filter(self._possible, arcs):
+            if arc not in layer.arcs:
+                bisect.insort(self._listed_by.setdefault(arc, []), layer, key=_rank)
+            layer.arcs[arc] = arcs[arc]
+            touched.append(arc)
+        self._refresh(touched)
+
+    def lift(self, layer: Layer) -> None:
+        """End a layer, and let what lies under it show."""
+        touched = list(layer.arcs)
+        self._unlist(layer, touched)
+        if layer.groups:
+            self._enclosing.remove(layer)
+            touched += filter(layer.encloses, self._original)
+        self._refresh(touched)
+
+    def _unlist(self, layer: Layer, arcs: list[Ends]) -> None:
+        for arc in arcs:
+            layers = self._listed_by[arc]
+            del layers[bisect.bisect_left(layers, layer.rank, key=_rank)]
+            del layer.arcs[arc]
+
+    def _refresh(self, arcs: Iterable[Ends]) -> None:
+        """Bring these arcs into line with the layers."""
+        changes = {}
+        for arc in dict.fromkeys(arcs):
+            if arc not in self._original:
+                self._original[arc] = self.attributes(arc)
+            changes[arc] = self._as_layers_say(arc)
+        self.relink(changes)
+
+    def _as_layers_say(self, arc: Ends) -> Attributes | None:
+        layers = self._listed_by.get(arc)
+        latest = layers[-1] if layers else None
+        for layer in reversed(self._enclosing):
+            if latest and layer.rank <= latest.rank:
+                break
+            if layer.encloses(arc):
+                return None
+        return latest.arcs[arc] if latest else self._original[arc]

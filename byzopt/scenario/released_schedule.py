@@ -1,0 +1,67 @@
+"""Tell whether the first release ran a scenario's faults wrongly, so that its stored runs can be explained.
+
+That release ended a fault by putting back what it had found when the fault began. So where faults overlapped,
+the end of one could undo another, or bring back one that was over. A `byzantine` fault also ended a crash.
+"""
+
+from typing import NamedTuple
+
+from byzopt.faults import Fault
+from byzopt.faults.cluster import Undo
+from byzopt.faults.cluster.graph import ArcChanges, Layer
+from byzopt.faults.nodes import Byzantine, Crash
+from byzopt.scenario.cluster_state import ClusterState
+from byzopt.scenario.schema import Scenario
+
+
+class WrongTick(NamedTuple):
+    tick: int
+    # A clause, such as "node '1' was honest, but should have been crashed".
+    cause: str
+
+
+def first_wrong_tick(scenario: Scenario, ticks: int) -> WrongTick | None:
+    """The first tick before `ticks` at which that release had a wrong role, attack or arc, if any."""
+    released, right = _ReleasedCluster(scenario), ClusterState(scenario)
+    while (tick := right.next_change) is not None and tick < ticks:
+        released.advance(tick)
+        right.advance(tick)
+        for was, should in zip(released.members, right.members, strict=True):
+            node = f"node {was.name!r}"
+            if was.role is not should.role:
+                roles = was.role.name.lower(), should.role.name.lower()
+                return WrongTick(tick, f"{node} was {roles[0]}, but should have been {roles[1]}")
+            if should.alive and was.attack is not should.attack:
+                return WrongTick(tick, f"{node} had the wrong attack")
+            if was.senders.keys() != should.senders.keys():
+                return WrongTick(tick, f"{node} had the wrong in-neighbours")
+    return None
+
+
+class _ReleasedCluster(ClusterState):
+    def _apply(self, fault: Fault, name: str) -> Undo:
+        if not isinstance(fault, Byzantine | Crash):
+            return super()._apply(fault, name)
+        member = self.member(fault.node)
+        if isinstance(fault, Crash):
+            member.begin_crash(fault)
+            return member.restart
+        before, attack = member.attack, fault.attack
+        member.attack = attack
+        member.restart()
+
+        def undo() -> None:
+            if member.attack is attack:
+                member.attack = before
+
+        return undo
+
+    def lay(self, layer: Layer, arcs: ArcChanges, among: frozenset[str] = frozenset()) -> None:
+        """Change the arcs at once. Here a layer holds what they were before."""
+        changes = {**dict.fromkeys(arc for arc in self.arcs() if among.issuperset(arc)), **arcs}
+        for arc in filter(self._possible, changes):
+            layer.arcs.setdefault(arc, self.attributes(arc))
+        self.relink(changes)
+
+    def lift(self, layer: Layer) -> None:
+        self.relink(layer.arcs)
