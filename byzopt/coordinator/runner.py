@@ -254,7 +254,7 @@ class Runner:
         folder = self._writer.folder
         try:
             with folder.named_in_errors():
-                fault, warnings = injection.admit(request, stepper.cluster, stepper.tick, folder.anchor)
+                fault, warnings = injection.check(request, stepper.cluster, stepper.tick, folder.anchor)
                 stepper.engine.check_injection(stepper.cluster, fault, stepper.tick)
         except ByzoptError as error:
             reply.set_exception(error)

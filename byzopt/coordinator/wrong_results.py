@@ -14,6 +14,7 @@ from byzopt.core.text import read_bytes
 from byzopt.objectives.data import DataLoss
 from byzopt.runs.checks.comparison import Difference
 from byzopt.runs.history import History
+from byzopt.scenario.released_schedule import first_wrong_tick
 from byzopt.scenario.schema import Scenario
 
 FIRST_RELEASE = "0.1.0"
@@ -23,7 +24,9 @@ _COMMENT_MARK = re.compile(rb"#|^\W*?(%|//)", re.MULTILINE)
 
 def may_be_wrong(history: History, scenario: Scenario) -> bool:
     """Whether either mistake could have touched this run. Only a replay can tell if it did."""
-    return _by_first_release(history) and bool(_marked_files(history))
+    return _by_first_release(history) and bool(
+        first_wrong_tick(scenario, history.ticks) or _marked_files(history)
+    )
 
 
 def known_mistake(history: History, scenario: Scenario, difference: Difference) -> str | None:
@@ -38,6 +41,12 @@ def known_mistake(history: History, scenario: Scenario, difference: Difference) 
         )
         counts = f", so the agents had {used:,} rows of {whole:,}" if used < whole else ""
         return _lost_rows(files) + counts
+    # The record of the tick before already says who is about to crash.
+    wrong = first_wrong_tick(scenario, history.ticks)
+    if wrong and wrong.tick - 1 <= difference.tick:
+        return (
+            f"byzopt {FIRST_RELEASE} mishandled faults that overlap, so at tick {wrong.tick:,} {wrong.cause}"
+        )
     return None
 
 

@@ -24,17 +24,17 @@ from byzopt.rules import Kernel, Rule
 class Agent:
     """Knows only its own objective, β, and what comes in on its links."""
 
-    def __init__(self, part: AgentConfig, folder: Path) -> None:
-        self.part = part
-        self.context = Context(part.dimension, part.beta, part.seed, folder=folder)
-        self.rule = build(Rule, part.rule, self.context)
-        self.step = build(Step, part.step, self.context)
-        self.objective = build(Objective, part.objective, self.context)
-        self.network = build(Network, part.network, self.context)
-        self.state = part.state
+    def __init__(self, config: AgentConfig, folder: Path) -> None:
+        self.config = config
+        self.context = Context(config.dimension, config.beta, config.seed, folder=folder)
+        self.rule = build(Rule, config.rule, self.context)
+        self.step = build(Step, config.step, self.context)
+        self.objective = build(Objective, config.objective, self.context)
+        self.network = build(Network, config.network, self.context)
+        self.state = config.state
         self.links: dict[int, Link] = {}
         self.link_config = LinkConfig([], [], 1, False, None)
-        self._needs = self.rule.needs(part.dimension, part.beta)
+        self._needs = self.rule.needs(config.dimension, config.beta)
         self._drops_missing = self.network.missing == "drop"
         # The number of values that the rule was last prepared for, and its kernel for each number so far.
         self._prepared = 0
@@ -46,27 +46,27 @@ class Agent:
         for arc in link_config.arcs:
             link = self.links.get(arc.sender)
             if link is None or link.arc.generation != arc.generation:
-                link = Link(arc, self.part.name, self.network, self.context)
+                link = Link(arc, self.config.name, self.network, self.context)
             else:
                 link.update(arc)
             links[arc.sender] = link
         if len(links) != len(self.links) and len(links) >= self._needs:
             # Up to β neighbours may well fall silent. Rarer counts are prepared in the tick that meets them.
-            fewest = max(len(links) - self.part.beta, self._needs) if self._drops_missing else len(links)
+            fewest = max(len(links) - self.config.beta, self._needs) if self._drops_missing else len(links)
             for count in range(fewest, len(links) + 1):
                 self._prepare(count)
         self.links, self.link_config = links, link_config
 
     def _prepare(self, count: int) -> None:
         """Get the rule ready to mix this many values."""
-        self.rule.warm(count, self.part.dimension, self.part.beta)
+        self.rule.warm(count, self.config.dimension, self.config.beta)
         if count not in self._kernels:
-            self._kernels[count] = self.rule._byzopt_kernel(count, self.part.dimension, self.part.beta)
+            self._kernels[count] = self.rule._byzopt_kernel(count, self.config.dimension, self.config.beta)
         self._prepared = count
 
     def message(self, tick: int) -> bytes:
         """What it tells every out-neighbour."""
-        return wire.encode(tick, self.part.name, self.state)
+        return wire.encode(tick, self.config.name, self.state)
 
     def updates(self, tick: int) -> bool:
         return self.link_config.every > 0 and tick % self.link_config.every == 0
@@ -110,18 +110,18 @@ class Agent:
         # The rule gets copies, so that it cannot change the state by mistake.
         own = np.frombuffer(bytearray(self.state))
         received = np.frombuffer(bytearray().join(rows)).reshape(count, len(own))
-        return self.vector(self.rule.mix(own, received, self.part.beta), "mix").tobytes()
+        return self.vector(self.rule.mix(own, received, self.config.beta), "mix").tobytes()
 
     def _descend(self, mixed: bytes, tick: int) -> bytes:
         slope = self.vector(self.objective.subgradient(np.frombuffer(bytearray(mixed))), "subgradient")
-        return (np.frombuffer(mixed) - self.step.size(tick, self.part.ticks) * slope).tobytes()
+        return (np.frombuffer(mixed) - self.step.size(tick, self.config.ticks) * slope).tobytes()
 
     def vector(self, result: object, method: str) -> Array:
         """What a plug-in returned, as d doubles."""
         vector = np.asarray(result, dtype=np.float64)
-        if result is None or vector.shape != (self.part.dimension,):
+        if result is None or vector.shape != (self.config.dimension,):
             got = "None" if result is None else f"shape {vector.shape}"
-            raise ValueError(f"{method}() must return shape ({self.part.dimension},), not {got}")
+            raise ValueError(f"{method}() must return shape ({self.config.dimension},), not {got}")
         return vector
 
 

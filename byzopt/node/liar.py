@@ -20,12 +20,12 @@ from byzopt.rules import Rule
 class Liar(Agent):
     """Sees every honest state before it speaks. While its attack rests, it acts as an honest agent."""
 
-    def __init__(self, part: AgentConfig, folder: Path) -> None:
-        super().__init__(part, folder)
-        self.attack = build(Attack, part.attack, self.context)
+    def __init__(self, config: AgentConfig, folder: Path) -> None:
+        super().__init__(config, folder)
+        self.attack = build(Attack, config.attack, self.context)
         # The attack may try lies on this one without disturbing the rule that it runs while at rest.
-        self._model = build(Rule, part.rule, self.context)
-        self._told: list[SentLie] = []
+        self._model = build(Rule, config.rule, self.context)
+        self._sent: list[SentLie] = []
 
     def follow(self, link_config: LinkConfig) -> None:
         super().follow(link_config)
@@ -53,28 +53,28 @@ class Liar(Agent):
     def speak(self, tick: int, states: bytes) -> dict[int, list[bytes]]:
         """The messages for each receiver."""
         messages: dict[int, list[bytes]] = {receiver: [] for receiver in self.link_config.receivers}
-        self._told = []
+        self._sent = []
         if self.link_config.mute:
             return messages
         if not self.lying(tick):
-            self._told = [SentLie(receiver, self.state) for receiver in messages]
+            self._sent = [SentLie(receiver, self.state) for receiver in messages]
             return {receiver: [self.message(tick)] for receiver in messages}
         view = self._view(tick, states)
         self.attack.observe(view)
         for receiver, name in zip(self._victims, view.receivers, strict=True):
-            messages[receiver] = self._tell(tick, receiver, self.attack.lie(view, name))
+            messages[receiver] = self._send(tick, receiver, self.attack.lie(view, name))
         return messages
 
     def finish(self, tick: int) -> Report:
-        return replace(super().finish(tick), lies=self._told)
+        return replace(super().finish(tick), lies=self._sent)
 
     def _view(self, tick: int, states: bytes) -> View:
-        part = self.part
-        honest = np.frombuffer(states).reshape(-1, part.dimension).take(self._honest, 0)
+        config = self.config
+        honest = np.frombuffer(states).reshape(-1, config.dimension).take(self._honest, 0)
         honest.flags.writeable = False
         return View(
             tick=tick,
-            me=part.name,
+            me=config.name,
             own=np.frombuffer(self.state),
             receivers=self._receivers,
             states=dict(zip(self._honest_names, honest, strict=True)),
@@ -83,20 +83,20 @@ class Liar(Agent):
             in_neighbours=self._graph,
             objectives=self._objectives,
             rule=self._model,
-            step=self.step.size(tick, part.ticks),
-            beta=part.beta,
-            seed=part.seed,
+            step=self.step.size(tick, config.ticks),
+            beta=config.beta,
+            seed=config.seed,
             missing=self.network.missing,
         )
 
-    def _tell(self, tick: int, receiver: int, lie: Lie) -> list[bytes]:
+    def _send(self, tick: int, receiver: int, lie: Lie) -> list[bytes]:
         """Turn a lie into messages, and note it for the log."""
         given: Any = [] if lie is None else [lie] if isinstance(lie, bytes) else lie
         if not (isinstance(given, list) and all(isinstance(item, bytes) for item in given)):
             value = self.vector(given, "lie").tobytes()
-            self._told.append(SentLie(receiver, value))
-            return [wire.encode(tick, self.part.name, value)]
-        dimension = self.part.dimension
+            self._sent.append(SentLie(receiver, value))
+            return [wire.encode(tick, self.config.name, value)]
+        dimension = self.config.dimension
         messages = []
         for message in filter(None, given):
             messages.append(message)
@@ -104,7 +104,7 @@ class Liar(Agent):
                 break  # The receiver's socket hangs up here.
         values = (wire.decode(message, tick, dimension) for message in messages[: wire.MAX_MESSAGES])
         head, longest = b"".join(messages[:1])[:64], max(map(len, messages), default=0)
-        self._told.append(SentLie(receiver, next(filter(None, values), None), len(messages), head, longest))
+        self._sent.append(SentLie(receiver, next(filter(None, values), None), len(messages), head, longest))
         return messages
 
 
@@ -128,6 +128,6 @@ class _Objectives(Mapping[str, Objective]):
         return len(self._specs)
 
 
-def make_agent(part: AgentConfig, folder: Path) -> Agent:
-    """The agent, honest or not, that plays a part."""
-    return Agent(part, folder) if part.attack is None else Liar(part, folder)
+def make_agent(config: AgentConfig, folder: Path) -> Agent:
+    """The agent, honest or not, that a config describes."""
+    return Agent(config, folder) if config.attack is None else Liar(config, folder)

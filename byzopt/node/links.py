@@ -62,7 +62,7 @@ class Link:
         self.update(arc)
 
     def update(self, arc: Arc) -> None:
-        """Take up a new link_config. Faults that go on keep their state."""
+        """Take up new settings for the arc. Faults that go on keep their state."""
         if arc.epoch != self.arc.epoch:
             self.closed = False
         self.arc = arc
@@ -109,9 +109,11 @@ class Link:
         self.forget()
         network, delay = self._network, 0.0
         if self._faults:
-            passage = self._travel(MessageInFlight(tick, network.deadline, self._size, value or b"", fate))
-            value, fate, delay = passage.value, passage.fate, passage.delay
-            surplus += passage.copies - 1 if passage.moving else 0
+            message = self._apply_faults(
+                MessageInFlight(tick, network.deadline, self._size, value or b"", fate)
+            )
+            value, fate, delay = message.value, message.fate, message.delay
+            surplus += message.copies - 1 if message.moving else 0
         arrives = fate is DELIVERED or fate is Fate.CORRUPTED
         on_time = arrives and delay <= network.deadline
         self.waited = delay if on_time else network.deadline
@@ -135,14 +137,14 @@ class Link:
             return Fate.REJECTED if self._count else Fate.SILENT
         return Fate.DELIVERED
 
-    def _travel(self, passage: MessageInFlight) -> MessageInFlight:
-        tick = passage.tick
+    def _apply_faults(self, message: MessageInFlight) -> MessageInFlight:
+        tick = message.tick
         for fault, stream in self._faults.values():
             if (tick - fault.at) % (fault.on + fault.off) < fault.on:
-                fault.affect(passage, randomness.draws(stream, tick))
-        if passage.fate is Fate.CORRUPTED and not wire.is_finite(passage.value):
-            passage.fate = Fate.REJECTED
-        return passage
+                fault.affect(message, randomness.draws(stream, tick))
+        if message.fate is Fate.CORRUPTED and not wire.is_finite(message.value):
+            message.fate = Fate.REJECTED
+        return message
 
     def _stand_in(self, tick: int, fate: Fate, surplus: int) -> tuple[bytes | None, Fate, int, int]:
         """The newest value that has arrived and is young enough. A negative age marks a corrupted one."""

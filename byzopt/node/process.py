@@ -39,7 +39,7 @@ class _Ended(BaseException):
 
 
 def serve(transport: Transport) -> bool:
-    """Play one part in a run. True if the coordinator ended it, False if the coordinator vanished."""
+    """Be one node of a run. True if the coordinator ended it, False if the coordinator vanished."""
     context: zmq.Context[Socket] = zmq.Context()
     context.max_sockets = context.get(zmq.SOCKET_LIMIT) // 8
     context.linger = 0
@@ -105,7 +105,7 @@ class _Node:
     def rewire(self, wiring: protocol.Wiring) -> None:
         agent, sockets = self.agent, self.sockets
         agent.follow(wiring.link_config)
-        new = sockets.rewire(wiring.sources, wiring.topics, agent.part.dimension)
+        new = sockets.rewire(wiring.sources, wiring.topics, agent.config.dimension)
         self.wait(sockets.unsubscribed(set(new)), sockets.unsubscribed, lambda _: [sockets.publisher])
         if not isinstance(agent, Liar):
             # The others already have this tick's state.
@@ -176,7 +176,7 @@ class _Node:
             elif not ready:
                 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
                 size = size or peak
-                if peak > size + _SWELLING + self.agent.part.dimension * len(self.agent.links):
+                if peak > size + _SWELLING + self.agent.config.dimension * len(self.agent.links):
                     peers -= self.close(peers)
             if peers and time.monotonic() >= notice:
                 self.check_coordinator(since)

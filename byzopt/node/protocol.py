@@ -40,7 +40,7 @@ class AgentConfig(_Message, tag="Part", frozen=True):
 
 
 class Arc(msgspec.Struct, array_like=True, frozen=True):
-    """An in-arc, as its receiver is told of it."""
+    """An in-arc, as its receiver knows it."""
 
     sender: int
     name: str
@@ -106,7 +106,7 @@ class Ping(_Message, tag="Ping", frozen=True):
 
 
 class Stop(_Message, tag="Stop", frozen=True):
-    pass
+    """A node obeys this, but is never sent it: the coordinator ends a node by ending its process."""
 
 
 class Hello(_Message, tag="Hello", frozen=True):

@@ -25,7 +25,7 @@ class Transport:
 
     def __init__(self, identity: bytes, sockets: Path, folder: Path) -> None:
         self.identity = identity
-        # Where the files that a part names are found.
+        # Where the files that its config names are found.
         self.folder = folder
         self._sockets = sockets
         self._parent = os.getppid()

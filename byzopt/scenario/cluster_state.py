@@ -128,7 +128,7 @@ class ClusterState(Cluster):
             self._specs[kind] = spec_of(kind, self._place)
         return self._specs[kind]
 
-    def part(self, number: int, state: bytes) -> AgentConfig:
+    def agent_config(self, number: int, state: bytes) -> AgentConfig:
         """What a new process in this node's place is sent first."""
         scenario, member = self.scenario, self.members[number]
         return AgentConfig(
@@ -144,6 +144,8 @@ class ClusterState(Cluster):
             attack=self.spec(member.attack) if member.attack else None,
             state=state,
         )
+
+    part = agent_config
 
     def link_configs(self) -> dict[int, LinkConfig]:
         """What each living node is sent whenever the cluster changes."""
@@ -176,7 +178,7 @@ class ClusterState(Cluster):
             if member.alive
         }
 
-    def faults_on(self, sender: str, receiver: str, _: object = None) -> list[tuple[str, Spec]]:
+    def faults_on(self, sender: str, receiver: str) -> list[tuple[str, Spec]]:
         """The name and table of each link fault in force on an arc."""
         if self._arc_faults_cache is None:
             self._arc_faults_cache = self._faults_by_arc()

@@ -90,7 +90,7 @@ class Scenario:
     agents: dict[str, AgentSettings]
     liars: dict[str, Attack]
     faults: list[Fault]
-    # Each node's own part, in the graph's order.
+    # Each node's own objective, in the graph's order.
     objectives: dict[str, Objective] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -153,14 +153,14 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> S
     first = replace(context, nodes=graph.nodes)
     context = replace(context, nodes=dict.fromkeys([*graph, *joiners(table.get("fault"))]))
 
-    def part(key: str, hint: Any, default: Any, within: Context = context) -> Any:
+    def read(key: str, hint: Any, default: Any, within: Context = context) -> Any:
         with at_key(key):
             if isinstance(default, list) and isinstance(table.get(key), Mapping):
                 raise InputError(f"is a list of tables: write [[{key}]], with double brackets")
             return convert(table.get(key, default), hint, within)
 
     liars: dict[str, Attack] = {}
-    for index, liar in enumerate(part("byzantine", list[LiarSettings], [])):
+    for index, liar in enumerate(read("byzantine", list[LiarSettings], [])):
         key = f"byzantine[{index}].node"
         if liar.node in liars:
             raise InputError(f"node {liar.node!r} is listed twice", key=key)
@@ -172,13 +172,13 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> S
         **{key: getattr(settings, key) for key in parameters(Settings) if key != "version"},
         context=context,
         graph=graph,
-        rule=part("rule", Rule, {}),
-        step=part("step", Step, {}),
-        network=part("network", Network, {}),
-        objective=part("objective", Objective, "zero"),
-        agents=part("agents", dict[Node, AgentSettings], {}, first),
+        rule=read("rule", Rule, {}),
+        step=read("step", Step, {}),
+        network=read("network", Network, {}),
+        objective=read("objective", Objective, "zero"),
+        agents=read("agents", dict[Node, AgentSettings], {}, first),
         liars=liars,
-        faults=part("fault", list[Fault], []),
+        faults=read("fault", list[Fault], []),
     )
 
 

@@ -92,7 +92,8 @@ class Model:
             if fault["kind"] == "heal" and self.covers(fault, sender, receiver):
                 kinds = [kind for kind in kinds if kind == "timeout"]
             elif "off" in fault and self.running(fault) and self.covers(fault, sender, receiver):
-                if (self.tick - fault["at"]) % (fault["on"] + fault["off"]) < fault["on"]:
+                phase = (self.tick - fault["at"]) % (fault["on"] + fault["off"])
+                if phase < fault["on"]:
                     kinds.append(fault["kind"])
         return kinds
 

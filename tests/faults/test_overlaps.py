@@ -12,6 +12,8 @@ from byzopt.runs.history import History
 from tests.faults.model import Model
 from tests.scenarios import scenario
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 CASES = Path(__file__).with_name("cases")
 N, TICKS = 4, 16
 NAMES = [str(i) for i in range(N)]
@@ -135,7 +137,7 @@ def hold_to_the_model(seed, folder):
                 now = tick
             try:
                 if fault:
-                    live.inject(**fault)
+                    live.inject(fault["kind"], **{key: fault[key] for key in fault.keys() - {"kind"}})
                     faults.append(fault)
             except byzopt.InputError as error:
                 assert any(why in str(error) for why in ("already", "has left", "no arc")), error

@@ -15,7 +15,7 @@ from byzopt.scenario.dry_run import dry_run
 from byzopt.scenario.schema import joiners
 
 
-def admit(request: Request, cluster: ClusterState, tick: int, folder: Path) -> tuple[Fault, list[str]]:
+def check(request: Request, cluster: ClusterState, tick: int, folder: Path) -> tuple[Fault, list[str]]:
     """The fault that a request asks for, and the warnings that it gives rise to."""
     scenario = cluster.scenario
     for place, content in request.files.items():

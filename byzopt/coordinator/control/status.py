@@ -50,8 +50,8 @@ def snapshot(cluster: ClusterState, earlier: ClusterSnapshot | None = None) -> C
         if member.present:
             made.objectives.append(member.objective)
     made.faults = [spec_of(fault, lambda file: file.name) for fault, _ in cluster.link_faults.values()]
-    for arc, data in cluster.arcs().items():
-        made.arcs.append((*arc, [name.split()[0] for name, _ in cluster.faults_on(*arc, data)]))
+    for arc in cluster.arcs():
+        made.arcs.append((*arc, [name.split()[0] for name, _ in cluster.faults_on(*arc)]))
     # Solving again is needless while the objectives stay.
     if earlier and earlier.objectives == made.objectives:
         made.earlier = earlier.earlier or earlier

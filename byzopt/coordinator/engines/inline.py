@@ -32,7 +32,7 @@ class InlineEngine(Engine):
             agent = self._agents.get(number)
             try:
                 if agent is None or self._epochs[number] != member.epoch:
-                    agent = make_agent(cluster.part(number, states[number]), self._folder)
+                    agent = make_agent(cluster.agent_config(number, states[number]), self._folder)
                 agent.follow(link_config)
             except (Exception, SystemExit) as error:
                 raise failure(member.name, tick, describe(error)) from None
@@ -59,7 +59,7 @@ class InlineEngine(Engine):
             for number, agent in agents.items():
                 reports[number] = agent.finish(tick)
         except (Exception, SystemExit) as error:
-            raise failure(agent.part.name, tick, describe(error)) from None
+            raise failure(agent.config.name, tick, describe(error)) from None
         if agents and agent.network.realtime:
             time.sleep(max(0.0, began + max(a.waited(tick) for a in agents.values()) - time.monotonic()))
         return reports, {}
