@@ -19,6 +19,10 @@ _SHAPES: dict[str, dict[str, Any]] = {
     "where": {"multiple": True, "metavar": "TEST"},
     "without": {"multiple": True, "metavar": "NODE"},
     "encoding": {"metavar": "NAME"},
+    "variable": {"metavar": "NAME"},
+    "sheet": {"metavar": "NAME"},
+    "rows": {"type": click.Choice(["senders", "receivers"])},
+    "words": {"type": int, "metavar": "N"},
 }
 
 

@@ -1,7 +1,5 @@
 """How large a graph may be, and how its size is put in words."""
 
-import networkx as nx
-
 from byzopt.core.errors import InputError
 
 MAX_NODES = 100_000
@@ -21,5 +19,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def size_in_words(graph: nx.DiGraph) -> str:
-    return f"{counted(len(graph), 'node')} and {counted(graph.number_of_edges(), 'arc')}"
+def size_in_words(nodes: int, arcs: int) -> str:
+    """As in "4 nodes and 8 arcs"."""
+    return f"{counted(nodes, 'node')} and {counted(arcs, 'arc')}"

@@ -1,5 +1,6 @@
 """Topologies that a scenario can name."""
 
+import itertools
 from collections.abc import Iterable
 
 import networkx as nx
@@ -7,6 +8,7 @@ import numpy as np
 
 from byzopt.core import randomness
 from byzopt.core.kinds import Context, Kind, param
+from byzopt.topologies.construction import Indices, arc_codes, digraph, is_weakly_connected
 from byzopt.topologies.size import MAX_ARCS as MAX_ARCS
 from byzopt.topologies.size import MAX_NODES as MAX_NODES
 from byzopt.topologies.size import size_in_words
@@ -36,16 +38,18 @@ class Drawn(Topology):
         return randomness.generator(context.seed if self.seed is None else self.seed, "topology", self.kind)
 
 
-def numbered(title: str, n: int, links: Iterable[tuple[int, int]], *, undirected: bool) -> nx.DiGraph:
-    """The graph of `links` on the nodes "0" … "n-1", with a summary that opens with `title`."""
-    arcs = {(u, v) for u, v in links if u != v}
-    if undirected:
-        arcs |= {(v, u) for u, v in arcs}
-    names = [str(node) for node in range(n)]
-    graph = nx.DiGraph()
-    graph.add_nodes_from(names)
-    graph.add_edges_from((names[u], names[v]) for u, v in sorted(arcs))
+def numbered(
+    title: str, n: int, links: Iterable[tuple[int, int]] | Indices, *, undirected: bool
+) -> nx.DiGraph:
+    """The graph of `links` on the nodes "0" … "n-1", with a summary that opens with `title`.
+
+    The links are pairs of a sender and a receiver, or the rows of an array.
+    """
+    if not isinstance(links, np.ndarray):
+        links = np.fromiter(itertools.chain.from_iterable(links), np.int64).reshape(-1, 2)
+    codes = arc_codes(n, links[:, 0], links[:, 1], undirected=undirected)
+    graph = digraph({str(node): {} for node in range(n)}, codes)
     direction = "undirected" if undirected else "directed"
-    connected = "" if nx.is_weakly_connected(graph) else "; it is not connected"
-    graph.graph["summary"] = f"{title}: {size_in_words(graph)}, {direction}{connected}."
+    connected = "" if is_weakly_connected(n, codes) else "; it is not connected"
+    graph.graph["summary"] = f"{title}: {size_in_words(n, len(codes))}, {direction}{connected}."
     return graph

@@ -3,12 +3,16 @@
 import random
 
 import networkx as nx
+import numpy as np
 
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
 from byzopt.topologies.generators import Drawn, numbered
 from byzopt.topologies.generators.lattices import check_ring
-from byzopt.topologies.size import MAX_NODES, check_size
+from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size
+
+# How many nodes have their neighbours counted at a time.
+_BATCH = 500
 
 
 def _source(topology: Drawn, context: Context) -> random.Random:
@@ -46,13 +50,16 @@ class Random(Drawn):
 
     def graph(self, context: Context) -> nx.DiGraph:
         generator = self.generator(context)
-        links = []
+        drawn = []
         for receiver in range(self.n):
             # An undirected link is drawn once, at its later end.
             others = receiver if self.undirected else self.n - 1
             count = self.degree or generator.binomial(others, self.p or 0)
-            senders = generator.choice(others, count, replace=False).tolist()
-            links += [(sender + (sender >= receiver), receiver) for sender in senders]
+            drawn.append(generator.choice(others, count, replace=False))
+        senders = np.concatenate(drawn)
+        receivers = np.repeat(np.arange(self.n), list(map(len, drawn)))
+        # The draws leave the receiver's own number out.
+        links = np.column_stack([np.where(senders >= receivers, senders + 1, senders), receivers])
         return numbered("Random graph", self.n, links, undirected=self.undirected)
 
 
@@ -96,8 +103,15 @@ class Geometric(Drawn):
         places = self.generator(context).random((self.n, 2))
         tree = KDTree(places)
         radius = min(self.radius, 2.0)
-        check_size(arcs=int(tree.count_neighbors(tree, radius)) - self.n, key="radius")
-        graph = numbered("Random geometric graph", self.n, tree.query_pairs(radius), undirected=True)
+        # Counting takes as long as there are pairs, so it stops at the first batch that passes the limit.
+        arcs = 0
+        for start in range(0, self.n, _BATCH):
+            batch = places[start : start + _BATCH]
+            arcs += int(tree.query_ball_point(batch, radius, return_length=True).sum()) - len(batch)
+            if arcs > MAX_ARCS:
+                raise InputError(f"gives more than the limit of {MAX_ARCS:,} arcs", key="radius")
+        links = tree.query_pairs(radius, output_type="ndarray").astype(np.int64)
+        graph = numbered("Random geometric graph", self.n, links, undirected=True)
         for node, (x, y) in zip(graph, places.tolist(), strict=True):
             graph.nodes[node].update(x=x, y=y)
         return graph

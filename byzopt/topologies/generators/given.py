@@ -14,7 +14,7 @@ from byzopt.topologies.io.options import Options
 
 
 class File(Topology, Options):
-    """A graph read from an edge list, an adjacency matrix, GraphML, GML, DOT, JSON or Matrix Market."""
+    """A graph read from a file: a table, a matrix, a workbook, MATLAB, NumPy, GraphML and others."""
 
     kind = "file"
     file: Path = param(doc="The graph's file, relative to the scenario. Or name a generator as `kind`.")

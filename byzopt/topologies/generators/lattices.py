@@ -1,11 +1,14 @@
 """Topologies with no chance in them."""
 
 import itertools
+from collections.abc import Collection
 
 import networkx as nx
+import numpy as np
 
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
+from byzopt.topologies.construction import Indices
 from byzopt.topologies.generators import Topology, numbered
 from byzopt.topologies.size import MAX_NODES, check_size
 
@@ -50,7 +53,7 @@ class Circulant(Topology):
         check_size(arcs=self.n * len(self._shifts), key=key)
 
     def graph(self, context: Context) -> nx.DiGraph:
-        arcs = ((u, (u + shift) % self.n) for u in range(self.n) for shift in self._shifts)
+        arcs = _shifted(self.n, self._shifts)
         mirrored = all(self.n - shift in self._shifts for shift in self._shifts)
         return numbered("Circulant graph", self.n, arcs, undirected=mirrored)
 
@@ -69,8 +72,13 @@ class Ring(Topology):
         check_ring(self.n, self.degree)
 
     def graph(self, context: Context) -> nx.DiGraph:
-        ring = nx.circulant_graph(self.n, range(1, self.degree // 2 + 1))
-        return numbered("Ring", self.n, ring.edges, undirected=True)
+        return numbered("Ring", self.n, _shifted(self.n, range(1, self.degree // 2 + 1)), undirected=True)
+
+
+def _shifted(n: int, shifts: Collection[int]) -> Indices:
+    """The arcs from each node i to i + k (mod n), for each k in `shifts`."""
+    senders = np.repeat(np.arange(n), len(shifts))
+    return np.column_stack([senders, (senders + np.tile(list(shifts), n)) % n])
 
 
 def check_ring(n: int, degree: int) -> None:

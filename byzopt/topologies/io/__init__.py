@@ -1,52 +1,33 @@
-"""Read graphs, and matrices of numbers per link, from the files that people have."""
+"""Read graphs, and matrices of numbers per link, from the files that people have.
+
+A file becomes a `source.Source`. The `registry` picks its module in `formats/`, which gives a
+`listing.Listing`. `assembly` makes that a graph. `writing` goes the other way.
+"""
 
 import os
-import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
 import networkx as nx
 
 from byzopt.core import specs
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context
-from byzopt.core.text import read_bytes, read_text
-from byzopt.topologies.io import (
-    adjacency_list,
-    delimited,
-    dot,
-    formats,
-    gml,
-    graphml,
-    matrix,
-    matrix_market,
-    node_link,
-)
+from byzopt.core.table.workbook import is_workbook
+from byzopt.core.text import read_unpacked
+from byzopt.topologies.construction import collector_paused
+from byzopt.topologies.io import registry
 from byzopt.topologies.io.assembly import assemble
-from byzopt.topologies.io.listing import Listing
+from byzopt.topologies.io.formats import node_link
+from byzopt.topologies.io.formats.arrays import matrix_market, variables
+from byzopt.topologies.io.formats.tables import layout
+from byzopt.topologies.io.listing import FORMAT_OPTIONS
 from byzopt.topologies.io.options import Format, Options
+from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.square import Square
 
-__all__ = ["parse_graph", "read_graph", "read_matrix", "read_with"]
-
-_PARSERS: dict[Format | None, Callable[[str, Options], Listing]] = {
-    None: delimited.parse,
-    "edges": delimited.parse_edges,
-    "matrix": delimited.parse_matrix,
-    "adjlist": adjacency_list.parse,
-    "graphml": graphml.parse,
-    "gml": gml.parse,
-    "dot": dot.parse,
-    "json": node_link.parse,
-    "mtx": matrix_market.parse,
-}
-_PACKED = {
-    b"\x1f\x8b": "is compressed; unpack it first",
-    b"BZh91AY": "is compressed; unpack it first",
-    b"PK\x03\x04": "is a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"MATLAB 5": "is a binary MATLAB file; save the matrix with writematrix",
-    b"\x93NUMPY": "is a binary NumPy file; save the matrix with numpy.savetxt",
-}
+__all__ = ["graph_in", "read_graph", "read_matrix", "read_with"]
 
 
 def read_graph(
@@ -60,8 +41,13 @@ def read_graph(
     where: str | Sequence[str] | None = None,
     without: str | int | Sequence[str | int] | None = None,
     encoding: str | None = None,
+    variable: str | None = None,
+    sheet: str | int | None = None,
+    rows: Literal["senders", "receivers"] | None = None,
+    words: int | None = None,
+    comments: bool | None = None,
 ) -> nx.DiGraph:
-    """Read an edge list, an adjacency matrix or list, GraphML, GML, DOT, node-link JSON or Matrix Market.
+    """Read a graph from a table, a matrix, a workbook, MATLAB, NumPy, GraphML or another graph format.
 
     An arc u → v means that v hears u. Names are strings, self-loops are dropped and parallel links
     are merged. `graph.graph["summary"]` says what was read. A file that is wrong or ambiguous raises
@@ -78,6 +64,11 @@ def read_graph(
         "where": where,
         "without": without,
         "encoding": encoding,
+        "variable": variable,
+        "sheet": sheet,
+        "rows": rows,
+        "words": words,
+        "comments": comments,
     }
     return read_with(Path(path), specs.build(Options, given, Context()))
 
@@ -85,43 +76,47 @@ def read_graph(
 def read_with(path: Path, options: Options) -> nx.DiGraph:
     """`read_graph`, with options that are already validated."""
     with in_file(path):
-        text = _decode(path, options.encoding, "set the option encoding, as to 'cp1252', or save it as UTF-8")
-        return parse_graph(text, path, options)
+        return graph_in(Source(path, read_unpacked(path), options.encoding), options)
 
 
-def parse_graph(text: str, path: Path, options: Options) -> nx.DiGraph:
-    """The graph in the text of the file at `path`."""
-    listing = _PARSERS[options.format or formats.detect(path, text)](text, options)
-    for option in ("header", "columns"):
-        if getattr(options, option) is not None and listing.format != "edge list":
-            raise InputError(f"is only for edge lists, not for this file ({listing.format})", key=option)
-    return assemble(listing, options, f"Read {path.name} ({listing.format})")
+def graph_in(source: Source, options: Options) -> nx.DiGraph:
+    """The graph in a file's content."""
+    with collector_paused():
+        listing = registry.listing_in(source, options)
+        if is_workbook(source.data):
+            listing.takes.add("sheet")
+        for option, files in FORMAT_OPTIONS.items():
+            if getattr(options, option) is not None and option not in listing.takes:
+                raise InputError(f"is only for {files}, not for this file ({listing.format})", key=option)
+        return assemble(listing, options, f"Read {source.path.name} ({listing.format})")
 
 
-def read_matrix(path: str | os.PathLike[str], *, encoding: str | None = None) -> dict[tuple[str, str], float]:
+def read_matrix(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    variable: str | None = None,
+    sheet: str | int | None = None,
+    comments: bool | None = None,
+) -> Mapping[tuple[str, str], float]:
     """The numbers of a square matrix, by the names of their row and column.
 
-    Without labels, the names are "0" … "n-1". Zeros and the diagonal are kept. Empty cells are left
-    out, as are "-", "NA" and "NaN".
+    Without labels, the names are "0" … "n-1". Zeros and the diagonal are kept, as are the zeros that a
+    sparse matrix does not store. Empty cells are left out, as are "-", "NA" and "NaN".
     """
     with in_file(path):
-        square = matrix.arrange(matrix.table_of(_decode(Path(path), encoding, "save it as UTF-8")))
-        return {(row, column): float(value) for row, column, value in square.entries()}
-
-
-def _decode(path: Path, encoding: str | None, remedy: str) -> str:
-    try:
-        text = read_text(path, encoding, remedy=remedy)
-    except InputError:
-        # A pipe cannot be read again.
-        head = read_bytes(path)[:200] if path.is_file() else b""
-        for mark, cause in _PACKED.items():
-            if head.startswith(mark):
-                raise InputError(cause) from None
-        declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", head)
-        if encoding or not declared:
-            raise
-        text = read_text(path, declared[1].decode(), remedy=remedy)
-    if not text.strip():
-        raise InputError("is empty")
-    return unicodedata.normalize("NFC", text)
+        source = Source(Path(path), read_unpacked(Path(path)), encoding)
+        arrays = registry.arrays_in(source, variable)
+        in_workbook = is_workbook(source.data)
+        format = None if arrays is not None or in_workbook else registry.detect(source)
+        if format == "json":
+            arrays = node_link.arrays(source)
+        if variable is not None and (arrays is None or "" in arrays):
+            raise InputError(f"is only for {FORMAT_OPTIONS['variable']}", key="variable")
+        if sheet is not None and not in_workbook:
+            raise InputError(f"is only for {FORMAT_OPTIONS['sheet']}", key="sheet")
+        if arrays is not None:
+            return Square.numbered(arrays[variables.choose(arrays, variable)])
+        if format == "mtx":
+            return matrix_market.square(source)
+        return layout.square(source, Options(sheet=sheet, comments=comments))

@@ -1,43 +1,46 @@
 """From a listing to a graph: name, filter, direct and merge, and say what was done."""
 
+import itertools
 from collections import Counter
+from collections.abc import Sequence
 
 import networkx as nx
+import numpy as np
 
 from byzopt.core.errors import InputError, suggest
+from byzopt.core.text import node_name
+from byzopt.topologies.construction import Indices, arc_codes, digraph
 from byzopt.topologies.io.conditions import passing
-from byzopt.topologies.io.listing import Attributes, Link, Listing, is_whole
-from byzopt.topologies.io.options import Options
+from byzopt.topologies.io.listing import NO_ATTRIBUTES, Attributes, Listing, is_whole
+from byzopt.topologies.io.options import Options, remedy
 from byzopt.topologies.size import check_size, counted, size_in_words
 
 
 def assemble(listing: Listing, options: Options, title: str) -> nx.DiGraph:
-    """The graph that `listing` describes, with a summary that opens with `title`."""
+    """The graph that `listing` describes, with a summary that opens with `title`. Uses the listing up."""
     _rename(listing, options.names)
     direction = _direction(listing, options.undirected)
-    nodes, links = _select(listing, options)
+    nodes = _select(listing, options)
     if not nodes:
         raise InputError("has no nodes" + ("" if not listing.notes else ": " + "; ".join(listing.notes)))
-    arcs = _merge(links, options.undirected, listing.notes)
-    check_size(len(nodes), len(arcs))
-
-    graph = nx.DiGraph()
-    graph.add_nodes_from((node, listing.nodes.get(node, {})) for node in nodes)
-    # In the nodes' order, so that a run does not depend on the order of a file's links.
-    rank = {node: index for index, node in enumerate(nodes)}
-    in_order = sorted(arcs, key=lambda arc: rank[arc[0]] * len(rank) + rank[arc[1]])
-    graph.add_edges_from((*arc, arcs[arc]) for arc in in_order)
-    if direction.startswith(("directed", "taken")) and arcs and all((v, u) in arcs for u, v in arcs):
-        direction = "directed, with every arc's reverse"
-    graph.graph["summary"] = (
-        "; ".join([f"{title}: {size_in_words(graph)}, {direction}", *listing.notes]) + "."
-    )
+    check_size(len(nodes))
+    # Arcs come in the nodes' order, so that a run does not depend on the order of a file's links.
+    codes, attributes = _merge(listing, nodes, options.undirected)
+    if direction.startswith(("directed", "taken")) and len(codes):
+        senders, receivers = np.divmod(codes, len(nodes))
+        if np.array_equal(codes, arc_codes(len(nodes), receivers, senders, undirected=False)):
+            direction = "directed, with every arc's reverse"
+    graph = digraph({node: listing.nodes.get(node, {}) for node in nodes}, codes, attributes)
+    size = size_in_words(len(nodes), len(codes))
+    graph.graph["summary"] = "; ".join([f"{title}: {size}, {direction}", *listing.notes]) + "."
     return graph
 
 
 def _rename(listing: Listing, wanted: str | None) -> None:
     """Name the nodes by the attribute that the user asks for, or by their format's label if it serves."""
     attribute = wanted or listing.label
+    if not wanted:
+        _mention_names(listing)
     if attribute in (None, "id"):
         return
     known = dict.fromkeys(name for attributes in listing.nodes.values() for name in attributes)
@@ -46,7 +49,7 @@ def _rename(listing: Listing, wanted: str | None) -> None:
             cause = f"no node has the attribute {wanted!r}; {suggest(wanted, ['id', *known])}"
             raise InputError(cause, key="names")
         return
-    names = {node: str(attributes.get(attribute, "")) for node, attributes in listing.nodes.items()}
+    names = {node: node_name(attributes.get(attribute, "")) for node, attributes in listing.nodes.items()}
     commonest, uses = Counter(names.values()).most_common(1)[0]
     unnamed = [node for node, name in names.items() if not name]
     if unnamed or uses > 1:
@@ -58,11 +61,12 @@ def _rename(listing: Listing, wanted: str | None) -> None:
         listing.notes.append(f"nodes are named by id, as {flaw}")
         return
     listing.nodes = {names[node]: attributes for node, attributes in listing.nodes.items()}
-    listing.links = [Link(names[u], names[v], directed, more) for u, v, directed, more in listing.links]
+    listing.rename(names, names)
 
 
 def _direction(listing: Listing, undirected: bool) -> str:
-    marks = {link.directed for link in listing.links}
+    """How the links are directed, in the summary's words."""
+    marks = set(listing.marks)
     if undirected and True in marks:
         raise InputError("the file marks its links as directed, so leave this option out", key="undirected")
     if undirected or marks == {False}:
@@ -72,59 +76,111 @@ def _direction(listing: Listing, undirected: bool) -> str:
     return "taken as directed (set the option undirected if it is not)" if None in marks else "directed"
 
 
-def _select(listing: Listing, options: Options) -> tuple[list[str], list[Link]]:
-    """The nodes, in order, and the links that `without` and `where` leave."""
-    links = listing.links
-    named = list(dict.fromkeys(end for link in links for end in link[:2] if end not in listing.nodes))
+def _mention_names(listing: Listing) -> None:
+    """igraph numbers its nodes, and keeps their names in an attribute. Say so where that could be used."""
+    described = listing.nodes.values()
+    if listing.label and any(listing.label in attributes for attributes in described):
+        return
+    for attribute in ("name", "label"):
+        names = [str(attributes.get(attribute, "")) for attributes in described]
+        if all(names) and len(set(names)) == len(names) and names != list(listing.nodes):
+            listing.notes.append(
+                f"nodes are named by id; for their {attribute}s, {remedy('names', attribute)}"
+            )
+            return
+
+
+def _select(listing: Listing, options: Options) -> list[str]:
+    """Take out of `listing` the links that `without` and `where` drop, and give the nodes left, in order."""
+    senders, receivers = listing.senders, listing.receivers
+    ends = dict.fromkeys(itertools.chain.from_iterable(zip(senders, receivers, strict=True)))
+    named = [end for end in ends if end not in listing.nodes]
     if all(map(is_whole, named)):
         named.sort(key=int)
     nodes = dict.fromkeys([*listing.nodes, *named])
+    links: Sequence[int] = range(len(senders))
 
-    if unwanted := dict.fromkeys(_each(options.without)):
+    if unwanted := dict.fromkeys(map(node_name, _each(options.without))):
         for node in unwanted:
             if node not in nodes:
                 raise InputError(f"unknown node {node!r}; {suggest(node, nodes)}", key="without")
             del nodes[node]
-        links = [link for link in links if link.sender in nodes and link.receiver in nodes]
-        lost = counted(len(listing.links) - len(links), "link")
+        links = [link for link in links if senders[link] in nodes and receivers[link] in nodes]
+        lost = counted(len(senders) - len(links), "link")
         listing.notes.append(f"left out {_some(list(unwanted))} with {lost}")
 
     if conditions := _each(options.where):
         for condition in conditions:
             links = passing(listing, links, condition)
         # A node that only links name goes with the last of them.
-        linked = {end for link in links if link.sender != link.receiver for end in link[:2]}
+        proper = [link for link in links if senders[link] != receivers[link]]
+        linked = {senders[link] for link in proper} | {receivers[link] for link in proper}
         if stranded := [node for node in named if node in nodes and node not in linked]:
             listing.notes.append(f"dropped {_some(stranded)}, left with no link")
             for node in stranded:
                 del nodes[node]
-    return list(nodes), links
+
+    if len(links) < len(senders):
+        listing.senders = [senders[link] for link in links]
+        listing.receivers = [receivers[link] for link in links]
+        listing.marks = [listing.marks[link] for link in links]
+        listing.attributes = [listing.attributes[link] for link in links]
+    return list(nodes)
 
 
-def _merge(links: list[Link], undirected: bool, notes: list[str]) -> dict[tuple[str, str], Attributes]:
-    """Each arc's attributes: those of the first link that lists it, or else of its reverse."""
-    proper = [link for link in links if link.sender != link.receiver]
-    arcs: dict[tuple[str, str], Attributes] = {}
-    reverses: dict[tuple[str, str], Attributes] = {}
-    parallel = 0
-    for sender, receiver, directed, attributes in proper:
-        parallel += (sender, receiver) in arcs or (sender, receiver) in reverses
-        arcs.setdefault((sender, receiver), attributes)
-        if undirected or directed is False:
-            reverses.setdefault((receiver, sender), attributes)
-    if loops := len(links) - len(proper):
-        notes.append(f"dropped {counted(loops, 'self-loop')}")
-    if parallel:
-        notes.append(f"merged {counted(parallel, 'parallel link')}")
-    if weightless := sum(link.attributes.get("weight") == 0 for link in proper):
-        notes.append(f"kept {counted(weightless, 'link')} of weight 0 (the option where can drop them)")
-    return reverses | arcs
+def _merge(listing: Listing, nodes: list[str], undirected: bool) -> tuple[Indices, list[Attributes] | None]:
+    """The distinct arcs, as `arc_codes` gives them, and their attributes if there are any.
+
+    An arc has the attributes of the first link that lists it, or else of the first that lists its reverse.
+    """
+    rank = {node: index for index, node in enumerate(nodes)}
+    # Only a self-loop can name a node that was dropped.
+    senders, receivers = (
+        np.fromiter(map(rank.get, ends, itertools.repeat(-1)), np.int64, len(ends))
+        for ends in (listing.senders, listing.receivers)
+    )
+    proper = np.flatnonzero(senders != receivers)
+    both_ways = proper
+    if listing.mirrored:
+        both_ways = proper[:0]
+    elif not undirected:
+        marked = np.array([mark is False for mark in listing.marks], dtype=bool)
+        both_ways = proper[marked[proper]]
+
+    # Every arc that a link stands for, the listed ones before the reverses, and the link that it comes from.
+    forward, backward = senders * len(nodes) + receivers, receivers * len(nodes) + senders
+    codes = np.concatenate([forward[proper], backward[both_ways]])
+    order = np.argsort(codes, kind="stable")
+    codes, links = codes[order], np.concatenate([proper, both_ways])[order]
+    first = np.flatnonzero(np.diff(codes, prepend=-1))
+    check_size(arcs=len(first))
+    listed = order[first] < len(proper)
+
+    if loops := len(senders) - len(proper):
+        listing.notes.append(f"dropped {counted(loops, 'self-loop')}")
+    if len(first) < len(codes):
+        # A link is new if it lists an arc that no earlier link gave, either way round.
+        new = listed & (np.minimum.reduceat(links, first) == links[first])
+        listing.notes.append(f"merged {counted(len(proper) - int(new.sum()), 'parallel link')}")
+    described = listing.attributes
+    if not any(described):
+        return codes[first], None
+    if weightless := sum(described[link].get("weight") == 0 for link in proper.tolist()):
+        listing.notes.append(
+            f"kept {counted(weightless, 'link')} of weight 0 (the option where can drop them)"
+        )
+    return codes[first], [
+        described[link] if own and described[link] is not NO_ATTRIBUTES else dict(described[link])
+        for link, own in zip(links[first].tolist(), listed.tolist(), strict=True)
+    ]
 
 
 def _each(given: int | str | list[str] | list[str | int] | None) -> list[str]:
+    """An option's values, whether it has one or several."""
     return [] if given is None else [str(item) for item in (given if isinstance(given, list) else [given])]
 
 
 def _some(nodes: list[str]) -> str:
+    """The first few nodes, for the summary."""
     more = f" and {len(nodes) - 5:,} more" if len(nodes) > 5 else ""
     return ("node " if len(nodes) == 1 else "nodes ") + ", ".join(map(repr, nodes[:5])) + more

@@ -2,12 +2,12 @@
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.table import plain_number
-from byzopt.topologies.io.listing import Link, Listing
+from byzopt.topologies.io.listing import Listing
 from byzopt.topologies.size import counted
 
 _SIGNS: dict[str, Callable[[Any, Any], bool]] = {
@@ -22,8 +22,8 @@ _SIGNS: dict[str, Callable[[Any, Any], bool]] = {
 _CONDITION = re.compile(rf"([^<>=!]+)({'|'.join(_SIGNS)})([^<>=]+)")
 
 
-def passing(listing: Listing, links: list[Link], condition: str) -> list[Link]:
-    """Those of `links` that meet `condition`. A link that lacks the attribute does not."""
+def passing(listing: Listing, links: Sequence[int], condition: str) -> list[int]:
+    """The positions among `links` that meet `condition`. A link that lacks the attribute does not."""
     match = _CONDITION.fullmatch(condition)
     if not match or not match[3].strip():
         cause = f"expected one test, such as 'weight > 0.1' or 'kind = fibre', got {condition!r}"
@@ -35,19 +35,20 @@ def passing(listing: Listing, links: list[Link], condition: str) -> list[Link]:
     if ordered and bound is None:
         raise InputError(f"{match[2]} needs a number, such as 0.1, not {wanted!r}", key="where")
 
-    def passes(link: Link) -> bool:
-        value = link.attributes[name]
+    def passes(link: int) -> bool:
+        value = listing.attributes[link][name]
         if isinstance(value, bool) and bound is None:
             return compare(str(value).lower(), wanted.lower())
         number = plain_number(value) if isinstance(value, str) else value
         if bound is not None and number is not None:
             return compare(number, bound)
         if ordered:
-            cause = f"{name} is {value!r}, not a number, on the link {link.sender!r} → {link.receiver!r}"
+            ends = f"{listing.senders[link]!r} → {listing.receivers[link]!r}"
+            cause = f"{name} is {value!r}, not a number, on the link {ends}"
             raise InputError(cause, key="where")
         return compare(str(value), wanted)
 
-    measured = [link for link in links if name in link.attributes]
+    measured = [link for link in links if name in listing.attributes[link]]
     kept = [link for link in measured if passes(link)]
     note = f"dropped {counted(len(measured) - len(kept), 'link')} failing {condition.strip()}"
     lacking = len(links) - len(measured)
@@ -56,7 +57,8 @@ def passing(listing: Listing, links: list[Link], condition: str) -> list[Link]:
 
 
 def _attribute(listing: Listing, name: str) -> str:
-    known = dict.fromkeys(name for link in listing.links for name in link.attributes)
+    """The links' attribute called `name`, in any case."""
+    known = dict.fromkeys(name for attributes in listing.attributes for name in attributes)
     alike = [other for other in known if other.casefold() == name.casefold()]
     if name not in known and len(alike) != 1:
         raise InputError(f"no link has the attribute {name!r}; {suggest(name, known)}", key="where")

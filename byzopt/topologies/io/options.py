@@ -1,10 +1,30 @@
 """The options for reading a graph, declared once for scenarios, flags and Python."""
 
-from typing import Literal, TypeAlias
+import copy
+import json
+import shlex
+from typing import Literal, Self, TypeAlias
 
 from byzopt.core.kinds import Kind, param
 
-Format: TypeAlias = Literal["edges", "matrix", "adjlist", "graphml", "gml", "dot", "json", "mtx"]
+# The names of the formats that `registry.FORMATS` can read.
+Format: TypeAlias = Literal[
+    "edges",
+    "matrix",
+    "adjlist",
+    "graphml",
+    "gml",
+    "dot",
+    "json",
+    "mtx",
+    "laplacian",
+    "edge-index",
+    "lgl",
+    "pajek",
+    "gexf",
+    "matpower",
+    "json-by-position",
+]
 
 
 class Options(Kind):
@@ -22,3 +42,42 @@ class Options(Kind):
     )
     without: int | str | list[str | int] | None = param(None, doc="Nodes to leave out.")
     encoding: str | None = param(None, doc="The file's encoding, such as 'cp1252', if it is not Unicode.")
+    variable: str | None = param(None, doc="The array to read, in a MATLAB, NumPy or JSON file with several.")
+    sheet: str | int | None = param(
+        None, doc="The sheet of a workbook with several, by name or number from 1."
+    )
+    rows: Literal["senders", "receivers"] | None = param(
+        None, doc="What a matrix's rows are: senders (the default), or receivers as in x ← Wx."
+    )
+    words: int | None = param(
+        None,
+        doc="How many words each name has, in a list whose names hold spaces and have no quotes.",
+        ge=1,
+        le=100,
+    )
+    comments: bool | None = param(None, doc="Whether a doubtful #, % or // in a table starts a comment.")
+
+    @property
+    def filters(self) -> bool:
+        """Whether links or nodes may be left out, so that the graph is smaller than its file."""
+        return bool(self.where) or self.without is not None
+
+    def but(self, **changes: object) -> Self:
+        """A copy with some options changed."""
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+
+def remedy(option: str, *choices: str | int | bool | list[int] | list[str]) -> str:
+    """The end of a refusal: the values that settle the doubt, for scenarios and Python, and as flags."""
+
+    def flag(value: str | int | bool | list[int] | list[str]) -> str:
+        if isinstance(value, bool):
+            return f"--{option}" if value else f"--no-{option}"
+        return shlex.join([f"--{option}", *map(str, value if isinstance(value, list) else [value])])
+
+    values = (
+        repr(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for value in choices
+    )
+    return f"set the option {option} to {' or '.join(values)} ({' or '.join(map(flag, choices))})"

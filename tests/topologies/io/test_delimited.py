@@ -113,11 +113,10 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, text, option, 
         ("a,b,c,node\n0,1,2,a\n3,0,4,b\n5,6,0,c\n", "matrix"),
         (",1,2\n1,,5\n2,5,\n", "whether the first row holds labels"),
         ("A = [0 1; 1 0", "end in"),
-        ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", "Pajek"),
         ("c graph\np edge 2 1\ne 1 2\n", "DIMACS"),
         ("# nothing\n", "has no nodes"),
         (" \n", "is empty"),
-        (b"\x1f\x8b\x08\x00\xff", "is compressed"),
+        (b"\x1f\x8b\x08\x00\xff", "cannot be unpacked"),
     ],
 )
 def test_a_broken_table_is_refused_with_the_cause(read, text, message):

@@ -1,6 +1,5 @@
 import contextlib
 import json
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -94,12 +93,11 @@ def test_a_refusal_leaves_the_old_file(tmp_path, nodes, name, message):
 
 
 def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
-    def fill(path, data):
-        path.write_text("half")
+    def fill(draft, path):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "net.json").write_text("old")
-    monkeypatch.setattr(Path, "write_bytes", fill)
+    monkeypatch.setattr("os.replace", fill)
     with pytest.raises(InputError, match="No space left"):
         write_graph(nx.path_graph(2), tmp_path / "net.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

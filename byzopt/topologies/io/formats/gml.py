@@ -8,10 +8,14 @@ import html
 import re
 from typing import NamedTuple
 
+import networkx as nx
+
 from byzopt.core.errors import InputError
 from byzopt.core.table import plain_number
-from byzopt.topologies.io.listing import Listing, Value
+from byzopt.topologies.io.formats.output import as_lines, folded
+from byzopt.topologies.io.listing import Listing, Value, check_counts
 from byzopt.topologies.io.options import Options
+from byzopt.topologies.io.source import Source
 
 _TOKEN = re.compile(r'#.*|"[^"]*"|[\[\]"\n]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,30};")
@@ -19,19 +23,25 @@ _MAX_DEPTH = 100
 
 
 class _Block(NamedTuple):
+    """One `key [ … ]`, with its plain values and the blocks inside it."""
+
     key: str
     place: str
     values: dict[str, Value]
     blocks: list["_Block"]
 
     def take(self, key: str) -> str:
+        """Remove a value that must be there."""
         if key not in self.values:
             raise InputError(f"the {self.key} has no {key}", key=self.place)
         return str(self.values.pop(key))
 
 
-def parse(text: str, options: Options) -> Listing:
-    graphs = [block for block in _blocks(text) if block.key == "graph"]
+def read(source: Source, options: Options) -> Listing:
+    """The graph in a GML file. Nodes are named by label where each has its own."""
+    nodes, links = (source.count(f"{key} [", f"{key}\n  [") for key in ("node", "edge"))
+    check_counts(nodes, links, options, undirected=re.search(rb"directed\s+1", source.data) is None)
+    graphs = [block for block in _blocks(source.text) if block.key == "graph"]
     if len(graphs) != 1:
         raise InputError(f"expected one 'graph [ … ]', found {len(graphs)}")
     graph = graphs[0]
@@ -85,7 +95,17 @@ def _blocks(text: str) -> list[_Block]:
 
 
 def _value(token: str) -> Value:
+    """A string, with its entities spelled out, or a number."""
     if token.startswith('"'):
         return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
     number = plain_number(token)
     return token if number is None else number
+
+
+def write(graph: nx.DiGraph) -> str:
+    """GML, in which an attribute's name is a plain word, and a node's label is its name."""
+    shown = folded(graph)
+    for *_, attributes in [*shown.nodes(data=True), *shown.edges(data=True)]:
+        for name in [name for name in attributes if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)]:
+            attributes["x" + re.sub(r"\W", "_", name, flags=re.ASCII)] = attributes.pop(name)
+    return as_lines(nx.generate_gml(shown))

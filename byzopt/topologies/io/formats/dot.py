@@ -3,12 +3,17 @@
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
+
+import networkx as nx
 
 from byzopt.core.errors import InputError
 from byzopt.core.table import plain_number
-from byzopt.topologies.io.listing import Attributes, Listing, line_of, plain
+from byzopt.topologies.io.formats.output import as_lines, folded
+from byzopt.topologies.io.listing import Attributes, Listing, Value, check_counts, line_of, plain
 from byzopt.topologies.io.options import Options
+from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import check_size, counted
 
 _TOKEN = re.compile(
@@ -20,10 +25,23 @@ _TOKEN = re.compile(
 )
 _ANGLE = re.compile("[<>]")
 _KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
+_IS_DIRECTED = {"forward": True, "back": True, "both": False, "none": False}
 _MAX_DEPTH = 100
 
 
+@dataclass
+class _Scope:
+    """A graph or a subgraph. Opening a subgraph's name again in the same scope continues it."""
+
+    # The default attributes set here, for "node", "edge" and "graph". They override the outer scopes'.
+    defaults: dict[str, Attributes] = field(default_factory=dict)
+    members: dict[str, None] = field(default_factory=dict)
+    subgraphs: dict[str, "_Scope"] = field(default_factory=dict)
+
+
 class _Token(NamedTuple):
+    """A word or a sign, and where it starts."""
+
     # A sign, a keyword, "name" or "the end".
     kind: str
     text: str
@@ -65,26 +83,34 @@ def _end_of_html(text: str, start: int) -> int:
 
 
 class _Parser:
+    """Reads by recursive descent, with one token of look-ahead."""
+
     def __init__(self, text: str) -> None:
         self._text = text
         self._tokens = _tokens(text)
         self._next = next(self._tokens)
         self._listing = Listing("DOT")
-        self._subgraphs: dict[str, dict[str, None]] = {}
+        # The open scopes, outermost first.
+        self._scopes: list[_Scope] = []
+        # In a strict graph, the position of the one link between each pair of nodes.
+        self._strict: dict[tuple[str, str], int] | None = None
+        self._restated = 0
         self._directed = True
-        self._redirected = 0
 
     def graph(self) -> Listing:
-        self._accept("strict")
+        """Read the whole text."""
+        if self._accept("strict"):
+            self._strict = {}
         self._directed = not self._accept("graph")
         if self._directed:
             self._expect("digraph")
         if self._next.kind == "name":
             self._name()
-        self._block({"node": {}, "edge": {}, "graph": {}}, 0)
+        self._block(_Scope())
         self._expect("the end")
-        if self._redirected:
-            self._listing.notes.append(f"followed the dir attribute of {counted(self._redirected, 'link')}")
+        self._follow_arrows()
+        if self._restated:
+            self._listing.notes.append(f"merged {counted(self._restated, 'parallel link')}")
         return self._listing
 
     def _refuse(self, cause: str) -> NoReturn:
@@ -110,44 +136,52 @@ class _Parser:
             name += self._expect("name")
         return name
 
-    def _block(self, inherited: dict[str, Attributes], depth: int) -> dict[str, None]:
-        """Read `{ … }`, and give the nodes in it."""
-        if depth > _MAX_DEPTH:
+    def _defaults(self, owner: str) -> Attributes:
+        """The attributes that a new node or link gets here."""
+        return {
+            name: value for scope in self._scopes for name, value in scope.defaults.get(owner, {}).items()
+        }
+
+    def _block(self, scope: _Scope) -> None:
+        """Read `{ … }` into `scope`."""
+        if len(self._scopes) > _MAX_DEPTH:
             self._refuse("is nested too deeply to be a graph")
-        defaults = dict(inherited)
-        members: dict[str, None] = {}
+        self._scopes.append(scope)
         self._expect("{")
         while not self._accept("}"):
             if owner := self._accept("node", "edge", "graph"):
-                defaults[owner.kind] = defaults[owner.kind] | self._attributes()
+                scope.defaults.setdefault(owner.kind, {}).update(self._attributes())
             elif self._next.kind == "the end":
                 self._expect("}")
             elif not self._accept(";"):
-                members |= self._statement(defaults, depth)
-        return members
+                scope.members |= self._statement()
+        self._scopes.pop()
 
-    def _statement(self, defaults: dict[str, Attributes], depth: int) -> dict[str, None]:
-        ends = [self._end(defaults, depth)]
+    def _statement(self) -> dict[str, None]:
+        """Read a node, a subgraph or a chain of links, and give the nodes in it."""
+        ends = [self._end()]
         while self._next.kind in ("->", "--"):
             self._expect("->" if self._directed else "--")
-            ends.append(self._end(defaults, depth))
+            ends.append(self._end())
         attributes = self._attributes()
         if len(ends) == 1 and attributes:
             for node in ends[0]:
                 self._listing.nodes[node] |= plain(attributes)
         for senders, receivers in itertools.pairwise(ends):
-            check_size(arcs=len(senders) * len(receivers))
+            check_size(arcs=len(senders) * len(receivers) * (1 if self._directed else 2))
             for sender, receiver in itertools.product(senders, receivers):
-                self._link(sender, receiver, defaults["edge"] | attributes)
+                self._link(sender, receiver, attributes)
         return dict.fromkeys(itertools.chain(*ends))
 
-    def _end(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
+    def _end(self) -> list[str]:
         """The nodes at one end of a link: a subgraph's, or those in a list."""
         if self._accept("subgraph") or self._next.kind == "{":
-            members = self._subgraphs.setdefault(self._name(), {}) if self._next.kind == "name" else {}
+            scope = _Scope()
+            if self._next.kind == "name":
+                scope = self._scopes[-1].subgraphs.setdefault(self._name(), scope)
             if self._next.kind == "{":
-                members |= self._block(defaults, depth + 1)
-            return list(members)
+                self._block(scope)
+            return list(scope.members)
         nodes: list[str] = []
         while not nodes or self._accept(","):
             name = self._name()
@@ -160,11 +194,12 @@ class _Parser:
             if not name:
                 self._refuse("a node has no name")
             if name not in self._listing.nodes:
-                self._listing.declare(name, defaults["node"])
+                self._listing.declare(name, self._defaults("node"))
             nodes.append(name)
         return nodes
 
     def _attributes(self) -> Attributes:
+        """Read any `[name=value, …]`."""
         attributes: Attributes = {}
         while self._accept("["):
             while not self._accept("]"):
@@ -176,17 +211,56 @@ class _Parser:
                 self._accept(",", ";")
         return attributes
 
-    def _link(self, sender: str, receiver: str, attributes: Attributes) -> None:
-        """Add a link in the direction in which Graphviz draws it."""
-        drawn = attributes.pop("dir", None)
-        directed = {"forward": True, "back": True, "both": False, "none": False}.get(
-            str(drawn), self._directed
-        )
-        self._redirected += directed != self._directed or drawn == "back"
-        if drawn == "back":
-            sender, receiver = receiver, sender
-        self._listing.link(sender, receiver, directed, attributes)
+    def _link(self, sender: str, receiver: str, stated: Attributes) -> None:
+        """Add a link. In a strict graph, a repeat only changes the first one's attributes."""
+        listing = self._listing
+        if self._strict is not None:
+            pair = (sender, receiver) if self._directed or sender < receiver else (receiver, sender)
+            if (link := self._strict.setdefault(pair, len(listing.senders))) < len(listing.senders):
+                listing.attributes[link] = listing.attributes[link] | plain(stated)
+                self._restated += 1
+                return
+        listing.link(sender, receiver, self._directed, self._defaults("edge") | stated)
+
+    def _follow_arrows(self) -> None:
+        """Give each link the direction in which Graphviz draws it."""
+        listing, changed = self._listing, 0
+        for link, attributes in enumerate(listing.attributes):
+            if "dir" in attributes:
+                drawn = str(attributes.pop("dir"))
+                listing.marks[link] = _IS_DIRECTED.get(drawn, self._directed)
+                changed += listing.marks[link] != self._directed or drawn == "back"
+                if drawn == "back":
+                    listing.senders[link], listing.receivers[link] = (
+                        listing.receivers[link],
+                        listing.senders[link],
+                    )
+        if changed:
+            listing.notes.append(f"followed the dir attribute of {counted(changed, 'link')}")
 
 
-def parse(text: str, options: Options) -> Listing:
-    return _Parser(text).graph()
+def read(source: Source, options: Options) -> Listing:
+    """The graph in a DOT file."""
+    undirected = re.search(r"\bdigraph\b", source.head, re.IGNORECASE) is None
+    # A rule of dashes in a comment is no link.
+    links = source.count("--") - 2 * source.count("---") if undirected else source.count("->")
+    check_counts(0, links, options, undirected=undirected and not source.count("dir"))
+    return _Parser(source.text).graph()
+
+
+def write(graph: nx.DiGraph) -> str:
+    """DOT, with every name and value in quotes."""
+
+    def quoted(value: Value) -> str:
+        return '"' + str(value).replace('"', '\\"') + '"'
+
+    def listed(attributes: dict[str, Value]) -> str:
+        # `dir` would turn the arc when it is read.
+        pairs = [f"{quoted(name)}={quoted(value)}" for name, value in attributes.items() if name != "dir"]
+        return f" [{', '.join(pairs)}]" if pairs else ""
+
+    shown = folded(graph)
+    opening, arrow = ("digraph {", "->") if shown.is_directed() else ("graph {", "--")
+    nodes = (f"  {quoted(node)}{listed(attributes)};" for node, attributes in shown.nodes(data=True))
+    links = (f"  {quoted(u)} {arrow} {quoted(v)}{listed(more)};" for u, v, more in shown.edges(data=True))
+    return as_lines([opening, *nodes, *links, "}"])

@@ -1,18 +1,26 @@
 """Square matrices as text, labelled or not: a table, or the brackets of MATLAB and NumPy."""
 
+import io
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from byzopt.core.errors import InputError
-from byzopt.core.table import Row, Table, is_number, parse_table
-from byzopt.topologies.io.listing import Listing, is_whole
+from byzopt.core.table import Row, Table, is_number
+from byzopt.core.table.delimited import MAX_CELLS
+from byzopt.topologies.io.listing import is_whole
+from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.square import Square
 from byzopt.topologies.size import counted
 
 _EMPTY = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan"}
 _TRUTH = {"true": 1, "false": 0}
+_FRACTION = re.compile(r"([-+]?[0-9]{1,18})/([1-9][0-9]{0,17})")
+# From this many columns on, NumPy is tried first.
+_WIDE = 200
 _OPENING = re.compile(r"(?:[\w.]+[ \t]*=\s*)?(?:[\w.]+\()?\[(?=[\s\[]*[-+.\d])")
 
 
@@ -26,21 +34,50 @@ class Matrix:
     rows: list[Row]
     labelled: bool = True
 
-    def entries(self) -> Iterator[tuple[str, str, float]]:
-        """The row, column and value of each cell that is not empty."""
-        values: dict[str, float | None] = {}
-        for sender, row in zip(self.senders, self.rows, strict=True):
-            for receiver, cell in zip(self.receivers, row.cells, strict=True):
-                if cell not in values:
-                    word = cell.lower()
-                    known = word in _EMPTY or word in _TRUTH
-                    values[cell] = _TRUTH.get(word) if known else self.table.number(cell, row.line)
-                if (value := values[cell]) is not None:
-                    yield sender, receiver, value
+    def square(self) -> Square:
+        """The numbers, with the columns in the order of the rows."""
+        known: dict[str, float] = {}
+        values = np.empty((len(self.rows), len(self.rows)))
+        for index, row in enumerate(self.rows):
+            for cell in dict.fromkeys(row.cells):
+                if cell not in known:
+                    known[cell] = self._number(cell, row.line)
+            values[index] = list(map(known.__getitem__, row.cells))
+        if self.receivers != self.senders:
+            column = {name: index for index, name in enumerate(self.receivers)}
+            values = values[:, [column[name] for name in self.senders]]
+        titles = len(self.table.titles)
+        return Square(self.senders, values, [f"skipped {counted(titles, 'title line')}"] if titles else [])
+
+    def _number(self, cell: str, line: int) -> float:
+        """A cell's value, which is NaN if it is empty."""
+        word = cell.lower()
+        if word in _EMPTY or word in _TRUTH:
+            return _TRUTH.get(word, math.nan)
+        if fraction := _FRACTION.fullmatch(cell):
+            return int(fraction[1]) / int(fraction[2])
+        return self.table.number(cell, line)
 
 
 def is_entry(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in _EMPTY or cell.lower() in _TRUTH
+    """Whether a cell can stand in a matrix, and so is no label."""
+    return (
+        is_number(cell) or cell.lower() in _EMPTY or cell.lower() in _TRUTH or bool(_FRACTION.fullmatch(cell))
+    )
+
+
+def wide(source: Source) -> Square | None:
+    """A large matrix of plain numbers with no labels, read by NumPy with no object for each cell."""
+    first = source.data[: source.data.find(b"\n") + 1]
+    delimiter = "," if b"," in first else None
+    size = len(first.replace(b",", b" ").split())
+    if size < _WIDE or size * size > MAX_CELLS or source.count("\n") > size + 1 or source.count("#"):
+        return None
+    try:
+        values = np.loadtxt(io.BytesIO(source.data), delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return Square.numbered(values) if values.shape == (size, size) else None
 
 
 def bracketed(text: str) -> Table | None:
@@ -50,7 +87,7 @@ def bracketed(text: str) -> Table | None:
     code = re.sub(r"[%#].*", "", text)
     start = len(code) - len(code.lstrip())
     opening = _OPENING.match(code, start)
-    if not opening and not (re.fullmatch(r"[-+.\deE\s;]+", code) and re.match(r"\s*[^\s;]+ +[^\s;]", code)):
+    if not opening and not (re.fullmatch(r"[-+./\deE\s;]+", code) and re.match(r"\s*[^\s;]+ +[^\s;]", code)):
         return None
     if opening:
         closing = code.rfind("]")
@@ -72,10 +109,6 @@ def bracketed(text: str) -> Table | None:
                 fresh = False
         fresh = fresh or not (nested or continued)
     return Table(rows, [], [], " ")
-
-
-def table_of(text: str) -> Table:
-    return bracketed(text) or parse_table(text)
 
 
 def arrange(table: Table) -> Matrix:
@@ -105,6 +138,7 @@ def arrange(table: Table) -> Matrix:
 
 
 def _counts_up(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
     return any(cells == [str(first + index) for index in range(len(cells))] for first in (0, 1))
 
 
@@ -122,6 +156,7 @@ def _has_numbered_labels(table: Table) -> bool:
 
 
 def _square(table: Table, senders: list[str], receivers: list[str], rows: list[Row], skip: int) -> Matrix:
+    """Check the labels and the rows' lengths. Each row has `skip` cells before its numbers."""
     for labels in (senders, receivers):
         if not labels or "" in labels:
             raise InputError("a row or a column of the matrix has no label", key=table.rows[0].place)
@@ -136,24 +171,3 @@ def _square(table: Table, senders: list[str], receivers: list[str], rows: list[R
             values, height = counted(len(row.cells) - skip, "value"), counted(len(rows), "row")
             raise InputError(f"has {values}, but the matrix has {height} and must be square", key=row.place)
     return Matrix(table, senders, receivers, [Row(line, cells[skip:]) for line, cells in rows])
-
-
-def from_matrix(matrix: Matrix) -> Listing:
-    """A nonzero at row u and column v is the arc u → v."""
-    listing = Listing("adjacency matrix")
-    for node in matrix.senders:
-        listing.declare(node)
-    infinite = negative = 0
-    for sender, receiver, value in matrix.entries():
-        if not math.isfinite(value):
-            infinite += 1
-        elif value:
-            negative += value < 0
-            listing.link(sender, receiver, None, {"weight": value})
-    if infinite:
-        listing.notes.append(f"took {counted(infinite, 'infinite value')} as no link")
-    if negative:
-        listing.notes.append(f"took {counted(negative, 'negative value')} as a link")
-    if matrix.table.titles:
-        listing.notes.append(f"skipped {counted(len(matrix.table.titles), 'title line')}")
-    return listing

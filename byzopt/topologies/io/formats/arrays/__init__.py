@@ -1,0 +1,1 @@
+"""Graphs as arrays of numbers: MATLAB, MATPOWER, NumPy and Matrix Market."""

@@ -1,0 +1,92 @@
+"""Adjacency lists, as NetworkX writes them: a node, then those that it sends to."""
+
+import re
+
+from byzopt.core.errors import InputError
+from byzopt.core.table import BLANKS, Row, is_number
+from byzopt.topologies.io.formats.tables.cells import table_of, with_names_joined
+from byzopt.topologies.io.listing import Listing
+from byzopt.topologies.io.options import Options, remedy
+from byzopt.topologies.io.source import Source
+from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size
+
+_MAX_WORDS = 6
+
+
+def read(source: Source, options: Options) -> Listing:
+    """The nodes that start the lines, and a link to each node after them."""
+    _check_counts(source, options)
+    listing = Listing("adjacency list", takes={"words"})
+    by_networkx = is_by_networkx(source)
+    if by_networkx:
+        # Its three comments are its only ones.
+        body = "\n\n\n" + source.text.split("\n", 3)[3]
+        source = Source(source.path, re.sub(r"(?m)(?<!\S)[#%/][^\s,;]*", r'"\g<0>"', body).encode())
+    table = table_of(source, options)
+    # Here a short first row is a node with few links, not a title.
+    rows = [Row(line, list(filter(None, cells))) for line, cells in table.titles + table.rows]
+    if options.words:
+        rows = [with_names_joined(row, options.words) for row in rows]
+    elif (table.delimiter == BLANKS or by_networkx) and (row := _split_name(rows, complete=by_networkx)):
+        raise _split_name_error(rows, row)
+    colons = all(row.cells[0].endswith(":") for row in rows)
+    for row in rows:
+        sender, *receivers = row.cells
+        if colons:
+            sender = sender[:-1]
+        if sender not in listing.nodes:
+            listing.declare(sender, place=row.place)
+        for receiver in receivers:
+            listing.link(sender, receiver)
+    return listing
+
+
+def is_by_networkx(source: Source) -> bool:
+    """Whether the file has the three comments that NetworkX starts an adjacency list with."""
+    return re.match(rb"#.*\n# GMT .*\n#.*\n", source.data) is not None
+
+
+def _check_counts(source: Source, options: Options) -> None:
+    """Refuse too large a list by its lines and blanks, where no name can hold a blank."""
+    if (
+        len(source.data) > 2 * MAX_ARCS
+        and not options.words
+        and not source.count('"', "(", ",", "  ", " \n", " \r")
+    ):
+        comments = re.finditer(rb"#.*", source.data)
+        check_size(arcs=source.count(" ") - sum(comment[0].count(b" ") for comment in comments))
+    if is_by_networkx(source):
+        check_size(source.count_rows(MAX_NODES + 1) - 1)
+
+
+def _split_name(rows: list[Row], *, complete: bool) -> Row | None:
+    """A row that shows names with spaces to have been taken apart.
+
+    In a `complete` list, as NetworkX writes it, each node starts exactly one row. In another, the sign is a
+    word that repeats in its row and also starts several rows, as "site" does in "site a site b".
+    """
+    starts: dict[str, int] = {}
+    for row in rows:
+        starts[row.cells[0]] = starts.get(row.cells[0], 0) + 1
+    for row in rows:
+        first = row.cells[0]
+        if complete and (starts[first] > 1 or not all(cell in starts for cell in row.cells)):
+            return row
+        if not complete and not is_number(first) and starts[first] > 1 and first in row.cells[1:]:
+            return row
+        if not complete and any(cell[0] == "(" and ")" not in cell for cell in row.cells):
+            return row
+    return None
+
+
+def _split_name_error(rows: list[Row], row: Row) -> InputError:
+    """Offer the number of words to a name, if one fits all rows."""
+    cause = f"cannot tell the names in {' '.join(row.cells)[:60]!r} apart, as they seem to hold spaces"
+    for words in range(2, _MAX_WORDS + 1):
+        if all(len(row.cells) % words == 0 for row in rows):
+            joined = [with_names_joined(row, words) for row in rows]
+            if not _split_name(joined, complete=True):
+                return InputError(f"{cause}; {remedy('words', words)}", key=row.place)
+    return InputError(
+        f"{cause}; put them in quotes, or if each is one word, {remedy('words', 1)}", key=row.place
+    )

@@ -1,0 +1,59 @@
+"""A file's table of cells, with names and attributes whole where a delimiter stands inside them."""
+
+import ast
+import re
+
+from byzopt.core.errors import InputError
+from byzopt.core.table import BLANKS, Row, Table, parse_table
+from byzopt.core.table.workbook import is_workbook, parse_workbook
+from byzopt.topologies.io.options import Options
+from byzopt.topologies.io.source import Source
+
+# NetworkX names the nodes of a grid (0, 1), and writes that with no quotes.
+_TUPLE = re.compile(r"\((?:-?\d+, )+-?\d+\)")
+_TWO_TUPLES = re.compile(rf"^{_TUPLE.pattern}[ \t,;]{_TUPLE.pattern}", re.MULTILINE)
+
+
+def table_of(source: Source, options: Options) -> Table:
+    """The table in a workbook, or in delimited text."""
+    if is_workbook(source.data):
+        return parse_workbook(source.data, options.sheet)
+    text = source.text
+    # On a single line, the pairs are likelier to be the links.
+    if _TWO_TUPLES.search(source.head) and '"' not in text and "\n(" in text:
+        text = re.sub(r"^[^{#\n]+", lambda ends: _TUPLE.sub(r'"\g<0>"', ends[0]), text, flags=re.MULTILINE)
+    table = parse_table(text, options.comments)
+    if "{" in text and table.delimiter != BLANKS:
+        table.rows = [_with_dictionary_joined(row, table.delimiter) for row in table.rows]
+    return table
+
+
+def _with_dictionary_joined(row: Row, delimiter: str) -> Row:
+    """NetworkX ends a link with its attributes, and does not quote the commas among them."""
+    cells = row.cells
+    if len(cells) > 3 and cells[2].startswith("{") and cells[-1].endswith("}"):
+        joined = (", " if delimiter == "," else delimiter).join(cells[2:])
+        if dictionary(joined) is not None:
+            return Row(row.line, [*cells[:2], joined])
+    return row
+
+
+def dictionary(cell: str) -> dict[str, object] | None:
+    """The attributes that NetworkX writes after a link, in which NumPy's numbers are calls."""
+    try:
+        text = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", cell)
+        value = ast.literal_eval(re.sub(r"(?<=: )-?(inf|nan)(?=[,}])", "None", text))
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def with_names_joined(row: Row, words: int, names: int | None = None) -> Row:
+    """A row whose first `names` names, or all of them, are each made of `words` cells."""
+    end = len(row.cells) if names is None else words * names
+    if end % words or end > len(row.cells):
+        raise InputError(
+            f"its {len(row.cells)} words do not make names of {words}; put names in quotes", key=row.place
+        )
+    joined = [" ".join(row.cells[start : start + words]) for start in range(0, end, words)]
+    return Row(row.line, joined + row.cells[end:])

@@ -1,0 +1,201 @@
+"""Edge lists: plain, SNAP, KONECT, NetworkX, and tables with headings such as Gephi's."""
+
+import re
+
+from byzopt.core.errors import InputError
+from byzopt.core.table import BLANKS, ERROR_VALUES, Row, Table, is_number, plain_number
+from byzopt.topologies.io.formats.tables import edge_columns
+from byzopt.topologies.io.formats.tables.cells import dictionary, with_names_joined
+from byzopt.topologies.io.formats.tables.edge_columns import Columns
+from byzopt.topologies.io.formats.tables.headings import MISSING, named_ends
+from byzopt.topologies.io.listing import Listing, is_whole
+from byzopt.topologies.io.options import Options, remedy
+from byzopt.topologies.size import check_size, counted
+
+OPTIONS = ("header", "columns", "words")
+
+_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
+
+
+def from_table(table: Table, options: Options, quoted_line: int = 0) -> Listing:
+    """A link from each row. `quoted_line` is as in `edge_columns.find`."""
+    listing = Listing("edge list", takes=set(OPTIONS))
+    check_size(arcs=len(table.rows) - 1)
+    if words := options.words:
+        rows = table.titles + table.rows
+        table.titles = []
+        table.rows = [
+            row if named_ends(row.cells, surely=True) else with_names_joined(row, words, 2) for row in rows
+        ]
+    layout = edge_columns.find(table, options, listing.notes, quoted_line)
+    _check_widths(layout, options)
+    ends = layout.sender, layout.receiver
+    names = node_names(
+        {row.cells[end] for row in layout.rows for end in ends}, layout, options, listing.notes
+    )
+    if not layout.headings and not options.columns:
+        _check_unheaded_columns(table, layout.rows, options)
+    marked = marked_direction(table.comments)
+    headings = [heading.lower() for heading in layout.headings]
+    kind = next((headings.index(name) for name in ("type", "direction") if name in headings), None)
+    for row in layout.rows:
+        attributes: dict[str, object] = {}
+        directed = marked
+        for column, cell in enumerate(row.cells):
+            if column in ends and cell in ERROR_VALUES:
+                raise InputError(f"has the spreadsheet's error {cell} in place of a node", key=row.place)
+            if column in ends or cell in MISSING:
+                continue
+            if column == kind and cell.lower() in _DIRECTED:
+                directed = _DIRECTED[cell.lower()]
+            elif cell.startswith("{"):
+                attributes = _with_dictionary(attributes, row, column, layout, table)
+            else:
+                attributes[layout.attribute(column)] = (
+                    table.number(cell, row.line) if is_number(cell) else cell
+                )
+        listing.link(names[row.cells[layout.sender]], names[row.cells[layout.receiver]], directed, attributes)
+    use_counts(listing, table.comments, layout.titles)
+    return listing
+
+
+def check(table: Table, layout: Columns, options: Options) -> None:
+    """Refuse rows that do not fit their columns."""
+    _check_widths(layout, options)
+    if not layout.headings and not options.columns:
+        _check_unheaded_columns(table, layout.rows, options)
+
+
+def _with_dictionary(
+    attributes: dict[str, object], row: Row, column: int, layout: Columns, table: Table
+) -> dict[str, object]:
+    """Add the attributes in a cell such as {'weight': 0.5}. Under a heading, its text stays too."""
+    cell = row.cells[column]
+    inner = dictionary(cell)
+    if table.delimiter != BLANKS and (layout.headings or inner is None):
+        return (inner or {}) | attributes | {layout.attribute(column): cell}
+    if inner is None:
+        raise InputError(f"cannot read the attributes {cell[:60]!r}", key=row.place)
+    return attributes | inner
+
+
+def _check_widths(layout: Columns, options: Options) -> None:
+    """Refuse rows whose cells cannot be matched to the columns."""
+    last = max(layout.sender, layout.receiver)
+    for row in layout.rows:
+        cells = row.cells
+        if len(cells) <= last or not cells[layout.sender] or not cells[layout.receiver]:
+            raise InputError(f"a link needs two nodes, got {' '.join(cells).strip()[:60]!r}", key=row.place)
+        if layout.headings and any(cells[len(layout.headings) :]):
+            cause = f"has {len(cells)} cells under {len(layout.headings)} headings; put names in quotes"
+            raise InputError(cause, key=row.place)
+        if layout.headings and cells == layout.headings and options.header is None:
+            raise InputError("repeats the headings; delete the line", key=row.place)
+
+
+def _check_unheaded_columns(table: Table, rows: list[Row], options: Options) -> None:
+    """Refuse what only passes for links with attributes: unquoted names with spaces, or an adjacency list."""
+    nodes = {cell for row in rows for cell in row.cells[:2]}
+    extras = [[cell for cell in row.cells[2:] if cell not in MISSING and cell[0] != "{"] for row in rows]
+    ragged = len(set(map(len, extras))) > 1
+    listed = [row for row, extra in zip(rows, extras, strict=True) if extra]
+    more = {cell for extra in extras for cell in extra}
+    if table.delimiter == BLANKS and not options.words and _has_two_word_names(rows):
+        cause = f"each name in {' '.join(rows[0].cells)[:60]!r} seems to have two words"
+        raise InputError(f"{cause}; {remedy('words', 2, 1)}", key=rows[0].place)
+    if more and not options.format and not konect(table.comments):
+        worded = any(cell in nodes and not is_number(cell) for cell in more)
+        if worded or (ragged and (more <= nodes or any(len(extra) > 1 for extra in extras))):
+            cause = "could be links with attributes or an adjacency list"
+            raise InputError(f"{cause}; {remedy('format', 'edges', 'adjlist')}", key=listed[0].place)
+    if table.delimiter != BLANKS or all(map(is_number, more)):
+        return
+    if not all(map(is_number, nodes)):
+        row = next(row for row, extra in zip(rows, extras, strict=True) if not all(map(is_number, extra)))
+        cause = (
+            f"cannot tell the two nodes in {' '.join(row.cells)[:60]!r}; quote names with spaces, "
+            f"or if the rest are attributes, {remedy('columns', [1, 2])}"
+        )
+        raise InputError(cause, key=row.place)
+
+
+def _has_two_word_names(rows: list[Row]) -> bool:
+    """Whether the rows are like "site 1 site 2", with a word that starts both a sender and a receiver."""
+    if not rows or any(len(row.cells) < 4 or row.cells[3].startswith("{") for row in rows):
+        return False
+    senders, receivers = ({tuple(row.cells[start : start + 2]) for row in rows} for start in (0, 2))
+    repeated = all(row.cells[0] == row.cells[2] for row in rows) or bool(senders & receivers)
+    return repeated and not any(is_number(row.cells[0]) for row in rows)
+
+
+def node_names(cells: set[str], layout: Columns, options: Options, notes: list[str]) -> dict[str, str]:
+    """Each cell's node. NumPy and MATLAB write node 1 as 1.000e+00."""
+    numbers = {cell: plain_number(cell) for cell in cells}
+    if all(number is not None and float(number).is_integer() for number in numbers.values()):
+        names = {cell: str(int(numbers[cell] or 0)) if "." in cell else cell for cell in cells}
+        if len(set(names.values())) < len(names):
+            notes.append("took numbers such as 1 and 1.0 as one node")
+        return names
+    if all(map(is_number, cells)) and not (options.format or options.columns or layout.headings):
+        cause = f"has fractions where nodes should be; if they are names, {remedy('format', 'edges')}"
+        raise InputError(cause)
+    arrows = [cell for cell in cells if cell in ("->", "--", "<->", "→", "-")]
+    if arrows and not options.columns:
+        raise InputError(f"has {arrows[0]!r} where a node should be; {remedy('columns', [1, 3])}")
+    for cell in sorted(cells):
+        if cell[0] in "([" and not re.search(r"[)\]]", cell):
+            raise InputError(f"has {cell[:40]!r} where a node should be; remove the brackets, or use quotes")
+    worded = [cell for cell, number in numbers.items() if number is None]
+    if len(worded) == 1 and len(cells) > 4:
+        notes.append(f"every node is a number but {worded[0]!r}")
+    return {cell: cell for cell in cells}
+
+
+def konect(comments: list[str]) -> str | None:
+    """The mark that opens a KONECT file."""
+    match = re.match(r"%\s*(sym|asym|bip)\b", comments[0]) if comments else None
+    return match[1] if match else None
+
+
+def marked_direction(comments: list[str]) -> bool | None:
+    """Whether KONECT's or SNAP's comments call the graph directed."""
+    if mark := konect(comments):
+        return mark == "asym"
+    for comment in comments:
+        if snap := re.match(r"\W+(un)?directed(\s+graph\b|$)", comment, re.IGNORECASE):
+            return not snap[1]
+    return None
+
+
+def use_counts(listing: Listing, comments: list[str], titles: list[Row]) -> None:
+    """Hold the links against the counts that the file states, and add the nodes that have no link."""
+    if konect(comments) == "bip":
+        # Each side is numbered from 1.
+        listing.rename(
+            {node: "L" + node for node in listing.senders}, {node: "R" + node for node in listing.receivers}
+        )
+        listing.notes.append("the two sides' nodes are named L1, L2, … and R1, R2, …")
+    named = {*listing.senders, *listing.receivers}
+    for comment in comments:
+        if stated := re.search(r"Nodes: (\d{1,18})\s+Edges: (\d{1,18})", comment):
+            links = len(listing.senders)
+            if int(stated[1]) != len(named) or links not in (int(stated[2]), 2 * int(stated[2])):
+                listing.notes.append(f"but its comment states {stated[1]} nodes and {stated[2]} links")
+    counts = [row for row in titles if len(row.cells) == 1 and is_whole(row.cells[0])]
+    if skipped := len(titles) - len(counts[:1]):
+        listing.notes.append(f"skipped {counted(skipped, 'title line')}")
+    if counts:
+        _declare_counted(listing, named, int(counts[0].cells[0]), counts[0].place)
+
+
+def _declare_counted(listing: Listing, named: set[str], count: int, place: str) -> None:
+    """Add the nodes that are counted but that no link names."""
+    if len(named) == count:
+        return
+    numbers = {int(name) for name in named if is_whole(name) and name == str(int(name))}
+    if len(numbers) < len(named) or max(numbers, default=0) >= count + (0 not in numbers):
+        cause = f"states {counted(count, 'node')}, which does not fit the {len(named):,} that the links name"
+        raise InputError(cause, key=place)
+    first = int(count in numbers)
+    listing.declare_numbered(count, first, place=place)
+    listing.notes.append(f"{count - len(named):,} of the nodes, numbered from {first}, have no link")
