@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install -q --disable-pip-version-check
-SETUP := pyproject.toml constraints.txt setup.py byzopt/rules/tverberg/_small.c
+SETUP := pyproject.toml constraints.txt setup.py $(wildcard byzopt/kernels/*.[ch] byzopt/kernels/*/*.[ch])
 
 .PHONY: demo test lint test-slow test-containers docs clean
 

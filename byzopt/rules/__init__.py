@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import ClassVar, TypeAlias
 
+from byzopt import kernels
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import Kind
 
@@ -49,3 +50,10 @@ class Rule(Kind):
     def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
         """Only built-in rules have one. The name keeps clear of plug-ins' own."""
         return None
+
+
+def compiled(rule: Rule, neighbours: int, dimension: int, beta: int, plan: bytes = b"") -> Kernel | None:
+    """The kernel named as the rule's kind. A user's subclass gets none: it may have a `mix` of its own."""
+    if not type(rule).__module__.startswith(f"{__name__}."):
+        return None
+    return kernels.mixer(rule.kind, neighbours, dimension, beta, plan)

@@ -1,7 +1,7 @@
 """The undefended baseline."""
 
 from byzopt.core.arrays import Array
-from byzopt.rules import Rule
+from byzopt.rules import Kernel, Rule, compiled
 
 
 class Mean(Rule):
@@ -17,3 +17,6 @@ class Mean(Rule):
         share = 1.0 / (len(received) + 1)
         mixed: Array = own * share + (received * share).sum(axis=0)
         return mixed
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta)

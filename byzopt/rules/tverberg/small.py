@@ -1,8 +1,8 @@
 """d = 2 and β = 1 with few neighbours: the commonest case, in as few NumPy calls as possible.
 
 It is `frame` and the determinants of `radon` in one. At this size a call into NumPy costs more than
-its arithmetic, so whatever is done once per neighbour is done in plain Python. `_small.c` repeats it
-operation for operation, so a change here needs the same change there.
+its arithmetic, so whatever is done once per neighbour is done in plain Python. `kernels/rules/hull_small.c`
+repeats it operation for operation, so a change here needs the same change there.
 """
 
 import functools
@@ -10,6 +10,7 @@ import itertools
 
 import numpy as np
 
+from byzopt import kernels
 from byzopt.core.arrays import Array
 from byzopt.rules import Kernel
 from byzopt.rules.tverberg.frame import AGREED, HUGE, least_mass
@@ -66,14 +67,10 @@ def average(own: Array, received: Array, subsets: Subsets) -> Array | None:
 @functools.lru_cache(maxsize=64)
 def compiled(subsets: Subsets) -> Kernel | None:
     """`average` on the bytes of `own` and `received`, if a C compiler was at hand when this was installed."""
-    try:
-        from byzopt.rules.tverberg import _small
-    except ImportError:
-        return None
     _, faces, members, _ = tables(subsets)
     limits = np.array([HUGE, AGREED, _LEAST_MASS, _LEAST_VOLUME])
     plan = limits.tobytes() + np.concatenate((members, faces)).T.astype(np.uint16).tobytes()
-    return functools.partial(_small.average, plan)
+    return kernels.mixer("hull-small", subsets.neighbours, 2, 1, plan)
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,12 +1,6 @@
-/* small.average, compiled. It is optional, and gives the same bits: each operation here is one there, in the
- * same order, so it must be built with no fused multiply-add. small.py explains the method. */
+/* rules/tverberg/small.py, compiled: the hull rule at d = 2 and beta = 1. That file explains the method. */
 
-#define Py_LIMITED_API 0x030B0000
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
+#include "rules.h"
 
 /* For 16 neighbours. */
 enum { NEIGHBOURS = 16, TRIANGLES = 560, SUBSETS = 1820 };
@@ -19,6 +13,14 @@ typedef struct {
 typedef struct {
     uint16_t member[4], face[4];
 } Subset;
+
+/* See small.compiled. */
+typedef struct {
+    Limits limits;
+    Subset subsets[];
+} Plan;
+
+static int count_subsets(const Shape *shape) { return (int)((shape->plan_size - sizeof(Plan)) / sizeof(Subset)); }
 
 /* A stable sort, as Python's is, since 0 and -0 are equal. */
 static void sort(const double *values, int m, double *sorted) {
@@ -84,10 +86,12 @@ static void sum_of_picks(double entries[3][NEIGHBOURS], int m, const Subset *sub
     for (int i = 0; i < m; i++) sum[0] += weights[i] * x[i], sum[1] += weights[i] * y[i];
 }
 
-/* Returns 0 if the values must be scaled down first. */
-static int mix(const double own[2], double received[][2], int m, const Subset *subsets, int count, Limits limits,
-               double mixed[2]) {
-    double entries[3][NEIGHBOURS], reach[NEIGHBOURS], sorted[NEIGHBOURS], centre[2], sum[2] = {0, 0};
+/* It declines values that must be scaled down first. */
+static int mix(const Shape *shape, const double *own, const double *const *received, double *scratch, double *mixed) {
+    const Plan *plan = shape->plan;
+    const Limits limits = plan->limits;
+    const int m = shape->m, count = count_subsets(shape);
+    double entries[3][NEIGHBOURS], reach[NEIGHBOURS], sorted[NEIGHBOURS] = {0}, centre[2], sum[2] = {0, 0};
     for (int axis = 0; axis < 2; axis++) {
         double *values = entries[1 + axis];
         for (int i = 0; i < m; i++) values[i] = received[i][axis];
@@ -97,57 +101,39 @@ static int mix(const double own[2], double received[][2], int m, const Subset *s
     }
     int far = 0;
     for (int i = 0; i < m; i++) {
-        reach[i] = fmax(fabs(entries[1][i]), fabs(entries[2][i]));
+        reach[i] = greater(fabs(entries[1][i]), fabs(entries[2][i]));
         if (reach[i] > reach[far]) far = i;
     }
     sort(reach, m, sorted);
-    double radius = sorted[m - 2], magnitude = fmax(fabs(centre[0]), fabs(centre[1])), share = 1.0 / (1 + count);
-    if (magnitude + radius + fabs(own[0]) + fabs(own[1]) > limits.huge) return 0;
+    double radius = sorted[m - 2], magnitude = greater(fabs(centre[0]), fabs(centre[1])), share = 1.0 / (1 + count);
+    if (magnitude + radius + fabs(own[0]) + fabs(own[1]) > limits.huge) return DECLINED;
     int apart = radius > limits.agreed * magnitude;
     if (apart) {
         for (int i = 0; i < m; i++) {
             double unit = i == far ? reach[far] : radius;
-            entries[0][i] = fmax(radius / unit, limits.least_mass);
+            entries[0][i] = greater(radius / unit, limits.least_mass);
             entries[1][i] /= unit, entries[2][i] /= unit;
         }
-        sum_of_picks(entries, m, subsets, count, limits.least_volume, sum);
+        sum_of_picks(entries, m, plan->subsets, count, limits.least_volume, sum);
     }
     for (int axis = 0; axis < 2; axis++) {
         double shift = (own[axis] - centre[axis]) * share;
         if (apart) shift += sum[axis] * share * radius;
         mixed[axis] = centre[axis] + shift;
     }
-    return 1;
+    return MIXED;
 }
 
-/* average(plan, own, received) takes bytes: see small.compiled. It returns bytes too, or None. */
-static PyObject *average(PyObject *module, PyObject *arguments) {
-    const char *plan, *own_bytes, *received_bytes;
-    Py_ssize_t plan_size, own_size, received_size;
-    if (!PyArg_ParseTuple(arguments, "y#y#y#", &plan, &plan_size, &own_bytes, &own_size, &received_bytes,
-                          &received_size))
-        return NULL;
-    Limits limits;
-    Subset subsets[SUBSETS];
-    double own[2], received[NEIGHBOURS][2], mixed[2];
-    Py_ssize_t m = received_size / (Py_ssize_t)sizeof own;
-    Py_ssize_t count = (plan_size - (Py_ssize_t)sizeof limits) / (Py_ssize_t)sizeof(Subset);
-    int fits = own_size == sizeof own && m >= 4 && m <= NEIGHBOURS && count >= 1 && count <= SUBSETS;
-    if (fits) {
-        memcpy(&limits, plan, sizeof limits);
-        memcpy(subsets, plan + sizeof limits, count * sizeof(Subset));
-        memcpy(own, own_bytes, sizeof own);
-        memcpy(received, received_bytes, m * sizeof own);
-        for (int k = 0; k < count; k++)
-            for (int j = 0; j < 4; j++)
-                fits &= subsets[k].member[j] < m && subsets[k].face[j] < m * (m - 1) * (m - 2) / 6;
-    }
-    if (!fits) return PyErr_Format(PyExc_ValueError, "the values do not fit the plan");
-    if (!mix(own, received, (int)m, subsets, (int)count, limits, mixed)) return Py_BuildValue("");
-    return PyBytes_FromStringAndSize((const char *)mixed, sizeof mixed);
+static ptrdiff_t scratch_size(const Shape *shape) {
+    const Plan *plan = shape->plan;
+    const int m = shape->m;
+    if (shape->d != 2 || shape->beta != 1 || m < 4 || m > NEIGHBOURS) return -1;
+    if (shape->plan_size < sizeof(Plan) + sizeof(Subset) || shape->plan_size > sizeof(Plan) + SUBSETS * sizeof(Subset))
+        return -1;
+    for (int k = 0; k < count_subsets(shape); k++)
+        for (int j = 0; j < 4; j++)
+            if (plan->subsets[k].member[j] >= m || plan->subsets[k].face[j] >= m * (m - 1) * (m - 2) / 6) return -1;
+    return 0;
 }
 
-static PyMethodDef methods[] = {{"average", average, METH_VARARGS, NULL}, {NULL, NULL, 0, NULL}};
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_small", .m_methods = methods};
-
-PyMODINIT_FUNC PyInit__small(void) { return PyModuleDef_Init(&definition); }
+const RuleKernel hull_small_kernel = {"hull-small", scratch_size, mix};

@@ -1,0 +1,35 @@
+"""Compiled code. It is optional: where it was not built, byzopt is slower and gives the same bits.
+
+The Python is always the definition. Each C function repeats one in Python operation for operation, so a
+change there needs the same change here. Where NumPy's result depends on the processor, as the sign of a
+zero may, the C declines and the Python is called.
+"""
+
+import functools
+from typing import TYPE_CHECKING
+
+try:
+    from byzopt.kernels import _native
+except ImportError:
+    AVAILABLE = False
+else:
+    AVAILABLE = True
+
+if TYPE_CHECKING:
+    from byzopt.kernels._native import Mixer
+
+
+def mixer(name: str, neighbours: int, dimension: int, beta: int, plan: bytes = b"") -> "Mixer | None":
+    """A rule of `rules/table.c`, for these sizes. None if nothing is compiled, or it does not take them.
+
+    `plan` holds the rule's parameters and tables, laid out as its C expects.
+    """
+    return _mixer(name, neighbours, dimension, beta, plan) if AVAILABLE else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _mixer(name: str, neighbours: int, dimension: int, beta: int, plan: bytes) -> "Mixer | None":
+    try:
+        return _native.Mixer(name, neighbours, dimension, beta, plan)
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,90 @@
+/* Sums and sorting. doubles.h says what each promises. */
+
+#include "doubles.h"
+
+/* NumPy keeps 8 partial sums over a run of up to 128 values, and halves a longer run. */
+enum { PARTIAL_SUMS = 8, LONGEST_RUN = 128 };
+
+double pairwise_sum(const double *values, ptrdiff_t count, ptrdiff_t stride) {
+    if (count > LONGEST_RUN) {
+        ptrdiff_t half = count / 2 - count / 2 % PARTIAL_SUMS;
+        return pairwise_sum(values, half, stride) + pairwise_sum(values + half * stride, count - half, stride);
+    }
+    double sum = 0;
+    ptrdiff_t i = 0;
+    if (count >= PARTIAL_SUMS) {
+        double part[PARTIAL_SUMS] = {0};
+        for (; i + PARTIAL_SUMS <= count; i += PARTIAL_SUMS)
+            for (int j = 0; j < PARTIAL_SUMS; j++) part[j] += values[(i + j) * stride];
+        sum = ((part[0] + part[1]) + (part[2] + part[3])) + ((part[4] + part[5]) + (part[6] + part[7]));
+    }
+    for (; i < count; i++) sum += values[i * stride];
+    return sum;
+}
+
+int all_finite(const double *values, ptrdiff_t count) {
+    /* Adding one to an exponent carries into the sign bit only if the exponent is all ones. */
+    uint64_t carries = 0;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        uint64_t bits;
+        memcpy(&bits, &values[i], sizeof bits);
+        carries |= (bits & 0x7ff0000000000000u) + 0x0010000000000000u;
+    }
+    return !(carries >> 63);
+}
+
+/* Sorting is Batcher's merge exchange (Knuth, TAOCP 5.2.2, algorithm M). Which rows it compares depends only
+ * on their count, so it has no branch to mispredict and sorts several columns at once. This runs EXCHANGE for
+ * each pair of rows `low` < `high`, in order. */
+#define FOR_EACH_EXCHANGE(count, EXCHANGE)                                                     \
+    do {                                                                                       \
+        int top = 1;                                                                           \
+        while (top < ((count) + 1) / 2) top *= 2;                                              \
+        for (int p = top; p > 0; p /= 2)                                                       \
+            for (int q = top, r = 0, gap = p; gap > 0; gap = q - p, q /= 2, r = p)             \
+                for (int low = 0, high = gap; high < (count); low++, high++)                   \
+                    if ((low & p) == r) EXCHANGE;                                              \
+    } while (0)
+
+/* Up to this many rows, the pairs are listed once. 64 rows take 543 exchanges. */
+enum { MOST_LISTED = 64, MOST_EXCHANGES = 543 };
+
+static struct {
+    int length;
+    uint8_t rows[MOST_EXCHANGES][2];
+} listed[MOST_LISTED + 1];
+
+static void list_exchange(int count, int low, int high) {
+    uint8_t *rows = listed[count].rows[listed[count].length++];
+    rows[0] = (uint8_t)low;
+    rows[1] = (uint8_t)high;
+}
+
+void prepare_sorting(void) {
+    if (listed[2].length) return;
+    for (int count = 2; count <= MOST_LISTED; count++) FOR_EACH_EXCHANGE(count, list_exchange(count, low, high));
+}
+
+INLINE void exchange(double *rows, ptrdiff_t low, ptrdiff_t high, int width) {
+    for (int j = 0; j < width; j += 2) {
+        Pair a = pair_load(rows + low * width + j), b = pair_load(rows + high * width + j);
+        pair_store(rows + low * width + j, pair_lesser(a, b));
+        pair_store(rows + high * width + j, pair_greater(a, b));
+    }
+}
+
+INLINE void sort_of_width(double *rows, int count, int width) {
+    if (count > MOST_LISTED) {
+        FOR_EACH_EXCHANGE(count, exchange(rows, low, high, width));
+        return;
+    }
+    for (int k = 0, length = listed[count].length; k < length; k++)
+        exchange(rows, listed[count].rows[k][0], listed[count].rows[k][1], width);
+}
+
+void sort_columns(double *rows, int count, int width) {
+    if (width == 2)
+        sort_of_width(rows, count, 2);
+    else
+        sort_of_width(rows, count, WIDE);
+}

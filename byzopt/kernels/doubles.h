@@ -1,0 +1,70 @@
+/* Arithmetic that gives the same bits as NumPy's on every compiler and processor. */
+
+#ifndef BYZOPT_DOUBLES_H
+#define BYZOPT_DOUBLES_H
+
+#include <float.h>
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/* Failing to build is safe: the Python is then used. */
+#if defined(__FAST_MATH__) || (defined(FLT_EVAL_METHOD) && FLT_EVAL_METHOD > 0 && FLT_EVAL_METHOD < 16)
+#error "each operation must be rounded to a double"
+#endif
+
+#ifdef _MSC_VER
+#pragma fp_contract(off)
+#define INLINE static __forceinline
+#else
+#define INLINE static inline __attribute__((always_inline))
+#endif
+
+/* For numbers that are not NaN. Unlike fmin and fmax, each is one instruction. */
+INLINE double lesser(double a, double b) { return a < b ? a : b; }
+INLINE double greater(double a, double b) { return a > b ? a : b; }
+
+INLINE int is_negative_zero(double value) { return value == 0 && signbit(value); }
+
+/* Two doubles side by side. Loads and stores need no alignment. */
+#if defined(__SSE2__) || defined(_M_X64)
+#include <emmintrin.h>
+typedef __m128d Pair;
+INLINE Pair pair_load(const double *from) { return _mm_loadu_pd(from); }
+INLINE void pair_store(double *to, Pair a) { _mm_storeu_pd(to, a); }
+INLINE Pair pair_of(double value) { return _mm_set1_pd(value); }
+INLINE Pair pair_add(Pair a, Pair b) { return _mm_add_pd(a, b); }
+INLINE Pair pair_divide(Pair a, Pair b) { return _mm_div_pd(a, b); }
+INLINE Pair pair_lesser(Pair a, Pair b) { return _mm_min_pd(a, b); }
+INLINE Pair pair_greater(Pair a, Pair b) { return _mm_max_pd(a, b); }
+#else
+typedef struct {
+    double first, second;
+} Pair;
+INLINE Pair pair_load(const double *from) { return (Pair){from[0], from[1]}; }
+INLINE void pair_store(double *to, Pair a) { to[0] = a.first, to[1] = a.second; }
+INLINE Pair pair_of(double value) { return (Pair){value, value}; }
+INLINE Pair pair_add(Pair a, Pair b) { return (Pair){a.first + b.first, a.second + b.second}; }
+INLINE Pair pair_divide(Pair a, Pair b) { return (Pair){a.first / b.first, a.second / b.second}; }
+INLINE Pair pair_lesser(Pair a, Pair b) { return (Pair){lesser(a.first, b.first), lesser(a.second, b.second)}; }
+INLINE Pair pair_greater(Pair a, Pair b) { return (Pair){greater(a.first, b.first), greater(a.second, b.second)}; }
+#endif
+
+/* NumPy's sum of `count` values that lie in one run of memory, here `stride` doubles apart.
+ *
+ * NumPy adds such a run pairwise. Down the rows of a matrix it adds in order instead, unless the matrix has
+ * one column, which makes it one run. It starts from +0 either way, so its sum is never -0. */
+double pairwise_sum(const double *values, ptrdiff_t count, ptrdiff_t stride);
+
+int all_finite(const double *values, ptrdiff_t count);
+
+/* Sort each column of `count` rows of `width` doubles, where `width` is 2 or WIDE. No value may be NaN.
+ * A zero may come out with another zero's sign. */
+enum { WIDE = 8 };
+void sort_columns(double *rows, int count, int width);
+
+/* Called once, before any sorting. */
+void prepare_sorting(void);
+
+#endif

@@ -1,0 +1,66 @@
+/* Mixer(name, m, d, beta, plan): a compiled rule as a Python function of (own, received). */
+
+#include "module.h"
+
+/* Keeps sizes that are computed from m and beta within an int. */
+enum { MOST_NEIGHBOURS = 1 << 24 };
+
+static PyObject *mixer_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
+    const char *name, *plan;
+    int m, beta;
+    Py_ssize_t d, plan_size;
+    if (!PyArg_ParseTuple(arguments, "siniy#", &name, &m, &d, &beta, &plan, &plan_size)) return NULL;
+    const RuleKernel *rule = find_rule(name);
+    if (!rule) return PyErr_Format(PyExc_KeyError, "no rule named %s is compiled", name);
+    void *aligned = PyMem_Malloc(plan_size);
+    if (!aligned) return PyErr_NoMemory();
+    Shape shape = {m, d, beta, memcpy(aligned, plan, plan_size), plan_size};
+    int sound = m >= 1 && m <= MOST_NEIGHBOURS && beta >= 0 && beta <= MOST_NEIGHBOURS && d >= 1 &&
+                d <= PY_SSIZE_T_MAX / 64 / m;
+    ptrdiff_t scratch_size = sound ? rule->scratch(&shape) : -1;
+    Mixer *self = scratch_size < 0 ? NULL : (Mixer *)PyType_GenericAlloc(type, 0);
+    if (!self) {
+        PyMem_Free(aligned);
+        return scratch_size < 0 ? PyErr_Format(PyExc_ValueError, "%s does not take this shape", name) : NULL;
+    }
+    self->rule = rule;
+    self->shape = shape;
+    self->scratch_size = scratch_size;
+    return (PyObject *)self;
+}
+
+static void mixer_free(PyObject *self) {
+    PyMem_Free((void *)((Mixer *)self)->shape.plan);
+    free_instance(self);
+}
+
+static PyObject *mix_buffers(const Mixer *self, const Py_buffer *own, const Py_buffer *received) {
+    const Shape *shape = &self->shape;
+    const Py_ssize_t row_size = shape->d * (Py_ssize_t)sizeof(double);
+    if (own->len != row_size || received->len != shape->m * row_size)
+        return PyErr_Format(PyExc_ValueError, "the values do not fit the plan");
+    if (((uintptr_t)own->buf | (uintptr_t)received->buf) % sizeof(double)) return Py_BuildValue("");
+    /* One allocation holds the result, the scratch and the rows' addresses. */
+    double *mixed = PyMem_Malloc(row_size + self->scratch_size * sizeof(double) + shape->m * sizeof(double *));
+    if (!mixed) return PyErr_NoMemory();
+    double *scratch = mixed + shape->d;
+    const double **rows = (const double **)(scratch + self->scratch_size);
+    for (int i = 0; i < shape->m; i++) rows[i] = (const double *)received->buf + i * shape->d;
+    int outcome = self->rule->mix(shape, own->buf, rows, scratch, mixed);
+    PyObject *result = outcome == MIXED ? PyBytes_FromStringAndSize((char *)mixed, row_size) : Py_BuildValue("");
+    PyMem_Free(mixed);
+    return result;
+}
+
+/* Takes any contiguous buffers of finite doubles. Returns bytes, or None to leave them to the Python. */
+static PyObject *mixer_call(PyObject *self, PyObject *arguments, PyObject *keywords) {
+    Py_buffer own, received;
+    if (!PyArg_ParseTuple(arguments, "y*y*", &own, &received)) return NULL;
+    PyObject *result = mix_buffers((Mixer *)self, &own, &received);
+    PyBuffer_Release(&own);
+    PyBuffer_Release(&received);
+    return result;
+}
+
+static PyType_Slot slots[] = {{Py_tp_new, mixer_new}, {Py_tp_dealloc, mixer_free}, {Py_tp_call, mixer_call}, {0, NULL}};
+PyType_Spec mixer_spec = {"byzopt.kernels._native.Mixer", sizeof(Mixer), 0, Py_TPFLAGS_DEFAULT, slots};

@@ -1,0 +1,112 @@
+/* rules/coordinatewise.py, compiled. Each rule copies a few columns into scratch, sorts them and averages. */
+
+#include "rules.h"
+
+typedef enum { TRIMMED_MEAN, W_MSR, MEDIAN } Which;
+
+/* NumPy's sort, minimum and maximum choose between 0 and -0 by processor. That shows only in a result of zero,
+ * from a column that has a -0. */
+static int has_negative_zero(const double *own, const double *const *received, int m, ptrdiff_t column) {
+    int found = is_negative_zero(own[column]);
+    for (int i = 0; i < m; i++) found |= is_negative_zero(received[i][column]);
+    return found;
+}
+
+/* Copy `columns` values, and repeat the last up to `width`. */
+INLINE void copy_row(double *to, const double *from, int columns, int width) {
+    for (int j = 0; j < width; j++) to[j] = from[j < columns ? j : columns - 1];
+}
+
+/* arithmetic.average of `count` rows, which are sorted but for the first. It overwrites them. */
+INLINE void average(double *rows, int count, int width, int one_column, double *result) {
+    const Pair divisor = pair_of(count);
+    for (int j = 0; j < width; j += 2) {
+        Pair first = pair_load(rows + j), sum = pair_of(0);
+        Pair lowest = pair_lesser(first, pair_load(rows + (count > 1) * width + j));
+        Pair highest = pair_greater(first, pair_load(rows + (ptrdiff_t)(count - 1) * width + j));
+        for (ptrdiff_t i = 0; i < count; i++) {
+            Pair share = pair_divide(pair_load(rows + i * width + j), divisor);
+            if (one_column) pair_store(rows + i * width + j, share);
+            sum = pair_add(sum, share);
+        }
+        if (one_column) sum = pair_of(pairwise_sum(rows, count, width));
+        pair_store(result + j, pair_lesser(pair_greater(sum, lowest), highest));
+    }
+}
+
+/* WMSR.mix of one sorted column, which it overwrites. */
+INLINE double w_msr_column(double own, double *column, int m, int beta, ptrdiff_t stride, int one_column) {
+    int first = 0, end = m;
+    for (int i = 0; i < beta; i++) {
+        first += column[i * stride] < own;
+        end -= column[(m - 1 - i) * stride] > own;
+    }
+    const double count = end - first + 1;
+    const double lowest = lesser(own, column[first * stride]), highest = greater(own, column[(end - 1) * stride]);
+    if (first == end) return own;
+    double sum = 0;
+    if (one_column) {
+        for (int i = 0; i < m; i++) column[i * stride] = i >= first && i < end ? column[i * stride] / count : 0;
+        sum = pairwise_sum(column, m, stride);
+    } else {
+        for (int i = first; i < end; i++) sum += column[i * stride] / count;
+    }
+    return lesser(greater(own / count + sum, lowest), highest);
+}
+
+/* Mix `columns` columns from `start` on. Row 0 of `rows` is the agent's own. */
+INLINE int mix_columns(Which which, const Shape *shape, const double *own, const double *const *received,
+                       ptrdiff_t start, int columns, int width, double *rows, double *mixed) {
+    const int m = shape->m, beta = shape->beta, one_column = columns == 1 && shape->d == 1;
+    double result[WIDE];
+    for (ptrdiff_t i = 0; i < m; i++) copy_row(rows + (i + 1) * width, received[i] + start, columns, width);
+    if (which == MEDIAN) {
+        copy_row(rows, own + start, columns, width);
+        sort_columns(rows, m + 1, width);
+        average(rows + (ptrdiff_t)(m / 2) * width, 1 + m % 2, width, 0, result);
+    } else if (which == TRIMMED_MEAN) {
+        sort_columns(rows + width, m, width);
+        copy_row(rows + (ptrdiff_t)beta * width, own + start, columns, width);
+        average(rows + (ptrdiff_t)beta * width, m - 2 * beta + 1, width, one_column, result);
+    } else {
+        sort_columns(rows + width, m, width);
+        for (int j = 0; j < columns; j++)
+            result[j] = w_msr_column(own[start + j], rows + width + j, m, beta, width, one_column);
+    }
+    for (int j = 0; j < columns; j++) {
+        if (result[j] == 0 && has_negative_zero(own, received, m, start + j)) return DECLINED;
+        mixed[start + j] = result[j];
+    }
+    return MIXED;
+}
+
+INLINE int mix_all(Which which, const Shape *shape, const double *own, const double *const *received, double *scratch,
+                   double *mixed) {
+    ptrdiff_t start = 0;
+    for (; start + WIDE <= shape->d; start += WIDE)
+        if (!mix_columns(which, shape, own, received, start, WIDE, WIDE, scratch, mixed)) return DECLINED;
+    for (; start + 2 <= shape->d; start += 2)
+        if (!mix_columns(which, shape, own, received, start, 2, 2, scratch, mixed)) return DECLINED;
+    return start == shape->d ? MIXED : mix_columns(which, shape, own, received, start, 1, 2, scratch, mixed);
+}
+
+static int trimmed_mean(const Shape *shape, const double *own, const double *const *received, double *scratch,
+                        double *mixed) {
+    return mix_all(TRIMMED_MEAN, shape, own, received, scratch, mixed);
+}
+
+static int w_msr(const Shape *shape, const double *own, const double *const *received, double *scratch, double *mixed) {
+    return mix_all(W_MSR, shape, own, received, scratch, mixed);
+}
+
+static int median(const Shape *shape, const double *own, const double *const *received, double *scratch, double *mixed) {
+    return mix_all(MEDIAN, shape, own, received, scratch, mixed);
+}
+
+static ptrdiff_t all_rows(const Shape *shape) { return ((ptrdiff_t)shape->m + 1) * WIDE; }
+static ptrdiff_t trimmed_mean_scratch(const Shape *shape) { return shape->beta <= (shape->m - 1) / 2 ? all_rows(shape) : -1; }
+static ptrdiff_t w_msr_scratch(const Shape *shape) { return shape->beta < shape->m ? all_rows(shape) : -1; }
+
+const RuleKernel trimmed_mean_kernel = {"trimmed-mean", trimmed_mean_scratch, trimmed_mean};
+const RuleKernel w_msr_kernel = {"w-msr", w_msr_scratch, w_msr};
+const RuleKernel median_kernel = {"median", all_rows, median};

@@ -1,0 +1,35 @@
+/* The one signature of every compiled rule. To add one, define a RuleKernel and list it in table.c. */
+
+#ifndef BYZOPT_RULES_H
+#define BYZOPT_RULES_H
+
+#include "../doubles.h"
+
+/* What stays the same from call to call. */
+typedef struct {
+    int m;
+    ptrdiff_t d;
+    int beta;
+    /* The rule's parameters and tables, as its Python laid them out. It is aligned for doubles. */
+    const void *plan;
+    size_t plan_size;
+} Shape;
+
+/* DECLINED leaves these values to the rule's `mix` in Python. */
+enum { DECLINED = 0, MIXED = 1 };
+
+typedef struct {
+    const char *name;
+    /* How many doubles of scratch `mix` needs, or -1 if it does not take this shape. It is called once, with
+     * m and d at least 1 and beta at least 0, and must check all in the plan that `mix` relies on. */
+    ptrdiff_t (*scratch)(const Shape *shape);
+    /* `Rule.mix`. `own` and each of the m rows of `received` are d finite doubles. Rows may be the same memory
+     * as each other or as `own`, but `scratch` and `mixed` overlap nothing. It must not call Python or keep
+     * anything between calls. */
+    int (*mix)(const Shape *shape, const double *own, const double *const *received, double *scratch, double *mixed);
+} RuleKernel;
+
+/* NULL if there is none. */
+const RuleKernel *find_rule(const char *name);
+
+#endif
