@@ -41,6 +41,14 @@ class Objective(Kind):
         """This objective, set to share itself out k-redundantly."""
         return self
 
+    def _byzopt_gradient(self, x: Array, agent: str, tick: int) -> Array:
+        """What an agent steps along at a tick: a subgradient, or its estimate from that tick's minibatch."""
+        return self.subgradient(x)
+
+    def _byzopt_minimiser(self) -> Array | None:
+        """A point at which it is least, where one can be had without the central solver."""
+        return None
+
 
 class Vectorised(Objective):
     """An objective that can be evaluated at many points at once."""

@@ -28,6 +28,14 @@ class LeastSquares(DataLoss):
     def slopes(self, predictions: Array) -> Array:
         return predictions - self._targets
 
+    def _byzopt_minimiser(self) -> Array:
+        rows, targets = self._features, self._targets
+        if self.ridge:
+            rows = np.vstack([rows, math.sqrt(self.ridge / self._weight) * np.eye(rows.shape[1])])
+            targets = np.concatenate([targets, np.zeros(rows.shape[1])])
+        point: Array = np.linalg.lstsq(rows, targets)[0]
+        return point
+
 
 class Absolute(DataLoss):
     """Least absolute deviations: each row costs |r|, with r = a·x − y.

@@ -93,6 +93,12 @@ class Box(SetPenalty):
     def bound(self) -> float:
         return 1.0 if self.penalty == "distance" else math.sqrt(len(self.lower))
 
+    def _byzopt_minimiser(self) -> Array:
+        nearest = np.clip(0.0, self.lower, self.upper)
+        closed = np.isfinite(self.lower) & np.isfinite(self.upper)
+        middle: Array = (np.where(closed, self.lower, nearest) + np.where(closed, self.upper, nearest)) / 2
+        return middle
+
     def half_spaces(self) -> tuple[Array, Array]:
         """Unit normals and offsets of the finite sides."""
         offsets = np.concatenate([-self.lower, self.upper])
@@ -125,6 +131,9 @@ class Ball(SetPenalty):
 
     def bound(self) -> float:
         return 1.0
+
+    def _byzopt_minimiser(self) -> Array:
+        return self.center
 
 
 class Polytope(SetPenalty):
@@ -199,6 +208,9 @@ class Polytope(SetPenalty):
 
     def bound(self) -> float:
         return 1.0 if self.penalty == "distance" else float(len(self.offsets))
+
+    def _byzopt_minimiser(self) -> Array:
+        return -project(self._normals, self._offsets, np.zeros(self._normals.shape[1])).excess
 
     def half_spaces(self) -> tuple[Array, Array]:
         """Unit normals and offsets."""

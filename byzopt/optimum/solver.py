@@ -1,10 +1,13 @@
 """Find X*, the set of all minimisers of a sum of objectives.
 
-Three methods are tried in turn, the cheapest and most accurate first:
+These methods are tried in turn, the cheapest and most accurate first:
 
 1. If the objectives are never negative and are all zero somewhere, X* is where they all are.
 2. If they are boxes that split by coordinate, X* is a box of medians.
-3. Otherwise `numerical` minimises the sum, and reads the whole of X* off the multipliers.
+3. If they are quadratics, X* solves linear equations.
+4. Otherwise `numerical` minimises the sum, and reads the whole of X* off the multipliers.
+
+With a constraint, X* is the minimisers within it.
 
 Each gives a `Region` in floating point, which is what distances are measured to. Whether X* is bounded, has
 an interior and minimises every objective can turn on the last bit, so `exact` settles those afterwards.
@@ -24,14 +27,18 @@ from numpy.typing import ArrayLike
 from byzopt.core import catalog
 from byzopt.core.arrays import Array
 from byzopt.objectives import Objective, Vectorised
+from byzopt.objectives.constraints import Constraint
 from byzopt.objectives.geometry import INPUT_ROUNDING, length, lengths, slacks_at
 from byzopt.objectives.losses import EpsilonInsensitive, Hinge
+from byzopt.objectives.quadratic import Quadratic
 from byzopt.objectives.sets import Ball, Box, Polytope, Zero
 from byzopt.optimum.exact.proof import Proof, prove
 from byzopt.optimum.groups import Counted, count_equal, equal_groups
+from byzopt.optimum.numerical.constrained import minimise_within
 from byzopt.optimum.numerical.model import model_of
 from byzopt.optimum.numerical.multipliers import minimise
 from byzopt.optimum.numerical.optimal_set import optimal_set
+from byzopt.optimum.quadratics import affine_set, separable, squares_of
 from byzopt.optimum.regions import MAX_ENTRIES, BoxRegion, Region
 from byzopt.optimum.regions.intersection import Intersection
 from byzopt.optimum.regions.placed import Translated
@@ -50,10 +57,15 @@ class Optimum:
     region: Region
     # The objectives that it minimises.
     counted: Counted
+    constraint: Constraint | None = None
+    # Whether a scenario gave it, so that nothing is proven of it.
+    stated: bool = False
 
     @functools.cached_property
     def proof(self) -> Proof:
         """What exact arithmetic confirms of X*. It is worked out on first use."""
+        if self.constraint or self.stated:
+            return Proof()
         with np.errstate(all="ignore"):
             return prove(self.counted, self.region, self.point)
 
@@ -103,25 +115,72 @@ class Optimum:
             return self.region.outline(np.zeros(2) + np.asarray(lower), np.zeros(2) + np.asarray(upper))
 
 
-def solve(objectives: Sequence[Objective], dimension: int) -> Optimum | None:
+def solve(
+    objectives: Sequence[Objective], dimension: int, constraint: Constraint | None = None
+) -> Optimum | None:
     """X* of the objectives' sum. None for plug-ins, with no minimiser, or beyond the solver's reach."""
     if not objectives or not all(catalog.is_built_in(type(objective)) for objective in objectives):
         return None
     given = count_equal(objectives)
     counted = [(_simplest(objective), count) for objective, count in given]
+    shape = constraint and _simplest(constraint.shape())
+    assert shape is None or isinstance(shape, Box | Ball | Polytope)
     try:
         with np.errstate(all="ignore"):
-            if found := _common_zeros(counted, dimension):
-                return Optimum(found[0], 0.0, "the intersection of the agents' optimal sets", found[1], given)
-            if found := _medians(counted, dimension):
-                method = "the median of the boxes' sides in each coordinate"
-            else:
-                point, search = minimise(model_of(counted, dimension))
-                found, method = (point, optimal_set(search, point)), "the method of multipliers"
+            if found := _common_zeros([*counted, (shape, 1)] if shape else counted, dimension):
+                method = "the intersection of the agents' optimal sets" + " and the constraint" * bool(shape)
+                return Optimum(found[0], 0.0, method, found[1], given, constraint)
+            found, method = _minimisers(counted, dimension, shape)
     except (ArithmeticError, ValueError):  # Among them are NumPy's and SciPy's refusals of an overflow.
         return None
+    if found is None:
+        return None
     value = float(mean_value(objectives, found[0])[0])
-    return Optimum(found[0], value, method, found[1], given) if np.isfinite(value) else None
+    return Optimum(found[0], value, method, found[1], given, constraint) if np.isfinite(value) else None
+
+
+def _minimisers(
+    counted: Counted, dimension: int, shape: Box | Ball | Polytope | None
+) -> tuple[tuple[Array, Region] | None, str]:
+    """A minimiser within `shape` and all of X*, or None if there is none; and the method."""
+    quadratics = [(each, count) for each, count in counted if isinstance(each, Quadratic)]
+    if quadratics and all(isinstance(each, Quadratic | Zero) for each, _ in counted):
+        if isinstance(shape, Box | None) and all(each.coefficients()[0].ndim == 1 for each, _ in quadratics):
+            everywhere = BoxRegion(np.full(dimension, -np.inf), np.full(dimension, np.inf))
+            within = everywhere.meet(shape) if shape else everywhere
+            return separable(quadratics, within), "the least of the summed quadratic in each coordinate"
+        if shape is None:
+            return affine_set(squares_of(quadratics)), "the linear equations of the summed quadratic"
+    if shape is None and (found := _medians(counted, dimension)):
+        return found, "the median of the boxes' sides in each coordinate"
+    point, search = (
+        minimise_within(counted, dimension, shape) if shape else minimise(model_of(counted, dimension))
+    )
+    return (point, optimal_set(search, point)), "the method of multipliers"
+
+
+def falls_for_ever(objectives: Sequence[Objective]) -> bool:
+    """Whether they are quadratics whose sum, with no constraint, clearly has no minimiser."""
+    counted = count_equal(objectives)
+    quadratics = [(each, count) for each, count in counted if isinstance(each, Quadratic)]
+    if not quadratics or not all(type(each) in (Quadratic, Zero) for each, _ in counted):
+        return False
+    try:
+        with np.errstate(all="ignore"):
+            return _minimisers(counted, len(quadratics[0][0].coefficients()[1]), None)[0] is None
+    except (ArithmeticError, ValueError):
+        return False
+
+
+def stated_optimum(shape: Box | Ball | Polytope, objectives: Sequence[Objective]) -> Optimum | None:
+    """The set on which `shape` is zero, taken for X* on a scenario's word. Its value needs the objectives."""
+    dimension = shape._byzopt_minimiser().size
+    with np.errstate(all="ignore"):
+        found = _common_zeros([(_simplest(shape), 1)], dimension)
+    if found is None:
+        return None
+    value = float(mean_value(objectives, found[0])[0]) if objectives else np.nan
+    return Optimum(found[0], value, "the scenario, which states it", found[1], [], stated=True)
 
 
 def _simplest(objective: Objective) -> Objective:

@@ -17,6 +17,7 @@ from byzopt.objectives import Objective
 from byzopt.objectives.data import DataLoss
 from byzopt.objectives.geometry import NEAR_TIE, length
 from byzopt.objectives.losses import LeastSquares, Logistic
+from byzopt.objectives.quadratic import Quadratic
 from byzopt.objectives.sets import Ball, Box, Polytope, Zero
 from byzopt.optimum.exact.pieces import Piece, kinks_of, piece_at
 from byzopt.optimum.exact.sets import ExactSet, common_part
@@ -73,6 +74,8 @@ def _entries(objective: Objective, dimension: int) -> int:
 
 def _is_curved(objective: Objective) -> bool:
     """Whether it is strictly convex along some line through every point. No sum with it is ever level."""
+    if isinstance(objective, Quadratic):
+        return bool(objective.coefficients()[0].any())
     if isinstance(objective, LeastSquares | Logistic) and objective.rows()[0].any():
         return True
     return isinstance(objective, DataLoss) and objective.ridge > 0

@@ -1,10 +1,11 @@
 """Rewrite a sum of built-in objectives as terms, in coordinates that suit the solver.
 
 To add a kind of objective, sort it in `model_of`. A loss of one residual at a time is a case in `_band_of`,
-and so is a sum of squares. Anything else is a new `terms.Term`. A constraint is a distance term whose weight
-is above the other terms' greatest slope.
+and so is a sum of squares. Anything else is a new `terms.Term`. A constraint is a `Penalty`, which is exact
+once its weight is above the other terms' slope at the answer.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,10 +14,12 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.objectives import Objective, losses
 from byzopt.objectives.data import DataLoss
-from byzopt.objectives.geometry import lengths
+from byzopt.objectives.geometry import length, lengths
+from byzopt.objectives.quadratic import Quadratic
 from byzopt.objectives.sets import Ball, Box, Polytope, Zero
 from byzopt.optimum.groups import Counted
 from byzopt.optimum.numerical import distances, terms
+from byzopt.optimum.quadratics import squares_of
 from byzopt.optimum.regions import MAX_ENTRIES
 
 # A Newton step solves a dense system of this size, which takes some tens of milliseconds.
@@ -38,6 +41,13 @@ class Band(NamedTuple):
     high: Array | float
     cap: float
     soft: float
+
+
+class Penalty(NamedTuple):
+    """A constraint, as a cost for each unit of distance beyond a ball, or beyond each side of a polytope."""
+
+    shape: Box | Ball | Polytope
+    weight: float
 
 
 @dataclass(frozen=True)
@@ -72,9 +82,10 @@ def _band_of(objective: Objective, weight: float = 1.0) -> Band | None:
     return None
 
 
-def model_of(counted: Counted, dimension: int) -> Model:
-    """The terms of Σ count · objective."""
-    if dimension > MAX_DIMENSION or _entries(counted, dimension) > MAX_ENTRIES:
+def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -> Model:
+    """The terms of Σ count · objective. A penalty is the last."""
+    everything = [*counted, (penalty.shape, 1)] if penalty else counted
+    if dimension > MAX_DIMENSION or _entries(everything, dimension) > MAX_ENTRIES:
         raise OutOfReach
     bands: list[Band] = []
     sets: list[tuple[Box | Ball | Polytope, int]] = []
@@ -86,15 +97,34 @@ def model_of(counted: Counted, dimension: int) -> Model:
             sets.append((objective, count))
         elif isinstance(objective, losses.Logistic | losses.MaxAffine):
             fits.append((objective, count))
-        elif not isinstance(objective, Zero):
+        elif not isinstance(objective, Zero | Quadratic):
             raise OutOfReach
     if ridge := sum(count * each.ridge for each, count in counted if isinstance(each, DataLoss)):
         bands.append(Band(np.eye(dimension), 0.0, 0.0, np.inf, 1 / ridge))
+    slope = np.zeros(dimension)
+    if quadratics := [(each, count) for each, count in counted if isinstance(each, Quadratic)]:
+        squares = squares_of(quadratics)
+        bands.append(Band(squares.rows, squares.targets, squares.targets, np.inf, 1.0))
+        slope = squares.slope
+    rows = [np.zeros((0, dimension)), *(band.rows for band in bands), *(fit.rows()[0] for fit, _ in fits)]
+    rows += [slope[None]] if slope.any() else []
+    sides = None
+    if penalty and not isinstance(penalty.shape, Ball):
+        normals, offsets = penalty.shape.half_spaces()
+        sides = Band(normals, -np.inf, offsets, penalty.weight, 0.0)
+        rows.append(normals)
     # A change of coordinates would bend Euclidean distances.
-    rows = [band.rows for band in bands] + [fit.rows()[0] for fit, _ in fits]
-    to_z, to_x = (np.eye(dimension),) * 2 if sets else whiten(np.vstack([np.zeros((0, dimension)), *rows]))
+    euclidean = sets or (penalty and not sides)
+    to_z, to_x = (np.eye(dimension),) * 2 if euclidean else whiten(np.vstack(rows))
     made = [*_distance_terms(sets, dimension), *_fit_terms(fits, to_x)]
-    return Model([*made, _band_term(bands, to_x)] if bands else made, to_z, to_x)
+    if bands:
+        made.append(_band_term(bands, to_x))
+    if steepness := length(slope @ to_x):
+        # A linear function is the greatest of one.
+        made.append(terms.Greatest((slope @ to_x)[None] / steepness, np.zeros(1), steepness))
+    if penalty:
+        made += [_band_term([sides], to_x)] if sides else _distance_terms([penalty], dimension)
+    return Model(made, to_z, to_x)
 
 
 def _entries(counted: Counted, dimension: int) -> int:
@@ -103,7 +133,7 @@ def _entries(counted: Counted, dimension: int) -> int:
     for objective, _ in counted:
         if isinstance(objective, DataLoss):
             rows += len(objective.rows()[1])
-        else:
+        elif not isinstance(objective, Quadratic):
             rows += len(objective.offsets) if isinstance(objective, Polytope) else 2 * dimension
     return rows * dimension
 
@@ -151,7 +181,7 @@ def _fit_terms(fits: list[tuple[DataLoss, int]], to_x: Array) -> list[terms.Term
     return made
 
 
-def _distance_terms(sets: list[tuple[Box | Ball | Polytope, int]], dimension: int) -> list[terms.Term]:
+def _distance_terms(sets: Sequence[tuple[Box | Ball | Polytope, float]], dimension: int) -> list[terms.Term]:
     """One term for each shape of set."""
     boxes, balls, polytopes = [], [], []
     for shape, count in sets:

@@ -48,6 +48,10 @@ _LEAST_REACH = 1e-6
 _MAX_SPREAD = 1e4
 
 
+class Runaway(OutOfReach):
+    """The search ran down a slope that seems never to end."""
+
+
 @dataclass
 class Search:
     """The point and multipliers so far."""
@@ -67,8 +71,10 @@ class Search:
     def evaluate(self, z: Array, width: float, hessian: bool = False) -> list[Smoothed]:
         """Each term, smoothed, at z. It is paid for from the budget."""
         self.budget -= sum(term.cost() for term in self.model.terms) * (2 + len(z) / 100 if hessian else 1)
-        if self.budget < 0 or not length(z) < _RUNAWAY * self.reach:
+        if self.budget < 0:
             raise OutOfReach
+        if not length(z) < _RUNAWAY * self.reach:
+            raise Runaway
         pairs = zip(self.model.terms, self.multipliers, strict=True)
         return [term.smooth(z, multiplier, width, hessian) for term, multiplier in pairs]
 
