@@ -3,13 +3,17 @@
 A liar chooses its values, so a plain sum may overflow, and a plain square may overflow or vanish.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from byzopt.core.arrays import Array
 
 _BLOCK = 2**18
+# How many columns of a wide state are worked on at a time, so that they stay in the processor's cache.
+_COLUMNS = 2**13
+# From this many numbers on, a multiplication is worth its extra calls, being several times as fast as ldexp.
+_MANY = 2**10
 
 
 def stack(own: Array, received: Array) -> Array:
@@ -24,6 +28,22 @@ def average(rows: Array) -> Array:
     return within(mean, rows)
 
 
+@np.errstate(over="ignore")
+def average_wide(rows: Sequence[Array]) -> Array:
+    """`average` of separate rows of two or more columns, with no copy of them all."""
+    mean = np.zeros(len(rows[0]))
+    for start in range(0, len(mean), _COLUMNS):
+        columns = slice(start, start + _COLUMNS)
+        total, low, high = mean[columns], rows[0][columns].copy(), rows[0][columns].copy()
+        for row in rows:
+            part = row[columns]
+            total += part / len(rows)
+            np.minimum(low, part, out=low)
+            np.maximum(high, part, out=high)
+        np.minimum(np.maximum(total, low), high, out=total)
+    return mean
+
+
 def within(point: Array, rows: Array) -> Array:
     """`point`, with each coordinate brought into the range of the rows."""
     nearest: Array = np.minimum(np.maximum(point, rows.min(axis=0)), rows.max(axis=0))
@@ -36,11 +56,21 @@ def shrink(rows: Array) -> tuple[Array, float]:
     return (rows / unit, unit) if np.abs(rows).max() > 1e308 / unit else (rows, 1.0)
 
 
+def shrinking_unit(rows: Sequence[Array]) -> float:
+    """The unit of `shrink`, for separate rows."""
+    unit = 2.0 ** ((len(rows) * len(rows[0])).bit_length() + 4)
+    return unit if max(max(row.max(), -row.min()) for row in rows) > 1e308 / unit else 1.0
+
+
 def lengths(vectors: Array) -> Array:
     """Euclidean norms along the last axis. Each vector is scaled exactly, so ties stay ties."""
     exponents = np.frexp(np.abs(vectors).max(axis=-1))[1]
-    scaled = np.ldexp(vectors, -exponents[..., None])
-    norms: Array = np.ldexp(np.sqrt((scaled * scaled).sum(axis=-1)), exponents)
+    if vectors.size >= _MANY and np.abs(exponents).max() < 1022:
+        scaled = vectors * np.ldexp(1.0, -exponents[..., None])
+    else:
+        scaled = np.ldexp(vectors, -exponents[..., None])
+    scaled *= scaled
+    norms: Array = np.ldexp(np.sqrt(scaled.sum(axis=-1)), exponents)
     return norms
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from byzopt.core.arrays import Array
 from byzopt.rules import Rule
-from byzopt.rules.arithmetic import average, stack, within
+from byzopt.rules.arithmetic import average, shrink, stack, within
 
 _LEAVES_HULL = "treats each coordinate alone, so above one dimension it can leave the honest hull"
 
@@ -16,8 +16,8 @@ class TrimmedMean(Rule):
     v = (own + Σ the rest) / (m − 2β + 1). It needs 2β + 1 in-neighbours.
 
     Source: BRIDGE-T in Fang, Yang and Bajwa, "BRIDGE: Byzantine-resilient decentralized gradient
-    descent" (2022). As in that paper, the agent's own value is never trimmed. Some implementations trim
-    it with the rest. As with every rule here, the subgradient is then taken at v, not at the old state.
+    descent" (2022). As in that paper, the agent's own value is never trimmed. BRIDGE's own code trims it
+    with the rest, which is `trimmed-mean-all`. The rule that REDGRAF calls CWTM is `w-msr`.
     """
 
     kind = "trimmed-mean"
@@ -30,6 +30,26 @@ class TrimmedMean(Rule):
         return average(stack(own, np.sort(received, axis=0)[beta : len(received) - beta]))
 
 
+class TrimmedMeanAll(Rule):
+    """The coordinate-wise trimmed mean, with the agent's own value trimmed like any other.
+
+    In each coordinate, drop the β largest and the β smallest of the n = m + 1 values, and average the other
+    n − 2β. It needs 2β in-neighbours.
+
+    Source: Yin, Chen, Ramchandran and Bartlett, "Byzantine-robust distributed learning: towards optimal
+    statistical rates" (2018). It is what ByzFL and BRIDGE's own code compute.
+    """
+
+    kind = "trimmed-mean-all"
+    caveat = f"the theorem does not cover trimmed-mean-all, which {_LEAVES_HULL}"
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return max(2 * beta, 1)
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        return average(sorted_columns(stack(own, received))[beta : len(received) + 1 - beta])
+
+
 class WMSR(Rule):
     """The weighted mean-subsequence-reduced rule, in each coordinate.
 
@@ -39,6 +59,7 @@ class WMSR(Rule):
 
     Source: LeBlanc, Zhang, Koutsoukos and Sundaram, "Resilient asymptotic consensus in robust networks"
     (2013). That paper is about scalars, and allows any weights bounded away from zero. Here they are equal.
+    REDGRAF calls this rule CWTM, and draws its weights at random.
     """
 
     kind = "w-msr"
@@ -75,6 +96,42 @@ class Median(Rule):
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         return coordinate_median(stack(own, received))
+
+
+class MeaMed(Rule):
+    """The mean around the median, in each coordinate.
+
+    Of the n = m + 1 values, average the n − β that are nearest to their median. Of two equally near, the
+    lower is taken. It needs 2β in-neighbours, so that the liars are a minority.
+
+    Source: Xie, Koyejo and Gupta, "Generalized Byzantine-tolerant SGD" (2018).
+    """
+
+    kind = "meamed"
+    caveat = f"the theorem does not cover meamed, which {_LEAVES_HULL}"
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return max(2 * beta, 1)
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        return mean_around_median(stack(own, received), len(received) + 1 - beta)
+
+
+def sorted_columns(rows: Array) -> Array:
+    """Each column in ascending order. Adding zero turns -0 into 0, as processors sort the two differently."""
+    ordered = rows + 0.0
+    ordered.sort(axis=0)
+    return ordered
+
+
+def mean_around_median(rows: Array, count: int) -> Array:
+    """In each column, the mean of the `count` values nearest to the median."""
+    ordered = sorted_columns(rows)
+    points, _ = shrink(ordered)
+    median = average(points[(len(rows) - 1) // 2 : len(rows) // 2 + 1])
+    # They are consecutive. The window moves up for as long as that swaps a value for a nearer one.
+    first = (median - points[: len(rows) - count] > points[count:] - median).sum(axis=0)
+    return average(np.take_along_axis(ordered, first + np.arange(count)[:, None], 0))
 
 
 def coordinate_median(rows: Array) -> Array:

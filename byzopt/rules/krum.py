@@ -1,11 +1,19 @@
 """Rules that choose the values lying closest to the others."""
 
+import functools
+
 import numpy as np
 
 from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
 from byzopt.core.kinds import param
 from byzopt.rules import Rule
-from byzopt.rules.arithmetic import average, lengths, pairwise_gaps, stack
+from byzopt.rules.arithmetic import average, average_wide, lengths, pairwise_gaps, shrink, stack
+from byzopt.rules.coordinatewise import mean_around_median
+from byzopt.rules.distances import WIDE, distance_matrix, squared_bounds
+
+# bulyan sorts n tables of n² distances, which at this size takes about a second.
+_MOST_NEIGHBOURS = 500
 
 
 class Krum(Rule):
@@ -28,6 +36,8 @@ class Krum(Rule):
         return 2 * beta + 2
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
+        if len(own) >= WIDE:
+            return _best_wide(own, received, beta, 1)[0].copy()
         best: Array = _ranked(stack(own, received), beta)[0]
         return best
 
@@ -49,16 +59,99 @@ class MultiKrum(Krum):
     )
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
+        if len(own) >= WIDE:
+            most = len(received) + 1 - beta
+            return average_wide(_best_wide(own, received, beta, min(self.keep or most, most)))
         ranked = _ranked(stack(own, received), beta)
         return average(ranked[: len(ranked) - beta][: self.keep])
 
 
+class Bulyan(Rule):
+    """Choose values by repeated Krum, then average those around their median in each coordinate.
+
+    n − 2β times over, Krum's choice is moved out of the n = m + 1 values. Among r values that are left, a
+    score counts the r − β − 2 nearest others, or one if that is less. In each coordinate, v is the mean of
+    the n − 4β chosen values that are nearest to their median. It needs 4β + 2 in-neighbours, and takes up
+    to 500. Ties are broken as in `krum` and `meamed`.
+
+    Source: El Mhamdi, Guerraoui and Rouault, "The hidden vulnerability of distributed learning in Byzantium"
+    (2018).
+    """
+
+    kind = "bulyan"
+    caveat = "the theorem does not cover bulyan, whose last step treats each coordinate alone"
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return 4 * beta + 2
+
+    def admit(self, neighbours: int, dimension: int, beta: int) -> None:
+        if neighbours > _MOST_NEIGHBOURS:
+            raise InputError(
+                f"bulyan takes at most {_MOST_NEIGHBOURS} in-neighbours, not {neighbours:,}; "
+                "use a sparser graph, or multi-krum"
+            )
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        values = stack(own, received)
+        distances = distance_matrix(values)
+        left, chosen = list(range(len(values))), []
+        while len(left) > 2 * beta:
+            # Each value is nearest to itself, and that adds nothing.
+            nearest = np.sort(distances[np.ix_(left, left)], axis=1)[:, : max(len(left) - beta - 1, 2)]
+            scores = lengths(nearest)
+            tied = [left[place] for place in (scores == scores.min()).nonzero()[0]]
+            chosen.append(min(tied, key=functools.cmp_to_key(lambda a, b: _compare(values[a], values[b]))))
+            left.remove(chosen[-1])
+        return mean_around_median(values[chosen], len(values) - 4 * beta)
+
+
 def _ranked(values: Array, beta: int) -> Array:
     """The values, from the least score to the greatest."""
-    scores: list[float] = []
-    for gaps in pairwise_gaps(values):
-        # One more than the paper's count, since each value is nearest to itself.
-        nearest = np.argsort(lengths(gaps), axis=1, kind="stable")[:, : len(values) - beta - 1]
-        near = gaps[np.arange(len(gaps))[:, None], nearest]
-        scores += lengths(near.reshape(len(gaps), -1)).tolist()
+    scores = [score for gaps in pairwise_gaps(values) for score in _scores(gaps, beta)]
     return values[sorted(range(len(values)), key=lambda row: (scores[row], values[row].tolist()))]
+
+
+def _scores(gaps: Array, beta: int) -> list[float]:
+    """The square roots of some values' scores, from their gaps to all n values, shape (some, n, d)."""
+    # One more than the paper's count, since each value is nearest to itself.
+    nearest = np.argsort(lengths(gaps), axis=1, kind="stable")[:, : gaps.shape[1] - beta - 1]
+    near = gaps[np.arange(len(gaps))[:, None], nearest]
+    scores: list[float] = lengths(near.reshape(len(gaps), -1)).tolist()
+    return scores
+
+
+def _best_wide(own: Array, received: Array, beta: int, count: int) -> list[Array]:
+    """The first `count` rows of `_ranked`, with a score worked out only where bounds leave a doubt."""
+    rows = [own, *received]
+    low, high = (
+        np.sort(bound, axis=1)[:, : len(rows) - beta - 1].sum(axis=1)
+        for bound in squared_bounds(own, received)
+    )
+    waiting = np.argsort(low, kind="stable").tolist()
+    best: list[Array] = []
+    while len(best) < count:
+        # The next run of values whose intervals overlap. All later values certainly score more.
+        group = [waiting.pop(0)]
+        while waiting and low[waiting[0]] <= high[group].max():
+            group.append(waiting.pop(0))
+        group.sort()
+        if any(_compare(rows[group[0]], rows[other]) for other in group[1:]):
+            group = _by_score(stack(own, received), group, beta)
+        best += [rows[row] for row in group]
+    return best[:count]
+
+
+def _by_score(values: Array, group: list[int], beta: int) -> list[int]:
+    """Some rows' numbers, in the order of `_ranked`."""
+    points, _ = shrink(values)
+    scores = {row: _scores((points - points[row])[None], beta)[0] for row in group}
+    by_value = sorted(group, key=functools.cmp_to_key(lambda a, b: _compare(values[a], values[b])))
+    return sorted(by_value, key=scores.__getitem__)
+
+
+def _compare(one: Array, other: Array) -> int:
+    """-1, 0 or 1, as `one` is lexicographically less than, equal to or greater than `other`."""
+    first = (one != other).argmax()
+    if one[first] == other[first]:
+        return 0
+    return -1 if one[first] < other[first] else 1

@@ -65,7 +65,7 @@ def test_beta_liars_cannot_pull_it_far(spec, seed, scale):
     for row in 1 + rng.permutation(count)[:beta]:
         values[row] = hostile(rng, dimension) if rng.random() < 0.8 else rng.choice([np.inf, np.nan])
     mixed = aggregate(spec, values[0], values[1:], beta)
-    fixed_radius = spec.get("radius", 0) if isinstance(spec, dict) else 0
+    fixed_radius = getattr(build(Rule, spec, Context(dimension=dimension)), "radius", None) or 0
     assert np.abs(mixed).max() <= 10 * scale + fixed_radius
 
 

@@ -1,4 +1,4 @@
-"""Gossip with each neighbour's pull limited."""
+"""Rules that limit how far each value can pull."""
 
 import math
 
@@ -43,3 +43,37 @@ class ClippedGossip(Rule):
         far = distances > radius
         gaps[far] = gaps[far] / distances[far, None] * radius
         return within((points[0] + average(gaps)) * unit, values)
+
+
+class CenteredClipping(Rule):
+    """Average the values after pulling each to within a radius τ of the last result.
+
+    c⁺ = c + Σ min(1, τ / ‖x_j − c‖) (x_j − c) / n, over the n = m + 1 values, the agent's own included.
+    v is c after `iterations` such steps. c is kept from one tick to the next. It starts at the agent's own
+    value, and does so again when the agent restarts. Each liar can move v by τ / n a step, whatever β is.
+
+    Source: Karimireddy, He and Jaggi, "Learning from history for Byzantine robust optimization" (2021).
+    There the values are gradients, and c starts at zero.
+    """
+
+    kind = "centered-clipping"
+    caveat = "the theorem does not cover centered-clipping, in which every lie keeps some pull"
+    remembers = True
+    radius: float = param(1.0, doc="τ, in the units of the state.", gt=0)
+    iterations: int = param(1, doc="How many steps to take each tick.", ge=1, le=1000)
+
+    _centre: Array | None = None
+
+    @np.errstate(over="ignore")
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        centre = own if self._centre is None else self._centre
+        for _ in range(self.iterations):
+            values = np.concatenate(([centre, own], received))
+            points, unit = shrink(values)
+            gaps = points[1:] - points[0]
+            distances = lengths(gaps)
+            far = distances > self.radius / unit
+            gaps[far] = gaps[far] / distances[far, None] * (self.radius / unit)
+            centre = within((points[0] + average(gaps)) * unit, values)
+        self._centre = centre
+        return centre.copy()

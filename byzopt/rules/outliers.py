@@ -1,0 +1,116 @@
+"""Rules that discard β whole values and average the rest."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
+from byzopt.rules import Rule
+from byzopt.rules.arithmetic import average, lengths, shrink, stack
+from byzopt.rules.distances import distance_matrix
+
+# mda looks at 2^(β+1) tables of n² distances. This many entries take about a second, if each table is charged
+# _OVERHEAD more. It is a formula, so that a scenario is admitted on every machine or on none.
+_MOST_ENTRIES = 2 * 10**8
+_OVERHEAD = 3000
+
+
+class IOS(Rule):
+    """The iterative outlier scissor: β times over, discard the value farthest from the mean.
+
+    The mean is that of `own` and the values still kept, and is taken afresh each time. `own` is never
+    discarded. v is the mean of what is left. It needs 2β in-neighbours, so that the liars are a minority.
+
+    Source: Wu, Chen and Ling, "Byzantine-resilient decentralized stochastic optimization with robust
+    aggregation rules" (2023). The weights here are equal: Metropolis weights would need the neighbours'
+    degrees. Of values equally far, the first in the graph's order goes.
+    """
+
+    kind = "ios"
+    caveat = "the theorem does not cover ios, which can keep a lie from outside the honest hull"
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return max(2 * beta, 1)
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        kept = stack(own, received)
+        for _ in range(beta):
+            points, _unit = shrink(kept)
+            # Scaling the gaps by the count avoids a division, whose rounding would break ties.
+            gaps = points - points[0]
+            farthest = lengths(len(gaps) * gaps[1:] - gaps.sum(axis=0)).argmax()
+            kept = np.delete(kept, 1 + farthest, axis=0)
+        return average(kept)
+
+
+class MoNNA(Rule):
+    """The mean of the n − β values nearest to the agent's own, of n = m + 1.
+
+    The agent's own is one of them. Of values equally near, the first in the graph's order is taken. It needs
+    2β in-neighbours, so that the liars are a minority.
+
+    Source: the nearest-neighbour averaging of Farhadkhani, Guerraoui, Gupta, Hoang, Pinot and Stephan,
+    "Robust collaborative learning with linear gradient overhead" (2023). Their method also has momentum,
+    which here is a setting of the algorithm.
+    """
+
+    kind = "monna"
+    caveat = "the theorem does not cover monna, which can average in a lie from outside the honest hull"
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return max(2 * beta, 1)
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        values = stack(own, received)
+        points, _ = shrink(values)
+        nearest = np.argsort(lengths(points - points[0]), kind="stable")[: len(values) - beta]
+        return average(values[np.sort(nearest)])
+
+
+class MDA(Rule):
+    """Minimum-diameter averaging: the mean of the n − β values with the least diameter, of n = m + 1.
+
+    Several subsets often share the least diameter. The one that keeps the earliest values is taken, with the
+    agent's own first and the rest in the graph's order. It needs 2β in-neighbours, so that the liars are a
+    minority. The search is exact and its time doubles with each liar, so β can be at most 14, and less with
+    over 54 in-neighbours.
+
+    Source: El Mhamdi, Guerraoui and Rouault, "The hidden vulnerability of distributed learning in Byzantium"
+    (2018), where it is called Brute.
+    """
+
+    kind = "mda"
+    caveat = "the theorem does not cover mda, which can average in a lie from outside the honest hull"
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return max(2 * beta, 1)
+
+    def admit(self, neighbours: int, dimension: int, beta: int) -> None:
+        most = (_MOST_ENTRIES // ((neighbours + 1) ** 2 + _OVERHEAD)).bit_length() - 2
+        if beta > max(most, 0):
+            raise InputError(
+                f"mda takes β of at most {max(most, 0)} with {neighbours:,} in-neighbours, not {beta}; "
+                "monna and ios have no such limit"
+            )
+
+    def mix(self, own: Array, received: Array, beta: int) -> Array:
+        values = stack(own, received)
+        if not beta:
+            return average(values)
+        _, kept = min(_subsets(distance_matrix(values), list(range(len(values))), beta))
+        return average(values[kept])
+
+
+def _subsets(distances: Array, kept: list[int], spare: int) -> Iterator[tuple[float, list[int]]]:
+    """Ways to discard `spare` more of `kept`, each with a bound on its diameter that is exact for the best.
+
+    The diameter falls only if one end of the longest pair goes. If it need not fall, the last values go.
+    """
+    ends = divmod(int(distances.argmax()), len(distances))
+    yield float(distances[ends]), kept[: len(kept) - spare]
+    if spare and distances[ends] > 0:
+        for end in ends:
+            rest = distances.copy()
+            rest[end] = rest[:, end] = 0.0
+            yield from _subsets(rest, [row for row in kept if row != end], spare - 1)
