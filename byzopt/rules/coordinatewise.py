@@ -3,7 +3,7 @@
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.rules import Rule
+from byzopt.rules import Kernel, Rule, compiled
 from byzopt.rules.arithmetic import average, shrink, stack, within
 
 _LEAVES_HULL = "treats each coordinate alone, so above one dimension it can leave the honest hull"
@@ -28,6 +28,9 @@ class TrimmedMean(Rule):
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         return average(stack(own, np.sort(received, axis=0)[beta : len(received) - beta]))
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta)
 
 
 class TrimmedMeanAll(Rule):
@@ -77,6 +80,9 @@ class WMSR(Rule):
         mean = own / count + (np.where(dropped, 0.0, ordered) / count).sum(axis=0)
         return within(mean, stack(own, np.where(dropped, own, ordered)))
 
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta)
+
 
 class Median(Rule):
     """The coordinate-wise median of the agent's own value and all that it received.
@@ -96,6 +102,9 @@ class Median(Rule):
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         return coordinate_median(stack(own, received))
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta)
 
 
 class MeaMed(Rule):
