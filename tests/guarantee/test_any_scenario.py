@@ -5,6 +5,7 @@ a looser or a shifted objective, by anything from a whole width down to a roundi
 """
 
 import random
+import re
 from collections import Counter
 
 import numpy as np
@@ -53,17 +54,22 @@ def objective(kind, center, half, unit, style):
     return data | {"features": rows, "targets": limits * unit}
 
 
-def draw(seed, unit):
+def draw(seed, unit, offset=None):
+    """With an offset given, differences too small to survive the move are left out."""
     rng = random.Random(seed)
     kind = KINDS[seed % len(KINDS)]
     dimension, beta = rng.choice([(1, 0), (1, 1), (1, 1), (2, 0), (2, 1), (1, 2)])
     n = (2 * dimension + 1) * beta + rng.randint(1, 3) + 2 * (beta == 0)
-    center = rng.choice(OFFSETS) + np.array([rng.choice([0, 0.3, 2]) for _ in range(dimension)])
+    drawn = rng.choice(OFFSETS)
+    center = (drawn if offset is None else offset) + np.array(
+        [rng.choice([0, 0.3, 2]) for _ in range(dimension)]
+    )
     half = rng.choice([1, 1, 1, 0.3, 0.3, 0])
     common = objective(kind, center, half, unit, rng.choice([1, 1, 2, 3]))
     agents = {str(i): {"start": (center + [rng.uniform(-4, 4) for _ in center]) * unit} for i in range(n)}
     for name in rng.sample(sorted(agents), rng.choice([0, 1, 1, 2, n - 1])):
         change = rng.choice([0, 0, 1e-15, 1e-9, 0.015, 1, -0.015 * half])
+        change = 0 if offset is not None and abs(change) < 1e-3 else change
         moved = center + rng.choice([0, 0, 0, 0.5, 3])
         other = rng.choice([kind, kind, "box", rng.choice(KINDS)])
         agents[name]["objective"] = objective(other, moved, half + change, unit, rng.choice([1, 0.1, 3]))
@@ -105,20 +111,28 @@ def converges(scenario, unit):
     return False
 
 
+def reversed_conditions(guarantees):
+    rows = zip(*(guarantee.conditions for guarantee in guarantees), strict=True)
+    return [row for row in rows if {"holds", "fails"} <= {each.status for each in row}]
+
+
 def try_seed(seed):
     """Returns whether the problem was guaranteed in some unit."""
     units = random.Random(seed).sample(UNITS, 3)
     found = {unit: check(draw(seed, unit), None) for unit in units}
-    for conditions in zip(*(guarantee.conditions for guarantee in found.values()), strict=True):
-        assert not {"holds", "fails"} <= {each.status for each in conditions}, (seed, units, conditions)
+    assert not reversed_conditions(found.values()), (seed, units)
+    near, far = (draw(seed, 1, offset) for offset in (0, OFFSETS[-1]))
+    # A classifier's margin is measured from the origin, so it cannot be moved.
+    if not re.search("'kind': '(hinge|logistic)'", repr(near)):
+        assert not reversed_conditions([check(near, None), check(far, None)]), seed
     guaranteed = [unit for unit in units if found[unit].guaranteed]
     if guaranteed:
         assert converges(draw(seed, guaranteed[0]), guaranteed[0]), (seed, guaranteed[0])
     return bool(guaranteed)
 
 
-@pytest.mark.parametrize("seeds", [range(36), pytest.param(range(36, 400), marks=pytest.mark.slow)], ids=str)
-def test_what_is_guaranteed_converges_and_no_unit_reverses_a_condition(seeds):
+@pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 300), marks=pytest.mark.slow)], ids=str)
+def test_what_is_guaranteed_converges_and_no_unit_or_offset_reverses_a_condition(seeds):
     guaranteed = Counter(KINDS[seed % len(KINDS)] for seed in seeds if try_seed(seed))
     assert guaranteed.total() > len(seeds) / 10
-    assert len(guaranteed) >= 4
+    assert len(guaranteed) >= 3

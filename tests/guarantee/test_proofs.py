@@ -42,6 +42,7 @@ KINDS = ["box", "ball", "polytope", "max-affine", "epsilon-insensitive", "absolu
 
 def test_a_sum_of_zero_is_no_shared_minimiser():
     assert unmet(case("max-affine")) == {"redundancy": "fails"}
+    assert check(case("max-affine")).redundancy == 0
 
 
 def test_a_shared_minimiser_need_not_have_the_value_zero():

@@ -41,6 +41,8 @@ class Proof:
     exactly: ExactSet | BoxRegion | None = None
     # Where `shared` and not a box: the minimisers of each different objective.
     own_sets: Sequence[ExactSet] | None = None
+    # Which of the different objectives slopes across X*'s interior, if one is known to.
+    sloping: int | None = None
 
 
 def prove(counted: Counted, region: Region, point: Array) -> Proof:
@@ -102,10 +104,13 @@ def _from_pieces(counted: Counted, region: Region, dimension: int) -> Proof | No
         interior = False if common.is_flat() else None
     # Sides that are parallel but for rounding do meet, very far away. The region takes them as parallel.
     bounded = region.bounded if common.is_bounded() == region.bounded else None
-    if not any(slope for piece in pieces for slope in piece.slope.values()):
+    sloping = next((place for place, piece in enumerate(pieces) if any(piece.slope.values())), None)
+    if sloping is None:
         return Proof(interior, bounded, True, common, [piece.cell for piece in pieces])
-    # An objective that slopes across an interior is not least on it.
-    return Proof(interior, bounded, False if interior else None, common)
+    if interior:
+        # An objective that slopes across an interior is not least on it.
+        return Proof(interior, bounded, False, common, sloping=sloping)
+    return Proof(interior, bounded, None, common)
 
 
 def _is_clearly_flat(objectives: list[Objective], region: Region, point: Array) -> bool:

@@ -97,6 +97,9 @@ class _Agents:
         proof = whole.proof
         if proof.shared and isinstance(proof.exactly, BoxRegion):
             return self._of_boxes(whole, proof.exactly)
+        if proof.sloping is not None:
+            # Without that agent, the sum of the others slopes across X*.
+            return self._limited(self.groups[proof.sloping][:1])
         if proof.own_sets:
             return self._of_sets(whole, proof.own_sets)
         return _unknown(0, "X* is not known") if whole.width is None else self._by_trial(whole, 0)

@@ -6,6 +6,8 @@ from typing import Any
 
 import networkx as nx
 
+from byzopt.core.text import printable_line
+
 
 @dataclass(frozen=True)
 class Witness:
@@ -57,6 +59,6 @@ def is_closed(graph: nx.Graph, group: Collection[Hashable], removed: Collection[
 
 def list_nodes(nodes: Collection[Hashable], most: int = 8) -> str:
     """A set of nodes for people to read, cut short if it is long."""
-    names = [str(node) for node in nodes]
+    names = [printable_line(node) for node in nodes]
     more = f", … ({len(names):,} nodes)" if len(names) > most else ""
     return "{" + ", ".join(names[:most]) + more + "}"
