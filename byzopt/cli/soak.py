@@ -1,7 +1,6 @@
 """`byzopt soak`."""
 
 import contextlib
-import shlex
 import sys
 import time
 from collections import Counter
@@ -11,6 +10,7 @@ import click
 
 from byzopt.audit.soak import soak, trial_folder
 from byzopt.cli.output import emit, json_option, note, say
+from byzopt.core.shell import command_line
 from byzopt.runs.folder import fresh_name
 
 _COUNT = click.IntRange(0, 10**6)
@@ -76,4 +76,4 @@ def _failure(engine: str, seed: int, cause: str, kept: Path) -> list[str]:
     only = "--inline 1 --process 0" if engine == "inline" else "--inline 0 --process 1"
     again = f"byzopt soak --seed {seed} {only}"
     lines = f"Seed {seed} failed ({engine}): {cause}".split("\n")
-    return [*lines, f"  Kept in {shlex.quote(str(kept))}. Again: {again}"]
+    return [*lines, f"  Kept in {command_line(kept)}. Again: {again}"]

@@ -1,7 +1,6 @@
 """Compute a run again from its folder, and compare."""
 
 import os
-import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from byzopt.coordinator.engines.inline import InlineEngine
 from byzopt.coordinator.stepper import Stepper
 from byzopt.coordinator.wrong_results import known_mistake, may_be_wrong, unreadable_data
 from byzopt.core.errors import InputError
+from byzopt.core.shell import command_line
 from byzopt.node.links import Network
 from byzopt.runs.checks.comparison import Difference, compare
 from byzopt.runs.checks.integrity import Mishaps, require_same_settings, require_whole
@@ -61,7 +61,7 @@ def scenario_to_resume(history: History, allow_plugins: bool) -> Scenario:
 
 def run_again(folder: Path) -> str:
     """The remedy for a wrong result."""
-    return f"Run it anew: byzopt run {shlex.quote(str(folder / SCENARIO))}"
+    return f"Run it anew: {command_line('byzopt', 'run', folder / SCENARIO)}"
 
 
 def _stored_scenario(history: History, allow_plugins: bool) -> Scenario:

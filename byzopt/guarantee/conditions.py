@@ -5,11 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from byzopt.algorithms.steps import Horizon, Power
 from byzopt.core import catalog
 from byzopt.core.errors import InputError
 from byzopt.objectives import Objective
-from byzopt.optimum import Optimum
 from byzopt.rules import Rule
 from byzopt.rules.hull import Hull
 from byzopt.scenario.schema import Scenario
@@ -67,38 +65,6 @@ def rule_condition(scenario: Scenario) -> Condition:
         caveat = rule.caveat if rule.caveat.startswith("the ") else f"the rule {rule.caveat}"
         return Condition("rule", "fails", f"T{caveat[1:]}.", remedy)
     return Condition("rule", "unknown", f"Nothing is known of the plug-in {type(rule).__name__}.", remedy)
-
-
-def step_condition(scenario: Scenario, optimum: Optimum | None) -> Condition:
-    """The steps must shrink at the right rate. The theorem is about real numbers, so they must also count."""
-    step = scenario.step
-    name, remedy = "step size", "Use the step power, with 0.5 < power ≤ 1."
-    if not catalog.is_built_in(type(step)):
-        return Condition(name, "unknown", f"Nothing is known of the plug-in {type(step).__name__}.", remedy)
-    if isinstance(step, Horizon):
-        finding = "The step is constant within a run. It suits the rate theorem, not the main one."
-        return Condition(name, "fails", finding, remedy)
-    if not isinstance(step, Power):
-        return Condition(name, "fails", f"The step is {step.kind}, so Σα² is infinite.", remedy)
-    opening = f"With power {step.power},"
-    if step.power <= 0.5:
-        return Condition(name, "fails", f"{opening} Σα² is infinite, so agents need not settle.", remedy)
-    if step.power > 1:
-        return Condition(name, "fails", f"{opening} Σα is finite, so agents can stop short of X*.", remedy)
-    least_scale = _least_scale(scenario)
-    starts = map(scenario.start, scenario.graph)
-    if step.scale <= least_scale and optimum and optimum.distances(list(starts)).any():
-        finding = "The steps are so small beside the states that every one is lost in rounding."
-        return Condition(name, "unknown", finding, f"Raise the step's scale far above {least_scale:.2g}.")
-    return Condition(name, "holds", f"{opening} Σα is infinite and Σα² is finite.")
-
-
-def _least_scale(scenario: Scenario) -> float:
-    """The largest step that is rounded away in the largest coordinate of every honest start."""
-    distinct = {id(each): each for each in scenario.objectives.values() if catalog.is_built_in(type(each))}
-    steepest = max((each.bound() or 0.0 for each in distinct.values()), default=0.0)
-    sizes = (float(abs(scenario.start(name)).max()) for name in scenario.graph if name not in scenario.liars)
-    return math.ulp(min(sizes, default=0.0)) / 2 / steepest if steepest else 0.0
 
 
 def subgradient_condition(objectives: Mapping[str, Objective]) -> Condition:

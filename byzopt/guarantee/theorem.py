@@ -2,7 +2,7 @@
 
 import os
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ from byzopt.guarantee.conditions import (
     Condition,
     covers,
     rule_condition,
-    step_condition,
     subgradient_condition,
 )
 from byzopt.guarantee.connectivity import Connectivity
@@ -19,6 +18,7 @@ from byzopt.guarantee.constants import Constants, constants
 from byzopt.guarantee.liars import liars_of, most_heard, neighbourhood_condition, silence_conditions
 from byzopt.guarantee.lockstep import network_condition
 from byzopt.guarantee.objectives import redundancy_condition, survey
+from byzopt.guarantee.step_size import out_of_reach, step_condition
 from byzopt.rules.hull import Hull
 from byzopt.scenario.schema import Scenario, load_scenario
 from byzopt.scenario.tables import Source
@@ -49,6 +49,8 @@ class Guarantee:
     constants: Constants | None
     # Agents that are honest at the last tick, but not covered: they lie or crash in a longer run.
     left_out: tuple[str, ...] = ()
+    # Why no run can get as far as the limit that the theorem promises, if that is proven.
+    caveat: str = ""
 
     @property
     def guaranteed(self) -> bool:
@@ -75,8 +77,8 @@ class Guarantee:
         """One line."""
         if self.guaranteed:
             promise = "Guaranteed: given enough ticks, the honest agents converge to one optimal point."
-            late = f" That leaves out {list_nodes(self.left_out)}, whose faults begin after the last tick."
-            return promise + late if self.left_out else promise
+            late = f"That leaves out {list_nodes(self.left_out)}, whose faults begin after the last tick."
+            return " ".join(filter(None, [promise, late if self.left_out else "", self.caveat]))
         parts = [
             f"{word}: {', '.join(names)}."
             for status, word in (("fails", "Fails"), ("unknown", "Unknown"))
@@ -146,8 +148,10 @@ def check_loaded(scenario: Scenario, time_limit: float | None, file: Path | None
         network_condition(scenario, liars.lasting),
     )
     rates = _constants(scenario, graph) if graph.kappa_bounds else None
-    witness = graph.answer.witness
-    return Guarantee(conditions, graph.kappa_bounds, found.redundancy.k, witness, rates, tuple(liars.late))
+    guarantee = Guarantee(
+        conditions, graph.kappa_bounds, found.redundancy.k, graph.answer.witness, rates, tuple(liars.late)
+    )
+    return replace(guarantee, caveat=out_of_reach(scenario, found.optimum)) if guarantee else guarantee
 
 
 def _constants(scenario: Scenario, graph: Connectivity) -> Constants | None:

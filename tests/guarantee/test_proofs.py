@@ -130,6 +130,27 @@ def test_steps_that_are_all_lost_in_rounding_guarantee_nothing():
     assert (byzopt.run(scenario, engine="inline").states == 1e18).all()
 
 
+def test_nor_do_steps_that_are_lost_on_the_way():
+    assert unmet(FOUR | {"objective": interval("box", 1e17, 2e17)}) == {"step size": "unknown"}
+    assert unmet(FOUR | {"objective": interval("box", 3, 2e17)}) == {}
+
+
+def test_nor_do_steps_that_overflow():
+    steep = {"kind": "epsilon-insensitive", "features": [[1e50]], "targets": [0], "split": "copy"}
+    scenario = FOUR | {"objective": steep | {"epsilon": 1e50}, "step": {"scale": 1e300}}
+    assert unmet(scenario) == {"step size": "unknown"}
+    assert not byzopt.run(scenario, engine="inline").summary()["converged"]
+
+
+@pytest.mark.parametrize(("lower", "too_far"), [(21, False), (23, True)])
+def test_a_guarantee_says_so_if_no_run_is_long_enough(lower, too_far):
+    """The harmonic steps of 10⁹ ticks add up to 21.3."""
+    scenario = FOUR | {"objective": interval("box", lower, 30), "step": {"power": 1}, "spread": 0}
+    guarantee = check(scenario)
+    assert guarantee.guaranteed
+    assert ("no run is long enough" in guarantee.verdict) == too_far
+
+
 def test_delays_that_add_up_to_the_deadline_only_within_rounding_may_miss_it():
     def delays(*times):
         return unmet(FOUR | {"fault": [{"kind": "delay", "ms": ms} for ms in times]})
