@@ -31,7 +31,12 @@ _BASES: dict[str, type[Kind]] = {"rule": Rule, "attack": Attack, "objective": Ob
 
 
 def main(sockets: str, folder: str) -> None:
-    fork_server = _ForkServer(Path(sockets), Path(folder))
+    """Be the fork server of a local run."""
+    run(ForkServer(Path(sockets), Path(folder)))
+
+
+def run(fork_server: "ForkServer") -> NoReturn:
+    """Serve requests until told to end or orphaned, then end every child."""
     signal.signal(signal.SIGTERM, lambda *_: setattr(fork_server, "closing", True))
     try:
         with contextlib.suppress(BrokenPipeError):
@@ -41,7 +46,9 @@ def main(sockets: str, folder: str) -> None:
     os._exit(0)
 
 
-class _ForkServer:
+class ForkServer:
+    """Each request names a method, and gives its arguments."""
+
     def __init__(self, sockets: Path, folder: Path) -> None:
         self.sockets = sockets
         self.folder = folder
@@ -86,7 +93,12 @@ class _ForkServer:
         gc.freeze()
         self.tell(warm=True)
 
-    def spawn(self, identity: str, log: str) -> None:
+    def transport(self, identity: bytes) -> Transport:
+        """How a child reaches the others. It is called in the child."""
+        return Transport(identity, self.sockets, self.folder)
+
+    def spawn(self, identity: str, log: str | None) -> None:
+        """Fork an agent's process. With no `log`, it prints to this one's standard error."""
         try:
             pid = os.fork()
         except OSError as error:
@@ -97,15 +109,16 @@ class _ForkServer:
         self.children[pid] = identity
         self.tell(born=identity, pid=pid)
 
-    def become_node(self, identity: bytes, log: str) -> NoReturn:
+    def become_node(self, identity: bytes, log: str | None) -> NoReturn:
         try:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             die_with_parent()
             os.close(self.notices)
             os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-            os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666), 1)
-            os.dup2(1, 2)
-            serve(Transport(identity, self.sockets, self.folder))
+            if log is not None:
+                os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666), 1)
+                os.dup2(1, 2)
+            serve(self.transport(identity))
             os._exit(0)
         except BaseException:
             traceback.print_exc()

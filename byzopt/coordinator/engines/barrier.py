@@ -2,6 +2,9 @@
 
 An agent is lost if its process dies, if it sends something that is not an answer, or if the watchdog
 (`watchdog.py`) finds it hung. So every wait ends.
+
+An agent has a connection of its own, or shares that of its host's *relay*, which takes orders and gives
+answers in batches (`batches.py`). A relay is heard only for the agents that were started behind it.
 """
 
 import time
@@ -12,7 +15,9 @@ from typing import Generic, NamedTuple, TypeVar
 import msgspec
 import zmq
 
+from byzopt.coordinator.engines import batches
 from byzopt.coordinator.engines.base import Lost
+from byzopt.coordinator.engines.batches import Delivery
 from byzopt.coordinator.engines.launcher import Launcher
 from byzopt.coordinator.engines.watchdog import Watchdog
 from byzopt.node import protocol
@@ -25,8 +30,8 @@ A = TypeVar("A")
 # Seconds between looks at the watchdog and the launcher while answers are outstanding.
 CHECK_SECONDS = 0.05
 _SNDMORE = int(zmq.SNDMORE)
-# The number of a sender that is no known agent.
-_NOBODY = -1
+# Hostile bytes may raise any of these.
+_UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
 
 
 @dataclass
@@ -38,6 +43,8 @@ class NodeProcess:
     name: str
     epoch: int
     liar: bool
+    # The secret identity of the relay that it speaks through. Empty if it has its own connection.
+    relay: bytes = b""
     # Where it publishes, and its pid, as it said in its `Hello`.
     address: str = ""
     pid: int | None = None
@@ -52,15 +59,37 @@ class Answers(NamedTuple, Generic[A]):
     lost: Lost
 
 
+class Audience(NamedTuple):
+    """The identities of some processes, sorted by how they are reached."""
+
+    direct: list[bytes]
+    by_relay: dict[bytes, list[bytes]]
+
+    @classmethod
+    def of(cls, processes: Iterable[NodeProcess]) -> "Audience":
+        """The audience that holds these processes."""
+        by_relay: dict[bytes, list[bytes]] = {}
+        for process in processes:
+            by_relay.setdefault(process.relay, []).append(process.identity)
+        return cls(by_relay.pop(b"", []), by_relay)
+
+
 class Barrier:
-    """Sends orders to the nodes' processes, and waits for their answers."""
+    """Sends orders to the nodes' processes, and waits for their answers.
+
+    Orders for agents behind a relay leave together, when `wait` is next called.
+    """
 
     def __init__(self, router: Socket, launcher: Launcher) -> None:
         """Receiving on `router` must give up after `CHECK_SECONDS`."""
         self.router = router
         self.processes: dict[int, NodeProcess] = {}
         self._launcher = launcher
-        self._numbers: dict[bytes, int] = {}
+        # For each relay, the numbers of the processes behind it, by identity. The key b"" has the others.
+        self._numbers: dict[bytes, dict[bytes, int]] = {b"": {}}
+        self._unsent: dict[bytes, list[Delivery]] = {}
+        # The liars and the others, kept until a process comes or goes.
+        self._audiences: dict[bool, Audience] = {}
         # Known to be lost. Each is reported when it is next waited for.
         self._dead: Lost = {}
 
@@ -68,27 +97,39 @@ class Barrier:
         """Know a node by a new process."""
         assert number not in self.processes, "a node has one process"
         self.processes[number] = process
-        self._numbers[process.identity] = number
+        self._numbers.setdefault(process.relay, {})[process.identity] = number
+        self._audiences.clear()
 
     def kill(self, number: int) -> None:
         """End a node's process, and ignore whatever it still sends."""
-        identity = self.processes.pop(number).identity
-        del self._numbers[identity]
+        process = self.processes.pop(number)
+        del self._numbers[process.relay][process.identity]
+        if process.relay and not self._numbers[process.relay]:
+            del self._numbers[process.relay]
+        self._audiences.clear()
         self._dead.pop(number, None)
-        self._launcher.kill(identity)
+        self._launcher.kill(process.identity)
+
+    def audience(self, *, liars: bool) -> Audience:
+        """All the liars, or all the others."""
+        if liars not in self._audiences:
+            self._audiences[liars] = Audience.of(p for p in self.processes.values() if p.liar == liars)
+        return self._audiences[liars]
 
     def send(self, number: int, order: Order) -> None:
         """Send one node an order."""
-        self.router.send_multipart((self.processes[number].identity, protocol.encode(order)))
+        self.broadcast(Audience.of([self.processes[number]]), order)
 
-    def broadcast(self, processes: list[NodeProcess], order: Order) -> None:
+    def broadcast(self, audience: Audience, order: Order) -> None:
         """Send many nodes the same order, encoded once."""
         send = self.router.send
         body = protocol.encode(order)
-        for process in processes:
+        for identity in audience.direct:
             # `send_multipart` checks each frame, which shows in the tick rate.
-            send(process.identity, _SNDMORE)
+            send(identity, _SNDMORE)
             send(body)
+        for relay, identities in audience.by_relay.items():
+            self._unsent.setdefault(relay, []).append(Delivery(body, batches.is_answered(order), identities))
 
     def wait(
         self,
@@ -110,15 +151,37 @@ class Barrier:
         lost: Lost = {}
         watchdog = Watchdog(timeout, timeout + slack, self._busy)
         checked = time.monotonic()
+
+        def give_up(number: int) -> None:
+            lost[number] = self._dead[number]
+            awaited.remove(number)
+            self.kill(number)
+            watchdog.answered()
+
+        for number in awaited & self._dead.keys():
+            give_up(number)
         while awaited:
-            number, answer = self._receive()
-            if number in awaited:
+            self._flush()
+            before = len(awaited)
+            for number, body in self._receive():
+                if number not in awaited:
+                    continue
+                try:
+                    answer = protocol.ANSWERS.decode(body)
+                except _UNREADABLE:
+                    answer = None
                 if isinstance(answer, kind) and (accept is None or accept(number, answer)):
                     given[number] = answer
                     awaited.remove(number)
-                    watchdog.answered()
-                    continue
-                self._take_other(number, answer, tick, watchdog)
+                else:
+                    self._take_other(number, answer, tick, watchdog)
+                    if number in self._dead:
+                        # At once, so that nothing later in the same batch passes for its answer.
+                        give_up(number)
+            if len(awaited) < before:
+                watchdog.answered()
+                if not awaited:
+                    break
             now = time.monotonic()
             if now - checked >= CHECK_SECONDS:
                 self._note_deaths()
@@ -128,24 +191,34 @@ class Barrier:
                 for number, peers in decision.skips.items():
                     self.send(number, protocol.Skip(peers))
                 checked = now
-            for number in awaited & self._dead.keys():
-                lost[number] = self._dead[number]
-                awaited.remove(number)
-                self.kill(number)
-                watchdog.answered()
+                for number in awaited & self._dead.keys():
+                    give_up(number)
+        self._flush()
         return Answers(given, lost)
 
-    def _receive(self) -> tuple[int, object]:
-        """Who sent the next message, as the socket's identity alone shows, and the message if it decodes."""
+    def _flush(self) -> None:
+        """Send each relay the orders that have gathered for it."""
+        while self._unsent:
+            relay, deliveries = self._unsent.popitem()
+            self.router.send(relay, _SNDMORE)
+            self.router.send(msgspec.msgpack.encode(batches.Orders(deliveries)))
+
+    def _receive(self) -> list[tuple[int, bytes]]:
+        """The next message or batch of them, each with its sender, as secret identities alone show."""
         try:
-            identity, *frames = self.router.recv_multipart()
+            sender, body, *_ = self.router.recv_multipart()
         except zmq.Again:
-            return _NOBODY, None
-        number = self._numbers.get(identity, _NOBODY)
+            return []
+        if (number := self._numbers[b""].get(sender)) is not None:
+            return [(number, body)]
+        if not (behind := self._numbers.get(sender)):
+            return []
         try:
-            return number, protocol.ANSWERS.decode(frames[0])
-        except (msgspec.DecodeError, ValueError, RecursionError):
-            return number, None
+            messages = batches.ANSWERS.decode(body).messages
+        except _UNREADABLE:
+            # The host speaks for all its agents, so each of them has said something that is no answer.
+            return [(number, b"") for number in behind.values()]
+        return [(behind[identity], message) for identity, message in messages if identity in behind]
 
     def _take_other(self, number: int, message: object, tick: int, watchdog: Watchdog) -> None:
         """Deal with a message that is not the answer awaited."""
@@ -160,8 +233,9 @@ class Barrier:
 
     def _note_deaths(self) -> None:
         for identity, cause in self._launcher.deaths().items():
-            if identity in self._numbers:
-                self._dead[self._numbers[identity]] = cause
+            for behind in self._numbers.values():
+                if identity in behind:
+                    self._dead[behind[identity]] = cause
 
     def _busy(self, number: int) -> float | None:
         return self._launcher.busy(self.processes[number].identity)

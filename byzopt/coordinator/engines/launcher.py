@@ -15,6 +15,10 @@ class Launcher:
         """Get a new process for each of these nodes. Each will say `Hello`."""
         raise NotImplementedError
 
+    def relay(self, identity: bytes) -> bytes:
+        """The secret identity of the relay that a new process speaks through. Empty if it has none."""
+        return b""
+
     def kill(self, identity: bytes) -> None:
         """End a process, even one that is stopped or hung."""
         raise NotImplementedError

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import msgspec
 import zmq
 
-from byzopt.coordinator.engines import reports
-from byzopt.coordinator.engines.barrier import CHECK_SECONDS, Barrier, NodeProcess
+from byzopt.coordinator.engines import batches, reports
+from byzopt.coordinator.engines.barrier import CHECK_SECONDS, Audience, Barrier, NodeProcess
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.coordinator.engines.launcher import Launcher
 from byzopt.node import protocol, wire
@@ -49,7 +49,7 @@ class ProcessEngine(Engine):
         router.rcvtimeo = int(1000 * CHECK_SECONDS)
         # Nodes speak only when spoken to, so a long queue is a flood.
         router.rcvhwm = 16
-        router.maxmsgsize = min(2**30, 2**20 + 16_384 * dimension)
+        router.maxmsgsize = batches.longest_answer(dimension)
         launcher.listen(router)
         self._barrier = Barrier(router, launcher)
         self._processes = self._barrier.processes
@@ -69,16 +69,16 @@ class ProcessEngine(Engine):
 
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
         barrier = self._barrier
-        processes = self._processes.values()
         # Liars first, since the others wait for them.
-        if liars := [process for process in processes if process.liar]:
+        liars = barrier.audience(liars=True)
+        if liars.direct or liars.by_relay:
             barrier.broadcast(liars, Go(tick, b"".join(states)))
-        barrier.broadcast([process for process in processes if not process.liar], Go(tick))
+        barrier.broadcast(barrier.audience(liars=False), Go(tick))
         accept = functools.partial(self._accept_report, tick)
         return barrier.wait(Report, self._processes, tick, self._timeout, accept=accept)
 
     def ping_all(self, tick: int) -> Lost:
-        self._barrier.broadcast(list(self._processes.values()), protocol.Ping())
+        self._barrier.broadcast(Audience.of(self._processes.values()), protocol.Ping())
         return self._barrier.wait(protocol.Pong, self._processes, tick, self._timeout).lost
 
     def pid(self, number: int) -> int | None:
@@ -99,7 +99,9 @@ class ProcessEngine(Engine):
             return {}
         for number, identity in zip(new, self.launcher.start(cluster, new), strict=True):
             member = members[number]
-            self._barrier.add(number, NodeProcess(identity, member.name, member.epoch, bool(member.attack)))
+            relay = self.launcher.relay(identity)
+            process = NodeProcess(identity, member.name, member.epoch, bool(member.attack), relay)
+            self._barrier.add(number, process)
         hellos = self._barrier.wait(Hello, new, tick, self._timeout, accept=_accept_hello)
         for number, hello in hellos.given.items():
             process = self._processes[number]
