@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from byzopt.algorithms.steps import Step as Step
     from byzopt.attacks import Attack as Attack
     from byzopt.attacks import View as View
     from byzopt.audit.verifying import verify as verify
@@ -23,13 +24,19 @@ if TYPE_CHECKING:
     from byzopt.core.errors import ByzoptError as ByzoptError
     from byzopt.core.errors import InputError as InputError
     from byzopt.core.errors import RunError as RunError
+    from byzopt.core.kinds import Node as Node
     from byzopt.core.kinds import param as param
+    from byzopt.faults import Fault as Fault
+    from byzopt.faults.links import LinkFault as LinkFault
+    from byzopt.faults.links import Message as Message
+    from byzopt.faults.plans import FaultPlan as FaultPlan
     from byzopt.guarantee import check as check
     from byzopt.objectives import Objective as Objective
     from byzopt.rules import Rule as Rule
     from byzopt.rules.mixing import aggregate as aggregate
     from byzopt.runs.results import Run as Run
     from byzopt.sweeps.api import sweep as sweep
+    from byzopt.topologies.generators import Topology as Topology
     from byzopt.topologies.io import read_graph as read_graph
     from byzopt.topologies.resilience import resilience as resilience
     from byzopt.view import report as report
@@ -54,6 +61,13 @@ _HOMES = {
     "Attack": "attacks",
     "View": "attacks",
     "Objective": "objectives",
+    "Fault": "faults",
+    "LinkFault": "faults.links",
+    "Message": "faults.links",
+    "FaultPlan": "faults.plans",
+    "Step": "algorithms.steps",
+    "Topology": "topologies.generators",
+    "Node": "core.kinds",
     "param": "core.kinds",
     "Vector": "core.arrays",
     "ByzoptError": "core.errors",

@@ -13,7 +13,7 @@ from byzopt.cli.output import emit, json_option, say, warn
 from byzopt.coordinator.control.client import Handle
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key
-from byzopt.core.kinds import REQUIRED, Kind, Node, Parameter, parameters
+from byzopt.core.kinds import REQUIRED, Context, Kind, Node, Parameter, parameters
 from byzopt.faults.links import Fault
 from byzopt.scenario.tables import assign, parse_value
 
@@ -27,8 +27,11 @@ class _Faults(click.Group):
         return list(catalog.built_in(Fault))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        cls = catalog.built_in(Fault).get(cmd_name)
-        return _command(cls) if cls else None
+        if not (
+            cmd_name in catalog.built_in(Fault) or ".py" in cmd_name or cmd_name in catalog.installed(Fault)
+        ):
+            return None
+        return _command(cmd_name, catalog.find(Fault, cmd_name, Context()))
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # Click would take a flag between RUN and the fault for the fault's name.
@@ -45,11 +48,12 @@ def inject_command(folder: Path, as_json: bool) -> None:
     byzopt inject RUN byzantine 3 --attack constant --set 'attack.value=[9,9]'
     byzopt inject RUN loss --rate 0.2 --for 100
     byzopt inject RUN partition --group 0,1,2
+    byzopt inject RUN jam.py:Jam --for 50
     byzopt inject RUN FAULT --help
     """
 
 
-def _command(cls: type[Fault]) -> click.Command:
+def _command(kind: str, cls: type[Fault]) -> click.Command:
     declared = parameters(cls)
     options = [_option(name, parameter) for name, parameter in declared.items()]
     if "until" in declared:
@@ -62,7 +66,7 @@ def _command(cls: type[Fault]) -> click.Command:
     options.append(click.Option(["--json"], is_flag=True, expose_value=False, help="Print one JSON object."))
 
     def inject(duration: int | None = None, settings: tuple[str, ...] = (), **given: Any) -> None:
-        spec = {"kind": cls.kind}
+        spec = {"kind": kind}
         for name, value in given.items():
             if value is not None and value != ():
                 with at_key(name):
@@ -76,7 +80,7 @@ def _command(cls: type[Fault]) -> click.Command:
 
     about = describe(cls)
     return click.Command(
-        cls.kind, params=options, callback=inject, help=about["doc"], short_help=about["summary"]
+        kind, params=options, callback=inject, help=about["doc"], short_help=about["summary"]
     )
 
 

@@ -1,10 +1,12 @@
 """Find a kind by name: built in, in a user's file, or installed through an entry point."""
 
+import contextlib
 import functools
 import importlib
 import pkgutil
 import sys
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
@@ -50,8 +52,11 @@ def installed(base: type[Kind]) -> list[str]:
 def find(base: type[K], name: str, context: Context) -> type[K]:
     """The class that a scenario's `kind` names."""
     known = built_in(base)
-    if name in known:
-        return known[name]
+    return known[name] if name in known else find_plug_in(base, name, context)
+
+
+def find_plug_in(base: type[K], name: str, context: Context) -> type[K]:
+    """As `find`, for a name that is not built in. It spares an agent the loading of the built-in kinds."""
     if name.endswith(".py"):
         raise InputError(f'name the class too, as in "{name}:My{base.__name__}"')
     file, _, class_name = name.rpartition(":")
@@ -67,7 +72,7 @@ def find(base: type[K], name: str, context: Context) -> type[K]:
         return found
     if name in installed(base):
         return _load_entry_point(base, name)
-    raise InputError(f"unknown {base.family} {name!r}; {suggest(name, [*known, *installed(base)])}")
+    raise InputError(f"unknown {base.family} {name!r}; {suggest(name, [*built_in(base), *installed(base)])}")
 
 
 def origin(cls: type[Kind]) -> tuple[Path | None, str]:
@@ -80,6 +85,21 @@ def origin(cls: type[Kind]) -> tuple[Path | None, str]:
 def is_built_in(cls: type) -> bool:
     """Whether byzopt itself defines the class, and so can vouch for what it declares."""
     return cls.__module__.startswith("byzopt.")
+
+
+@contextlib.contextmanager
+def plug_in_errors(plug_in: Kind, method: str) -> Iterator[None]:
+    """Turn what a plug-in's method raises before the run into an InputError that names its line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        file = origin(type(plug_in))[0]
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(file)]
+        place = f" at line {lines[-1]} of {file}" if lines else ""
+        raised = f"{type(error).__name__}{place}: {error}"
+        raise InputError(f"{type(plug_in).__name__}.{method}() raised {raised}") from None
 
 
 def _extends(value: object, base: type) -> bool:

@@ -6,14 +6,17 @@ To add a fault, declare a class with a `kind` in the module for what it acts on.
     network.py   which arcs get which link faults: partitions, measurements and `heal`
     nodes.py     lying, crashing, stalling, joining and leaving
     wiring.py    which arcs there are
+    plans.py     the base of plug-ins that plan any of the above
 
 `cluster/` is the state that they act on.
 """
 
 import math
+from typing import Any
 
+from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError
-from byzopt.core.kinds import Context, Kind, param
+from byzopt.core.kinds import Kind, param
 
 
 class Fault(Kind):
@@ -23,6 +26,11 @@ class Fault(Kind):
     home = __name__
 
     at: int = param(0, doc="The tick from which it applies.", ge=0)
+
+    def __init_subclass__(cls) -> None:
+        # A plug-in goes by its class's name in messages, and in the seeds of its draws.
+        if not is_built_in(cls):
+            cls.kind = cls.__name__
 
     @property
     def end(self) -> float:
@@ -39,6 +47,8 @@ class TimedFault(Fault):
     def end(self) -> float:
         return math.inf if self.until is None else self.until
 
-    def setup(self, context: Context) -> None:
+    def __init__(self, **values: Any) -> None:
+        # Checked here, so that a plug-in's `setup` need not call its base's.
+        super().__init__(**values)
         if self.until is not None and self.until <= self.at:
             raise InputError(f"must be later than tick {self.at}, when the fault begins", key="until")

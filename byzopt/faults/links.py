@@ -1,13 +1,20 @@
 """Link faults, which the receiver applies to each message in emulated time. Times are in milliseconds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from byzopt.core import randomness
+from byzopt.core.arrays import Array
+from byzopt.core.catalog import find_plug_in
 from byzopt.core.codes import Fate
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, Node, param
+from byzopt.core.specs import fill
 from byzopt.faults import Fault as Fault
 from byzopt.faults import TimedFault
 
@@ -24,6 +31,8 @@ class MessageInFlight:
     fate: Fate
     delay: float = 0.0
     copies: int = 1
+    sender: str = ""
+    receiver: str = ""
 
     @property
     def moving(self) -> bool:
@@ -34,6 +43,59 @@ class MessageInFlight:
             self.fate = fate
 
 
+class Message:
+    """One tick's message on one arc, as a plug-in link fault sees it."""
+
+    __slots__ = ("_draws", "_in_flight")
+
+    def __init__(self, in_flight: MessageInFlight, draws: list[float]) -> None:
+        self._in_flight = in_flight
+        self._draws = draws
+
+    @property
+    def tick(self) -> int:
+        """The tick in which it was sent."""
+        return self._in_flight.tick
+
+    @property
+    def sender(self) -> str:
+        """The name of the node that sent it."""
+        return self._in_flight.sender
+
+    @property
+    def receiver(self) -> str:
+        """The name of the node that it is for."""
+        return self._in_flight.receiver
+
+    @property
+    def value(self) -> Array:
+        """The numbers that it carries, read-only."""
+        return np.frombuffer(self._in_flight.value)
+
+    def rng(self, *purpose: object) -> "np.random.Generator":
+        """A generator fixed by the seed, the fault, the arc, the tick and `purpose`."""
+        return randomness.generator("message", *self._draws, *purpose)
+
+    def drop(self) -> None:
+        """Lose it."""
+        self._in_flight.end(Fate.DROPPED)
+
+    def delay(self, ms: float) -> None:
+        """Hold it up for this many more emulated milliseconds."""
+        if not 0 <= ms < math.inf:
+            raise ValueError(f"delay() takes a finite number of milliseconds, at least 0, not {ms!r}")
+        self._in_flight.delay += float(ms)
+
+    def replace(self, value: ArrayLike) -> None:
+        """Have it carry other numbers. If any is not finite, the receiver rejects it."""
+        numbers = np.asarray(value, dtype=np.float64)
+        if numbers.shape != self.value.shape:
+            raise ValueError(f"replace() takes shape {self.value.shape}, not {numbers.shape}")
+        if self._in_flight.moving and numbers.tobytes() != self._in_flight.value:
+            self._in_flight.value = numbers.tobytes()
+            self._in_flight.fate = Fate.CORRUPTED
+
+
 class ArcChoice(Fault):
     """Picks arcs: those listed, those of one node, or all."""
 
@@ -41,13 +103,18 @@ class ArcChoice(Fault):
     node: Node | None = param(None, doc="Only the arcs to and from this node.")
     direction: Literal["both", "in", "out"] = param("both", doc="Which of that node's arcs.")
 
-    def setup(self, context: Context) -> None:
-        super().setup(context)
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
         if self.node is None and self.direction != "both":
             raise InputError("needs a node", key="direction")
         self._listed = None if self.links is None else set(self.links)
 
+    def named_ends(self) -> Collection[str]:
+        """Nodes of which every covered arc has one as an end, if known. Other arcs are then not looked at."""
+        return ()
+
     def covers(self, sender: str, receiver: str) -> bool:
+        """Whether it acts on this arc."""
         if self._listed is not None and (sender, receiver) not in self._listed:
             return False
         ends = {"in": (receiver,), "out": (sender,), "both": (sender, receiver)}[self.direction]
@@ -55,7 +122,7 @@ class ArcChoice(Fault):
 
 
 class LinkFault(ArcChoice, TimedFault):
-    """A fault of arcs. Each arc has its own instance, and its own random numbers."""
+    """A fault of arcs. Each arc has its own instance, in its receiver, and its own random numbers."""
 
     # Faults act in order of stage, so that the order in which they were given does not matter.
     stage: ClassVar[int] = 1
@@ -70,8 +137,13 @@ class LinkFault(ArcChoice, TimedFault):
         return [self]
 
     def affect(self, message: MessageInFlight, draws: list[float]) -> None:
-        """Act on one tick's message, given three uniform numbers."""
-        raise NotImplementedError(f"{type(self).__name__} must define affect(message, draws)")
+        """Act on one tick's message, given three uniform numbers. The built-in kinds define this."""
+        if message.moving:
+            self.act(Message(message, draws))
+
+    def act(self, message: Message) -> None:
+        """Drop, delay or change a message that is still on its way. A plug-in defines this."""
+        raise NotImplementedError(f"{type(self).__name__} must define act(message)")
 
 
 class Timeout(LinkFault):
@@ -208,5 +280,12 @@ class Bandwidth(LinkFault):
                 message.delay += wait + each
 
 
-# The kinds that a receiver can be sent: all that this module declares.
+# The built-in kinds that a receiver can be sent: all that this module declares.
 BUILT_IN = {cls.kind: cls for cls in LinkFault.__subclasses__()}
+
+
+def link_fault(spec: Mapping[str, Any], context: Context) -> LinkFault:
+    """Build the table that a receiver is sent, without loading the other faults' modules."""
+    given = dict(spec)
+    kind = given.pop("kind")
+    return fill(BUILT_IN.get(kind) or find_plug_in(LinkFault, kind, context), given, context)

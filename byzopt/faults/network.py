@@ -1,6 +1,6 @@
 """Faults that treat arcs differently from one another, and `heal`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,6 +32,9 @@ class Partition(LinkFault):
             for name in group:
                 if self._side[name] != side:
                     raise InputError(f"node {name!r} is in two groups", key="groups")
+
+    def named_ends(self) -> Collection[str]:
+        return self._side
 
     def covers(self, sender: str, receiver: str) -> bool:
         first, second = (self._side.get(name, len(self.groups)) for name in (sender, receiver))

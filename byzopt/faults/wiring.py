@@ -11,6 +11,7 @@ from byzopt.faults import TimedFault
 from byzopt.faults.cluster import Change, Cluster, Undo
 from byzopt.faults.cluster.graph import Ends
 from byzopt.faults.cluster.members import Attributes
+from byzopt.topologies.checking import graph_of
 from byzopt.topologies.generators import Topology
 
 
@@ -20,7 +21,7 @@ class _Layout:
     def __init__(self, topology: Topology, context: Context, *purpose: object) -> None:
         # Two random topologies with the same settings should still differ.
         seed = int.from_bytes(randomness.key(context.seed, *purpose)[:7], "little")
-        graph = topology.graph(replace(context, seed=seed))
+        graph = graph_of(topology, replace(context, seed=seed))
         for name in graph:
             if context.nodes is not None and name not in context.nodes:
                 raise InputError(f"has the unknown node {name!r}; {suggest(name, context.nodes)}")

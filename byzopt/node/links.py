@@ -5,8 +5,7 @@ from typing import Literal
 
 from byzopt.core import randomness
 from byzopt.core.kinds import Context, Kind, param
-from byzopt.core.specs import fill
-from byzopt.faults.links import BUILT_IN, LinkFault, Loss, MessageInFlight
+from byzopt.faults.links import LinkFault, Loss, MessageInFlight, link_fault
 from byzopt.node import wire
 from byzopt.node.protocol import Arc, Fate
 
@@ -68,9 +67,8 @@ class Link:
         self.arc = arc
         faults = {}
         for name, spec in arc.faults:
-            given = dict(spec)
             faults[name] = self._faults.get(name) or (
-                fill(BUILT_IN[given.pop("kind")], given, self._context),
+                link_fault(spec, self._context),
                 randomness.key(self._context.seed, "link", name, arc.name, self._receiver),
             )
         self._faults = dict(sorted(faults.items(), key=lambda item: (item[1][0].stage, item[0])))
@@ -139,6 +137,7 @@ class Link:
 
     def _apply_faults(self, message: MessageInFlight) -> MessageInFlight:
         tick = message.tick
+        message.sender, message.receiver = self.arc.name, self._receiver
         for fault, stream in self._faults.values():
             if (tick - fault.at) % (fault.on + fault.off) < fault.on:
                 fault.affect(message, randomness.draws(stream, tick))

@@ -15,7 +15,7 @@ import networkx as nx
 import tomli_w
 
 from byzopt import __version__
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, in_file
 from byzopt.core.files import manifests, whole_folder
 from byzopt.core.files.locks import is_locked
 from byzopt.core.files.store import FILES, store
@@ -24,6 +24,7 @@ from byzopt.core.shell import command_line
 from byzopt.core.text import read_bytes
 from byzopt.runs import ticklog
 from byzopt.scenario.schema import Scenario
+from byzopt.scenario.size import check_stored
 
 FORMAT = 1
 MANIFEST = "run.json"
@@ -136,9 +137,12 @@ def write_scenario(scenario: Scenario, path: Path, graph: str, files: str) -> No
     links = [{**data, "source": u, "target": v} for u, v, data in scenario.graph.edges(data=True)]
     node_link = {"directed": True, "multigraph": False, "graph": {}, "nodes": nodes, "links": links}
     table = scenario.table(lambda file: store(path.parent, file.name, read_bytes(file), files))
+    text = tomli_w.dumps({"topology": {"file": graph}, **table})
+    with in_file(scenario.name):
+        check_stored(text)
     replace_file(path.with_name(graph), json.dumps(node_link, default=_plain).encode() + b"\n")
     try:
-        replace_file(path, tomli_w.dumps({"topology": {"file": graph}, **table}).encode())
+        replace_file(path, text.encode())
     except BaseException:
         # The graph alone would stand in the way of another attempt.
         path.with_name(graph).unlink()

@@ -7,10 +7,12 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from byzopt.attacks import Attack
 from byzopt.core.arrays import Array
+from byzopt.core.catalog import is_built_in
+from byzopt.core.errors import InputError
 from byzopt.core.kinds import Kind
 from byzopt.core.specs import Spec, spec_of
 from byzopt.faults import Fault, TimedFault
@@ -20,9 +22,7 @@ from byzopt.faults.cluster.members import Member as Member
 from byzopt.faults.links import LinkFault
 from byzopt.node.protocol import AgentConfig, Arc, GlobalView, LinkConfig
 from byzopt.objectives import Objective
-
-if TYPE_CHECKING:
-    from byzopt.scenario.schema import Scenario
+from byzopt.scenario.checked import Scenario
 
 # The keys that say where and until when a link fault holds, which its receiver has no need of.
 _ARC_CHOICE = ("links", "node", "direction", "until")
@@ -43,7 +43,7 @@ class Event(NamedTuple):
 class ClusterState(Cluster):
     """A scenario's cluster, with the agenda of its faults."""
 
-    def __init__(self, scenario: "Scenario", place: Callable[[Path], str] = str) -> None:
+    def __init__(self, scenario: Scenario, place: Callable[[Path], str] = str) -> None:
         """`place` says what name nodes know each file by."""
         super().__init__()
         self.scenario = scenario
@@ -102,7 +102,12 @@ class ClusterState(Cluster):
     def _apply(self, fault: Fault, name: str) -> Undo:
         if isinstance(fault, Change):
             return fault.apply(self)
-        assert isinstance(fault, LinkFault)
+        if not isinstance(fault, LinkFault):
+            raise InputError(
+                f"{fault.kind} must extend byzopt.LinkFault, "
+                "or be a byzopt.FaultPlan that the scenario itself names",
+                key="kind",
+            )
         self.link_faults[name] = ActiveLinkFault(fault, [])
 
         def undo() -> None:
@@ -193,6 +198,11 @@ class ClusterState(Cluster):
                     continue
                 for effect in fault.on_arc(*arc, attributes):
                     if effect not in tables:
-                        tables[effect] = {k: v for k, v in spec_of(effect).items() if k not in _ARC_CHOICE}
+                        tables[effect] = self._for_receiver(effect)
                     found[arc].append((name, tables[effect]))
         return found
+
+    def _for_receiver(self, fault: LinkFault) -> Spec:
+        # A plug-in may look at its own `node` or `until`.
+        unused = _ARC_CHOICE if is_built_in(type(fault)) else ("links",)
+        return {key: value for key, value in spec_of(fault, self._place).items() if key not in unused}

@@ -3,21 +3,20 @@
 import bisect
 import heapq
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from byzopt.core.catalog import plug_in_errors
 from byzopt.core.codes import Role
 from byzopt.core.errors import InputError, at_key
 from byzopt.faults import Fault
 from byzopt.faults.cluster import Undo
 from byzopt.faults.cluster.graph import ArcChanges
 from byzopt.faults.cluster.members import Member
-from byzopt.faults.links import LinkFault, Timeout
+from byzopt.faults.links import ArcChoice, LinkFault, Timeout
 from byzopt.faults.network import Measured
 from byzopt.faults.nodes import Byzantine
+from byzopt.scenario.checked import Scenario
 from byzopt.scenario.cluster_state import ClusterState
-
-if TYPE_CHECKING:
-    from byzopt.scenario.schema import Scenario
+from byzopt.topologies.size import check_size
 
 # The link faults in force at once, each counted for every arc that it covers: this many, and so many more
 # for each arc of the graph. A receiver builds each of them, and draws for it at every tick.
@@ -28,7 +27,7 @@ MAX_FAULTS_PER_ARC = 20
 _NAMED = 10
 
 
-def dry_run(scenario: "Scenario") -> list[str]:
+def dry_run(scenario: Scenario) -> list[str]:
     """Raise InputError for what cannot run. Returns warnings."""
     cluster = _DryRun(scenario)
     cluster.inspect_nodes("")
@@ -41,7 +40,7 @@ def dry_run(scenario: "Scenario") -> list[str]:
 class _DryRun(ClusterState):
     """Visits only the ticks at which something happens, and inspects only what changed in them."""
 
-    def __init__(self, scenario: "Scenario") -> None:
+    def __init__(self, scenario: Scenario) -> None:
         # Since the last inspection: the nodes that were touched, the faults begun, and whether arcs changed.
         self._touched: set[str] = set()
         self._begun: dict[str, Fault] = {}
@@ -49,11 +48,13 @@ class _DryRun(ClusterState):
         super().__init__(scenario)
         self._touched.update(self.numbers)
         self._needs = scenario.rule.needs(scenario.dimension, scenario.beta)
-        self._admitted: set[int] = set()
+        self._degrees_checked: set[int] = set()
         self._measured: list[str] = []
-        # How many arcs each link fault covered when it began, and the sum. Some may have ended since.
+        # At most how many arcs each link fault covers, and the sum. Some may have ended since.
         self._covered: dict[str, int] = {}
         self._arc_faults = 0
+        # Those of them that have not been counted, and are taken to cover every arc.
+        self._uncounted: list[str] = []
         self._starts_and_ends = sorted({tick for fault in scenario.faults for tick in (fault.at, fault.end)})
         self._short_of_neighbours: dict[str, str] = {}
         self._without_effect: list[str] = []
@@ -70,6 +71,7 @@ class _DryRun(ClusterState):
     def relink(self, changes: ArcChanges) -> None:
         self._relinked = True
         super().relink(changes)
+        check_size(arcs=self.arc_count)
 
     def _apply(self, fault: Fault, name: str) -> Undo:
         self._begun[name] = fault
@@ -100,18 +102,18 @@ class _DryRun(ClusterState):
             if degree < self._needs:
                 if member.role is Role.HONEST:
                     self._short_of_neighbours.setdefault(member.name, f"{member.name!r} has {degree}{when}")
-            elif member.listens and degree not in self._admitted:
-                self._admit(degree)
+            elif member.listens and degree not in self._degrees_checked:
+                self._check_degree(degree)
         self._touched.clear()
 
-    def _admit(self, degree: int) -> None:
+    def _check_degree(self, degree: int) -> None:
         """Ask the rule about every number of values that an agent of this in-degree may have to mix."""
         scenario = self.scenario
         fewest = max(self._needs, 1) if scenario.network.missing == "drop" else degree
-        for count in sorted(set(range(fewest, degree + 1)) - self._admitted, reverse=True):
+        for count in sorted(set(range(fewest, degree + 1)) - self._degrees_checked, reverse=True):
             with at_key("rule"):
                 scenario.rule.admit(count, scenario.dimension, scenario.beta)
-            self._admitted.add(count)
+            self._degrees_checked.add(count)
 
     def inspect_links(self, tick: int) -> None:
         if self._relinked:
@@ -125,32 +127,49 @@ class _DryRun(ClusterState):
                     f"node {fault.node!r} is down at tick {tick}, so it lies only once it has restarted"
                 )
             if isinstance(fault, LinkFault) and name in self.link_faults and not isinstance(fault, Timeout):
-                self._count_arc_faults(name, self._try_on_arcs(fault), tick)
-                if not self._covered[name]:
-                    self._without_effect.append(f"the {fault.kind} fault at tick {tick} covers no arc")
+                with at_key(f"fault[{self._order[fault]}]"), plug_in_errors(fault, "covers"):
+                    if not any(self.covered_by(fault)):
+                        self._without_effect.append(f"the {fault.kind} fault at tick {tick} covers no arc")
+                    self._count_arc_faults(name, tick)
                 if isinstance(fault, Measured):
+                    self._try_on_arcs(fault)
                     self._measured.append(name)
         self._begun.clear()
         self._relinked = False
 
-    def _try_on_arcs(self, fault: LinkFault) -> int:
-        """Put a fault on each arc that it covers, which may refuse it. Returns how many there are."""
+    def _try_on_arcs(self, fault: LinkFault) -> None:
+        """Put a fault on each arc that it covers, which may refuse it."""
         with at_key(f"fault[{self._order[fault]}]"):
-            return len([fault.on_arc(*arc, attributes) for arc, attributes in self.covered_by(fault)])
+            for arc, attributes in self.covered_by(fault):
+                fault.on_arc(*arc, attributes)
 
-    def _count_arc_faults(self, name: str, arcs: int, tick: int) -> None:
-        self._covered[name] = arcs
-        self._arc_faults += arcs
+    def _count_arc_faults(self, name: str, tick: int) -> None:
+        """Add a fault that has begun. Arcs are counted only if the limit may have been passed."""
+        self._covered[name] = self.arc_count
+        self._uncounted.append(name)
+        self._arc_faults += self.arc_count
         limit = MAX_ARC_FAULTS + MAX_FAULTS_PER_ARC * self.arc_count
+        if self._arc_faults <= limit:
+            return
+        self._uncounted = [each for each in self._uncounted if each in self.link_faults]
+        while self._uncounted and self._arc_faults > limit:
+            latest = self._uncounted.pop()
+            arcs = self._arcs_covered(self.link_faults[latest].fault)
+            self._arc_faults += arcs - self._covered[latest]
+            self._covered[latest] = arcs
         if self._arc_faults > limit:
-            self._covered = {name: arcs for name, arcs in self._covered.items() if name in self.link_faults}
+            self._covered = {each: arcs for each, arcs in self._covered.items() if each in self.link_faults}
             self._arc_faults = sum(self._covered.values())
         if self._arc_faults > limit:
             raise InputError(
                 f"at tick {tick:,}, the link faults in force, counted once for each arc that they cover, "
-                f"are over this graph's limit of {limit:,}. Merge them, or end some with until",
-                key=f"fault[{self._order[self.link_faults[name].fault]}]",
+                f"are over this graph's limit of {limit:,}. Merge them, or end some with until"
             )
+
+    def _arcs_covered(self, fault: LinkFault) -> int:
+        if fault.links is None and fault.node is None and type(fault).covers is ArcChoice.covers:
+            return self.arc_count
+        return sum(1 for _ in self.covered_by(fault))
 
     def warnings(self) -> list[str]:
         late = [fault for fault in self.scenario.faults if fault.at > self.scenario.ticks]

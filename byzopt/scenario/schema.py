@@ -1,7 +1,7 @@
-"""A checked scenario: all that decides a run's result."""
+"""Check a scenario's tables against the declarations, and make the `Scenario`."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,113 +9,28 @@ import networkx as nx
 
 from byzopt.algorithms.steps import Step
 from byzopt.attacks import Attack
-from byzopt.core import randomness
-from byzopt.core.arrays import Array, Vector
 from byzopt.core.errors import InputError, at_key, in_file, suggest
-from byzopt.core.kinds import Context, Kind, Node, param, parameters
-from byzopt.core.specs import Spec, build, convert, spec_of
+from byzopt.core.kinds import Context, Node, parameters
+from byzopt.core.specs import build, convert
 from byzopt.core.text import node_name
-from byzopt.faults.links import Fault
+from byzopt.faults import Fault
+from byzopt.faults.nodes import Join, Leave
 from byzopt.node.links import Network
 from byzopt.node.wire import MAX_NAME
 from byzopt.objectives import Objective
 from byzopt.objectives.data import DataLoss
 from byzopt.rules import Rule
+from byzopt.scenario.checked import TABLES, AgentSettings, LiarSettings, Settings
+from byzopt.scenario.checked import Scenario as Scenario
 from byzopt.scenario.dry_run import dry_run
+from byzopt.scenario.fault_tables import FaultTables
 from byzopt.scenario.tables import Source, assign, read_table
+from byzopt.topologies.checking import graph_of, with_plain_names
 from byzopt.topologies.generators import Topology
+from byzopt.topologies.size import check_size
 
-VERSION = 1
 # Nodes × dimension, and arcs × dimension.
 MAX_NUMBERS, MAX_TRAFFIC = 10**7, 2 * 10**8
-_TABLES = ("topology", "rule", "step", "network", "objective", "agents", "byzantine", "fault")
-
-
-class Settings(Kind):
-    """The keys at the top of a scenario."""
-
-    version: int = param(VERSION, doc="The scenario format's version.", ge=1)
-    seed: int = param(0, doc="Seeds everything random.")
-    ticks: int = param(400, doc="The number of updates.", ge=0, le=10**9)
-    dimension: int = param(2, doc="d, the length of a state.", ge=1, le=10**6)
-    beta: int = param(1, doc="β, the number of liars that each agent's rule allows for.", ge=0, le=10**4)
-    spread: float = param(10.0, doc="Starts that are not given are uniform on ±spread.", ge=0, le=1e300)
-    tolerance: float | None = param(
-        None,
-        doc="The largest distance, between agents or to X*, that the verdict counts as none. By default, "
-        "1e-4 × the spread of the starts, and at most 1e-2 × the width of X*.",
-        ge=0,
-        le=1e300,
-    )
-
-    def setup(self, context: Context) -> None:
-        if self.version > VERSION:
-            raise InputError(
-                f"this byzopt reads scenarios up to version {VERSION}; upgrade it", key="version"
-            )
-
-
-class AgentSettings(Kind):
-    """One agent's own settings, under `[agents."NAME"]`."""
-
-    start: Vector | None = param(None, doc="Its first state. Otherwise drawn from the seed.")
-    objective: Objective | None = param(None, doc="Its objective. Otherwise the scenario's `[objective]`.")
-
-
-class LiarSettings(Kind):
-    """A node that is Byzantine from the start, under `[[byzantine]]`."""
-
-    node: Node = param(doc="The node.")
-    attack: Attack = param("equivocate", doc="What it tells its out-neighbours.")
-
-
-@dataclass
-class Scenario:
-    # Its file, for messages.
-    name: str
-    seed: int
-    ticks: int
-    dimension: int
-    beta: int
-    spread: float
-    tolerance: float | None
-    # What kinds are checked against. Its nodes include those that join later.
-    context: Context
-    graph: nx.DiGraph
-    rule: Rule
-    step: Step
-    network: Network
-    # As declared, for agents that give none.
-    objective: Objective
-    agents: dict[str, AgentSettings]
-    liars: dict[str, Attack]
-    faults: list[Fault]
-    # Each node's own objective, in the graph's order.
-    objectives: dict[str, Objective] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def start(self, name: str) -> Array:
-        given = self.agents[name].start if name in self.agents else None
-        if given is not None:
-            return given
-        return (2 * randomness.uniform(self.dimension, self.seed, "start", name) - 1) * self.spread
-
-    def share(self, objective: Objective, names: Sequence[str]) -> list[Objective]:
-        if objective.wants_redundancy():
-            objective = objective.with_redundancy(len(names) - 1)
-        return objective.share(names, self.context)
-
-    def table(self, place: Callable[[Path], str] = str) -> Spec:
-        """All but the topology as plain tables, defaults filled in. `place` says where each file now lies."""
-        settings = {name: getattr(self, name, VERSION) for name in parameters(Settings)}
-        top = {name: value for name, value in settings.items() if value is not None}
-        tables = {name: spec_of(getattr(self, name), place) for name in _TABLES[1:5]}
-        lists = {
-            "agents": {name: spec_of(agent, place) for name, agent in self.agents.items()},
-            "byzantine": [{"node": name, "attack": spec_of(a, place)} for name, a in self.liars.items()],
-            "fault": [spec_of(fault, place) for fault in self.faults],
-        }
-        return top | tables | {name: items for name, items in lists.items() if items}
 
 
 def load_scenario(
@@ -133,15 +48,16 @@ def load_scenario(
 
 def from_table(table: Mapping[str, Any], folder: Path, name: str, *, plugins: bool = True) -> Scenario:
     with in_file(name):
-        scenario = _read(table, folder, name, plugins)
+        scenario, fault_tables = _read(table, folder, name, plugins)
         _share_objectives(scenario)
         scenario.warnings += _data_notes(scenario)
-        scenario.warnings += dry_run(scenario)
+        with fault_tables.keys_as_given():
+            scenario.warnings += dry_run(scenario)
     return scenario
 
 
-def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> Scenario:
-    known = [*parameters(Settings), *_TABLES]
+def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> tuple[Scenario, FaultTables]:
+    known = [*parameters(Settings), *TABLES]
     top = {key: value for key, value in table.items() if key in parameters(Settings)}
     settings = build(Settings, top, Context())
     for key in table:
@@ -151,7 +67,9 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> S
     with at_key("topology"):
         graph = _graph(table.get("topology"), context)
     first = replace(context, nodes=graph.nodes)
-    context = replace(context, nodes=dict.fromkeys([*graph, *joiners(table.get("fault"))]))
+    fault_tables = FaultTables(table.get("fault", []), graph, settings.ticks, first)
+    table = {**table, "fault": fault_tables.expanded}
+    context = replace(context, nodes=dict.fromkeys([*graph, *joiners(table["fault"])]))
 
     def read(key: str, hint: Any, default: Any, within: Context = context) -> Any:
         with at_key(key):
@@ -167,7 +85,10 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> S
         if liar.node not in graph:
             raise InputError(f"node {liar.node!r} joins later; give the attack in its join", key=key)
         liars[liar.node] = liar.attack
-    return Scenario(
+    with fault_tables.keys_as_given():
+        faults = read("fault", list[Fault], [])
+        _check_joins(faults, graph, context)
+    scenario = Scenario(
         name=name,
         **{key: getattr(settings, key) for key in parameters(Settings) if key != "version"},
         context=context,
@@ -178,8 +99,10 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> S
         objective=read("objective", Objective, "zero"),
         agents=read("agents", dict[Node, AgentSettings], {}, first),
         liars=liars,
-        faults=read("fault", list[Fault], []),
+        faults=faults,
+        plans=fault_tables.plans,
     )
+    return scenario, fault_tables
 
 
 def joiners(faults: object) -> list[str]:
@@ -194,24 +117,43 @@ def _graph(given: object, context: Context) -> nx.DiGraph:
     if given is None:
         raise InputError('is missing; give, say, kind = "complete" and n = 8, or file = "net.graphml"')
     if isinstance(given, nx.Graph):
-        graph = nx.DiGraph(nx.relabel_nodes(given, node_name).to_directed())
-        if len(graph) != len(given):
-            raise InputError("has two nodes whose names are the same as strings")
-        graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+        graph = with_plain_names(given)
     else:
-        graph = build(Topology, given, context).graph(context)
+        graph = graph_of(build(Topology, given, context), context)
     if not graph:
         raise InputError("has no nodes")
     for name in graph:
         if not 0 < len(name) <= MAX_NAME:
             raise InputError(f"the name {name[:30]!r} must have 1 to {MAX_NAME} characters")
-    sizes = (("nodes", len(graph), MAX_NUMBERS), ("arcs", graph.number_of_edges(), MAX_TRAFFIC))
-    for what, count, limit in sizes:
+    _check_numbers(len(graph), graph.number_of_edges(), context)
+    return graph
+
+
+def _check_joins(faults: list[Fault], graph: nx.DiGraph, context: Context) -> None:
+    """Refuse joins that would make the graph too large, before any is played."""
+    present = set(graph)
+    # The newcomers that are linked with everyone who was there when they came, and so with each other.
+    linked: set[str] = set()
+    for index, fault in sorted(enumerate(faults), key=lambda pair: pair[1].at):
+        if isinstance(fault, Leave):
+            present.discard(fault.node)
+            linked.discard(fault.node)
+        elif isinstance(fault, Join):
+            present.add(fault.node)
+            if fault.links_everyone:
+                linked.add(fault.node)
+            fewest_arcs = len(linked) * (len(linked) - 1)
+            with at_key(f"fault[{index}]"):
+                check_size(len(present), fewest_arcs)
+                _check_numbers(len(present), fewest_arcs, context)
+
+
+def _check_numbers(nodes: int, arcs: int, context: Context) -> None:
+    for what, count, limit in (("nodes", nodes, MAX_NUMBERS), ("arcs", arcs, MAX_TRAFFIC)):
         if count * context.dimension > limit:
             raise InputError(
                 f"{count:,} {what} × dimension {context.dimension:,} is over the limit of {limit:,}"
             )
-    return graph
 
 
 def _data_notes(scenario: Scenario) -> list[str]:

@@ -8,31 +8,47 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, at_key, in_file
 from byzopt.core.text import read_text
+from byzopt.scenario import size
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 DEMO = Path(__file__).with_name("demo.toml")
-MAX_SCENARIO_BYTES = 64 * 2**20
+# The most characters of a wrong value that a message repeats.
+_SHOWN = 200
 
 
 def read_table(source: Source) -> tuple[dict[str, Any], Path, str]:
     """A scenario's tables, the folder from which its paths start, and its name for messages."""
     if isinstance(source, Mapping):
+        with in_file("scenario"):
+            size.check_tables(source)
         return _copy(source), Path.cwd(), "scenario"
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a file's name or a dict, not {type(source).__name__}")
     path = Path(source)
-    text = read_text(path, limit=MAX_SCENARIO_BYTES)
+    text = read_text(path, limit=size.MAX_BYTES)
+    with in_file(path):
+        try:
+            return _parse(text), path.absolute().parent, str(path)
+        except InputError:
+            raise
+        except ValueError as error:
+            cause, _, place = str(error).partition(" (at ")
+            cause += _pasted(text, place)
+            raise InputError(f"is not valid TOML: {cause}", key=place.rstrip(")")) from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Raises InputError for text that is too large, and ValueError for text that is not TOML."""
+    size.check_text(text)
     try:
-        return tomllib.loads(text), path.absolute().parent, str(path)
+        table = tomllib.loads(text)
     except RecursionError:
-        raise InputError("is nested too deeply", file=path) from None
-    except ValueError as error:
-        cause, _, place = str(error).partition(" (at ")
-        cause += _pasted(text, place)
-        raise InputError(f"is not valid TOML: {cause}", key=place.rstrip(")"), file=path) from None
+        raise InputError(size.TOO_DEEP) from None
+    size.check_tables(table)
+    return table
 
 
 def _pasted(text: str, place: str) -> str:
@@ -57,10 +73,12 @@ def _copy(value: Any) -> Any:
 def parse_value(text: str) -> Any:
     """A TOML value from the command line. What is not one is a string."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError) as error:
+        return _parse(f"value = {text}")["value"]
+    except ValueError as error:
         if text.lstrip().startswith(("{", "[")):
-            raise InputError(f"{text!r} is not a TOML value: {str(error).partition(' (at ')[0]}") from None
+            shown = text if len(text) <= _SHOWN else text[:_SHOWN] + "…"
+            cause = error.cause if isinstance(error, InputError) else str(error).partition(" (at ")[0]
+            raise InputError(f"{shown!r} is not a TOML value: {cause}") from None
         return text
 
 
@@ -69,9 +87,14 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
     parts = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^.\[\]"]+)', key)]
     if not parts:
         raise InputError(f"{key!r} is not a key")
+    size.check_key(len(parts))
+    with at_key(key):
+        size.check_items(value, size.MAX_VALUES)
     if parts[0] in ("fault", "byzantine"):
         table.setdefault(parts[0], [])
     _assign(table, parts, value, key)
+    if parts == ["fault"]:
+        size.check_tables(table)
 
 
 def _assign(holder: Any, parts: list[str], value: Any, key: str) -> None:

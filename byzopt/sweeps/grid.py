@@ -20,6 +20,7 @@ from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key, in_file, suggest
 from byzopt.core.kinds import Kind
 from byzopt.rules import Rule
+from byzopt.scenario.size import MAX_VALUES, check_items
 from byzopt.scenario.tables import DEMO, Source, read_table
 
 VERSION = 1
@@ -79,6 +80,7 @@ def read_grid(source: Source, vary: Mapping[str, Any]) -> Grid:
         with in_file(name):
             grid = _from_sweep_file(table, folder.resolve(), name)
     with at_key("vary"):
+        check_items(vary, MAX_VALUES)
         grid.axes |= _axes(vary, Path.cwd(), grid)
     if not grid.axes:
         raise InputError("nothing is varied; give a sweep file, or say --vary rule=hull,mean", file=name)
@@ -141,6 +143,9 @@ def _axes(vary: object, here: Path, grid: Grid) -> dict[str, Axis]:
             values = list(itertools.islice(_values(name, given), MAX_CELLS + 1))
             if not 0 < len(values) <= MAX_CELLS:
                 raise InputError(f"must have 1 to {MAX_CELLS:,} values")
+            # Many long axes are refused before each has been spelled out.
+            if (cells := len(values) * math.prod(map(len, axes.values()))) > MAX_CELLS:
+                raise InputError(f"with this axis, {cells:,} cells is over the limit of {MAX_CELLS:,}")
             if name == "case":
                 axes[name] = _some_cases(values, grid)
             else:

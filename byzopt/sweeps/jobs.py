@@ -77,6 +77,8 @@ class Pack(Job):
         except InputError as error:
             raise InputError(str(error).replace(f"{self.folder}{os.sep}", "")) from None
         scenario.table(record)
+        for plan in scenario.plans:
+            spec_of(plan, record)
         if isinstance(table["topology"], dict | str):
             context = replace(scenario.context, nodes=None)
             spec_of(build(Topology, table["topology"], context), record)

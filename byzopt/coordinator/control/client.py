@@ -22,6 +22,7 @@ from byzopt.faults.links import Fault
 from byzopt.node.sockets import Socket
 from byzopt.runs.folder import CONTROL, MANIFEST, read_manifest
 from byzopt.runs.results import Run
+from byzopt.scenario.size import check_injected
 
 # The seconds of silence after which a coordinator is given up on.
 _SILENCE = 10.0
@@ -111,6 +112,7 @@ class Handle:
 
     def _inject(self, spec: Mapping[str, Any], duration: int) -> dict[str, Any]:
         """Check the fault here, which finds the files that must travel with it."""
+        check_injected(spec)
         manifest = read_manifest(self._path)
         files = {}
 

@@ -13,11 +13,13 @@ from byzopt.runs.folder import keep
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.dry_run import dry_run
 from byzopt.scenario.schema import joiners
+from byzopt.scenario.size import check_injected
 
 
 def check(request: Request, cluster: ClusterState, tick: int, folder: Path) -> tuple[Fault, list[str]]:
     """The fault that a request asks for, and the warnings that it gives rise to."""
     scenario = cluster.scenario
+    check_injected(request.fault)
     for place, content in request.files.items():
         keep(folder, "files", place, content)
     spec = {"at": tick, **request.fault}

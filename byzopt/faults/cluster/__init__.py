@@ -36,8 +36,13 @@ class Cluster(LayeredGraph, ABC):
             candidates = dict.fromkeys(choice.links)
         elif choice.node is not None:
             candidates = self.arcs_of(choice.node)
+        elif named := choice.named_ends():
+            # An arc between two of them is taken at its receiver.
+            candidates = (
+                arc for name in named for arc in self.arcs_of(name) if arc[1] == name or arc[1] not in named
+            )
         else:
-            yield from ((arc, data) for arc, data in self.arcs().items() if choice.covers(*arc))
+            yield from ((arc, data) for arc, data in self.each_arc() if choice.covers(*arc))
             return
         for arc in candidates:
             if (attributes := self.attributes(arc)) is not None and choice.covers(*arc):

@@ -6,7 +6,8 @@ that speaks of it says, or else as it originally was. So the end of one fault ne
 
 import bisect
 import itertools
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import TypeAlias
@@ -46,8 +47,12 @@ class LayeredGraph:
         # Only for arcs that a layer has touched: how each was before any, and the layers that list it.
         self._original: dict[Ends, Attributes | None] = {}
         self._listed_by: dict[Ends, list[Layer]] = {}
+        # Those arcs by either end, for when a node leaves.
+        self._original_of: defaultdict[str, list[Ends]] = defaultdict(list)
         # The layers that have groups. Like those above, they are sorted by rank.
         self._enclosing: list[Layer] = []
+        # The numbers of each node's out-neighbours. Made when first needed, since most runs never do.
+        self._receivers: defaultdict[int, set[int]] | None = None
 
     def member(self, name: str) -> Member:
         if name not in self.numbers:
@@ -68,8 +73,8 @@ class LayeredGraph:
         """Remove a node with its arcs, which the end of no layer brings back."""
         self.relink(dict.fromkeys(self.arcs_of(name)))
         self.member(name).present = False
-        for arc in [arc for arc in self._original if name in arc]:
-            del self._original[arc]
+        for arc in self._original_of.pop(name, ()):
+            self._original.pop(arc, None)
             for layer in self._listed_by.pop(arc, ()):
                 del layer.arcs[arc]
         for layer in self._enclosing:
@@ -77,19 +82,25 @@ class LayeredGraph:
                 group.discard(name)
 
     def arcs(self) -> dict[Ends, Attributes]:
-        return {
-            (self.members[sender].name, member.name): arc.attributes
-            for member in self.members
-            for sender, arc in member.senders.items()
-        }
+        return dict(self.each_arc())
 
-    def arcs_of(self, name: str) -> list[Ends]:
+    def each_arc(self) -> Iterator[tuple[Ends, Attributes]]:
+        for member in self.members:
+            for sender, arc in member.senders.items():
+                yield (self.members[sender].name, member.name), arc.attributes
+
+    def arcs_of(self, name: str) -> Iterator[Ends]:
         """The arcs to and from a node."""
         if name not in self.numbers:
-            return []
+            return
         number = self.numbers[name]
-        inward = [(self.members[sender].name, name) for sender in self.members[number].senders]
-        return inward + [(name, member.name) for member in self.members if number in member.senders]
+        yield from ((self.members[sender].name, name) for sender in self.members[number].senders)
+        if self._receivers is None:
+            self._receivers = defaultdict(set)
+            for receiver, member in enumerate(self.members):
+                for sender in member.senders:
+                    self._receivers[sender].add(receiver)
+        yield from ((name, self.members[receiver].name) for receiver in self._receivers[number])
 
     def attributes(self, arc: Ends) -> Attributes | None:
         """An arc's attributes, or None if it is not there."""
@@ -111,6 +122,10 @@ class LayeredGraph:
             if attributes is not None:
                 senders[sender] = InArc(old.generation if old else next(self._serial), attributes)
                 self.arc_count += 1
+            if self._receivers is not None and attributes is None:
+                self._receivers[sender].discard(self.numbers[arc[1]])
+            elif self._receivers is not None:
+                self._receivers[sender].add(self.numbers[arc[1]])
 
     def _possible(self, arc: Ends) -> bool:
         sender, receiver = self.member(arc[0]), self.member(arc[1])
@@ -128,13 +143,19 @@ class LayeredGraph:
             layer.groups[among] = set(filter(self.is_present, among))
             replaced = [arc for arc in layer.arcs if among.issuperset(arc)]
             self._unlist(layer, replaced)
-            touched = replaced + [arc for arc in self.arcs() if among.issuperset(arc)]
+            touched = replaced + self._arcs_among(among)
         for arc in filter(self._possible, arcs):
             if arc not in layer.arcs:
                 bisect.insort(self._listed_by.setdefault(arc, []), layer, key=_rank)
             layer.arcs[arc] = arcs[arc]
             touched.append(arc)
         self._refresh(touched)
+
+    def _arcs_among(self, names: frozenset[str]) -> list[Ends]:
+        numbers = sorted(self.numbers[name] for name in names if name in self.numbers)
+        receivers = [self.members[number] for number in numbers]
+        arcs = ((self.members[sender].name, each.name) for each in receivers for sender in each.senders)
+        return [arc for arc in arcs if arc[0] in names]
 
     def lift(self, layer: Layer) -> None:
         """End a layer, and let what lies under it show."""
@@ -157,6 +178,8 @@ class LayeredGraph:
         for arc in dict.fromkeys(arcs):
             if arc not in self._original:
                 self._original[arc] = self.attributes(arc)
+                for end in arc:
+                    self._original_of[end].append(arc)
             changes[arc] = self._as_layers_say(arc)
         self.relink(changes)
 

@@ -1,0 +1,114 @@
+"""A checked scenario, which is all that decides a run's result, and the keys that belong to no kind."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import networkx as nx
+
+from byzopt.algorithms.steps import Step
+from byzopt.attacks import Attack
+from byzopt.core import randomness
+from byzopt.core.arrays import Array, Vector
+from byzopt.core.errors import InputError
+from byzopt.core.kinds import Context, Kind, Node, param, parameters
+from byzopt.core.specs import Spec, spec_of
+from byzopt.faults import Fault
+from byzopt.faults.plans import FaultPlan
+from byzopt.node.links import Network
+from byzopt.objectives import Objective
+from byzopt.rules import Rule
+
+VERSION = 1
+TABLES = ("topology", "rule", "step", "network", "objective", "agents", "byzantine", "fault")
+
+
+class Settings(Kind):
+    """The keys at the top of a scenario."""
+
+    version: int = param(VERSION, doc="The scenario format's version.", ge=1)
+    seed: int = param(0, doc="Seeds everything random.")
+    ticks: int = param(400, doc="The number of updates.", ge=0, le=10**9)
+    dimension: int = param(2, doc="d, the length of a state.", ge=1, le=10**6)
+    beta: int = param(1, doc="β, the number of liars that each agent's rule allows for.", ge=0, le=10**4)
+    spread: float = param(10.0, doc="Starts that are not given are uniform on ±spread.", ge=0, le=1e300)
+    tolerance: float | None = param(
+        None,
+        doc="The largest distance, between agents or to X*, that the verdict counts as none. By default, "
+        "1e-4 × the spread of the starts, and at most 1e-2 × the width of X*.",
+        ge=0,
+        le=1e300,
+    )
+
+    def setup(self, context: Context) -> None:
+        if self.version > VERSION:
+            raise InputError(
+                f"this byzopt reads scenarios up to version {VERSION}; upgrade it", key="version"
+            )
+
+
+class AgentSettings(Kind):
+    """One agent's own settings, under `[agents."NAME"]`."""
+
+    start: Vector | None = param(None, doc="Its first state. Otherwise drawn from the seed.")
+    objective: Objective | None = param(None, doc="Its objective. Otherwise the scenario's `[objective]`.")
+
+
+class LiarSettings(Kind):
+    """A node that is Byzantine from the start, under `[[byzantine]]`."""
+
+    node: Node = param(doc="The node.")
+    attack: Attack = param("equivocate", doc="What it tells its out-neighbours.")
+
+
+@dataclass
+class Scenario:
+    """Made by `schema.load_scenario`."""
+
+    # Its file, for messages.
+    name: str
+    seed: int
+    ticks: int
+    dimension: int
+    beta: int
+    spread: float
+    tolerance: float | None
+    # What kinds are checked against. Its nodes include those that join later.
+    context: Context
+    graph: nx.DiGraph
+    rule: Rule
+    step: Step
+    network: Network
+    # As declared, for agents that give none.
+    objective: Objective
+    agents: dict[str, AgentSettings]
+    liars: dict[str, Attack]
+    faults: list[Fault]
+    # Each node's own objective, in the graph's order.
+    objectives: dict[str, Objective] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    # The plug-ins that planned some of `faults`. A run needs them no more.
+    plans: list[FaultPlan] = field(default_factory=list)
+
+    def start(self, name: str) -> Array:
+        given = self.agents[name].start if name in self.agents else None
+        if given is not None:
+            return given
+        return (2 * randomness.uniform(self.dimension, self.seed, "start", name) - 1) * self.spread
+
+    def share(self, objective: Objective, names: Sequence[str]) -> list[Objective]:
+        if objective.wants_redundancy():
+            objective = objective.with_redundancy(len(names) - 1)
+        return objective.share(names, self.context)
+
+    def table(self, place: Callable[[Path], str] = str) -> Spec:
+        """All but the topology as plain tables, defaults filled in. `place` says where each file now lies."""
+        settings = {name: getattr(self, name, VERSION) for name in parameters(Settings)}
+        top = {name: value for name, value in settings.items() if value is not None}
+        tables = {name: spec_of(getattr(self, name), place) for name in TABLES[1:5]}
+        lists = {
+            "agents": {name: spec_of(agent, place) for name, agent in self.agents.items()},
+            "byzantine": [{"node": name, "attack": spec_of(a, place)} for name, a in self.liars.items()],
+            "fault": [spec_of(fault, place) for fault in self.faults],
+        }
+        return top | tables | {name: items for name, items in lists.items() if items}
