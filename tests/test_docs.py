@@ -1,6 +1,5 @@
 import os
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -54,12 +53,14 @@ def test_the_tutorial_works_as_written(tmp_path):
     assert (tmp_path / "report.html").stat().st_size and (tmp_path / "states.csv").stat().st_size
 
 
+@pytest.mark.slow
 def test_the_walk_through_of_faults_works_as_written(tmp_path):
     said = follow(ROOT / "docs/how-to/faults.md", tmp_path)
     assert "Identical" in said and "'dropped': 30" in said
     assert (tmp_path / "again.toml").exists()
 
 
+@pytest.mark.slow
 def test_the_page_on_seeing_a_run_works_as_written(tmp_path):
     follow(ROOT / "docs/how-to/viewing.md", tmp_path)
     assert {path.suffix for path in tmp_path.iterdir()} == {
@@ -73,6 +74,7 @@ def test_the_page_on_seeing_a_run_works_as_written(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_the_pages_on_sweeps_and_auditing_work_as_written(tmp_path):
     assert "12 cells: 12 finished" in follow(ROOT / "docs/how-to/sweeps.md", tmp_path)
     said = follow(ROOT / "docs/how-to/audit.md", tmp_path)
@@ -97,5 +99,10 @@ def test_links_lead_somewhere_and_commands_have_the_flags_shown(page):
 
 
 def test_the_reference_pages_match_the_declarations():
-    for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
-        assert path.read_text("utf-8") == text, f"{path.name} is stale: run `make docs`"
+    # In a process of its own, since a command keeps the help option of the first context that it ran in.
+    script = (
+        "import runpy; pages = runpy.run_path('docs/generate.py')['pages']()\n"
+        "print(*(path.name for path, text in pages.items() if path.read_text('utf-8') != text))"
+    )
+    stale = subprocess.run([sys.executable, "-c", script], cwd=ROOT, text=True, stdout=-1, check=True).stdout
+    assert not stale.split(), "these are stale: run `make docs`"

@@ -1,5 +1,6 @@
 """`byzopt export`."""
 
+import io
 import os
 import stat
 import sys
@@ -11,9 +12,10 @@ import click
 from byzopt.cli.output import warn
 from byzopt.core.errors import InputError
 from byzopt.core.text import printable_line
+from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.exports import FORMATS, export, write_csv
 from byzopt.runs.history import History
-from byzopt.runs.results import Run
+from byzopt.runs.results import Run, history_of
 
 
 @click.command("export")
@@ -33,10 +35,13 @@ def export_command(folder: Path, format_: str | None, out: Path | None) -> None:
 
     On a terminal or in a pipe, control characters in names are spelled out. A file has them as they are.
     """
+    run = Run(folder)
+    if flaw := log_flaw(history_of(run)):
+        warn(flaw)
     if out is not None and str(out) != "-":
-        export(Run(folder), out, format_)
+        export(run, out, format_)
     elif format_ in (None, "csv"):
-        _print_csv(History(folder))
+        _print_csv(history_of(run))
     else:
         raise InputError(f"{format_} is not text; name a file, as in -o states.{format_}", key="--format")
 
@@ -47,6 +52,9 @@ def _print_csv(history: History) -> None:
     if any(map(_has_controls, names)) and not _output_is_a_file():
         warn("control characters in names are spelled out here; -o FILE keeps them as they are")
         names = [printable_line(name) if _has_controls(name) else name for name in names]
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        # The same bytes as with -o, whatever the locale.
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
     write_csv(history, sys.stdout, names)
 
 

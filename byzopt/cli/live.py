@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
-from byzopt.cli.output import emit, json_option, say
+from byzopt.cli.output import emit, json_option, say, warn
 from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.core.text import printable_line
+from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.history import History
 from byzopt.runs.tables import ROLE_NAMES
 
@@ -72,6 +73,8 @@ def _print_tick(tick: int, words: str, as_json: bool) -> None:
 def _stored_status(folder: Path) -> dict[str, Any]:
     """The status of a run that is not live, from its folder."""
     history = History(folder)
+    if flaw := log_flaw(history):
+        warn(flaw)
     manifest = history.manifest
     last = history.last
     roles = [ROLE_NAMES[role] for role in last.final_roles]

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from byzopt import __version__
-from byzopt.cli.output import say_error
+from byzopt.cli.output import say_error, spell_out_unencodable
 from byzopt.core.errors import ByzoptError
 from byzopt.core.text import printable_line
 
@@ -51,6 +51,10 @@ class _Commands(click.Group):
         module = importlib.import_module(f"byzopt.cli.{COMMANDS[cmd_name]}")
         command: click.Command = getattr(module, f"{cmd_name}_command")
         return command
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        spell_out_unencodable()
+        return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -4,8 +4,10 @@ Names come from users' files, so control characters are spelled out here, for ev
 newlines, lest a name pass for a line of its own: give each line as an argument, and never join them first.
 """
 
+import io
 import json
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -14,6 +16,12 @@ import click
 from byzopt.core.text import printable_line
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+
+
+def spell_out_unencodable() -> None:
+    """Where output is in a code page, as in a pipe on Windows, β or a name must not end the command."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def say(*lines: str) -> None:

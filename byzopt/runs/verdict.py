@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.measures import farthest
 from byzopt.runs.results import Run, convergence_of
@@ -58,6 +59,8 @@ def judge(run: Run) -> Verdict:
         headline = f"This run is no test of its scenario: {who} faults."
     if end.conformance.unchecked:
         details.append(f"Whether the nodes applied their faults is unknown: {end.conformance.unchecked}.")
+    if flaw := log_flaw(end.history):
+        details.insert(0, f"Beware that {flaw}.")
     return Verdict(end.converged, headline, details, end.tolerance.distance)
 
 

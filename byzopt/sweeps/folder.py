@@ -70,7 +70,8 @@ def _create(folder: Path, manifest: Manifest) -> None:
     try:
         refuse_taken(folder, _never_began)
     except InputError:
-        raise InputError("is not empty, and is not a sweep's folder; choose another", file=folder) from None
+        cause = "is not empty, and is not a sweep's folder" if folder.is_dir() else "is a file, not a folder"
+        raise InputError(f"{cause}; choose another", file=folder) from None
     with whole_folder(folder, MANIFEST, _never_began) as draft:
         (draft / JOURNAL).touch()
         manifests.write(draft / MANIFEST, manifest)

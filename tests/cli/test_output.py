@@ -1,6 +1,8 @@
 """No name, from a file or on the command line, can steer the terminal or pass for a line of output."""
 
 import json
+import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,7 @@ from click.testing import CliRunner
 
 import byzopt
 from byzopt.cli.main import COMMANDS, main
+from tests.scenarios import command
 
 ODD = "a\x1b[2J\x9b\r\u202e\nFORGED"
 NODES = [ODD, "1", "2", "3", ODD + "2"]
@@ -89,3 +92,14 @@ def test_so_do_the_commands_of_a_live_run():
 def test_so_does_every_command_that_refuses(name):
     for words in ([name, ODD + "/none"], [name, RUN, f"--{ODD}"], [name, RUN, ODD, ODD, ODD]):
         assert tame(words)[0] == 2
+
+
+def test_a_code_page_neither_ends_a_command_nor_changes_an_export(tmp_path):
+    def printed(*words):
+        environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+        return subprocess.run(command(*words), env=environment, stdout=-1, check=True, timeout=120).stdout
+
+    assert b"\\u03b2" in printed("check", "--help")
+    (tmp_path / "net.csv").write_text("東京,Zürich\nZürich,東京\n", "utf-8")
+    run = byzopt.run({"topology": {"file": str(tmp_path / "net.csv")}, "beta": 0, "ticks": 1}, "inline")
+    assert "東京" in printed("export", run.folder).decode("utf-8")

@@ -8,8 +8,11 @@ import tomllib
 
 import pytest
 import tomli_w
+from click.testing import CliRunner
 
 import byzopt
+from byzopt.cli.main import main
+from byzopt.runs.verdict import judge
 from tests.fuzzing import ODD, ODD_BYTES, mutate, read_records, write_records
 from tests.scenarios import scenario
 
@@ -207,3 +210,14 @@ def test_a_time_out_needs_an_event_to_bear_it_out(folder):
     write_records(folder, records)
     with pytest.raises(byzopt.InputError, match="has no time-out of the arc"):
         byzopt.replay(folder)
+
+
+def test_whatever_shows_a_log_that_is_cut_short_says_so(folder):
+    def shown():
+        printed = [CliRunner().invoke(main, [name, str(folder)]).stderr for name in ("export", "status")]
+        return [*printed, " ".join(judge(byzopt.load(folder)).details)]
+
+    assert not any("not whole" in text for text in shown())
+    log = folder / "ticks.log"
+    log.write_bytes(log.read_bytes()[:-1])
+    assert all("holds 3 ticks, but the run finished with 4" in text for text in shown())

@@ -118,7 +118,8 @@ def test_results_of_a_changed_scenario_or_file_are_never_mixed(study):
         ({"dask": ""}, "dask: must be"),
         ({"keep_runs": True}, "needs a folder"),
         ({"out": "study"}, "is not a sweep's folder"),
-        ({"out": "study/rows.csv"}, "cannot be made"),
+        ({"out": "study/rows.csv"}, "is a file, not a folder"),
+        ({"out": "study/rows.csv/out"}, "cannot be made"),
         ({"vary": {"sed": [1]}}, "no cell is valid: sed: unknown key; did you mean 'seed'"),
     ],
 )

@@ -12,6 +12,7 @@ from byzopt.sweeps.grid import read_grid
 from byzopt.sweeps.jobs import Pack, RunPacked
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table_failures_included(study):
     vary = {"attack.mood": ["calm", "kill", 3], "seed": [1]}
     local = byzopt.sweep(study, vary, "local", workers=2)

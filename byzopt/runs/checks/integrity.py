@@ -41,6 +41,15 @@ def require_whole(history: History) -> None:
         raise history.damaged(ticks, f"the last {history.unread:,} bytes are no whole record")
 
 
+def log_flaw(history: History) -> str:
+    """What `require_whole` would refuse, as a warning from those that show whatever the log still holds."""
+    try:
+        require_whole(history)
+    except InputError as error:
+        return f"the stored run is not whole: {error}"
+    return ""
+
+
 def require_same_settings(history: History, scenario: Scenario) -> None:
     """Refuse a manifest that contradicts the stored scenario."""
     for key in _REPEATED:

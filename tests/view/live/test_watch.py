@@ -41,6 +41,7 @@ def injected(folder):
     return [fault for event in byzopt.load(folder).events for fault in event.get("faults", [])]
 
 
+@pytest.mark.slow
 def test_clicks_inject_faults_that_the_log_shows_and_a_replay_repeats(visit, tmp_path):
     folder = tmp_path / "run"
     with (

@@ -40,6 +40,7 @@ def test_the_verdicts_come_first_and_the_slider_shows_each_lie(visit, runs, tmp_
     expect(page.locator(".run.drawn")).to_have_count(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [
