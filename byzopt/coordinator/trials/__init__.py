@@ -1,0 +1,14 @@
+"""Runs with no folder, for work that needs many of them: sweeps, the attack search and `explain`.
+
+A *trial* is such a run. It gives the states, summary and verdict that a stored run of its scenario would.
+
+    trials = Trials(scenario)
+    trial = trials.run(liars={"3": {"kind": "constant", "value": 5}}, sample=range(0, 401, 50))
+    trial.error, trial.errors()
+    trial.extend(1600, sample=[800, 1600])
+"""
+
+from byzopt.coordinator.trials.series import Trials
+from byzopt.coordinator.trials.trial import Errors, Trial
+
+__all__ = ["Errors", "Trial", "Trials"]

@@ -1,0 +1,146 @@
+"""One run with no folder."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from byzopt.algorithms.steps import Horizon
+from byzopt.coordinator.engines.inline import InlineEngine
+from byzopt.coordinator.stepper import Stepper
+from byzopt.coordinator.trials.unstored import UnstoredRun, frame_of
+from byzopt.core.arrays import Array
+from byzopt.core.codes import Role
+from byzopt.core.errors import InputError
+from byzopt.node.links import Network
+from byzopt.runs.convergence import Convergence
+from byzopt.runs.history import Snapshot
+from byzopt.runs.measures import diameter, farthest
+from byzopt.runs.results import Run, convergence_of
+from byzopt.runs.verdict import Verdict, judge
+from byzopt.scenario.cluster_state import ClusterState
+from byzopt.scenario.schema import Scenario
+
+
+class Errors(NamedTuple):
+    """The honest agents' errors at some ticks. NaN is unknown, and infinity an overflow."""
+
+    ticks: NDArray[np.intp]
+    consensus: Array
+    # To the X* of the nodes that are present at the end.
+    distance: Array
+
+    @property
+    def error(self) -> Array:
+        """The larger of the two, or the consensus error where X* is unknown."""
+        larger: Array = np.fmax(self.consensus, self.distance)
+        return larger
+
+
+class Trial:
+    """A scenario, run to its last tick as it is made. A plug-in that raises gives a `RunError`."""
+
+    def __init__(self, scenario: Scenario, sample: Iterable[int] = ()) -> None:
+        """`sample` lists the ticks whose states are kept, from 0 to the number of ticks."""
+        # A scenario that gives the same states, however far the trial has been extended.
+        self.scenario = scenario
+        self.samples: list[Snapshot] = []
+        if scenario.network.realtime:
+            scenario = replace(scenario, network=Network(**{**vars(scenario.network), "realtime": False}))
+        cluster = ClusterState(scenario)
+        engine = InlineEngine(scenario.context.folder)
+        engine.close()
+        self._stepper = Stepper(cluster, engine, lambda *_, **__: None)
+        start = self._stepper.begin()
+        self._first = self._last = frame_of(cluster, start, start.states)
+        self._run_to(scenario.ticks, sample)
+
+    def extend(self, ticks: int, sample: Iterable[int] = ()) -> "Trial":
+        """Go on until `ticks` updates have been made in all. A `horizon` step keeps its size."""
+        if ticks < self.ticks:
+            raise InputError(f"the run has already made {self.ticks:,} updates", key="ticks")
+        step = self.scenario.step
+        if type(step) is Horizon and step.ticks is None:
+            step = Horizon(scale=step.scale, ticks=max(self.scenario.ticks, 1))
+        self.scenario = replace(self.scenario, ticks=ticks, step=step)
+        self._run_to(ticks, sample)
+        return self
+
+    @property
+    def ticks(self) -> int:
+        """The number of updates made."""
+        return self._last.tick + 1
+
+    @property
+    def nodes(self) -> list[str]:
+        """The names, in the order of the rows of `states`."""
+        return self._last.nodes
+
+    @property
+    def states(self) -> Array:
+        """Every node's final state."""
+        return self._last.after
+
+    @property
+    def roles(self) -> NDArray[np.uint8]:
+        """Every node's final `Role`."""
+        return self._last.final_roles
+
+    @property
+    def run(self) -> Run:
+        """The trial as a `Run`. What needs the whole log, such as `delivery()`, runs it again with one."""
+        return self._run
+
+    @property
+    def end(self) -> Convergence:
+        """The final errors, the tolerance, X* and whether it converged."""
+        return convergence_of(self._run)
+
+    @property
+    def error(self) -> float:
+        """The larger of the final consensus error and distance to X*, of those known. NaN if neither is."""
+        end = self.end
+        known = [error for error in (end.consensus_error, end.distance_to_optimum) if error is not None]
+        return max(known, default=math.nan)
+
+    def errors(self) -> Errors:
+        """The errors at the sampled ticks."""
+        honest = [sample.states[sample.roles == Role.HONEST] for sample in self.samples]
+        return Errors(
+            np.array([sample.tick for sample in self.samples], np.intp),
+            np.array([diameter(states) for states in honest], np.float64),
+            np.array([farthest(self.end.optimum, states) for states in honest], np.float64),
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """`Run.summary`, with no folder and no timings."""
+        return self._run.summary() | {"run": None}
+
+    def verdict(self) -> Verdict:
+        """The outcome in words."""
+        return judge(self._run)
+
+    def _run_to(self, ticks: int, sample: Iterable[int]) -> None:
+        stepper = self._stepper
+        wanted = {tick for tick in sample if stepper.tick <= tick <= ticks}
+        if self.samples and self.samples[-1].tick == stepper.tick:
+            # It was taken before that tick's faults.
+            wanted.add(self.samples.pop().tick)
+        with contextlib.closing(InlineEngine(self.scenario.context.folder)):
+            for tick in itertools.islice(itertools.count(stepper.tick), ticks - stepper.tick):
+                stepper.apply_faults()
+                before = b"".join(stepper.states)
+                record = stepper.update()
+                stepper.advance()
+                if tick in wanted or tick == ticks - 1:
+                    self._last = frame_of(stepper.cluster, record, before)
+                if tick in wanted:
+                    self.samples.append(Snapshot(tick, self._last.roles, self._last.before))
+        if ticks in wanted:
+            self.samples.append(Snapshot(ticks, self.roles, self.states))
+        self._run = UnstoredRun(self.scenario, self._first, self._last)

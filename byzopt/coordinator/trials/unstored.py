@@ -1,0 +1,84 @@
+"""A trial in the shape of a stored run, so that one piece of code measures and judges both."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from byzopt.coordinator.preparation import new_run
+from byzopt.core.specs import Spec
+from byzopt.runs.convergence import Convergence
+from byzopt.runs.folder import FORMAT, Manifest
+from byzopt.runs.history import Frame, History
+from byzopt.runs.results import Run
+from byzopt.runs.ticklog import Record
+from byzopt.scenario.cluster_state import ClusterState
+from byzopt.scenario.schema import Scenario
+
+
+def frame_of(cluster: ClusterState, record: Record, before: bytes) -> Frame:
+    """What a reader of the log would make of a record, from the cluster as it was in that tick."""
+    members = cluster.members
+    return Frame(
+        tick=record.tick,
+        record=record,
+        end=0,
+        dimension=cluster.scenario.dimension,
+        nodes=[member.name for member in members],
+        objectives=[cluster.spec(member.objective) for member in members],
+        in_neighbours=[sorted(member.senders) for member in members],
+        _before=before,
+    )
+
+
+class UnstoredHistory(History):
+    """Holds the start and the last update. Asking for more runs the scenario again, in a temporary folder."""
+
+    def __init__(self, scenario: Scenario, first: Frame, last: Frame) -> None:
+        self._scenario = scenario
+        self._first = first
+        self.last = last
+        self.events: list[dict[str, Any]] = []
+        self.manifest = Manifest(
+            format=FORMAT,
+            state="finished",
+            scenario=os.path.basename(scenario.name),
+            engine="inline",
+            created="",
+            seed=scenario.seed,
+            ticks=scenario.ticks,
+            dimension=scenario.dimension,
+            beta=scenario.beta,
+            tolerance=scenario.tolerance,
+            versions={},
+        )
+
+    @cached_property
+    def folder(self) -> Path:  # type: ignore[override]
+        self._scratch = tempfile.TemporaryDirectory(prefix="byzopt-run-")
+        folder = Path(self._scratch.name)
+        new_run(self._scenario, folder, "inline").run()
+        return folder
+
+    def frames(self) -> Iterator[Frame]:
+        yield self._first
+        frames = History(self.folder).frames()
+        next(frames)
+        yield from frames
+
+    def table(self) -> Spec:
+        return self._scenario.table() | {"topology": self._scenario.graph}
+
+    def scenario(self, *, plugins: bool) -> Scenario:
+        return self._scenario
+
+
+class UnstoredRun(Run):
+    """A `Run` over an `UnstoredHistory`. It has no folder of its own."""
+
+    def __init__(self, scenario: Scenario, first: Frame, last: Frame) -> None:
+        self.folder = Path()
+        self._history = UnstoredHistory(scenario, first, last)
+        self._convergence = Convergence(self._history)

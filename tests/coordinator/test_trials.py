@@ -1,0 +1,83 @@
+"""A run with no folder is the run that would have been stored."""
+
+import numpy as np
+import pytest
+
+import byzopt
+from byzopt.coordinator.trials import Trial, Trials
+from byzopt.core.errors import InputError
+from byzopt.runs.verdict import judge
+from byzopt.scenario.schema import load_scenario
+
+FAULTS = [
+    {"kind": "loss", "rate": 0.2},
+    {"kind": "crash", "node": "1", "at": 5, "until": 9},
+    {"kind": "restart", "node": "2", "at": 10, "fresh": True},
+    {"kind": "join", "node": "new", "at": 12},
+    {"kind": "crash", "node": "3", "at": 20},
+]
+TABLE = {
+    "ticks": 20,
+    "topology": {"kind": "complete", "n": 7},
+    "objective": {"kind": "redundant", "k": 3},
+    "byzantine": [{"node": "6"}],
+    "fault": FAULTS,
+}
+NOT_OF_THE_RESULT = {"run": None, "ticks_per_second": None, "startup_seconds": None}
+
+
+@pytest.fixture(scope="module")
+def trials():
+    return Trials(load_scenario(TABLE))
+
+
+@pytest.mark.parametrize(
+    ("changes", "table"),
+    [
+        ({}, {}),
+        ({"ticks": 0, "faults": []}, {"ticks": 0, "fault": []}),
+        ({"seed": 4, "rule": "median"}, {"seed": 4, "rule": "median"}),
+        ({"liars": {0: "gaussian"}}, {"byzantine": [{"node": "0", "attack": "gaussian"}]}),
+        ({"faults": FAULTS[:1], "step": "constant"}, {"fault": FAULTS[:1], "step": "constant"}),
+        ({"overrides": {"network.max_age": 2}}, {"network": {"max_age": 2}}),
+        ({"overrides": {"spread": 0, "objective": "zero"}}, {"spread": 0, "objective": "zero"}),
+    ],
+)
+def test_gives_what_the_stored_run_gives(trials, changes, table):
+    trial = trials.run(sample=range(21), **changes)
+    stored = byzopt.run(TABLE | table, "inline")
+    assert trial.summary() == stored.summary() | NOT_OF_THE_RESULT
+    assert trial.verdict() == judge(stored)
+    assert trial.error == max(stored.consensus_error, stored.distance_to_optimum)
+    assert trial.errors().error[-1] == pytest.approx(trial.error)
+    assert [sample.tick for sample in trial.samples] == list(range(stored.ticks + 1))
+    for tick, roles, states in trial.samples:
+        assert np.array_equal(states, stored.states[tick, : len(states)])
+        assert np.array_equal(roles == 0, stored.roles[tick, : len(roles)] == "honest")
+    assert trial.run.delivery() == stored.delivery()
+
+
+def test_extending_is_running_for_longer(trials):
+    whole = trials.run(ticks=40, sample=range(0, 41, 10))
+    pieces = trials.run(ticks=10, sample=[0, 10]).extend(20, [20]).extend(20).extend(40, [30, 40])
+    assert pieces.summary() == whole.summary()
+    assert np.array_equal(pieces.errors(), whole.errors())
+
+
+def test_an_extended_trial_has_a_scenario_that_repeats_it(trials):
+    extended = trials.run(step="horizon").extend(35)
+    assert np.array_equal(Trial(extended.scenario).states, extended.states)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"liars": {"9": "silent"}}, "unknown node"),
+        ({"liars": {"new": "silent"}}, "joins later"),
+        ({"faults": [{"kind": "loss", "rate": 2}]}, r"fault\[0\].rate"),
+        ({"ticks": -1}, "ticks"),
+    ],
+)
+def test_refuses_a_change_that_cannot_run(trials, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        trials.run(**changes)
