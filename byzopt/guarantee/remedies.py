@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from byzopt.core.shell import command_line
+from byzopt.faults.network import Measured
 from byzopt.guarantee.conditions import affords
 from byzopt.guarantee.connectivity import Connectivity
 from byzopt.guarantee.liars import Liars, most_heard, silence_conditions
@@ -28,10 +29,13 @@ def more_links(scenario: Scenario, file: Path | None) -> str:
     names = (file.with_name(f"{stem}-repaired{ending}.graphml") for ending in endings)
     output = next(name for name in names if not name.exists())
     flag = [] if file.suffix.lower() == ".toml" else ["--scenario"]
+    measured = {f.attribute for f in scenario.faults if isinstance(f, Measured) and f.attribute}
+    attributes = " and ".join(map(repr, sorted(measured)))
     return (
         "Use the topology resilient, or add links:\n"
         f"{command_line('byzopt', 'graph', 'repair', file, *flag, '-o', output)}\n"
         f'Then replace all of [topology] with file = "{output.name}".'
+        + (f" In that file, give the new links {attributes}, for the measured fault." if measured else "")
     )
 
 

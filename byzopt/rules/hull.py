@@ -43,10 +43,11 @@ class Hull(Rule):
         count, most = self.subsets(neighbours, dimension, beta), _affordable(dimension, beta)
         if count <= most:
             return
-        if most:
-            advice = "Use hull-cover (fewer subsets, same theorem) or hull-blocks (any d, no theorem)"
+        blocks = _affordable_blocks(neighbours, dimension, beta)
+        if _has_cover(neighbours, dimension, beta):
+            advice = f"Use hull-cover (fewer subsets, same theorem) or {blocks} (no theorem)"
         else:
-            advice = "So hull-cover cannot help. Use hull-blocks, which the theorem does not cover"
+            advice = f"hull-cover cannot help. Use {blocks}, which the theorem does not cover"
         cost = _cost(count, most, self.needs(dimension, beta), neighbours, dimension, beta)
         raise InputError(f"hull needs {cost}. {advice}")
 
@@ -96,9 +97,9 @@ class HullCover(Hull):
                 f"cannot quickly find a small enough design for {neighbours} in-neighbours at d = {dimension}"
                 f", β = {beta}: any has at least {_spell(bound)} subsets, and the limit is {_spell(most)}"
             )
-        raise InputError(
-            f"hull-cover {cause}. Use fewer in-neighbours, or hull-blocks, which the theorem does not cover"
-        )
+        blocks = _affordable_blocks(neighbours, dimension, beta)
+        advice = f"Use fewer in-neighbours, or {blocks}, which the theorem does not cover"
+        raise InputError(f"hull-cover {cause}. {advice}")
 
     def warm(self, neighbours: int, dimension: int, beta: int) -> None:
         if neighbours >= self.needs(dimension, beta):
@@ -183,12 +184,28 @@ def _cover(neighbours: int, dimension: int, beta: int) -> "Subsets | None":
     """A covering design, or None where it would save nothing, be too large, or take too long to build."""
     from byzopt.rules.tverberg import covering
 
+    if not _has_cover(neighbours, dimension, beta):
+        return None
+    return covering.covering(neighbours, (dimension + 1) * beta + 1, dimension * beta + 1)
+
+
+def _has_cover(neighbours: int, dimension: int, beta: int) -> bool:
+    """Whether `_cover` gives a design, without the seconds that it may take to build."""
+    from byzopt.rules.tverberg import covering
+
     size, t = (dimension + 1) * beta + 1, dimension * beta + 1
     if dimension == 1 or beta == 0 or neighbours <= size or not _affordable(dimension, beta):
-        return None
-    if not covering.is_practical(neighbours, size, t, _affordable(dimension, beta)):
-        return None
-    return covering.covering(neighbours, size, t)
+        return False
+    return covering.is_practical(neighbours, size, t, _affordable(dimension, beta))
+
+
+def _affordable_blocks(neighbours: int, dimension: int, beta: int) -> str:
+    """hull-blocks, for advice, with a setting that is not refused in its turn."""
+    try:
+        HullBlocks().admit(neighbours, dimension, beta)
+    except InputError:
+        return "hull-blocks with block = 1"
+    return "hull-blocks"
 
 
 def _affordable(dimension: int, beta: int) -> float:

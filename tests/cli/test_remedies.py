@@ -62,6 +62,13 @@ def test_the_repair_that_check_offers_makes_the_scenario_guaranteed(name):
     assert Path("ring-repaired.graphml").read_text() == "mine"
 
 
+def test_a_repair_says_what_a_measured_fault_needs_of_the_new_links():
+    Path("net.csv").write_text("source,target,p\na,b,1\nb,c,1\nc,d,1\nd,a,1\n")
+    fault = {"kind": "measured", "quantity": "delivery", "attribute": "p"}
+    guarantee = byzopt.check(write("s.toml", RING | {"topology": {"file": "net.csv"}, "fault": [fault]}))
+    assert any("give the new links 'p'" in condition.remedy for condition in guarantee.conditions)
+
+
 def test_a_repair_never_writes_over_the_scenarios_graph():
     Path("net.csv").write_text("a,b\nb,c\nc,d\nd,a\n")
     scenario = write("s.toml", RING | {"topology": {"file": "net.csv"}})

@@ -221,3 +221,11 @@ def test_whatever_shows_a_log_that_is_cut_short_says_so(folder):
     log = folder / "ticks.log"
     log.write_bytes(log.read_bytes()[:-1])
     assert all("holds 3 ticks, but the run finished with 4" in text for text in shown())
+
+
+def test_a_run_that_was_resumed_after_it_was_opened_is_not_called_cut_short():
+    with byzopt.start(scenario(n=4, ticks=4, rule="mean"), "inline", paused=True) as live:
+        live.step(2)
+        stopped = live.stop()
+    byzopt.resume(stopped)
+    assert "not whole" not in " ".join(judge(stopped).details)

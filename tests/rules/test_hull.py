@@ -181,6 +181,20 @@ def test_a_hopeless_count_is_refused_with_the_alternatives():
         aggregate("hull", np.zeros(2), np.zeros((60, 2)), beta=2)
 
 
+@pytest.mark.parametrize(
+    ("m", "d", "beta"), [(18, 2, 2), (59, 3, 3), (199, 2, 2), (99, 5, 1), (299, 2, 1), (29, 12, 1)]
+)
+def test_each_rule_that_a_refusal_advises_is_admitted(m, d, beta):
+    with pytest.raises(InputError) as refusal:
+        Hull().admit(m, d, beta)
+    advice = str(refusal.value).partition("Use ")[2]
+    assert ("hull-cover" in advice) == (m == 18)
+    if "hull-cover" in advice:
+        HullCover().admit(m, d, beta)
+    assert ("block = 1" in advice) == (m not in (18, 29) or d == 2)
+    (HullBlocks(block=1) if "block = 1" in advice else HullBlocks()).admit(m, d, beta)
+
+
 @pytest.mark.parametrize("rule", [Hull(), HullCover(), HullBlocks(block=50)], ids=lambda rule: rule.kind)
 @pytest.mark.parametrize(
     ("m", "d", "beta"), [(999, 3, 5), (50_000, 100, 200), (10_002, 10_000, 1), (900, 2, 1)]

@@ -43,6 +43,11 @@ def require_whole(history: History) -> None:
 
 def log_flaw(history: History) -> str:
     """What `require_whole` would refuse, as a warning from those that show whatever the log still holds."""
+    # A run that was resumed since it was opened has events beyond the log that was seen. So look again.
+    return _flaw(history) and _flaw(History(history.folder))
+
+
+def _flaw(history: History) -> str:
     try:
         require_whole(history)
     except InputError as error:
