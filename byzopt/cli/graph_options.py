@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from byzopt.core.kinds import parameters
-from byzopt.topologies.io.options import Format, Options
+from byzopt.topologies.io.options import DELIMITERS, Format, Options
 
 # How each option is typed on a command line. Its name and help come from its declaration.
 _SHAPES: dict[str, dict[str, Any]] = {
@@ -23,6 +23,8 @@ _SHAPES: dict[str, dict[str, Any]] = {
     "sheet": {"metavar": "NAME"},
     "rows": {"type": click.Choice(["senders", "receivers"])},
     "words": {"type": int, "metavar": "N"},
+    "positions": {"metavar": "FILE"},
+    "delimiter": {"type": click.Choice(list(DELIMITERS))},
 }
 
 

@@ -28,11 +28,12 @@ _DICTIONARY = re.compile(r"\s\{.*")
 _NO_BREAK = re.compile(r"\u00a0(?!\d{3})")
 
 
-def parse_table(text: str, comments: bool | None = None) -> Table:
+def parse_table(text: str, comments: bool | None = None, delimiter: str | None = None) -> Table:
     """The table in `text`, whose lines end in "\\n".
 
     `comments` is the user's option of that name. True takes every `#`, `%` or `//` that could start a
     comment for one. False takes it for text wherever that fits the table. None refuses a doubtful line.
+    With no `delimiter`, the text shows which it is.
     """
     if text.count("\n") > MAX_LINES:
         raise InputError(f"has more than the limit of {MAX_LINES:,} lines")
@@ -42,7 +43,7 @@ def parse_table(text: str, comments: bool | None = None) -> Table:
     lines = _NO_BREAK.sub(" ", unicodedata.normalize("NFC", text)).split("\n")
     if declared := _DECLARATION.match(lines[0]):
         lines[0] = ""
-    delimiter = declared[1] if declared else _delimiter(lines)
+    delimiter = delimiter or (declared[1] if declared else _delimiter(lines))
     if delimiter == '"':
         raise InputError("a quotation mark cannot be the delimiter", key="line 1")
     rows = _rows(lines, delimiter, MarksAsText())

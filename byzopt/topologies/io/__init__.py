@@ -23,7 +23,8 @@ from byzopt.topologies.io.formats import node_link
 from byzopt.topologies.io.formats.arrays import matrix_market, variables
 from byzopt.topologies.io.formats.tables import layout
 from byzopt.topologies.io.listing import FORMAT_OPTIONS
-from byzopt.topologies.io.options import Format, Options
+from byzopt.topologies.io.options import Delimiter, Format, Options
+from byzopt.topologies.io.positions import place_nodes
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.io.square import Square
 
@@ -46,6 +47,8 @@ def read_graph(
     rows: Literal["senders", "receivers"] | None = None,
     words: int | None = None,
     comments: bool | None = None,
+    delimiter: Delimiter | None = None,
+    positions: str | os.PathLike[str] | None = None,
 ) -> nx.DiGraph:
     """Read a graph from a table, a matrix, a workbook, MATLAB, NumPy, GraphML or another graph format.
 
@@ -69,6 +72,8 @@ def read_graph(
         "rows": rows,
         "words": words,
         "comments": comments,
+        "delimiter": delimiter,
+        "positions": positions,
     }
     return read_with(Path(path), specs.build(Options, given, Context()))
 
@@ -76,7 +81,11 @@ def read_graph(
 def read_with(path: Path, options: Options) -> nx.DiGraph:
     """`read_graph`, with options that are already validated."""
     with in_file(path):
-        return graph_in(Source(path, read_unpacked(path), options.encoding), options)
+        graph = graph_in(Source(path, read_unpacked(path), options.encoding), options)
+    if options.positions:
+        with in_file(options.positions):
+            place_nodes(graph, Source(options.positions, read_unpacked(options.positions), options.encoding))
+    return graph
 
 
 def graph_in(source: Source, options: Options) -> nx.DiGraph:
@@ -98,6 +107,7 @@ def read_matrix(
     variable: str | None = None,
     sheet: str | int | None = None,
     comments: bool | None = None,
+    delimiter: Delimiter | None = None,
 ) -> Mapping[tuple[str, str], float]:
     """The numbers of a square matrix, by the names of their row and column.
 
@@ -119,4 +129,4 @@ def read_matrix(
             return Square.numbered(arrays[variables.choose(arrays, variable)])
         if format == "mtx":
             return matrix_market.square(source)
-        return layout.square(source, Options(sheet=sheet, comments=comments))
+        return layout.square(source, Options(sheet=sheet, comments=comments, delimiter=delimiter))

@@ -62,6 +62,10 @@ class Listing:
         if len(self.nodes) >= MAX_NODES:
             raise InputError(f"has more than the limit of {MAX_NODES:,} nodes")
         self.nodes[node] = plain(attributes or {})
+        # NetworkX's `pos` is a pair, and only single values are kept.
+        match (attributes or {}).get("pos"):
+            case [int() | float() as x, int() | float() as y, *_]:
+                self.nodes[node] = plain({"x": x, "y": y}) | self.nodes[node]
 
     def declare_numbered(self, count: int, first: int = 0, *, place: str = "") -> None:
         """Add `count` nodes, named by their numbers."""

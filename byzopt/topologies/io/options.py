@@ -3,9 +3,11 @@
 import copy
 import json
 import shlex
+from pathlib import Path
 from typing import Literal, Self, TypeAlias
 
 from byzopt.core.kinds import Kind, param
+from byzopt.core.table import BLANKS
 
 # The names of the formats that `registry.FORMATS` can read.
 Format: TypeAlias = Literal[
@@ -25,6 +27,8 @@ Format: TypeAlias = Literal[
     "matpower",
     "json-by-position",
 ]
+Delimiter: TypeAlias = Literal["comma", "semicolon", "tab", "bar", "space"]
+DELIMITERS: dict[Delimiter, str] = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": BLANKS}
 
 
 class Options(Kind):
@@ -56,6 +60,8 @@ class Options(Kind):
         le=100,
     )
     comments: bool | None = param(None, doc="Whether a doubtful #, % or // in a table starts a comment.")
+    delimiter: Delimiter | None = param(None, doc="What parts a table's cells, where names hold other marks.")
+    positions: Path | None = param(None, doc="A table of each node's name, x and y, at which to draw it.")
 
     @property
     def filters(self) -> bool:

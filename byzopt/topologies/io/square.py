@@ -27,6 +27,8 @@ class Square(Mapping[tuple[str, str], float]):
     values: Any
     # Clauses for the summary.
     notes: list[str] = field(default_factory=list)
+    # Whether it was passed from Python, where there are no options to offer.
+    in_memory: bool = False
 
     def __post_init__(self) -> None:
         self._rank = {name: index for index, name in enumerate(self.names)}
@@ -150,7 +152,11 @@ def _check_orientation(
     """
     size = len(square.names)
     what = "a Laplacian" if listing.format == "Laplacian" else "a mixing matrix"
-    choice = remedy("rows", "receivers", "senders")
+    choice, turning = remedy("rows", "receivers", "senders"), remedy("rows", "receivers")
+    if square.in_memory:
+        matrix = "-L" if listing.format == "Laplacian" else "W"
+        turning = f"pass networkx.DiGraph({matrix}.T)"
+        choice = f"{turning} if they hear, or networkx.DiGraph({matrix}) if they send"
     one_way, other_way = (
         arc_codes(size, u, v, undirected=False) for u, v in ((rows, columns), (columns, rows))
     )
@@ -160,6 +166,4 @@ def _check_orientation(
         )
         raise InputError(f"{cause}; {choice}")
     if not np.array_equal(one_way, other_way) or not np.allclose(weights, square.values[columns, rows]):
-        listing.notes.append(
-            f"it looks like {what}, so if each row hears its columns, {remedy('rows', 'receivers')}"
-        )
+        listing.notes.append(f"it looks like {what}, so if each row hears its columns, {turning}")

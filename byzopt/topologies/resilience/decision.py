@@ -9,7 +9,8 @@ from typing import Any
 
 import networkx as nx
 
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, at_key
+from byzopt.topologies.io.objects import from_matrix, is_matrix
 from byzopt.topologies.resilience import shortcuts
 from byzopt.topologies.resilience.formulas import find_split
 from byzopt.topologies.resilience.kappa import Bounds
@@ -78,6 +79,7 @@ def resilience(
 
     This is Definition 2 of Zhu, Lin, Velasquez and Liu, "Resilient Distributed Optimization". κ is the
     fewest roots that such a removal can leave. An arc u → v means that v hears u; an edge is both arcs.
+    `graph` may also be a NumPy, SciPy or pandas matrix, whose nonzero at row u and column v is that arc.
 
     After `time_limit` seconds (None for no limit), `.resilient` is None if it is still undecided, and
     `.kappa` is None if only `.kappa_bounds` are proven.
@@ -185,9 +187,12 @@ def _witness(network: NumberedGraph, r: int, s: int, split: Split) -> Witness:
 
 def numbered_graph(graph: object) -> NumberedGraph:
     """A caller's graph, checked and numbered."""
+    if is_matrix(graph):
+        with at_key("graph"):
+            graph = from_matrix(graph, numbers=True)
     if not isinstance(graph, nx.Graph):
-        cause = f"expected a NetworkX graph, got {type(graph).__name__}; byzopt.read_graph reads a file"
-        raise InputError(cause, key="graph")
+        cause = f"expected a NetworkX graph or a matrix, got {type(graph).__name__}"
+        raise InputError(f"{cause}; byzopt.read_graph reads a file", key="graph")
     if not len(graph):
         raise InputError("has no nodes", key="graph")
     return NumberedGraph(graph)

@@ -124,7 +124,9 @@ def _draw(
     """Draw nodes, names and arcs in a panel `inches` wide. Returns the legend's entries."""
     # In the units of the places, which span 2.
     radius = float(np.clip(0.27 / math.sqrt(len(names)), 0.008, 0.075)) * (1.4 if inches < 4 else 1)
-    inside, named = all(len(name) <= 3 for name in names), len(names) <= _MAX_NAMED
+    inside = all(len(name) <= 3 for name in names)
+    # Names that fit inside their nodes hide nothing, so a large panel can show more of them.
+    named = len(names) <= _MAX_NAMED * (2 if inside and inches > 6 else 1)
     margin = 1.6 * radius + (0.2 if named and not inside else 0)
     points = 2 * radius * 66 * inches / (2 + 2 * margin)
     key = []

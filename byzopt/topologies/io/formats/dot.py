@@ -11,7 +11,7 @@ import networkx as nx
 from byzopt.core.errors import InputError
 from byzopt.core.table import plain_number
 from byzopt.topologies.io.formats.output import as_lines, folded
-from byzopt.topologies.io.listing import Attributes, Listing, Value, check_counts, line_of, plain
+from byzopt.topologies.io.listing import Attributes, Listing, Value, check_counts, is_whole, line_of, plain
 from byzopt.topologies.io.options import Options
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import check_size, counted
@@ -20,7 +20,8 @@ _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|\#[^\n]*|/\*.*?\*/)
       | (?P<sign>->|--|[{}\[\];,=:+])
       | "(?P<quoted>(?:[^"\\]|\\.)*+)"
-      | (?P<word>-?(?:\.\d+|\d+\.?\d*)(?:[eE][-+]?\d+)?(?![\w.])|(?!\d)[\w\x80-\U0010ffff]++(?!-\w))""",
+      | (?P<word>\d+(?:\.\d+){3}(?![\w.])  # igraph leaves an IP address unquoted.
+          |-?(?:\.\d+|\d+\.?\d*)(?:[eE][-+]?\d+)?(?![\w.])|(?!\d)[\w\x80-\U0010ffff]++(?!-\w))""",
     re.VERBOSE | re.DOTALL,
 )
 _ANGLE = re.compile("[<>]")
@@ -207,7 +208,9 @@ class _Parser:
                 self._expect("=")
                 text = self._name()
                 number = plain_number(text)
-                attributes[name] = text if number is None else number
+                # A label such as 007 may become a node's name.
+                is_text = name in ("label", "name") and not (is_whole(text) and str(number) == text)
+                attributes[name] = text if is_text or number is None else number
                 self._accept(",", ";")
         return attributes
 

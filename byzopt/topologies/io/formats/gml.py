@@ -51,7 +51,9 @@ def read(source: Source, options: Options) -> Listing:
         raise InputError(f"directed is {directed!r}, not 0 or 1", key=graph.place)
     listing = Listing("GML", label="label")
     for node in (block for block in graph.blocks if block.key == "node"):
-        listing.declare(node.take("id"), node.values, place=node.place)
+        drawn = next((block.values for block in node.blocks if block.key == "graphics"), {})
+        position = {axis: drawn[axis] for axis in "xy" if axis in drawn}
+        listing.declare(node.take("id"), position | node.values, place=node.place)
     for edge in (block for block in graph.blocks if block.key == "edge"):
         sender, receiver = edge.take("source"), edge.take("target")
         listing.require(sender, receiver, place=edge.place)
@@ -86,6 +88,10 @@ def _blocks(text: str) -> list[_Block]:
             stack.append(block)
             key = None
         else:
+            if key == "pos" and key in stack[-1].values:
+                # NetworkX writes a pair by giving its key twice.
+                stack[-1].values.setdefault("x", stack[-1].values[key])
+                key = "y"
             stack[-1].values.setdefault(key, _value(token))
             key = None
         line += token.count("\n")

@@ -1,7 +1,9 @@
 """JSON in the node-link form of NetworkX and D3, or with a matrix under some key."""
 
+import itertools
 import json
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import networkx as nx
@@ -15,6 +17,9 @@ from byzopt.topologies.io.listing import Listing, check_counts
 from byzopt.topologies.io.options import Options, remedy
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import MAX_ARCS
+
+# How many nodes or links are encoded at a time. Few enough not to wake the older garbage collections.
+_BATCH = 500
 
 
 def read(source: Source, options: Options) -> Listing:
@@ -68,6 +73,31 @@ def read(source: Source, options: Options) -> Listing:
 def write(graph: nx.DiGraph) -> str:
     """Node-link JSON, as NetworkX reads it."""
     return as_lines([json.dumps(nx.node_link_data(folded(graph), edges="edges"), indent=1)])
+
+
+def pieces(graph: nx.DiGraph) -> Iterator[bytes]:
+    """The compact form that a run's folder holds, a part at a time, so that it is never all in memory."""
+
+    def listed(items: Iterator[dict[str, Any]]) -> Iterator[bytes]:
+        gap = b""
+        while batch := list(itertools.islice(items, _BATCH)):
+            yield gap + json.dumps(batch, default=_plain)[1:-1].encode()
+            gap = b", "
+
+    yield b'{"directed": true, "multigraph": false, "graph": {}, "nodes": ['
+    yield from listed({**data, "id": name} for name, data in graph.nodes(data=True))
+    yield b'], "links": ['
+    yield from listed(
+        {**data, "source": u, "target": v}
+        for u, receivers in graph.adjacency()
+        for v, data in receivers.items()
+    )
+    yield b"]}\n"
+
+
+def _plain(value: Any) -> Any:
+    """An attribute that JSON does not know."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def arrays(source: Source) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import re
 
 from byzopt.core.errors import InputError
-from byzopt.core.table import BLANKS, Row, is_number
+from byzopt.core.table import BLANKS, Row, Table, is_number
 from byzopt.topologies.io.formats.tables.cells import table_of, with_names_joined
 from byzopt.topologies.io.listing import Listing
 from byzopt.topologies.io.options import Options, remedy
@@ -23,8 +23,13 @@ def read(source: Source, options: Options) -> Listing:
         body = "\n\n\n" + source.text.split("\n", 3)[3]
         source = Source(source.path, re.sub(r"(?m)(?<!\S)[#%/][^\s,;]*", r'"\g<0>"', body).encode())
     table = table_of(source, options)
-    # Here a short first row is a node with few links, not a title.
-    rows = [Row(line, list(filter(None, cells))) for line, cells in table.titles + table.rows]
+    rows = _rows(table)
+    if table.delimiter != BLANKS and not options.delimiter:
+        # Names that hold a semicolon or a bar show by breaking a list that is whole between blanks.
+        spaced = _rows(table_of(source, options.but(delimiter="space"))) if " " in source.text else rows
+        has_links = any(len(row.cells) > 1 for row in spaced)
+        if has_links and _split_name(rows, complete=True) and not _split_name(spaced, complete=True):
+            rows = spaced
     if options.words:
         rows = [with_names_joined(row, options.words) for row in rows]
     elif (table.delimiter == BLANKS or by_networkx) and (row := _split_name(rows, complete=by_networkx)):
@@ -39,6 +44,11 @@ def read(source: Source, options: Options) -> Listing:
         for receiver in receivers:
             listing.link(sender, receiver)
     return listing
+
+
+def _rows(table: Table) -> list[Row]:
+    """Here a short first row is a node with few links, and no title."""
+    return [Row(line, list(filter(None, cells))) for line, cells in table.titles + table.rows]
 
 
 def is_by_networkx(source: Source) -> bool:

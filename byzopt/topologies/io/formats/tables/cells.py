@@ -6,12 +6,13 @@ import re
 from byzopt.core.errors import InputError
 from byzopt.core.table import BLANKS, Row, Table, parse_table
 from byzopt.core.table.workbook import is_workbook, parse_workbook
-from byzopt.topologies.io.options import Options
+from byzopt.topologies.io.options import DELIMITERS, Options, remedy
 from byzopt.topologies.io.source import Source
 
 # NetworkX names the nodes of a grid (0, 1), and writes that with no quotes.
 _TUPLE = re.compile(r"\((?:-?\d+, )+-?\d+\)")
 _TWO_TUPLES = re.compile(rf"^{_TUPLE.pattern}[ \t,;]{_TUPLE.pattern}", re.MULTILINE)
+_SAMPLE_ROWS = 200
 
 
 def table_of(source: Source, options: Options) -> Table:
@@ -22,10 +23,43 @@ def table_of(source: Source, options: Options) -> Table:
     # On a single line, the pairs are likelier to be the links.
     if _TWO_TUPLES.search(source.head) and '"' not in text and "\n(" in text:
         text = re.sub(r"^[^{#\n]+", lambda ends: _TUPLE.sub(r'"\g<0>"', ends[0]), text, flags=re.MULTILINE)
-    table = parse_table(text, options.comments)
+    table = parse_table(text, options.comments, DELIMITERS[options.delimiter] if options.delimiter else None)
+    if not options.delimiter and not re.match(r'\s*"?sep=', text, re.IGNORECASE):
+        _check_delimiter(text, table)
     if "{" in text and table.delimiter != BLANKS:
         table.rows = [_with_dictionary_joined(row, table.delimiter) for row in table.rows]
     return table
+
+
+def _check_delimiter(text: str, table: Table) -> None:
+    """Ask if another mark makes a better table, as where the names between commas hold semicolons."""
+    rows = (table.titles + table.rows)[:_SAMPLE_ROWS]
+    if table.delimiter == BLANKS or not rows:
+        return
+    lines = text.split("\n", rows[-1].line)
+    # Without what may hold any mark: quotations, and NetworkX's attributes.
+    sample = [re.sub(r'"[^"]*"|\{.*', "_", lines[row.line - 1]).strip() for row in rows]
+    chosen = {line.count(table.delimiter) + 1 for line in sample}
+    for name, mark in DELIMITERS.items():
+        widths = {len(line.split(None if mark == BLANKS else mark)) for line in sample}
+        if mark == table.delimiter or len(widths) > 1 or widths == {1}:
+            continue
+        # A blank after each delimiter is only padding.
+        if mark in (BLANKS, "\t") and any(re.search(rf"[{table.delimiter}]\s", line) for line in sample):
+            continue
+        wider = chosen == {2} and min(widths) > 2 and (mark != BLANKS or _cuts_a_name(sample, table))
+        if 1 in chosen or wider:
+            own = next(word for word, each in DELIMITERS.items() if each == table.delimiter)
+            raise InputError(
+                f"its cells may be parted by {name}s or by {own}s; {remedy('delimiter', name, own)}"
+            )
+
+
+def _cuts_a_name(lines: list[str], table: Table) -> bool:
+    """Whether a word with the delimiter in it recurs, while no receiver of the table is also a sender."""
+    words = [word for line in lines for word in line.split() if table.delimiter in word]
+    senders, receivers = ({row.cells[end] for row in table.rows} for end in (0, -1))
+    return len(set(words)) < len(words) and senders.isdisjoint(receivers)
 
 
 def _with_dictionary_joined(row: Row, delimiter: str) -> Row:

@@ -95,6 +95,8 @@ def header_row(rows: list[Row], options: Options, *, guess: bool) -> int | None:
         return 0
 
     first, below = rows[0], rows[1:]
+    if _heads_its_namesakes(first, below):
+        return 0
     if len(first.cells) > 2 and not first.cells[0] and all(row.cells[0] for row in below):
         return 0
     chosen = [int(name) - 1 for name in map(str, options.columns or ()) if is_whole(name)]
@@ -106,11 +108,8 @@ def header_row(rows: list[Row], options: Options, *, guess: bool) -> int | None:
         raise InputError(f"{cause}; {remedy('header', True, False)}", key=first.place)
     if all(map(is_number, _at(first, ends))):
         return None
-    if not any(map(is_number, first.cells)):
-        for column, cell in enumerate(first.cells):
-            under = [row.cells[column] for row in below if column < len(row.cells) and row.cells[column]]
-            if cell not in MISSING and under and all(map(is_number, under)):
-                return 0
+    if not any(map(is_number, first.cells)) and _has_word_over_numbers(first, below):
+        return 0
     # What is left is a link whose ends have no other link. It is believed if it looks like the rest.
     shapes = {_shape(cell) for row in below for cell in _at(row, ends)}
     if all(_shape(cell) in shapes for cell in _at(first, ends)) or any(map(is_number, first.cells[2:])):
@@ -119,6 +118,29 @@ def header_row(rows: list[Row], options: Options, *, guess: bool) -> int | None:
         return 0
     cause = f"cannot tell whether {' '.join(first.cells)[:60]!r} is headings or a link"
     raise InputError(f"{cause}; {remedy('header', True, False)}", key=first.place)
+
+
+def _heads_its_namesakes(first: Row, below: list[Row]) -> bool:
+    """Whether a row such as "source,target" is headings, though nodes have those names too."""
+    ends = named_ends(first.cells, surely=True)
+    if not ends or any(map(is_number, first.cells)) or first.cells[-1].startswith("{"):
+        return False
+    if _has_word_over_numbers(first, below):
+        return True
+    # In a flow network, these are nodes.
+    if first.cells[ends[1]].lower() in ("sink", "end", "tail", "head"):
+        return False
+    cause = f"cannot tell whether {' '.join(first.cells)[:60]!r} is headings or a link"
+    raise InputError(f"{cause}; {remedy('header', True, False)}", key=first.place)
+
+
+def _has_word_over_numbers(first: Row, below: list[Row]) -> bool:
+    """Whether a row of words has one over a column of numbers."""
+    for column, cell in enumerate(first.cells):
+        under = [row.cells[column] for row in below if column < len(row.cells) and row.cells[column]]
+        if cell not in MISSING and under and all(map(is_number, under)):
+            return True
+    return False
 
 
 def _at(row: Row, columns: tuple[int, int]) -> list[str]:

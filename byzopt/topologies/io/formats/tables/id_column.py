@@ -18,6 +18,12 @@ def leads_with_ids(rows: list[Row], headings: list[str], *, weakly: bool) -> boo
     if not rows or any(len(row.cells) < 3 for row in rows):
         return False
     first, second, third = ([_value(row.cells[column]) for row in rows] for column in range(3))
+    counts_up = first in (list(range(len(rows))), list(range(1, len(rows) + 1)))
+    named = (
+        any(isinstance(cell, str) and cell[:1] not in "{" for cell in cells) for cells in (second, third)
+    )
+    if counts_up and len(rows) > 1 and all(named):
+        return True
     if len(set(first)) < len(rows) or any(isinstance(cell, float) or cell == "" for cell in second + third):
         return False
     lowered = [heading.lower() for heading in headings]
@@ -28,18 +34,17 @@ def leads_with_ids(rows: list[Row], headings: list[str], *, weakly: bool) -> boo
     as_listed, shifted = _overlap(first, second), _overlap(second, third)
     links = set(zip(second, third, strict=True))
     shifted_is_sound = len(links) == len(rows) and all(sender != receiver for sender, receiver in links)
-    counts_up = first in (list(range(len(rows))), list(range(1, len(rows) + 1)))
-    if counts_up and all(isinstance(cell, str) for cell in second + third):
-        return True
+    # A weight would be the last column, so whole numbers before it are likelier to be nodes.
+    weighted = counts_up and shifted_is_sound and len(rows[0].cells) > 3
     if not as_listed:
-        return shifted > 0 and (shifted_is_sound or shifted > 0.5)
-    if not weakly or not counts_up:
+        return weighted or (shifted > 0 and (shifted_is_sound or shifted > 0.5))
+    if not counts_up or not (weakly or weighted):
         return False
     has_loops = any(sender == receiver for sender, receiver in zip(first, second, strict=True))
     if shifted > as_listed or (shifted_is_sound and has_loops):
         return True
     is_ring_or_path = len(set(second)) == len(rows) and as_listed > shifted
-    return shifted_is_sound and shifted > 0 and not is_ring_or_path
+    return shifted_is_sound and (weighted or shifted > 0) and not is_ring_or_path
 
 
 def _value(cell: str) -> str | int | float:

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from byzopt.core.errors import InputError
-from byzopt.core.table import BLANKS, Table, parse_table
+from byzopt.core.table import BLANKS, Table
 from byzopt.topologies.io.formats.tables import edge_columns, edge_list
+from byzopt.topologies.io.formats.tables.cells import table_of
 from byzopt.topologies.io.formats.tables.edge_columns import Columns
 from byzopt.topologies.io.listing import LinkArrays, Listing, is_whole, whole_if_possible
 from byzopt.topologies.io.options import Options
@@ -37,7 +38,7 @@ def read(source: Source, options: Options) -> Listing | None:
     if not head or options.encoding or options.words or re.search(rb"\0|\r(?!\n)", head[0]):
         return None
     try:
-        table = parse_table(Source(source.path, head[0]).text, options.comments)
+        table = table_of(Source(source.path, head[0]), options)
         if len(table.rows) < HEAD_LINES // 2 or len(table.rows[-1].cells) > _MAX_WIDTH:
             return None
         listing = Listing("edge list", takes=set(edge_list.OPTIONS))
