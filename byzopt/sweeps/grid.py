@@ -22,6 +22,10 @@ from byzopt.core.kinds import Kind
 from byzopt.rules import Rule
 from byzopt.scenario.size import MAX_VALUES, check_items
 from byzopt.scenario.tables import DEMO, Source, read_table
+from byzopt.topologies.io.objects import is_matrix
+
+# A label spells out a square matrix of up to this many rows.
+_SPELLED_ROWS = 3
 
 VERSION = 1
 MAX_CELLS = 100_000
@@ -168,6 +172,7 @@ def _some_cases(names: list[Any], grid: Grid) -> Axis:
 def _values(name: str, given: object) -> Iterator[Any]:
     """An axis's values, with `all` and ranges such as `1..5` spelled out."""
     single = isinstance(given, str | Mapping | nx.Graph) or not isinstance(given, Iterable)
+    single = single or (name == "topology" and is_matrix(given) and np.ndim(given) == 2)  # type: ignore[arg-type]
     for value in given if isinstance(given, Iterable) and not single else [given]:
         if not isinstance(value, str):
             yield value
@@ -201,6 +206,8 @@ def _label(value: Any) -> Label:
     """How the table shows a value."""
     if isinstance(value, nx.Graph):
         return value.name or f"graph {digest(value)[:6]}"
+    if is_matrix(value) and len(value.shape) == 2 and value.shape[0] == value.shape[1] > _SPELLED_ROWS:
+        return f"matrix {digest(value)[:6]}"
     plain = _plain(value)
     finite = not isinstance(plain, float) or math.isfinite(plain)
     return plain if isinstance(plain, bool | int | float) and finite else _words(plain)
@@ -221,6 +228,13 @@ def digest(value: Any) -> str:
 
 def _plain(value: Any) -> Any:
     """A value as JSON's types, so that it can be hashed and labelled."""
+    if is_matrix(value) and not isinstance(value, np.ndarray):
+        # The text of a sparse matrix or a data frame shows only a part of it.
+        if hasattr(value, "tocoo"):
+            entries = value.tocoo()
+            value = [value.shape, entries.row, entries.col, entries.data]
+        else:
+            value = value.to_dict("split")
     if isinstance(value, nx.Graph):
         value = [value.is_directed(), list(value.nodes(data=True)), list(value.edges(data=True))]
     if isinstance(value, np.ndarray | np.generic):

@@ -6,6 +6,7 @@ from byzopt.core.catalog import is_built_in, plug_in_errors
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context
 from byzopt.core.text import node_name
+from byzopt.topologies.construction import collector_paused
 from byzopt.topologies.generators import Topology
 from byzopt.topologies.size import check_size
 
@@ -23,10 +24,21 @@ def graph_of(topology: Topology, context: Context) -> nx.DiGraph:
 
 
 def with_plain_names(given: nx.Graph) -> nx.DiGraph:
-    """A directed copy, with strings for names and no self-loops."""
-    check_size(len(given), sum(len(heard) - (name in heard) for name, heard in given.adjacency()))
-    graph = nx.DiGraph(nx.relabel_nodes(given, node_name).to_directed())
-    if len(graph) != len(given):
+    """A directed copy with string names and no self-loops. Each node hears in the order of the nodes."""
+    names = {node: node_name(node) for node in given}
+    if len(set(names.values())) < len(names):
         raise InputError("has two nodes whose names are the same as strings")
-    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    if given.is_multigraph():
+        given = nx.DiGraph(given)
+    check_size(len(given), sum(len(heard) - (node in heard) for node, heard in given.adjacency()))
+    graph = nx.DiGraph()
+    graph.graph.update(given.graph)
+    with collector_paused():
+        graph.add_nodes_from((names[node], attributes) for node, attributes in given.nodes(data=True))
+        graph.add_edges_from(
+            (names[sender], names[receiver], attributes)
+            for sender, receivers in given.adjacency()
+            for receiver, attributes in receivers.items()
+            if sender != receiver
+        )
     return graph

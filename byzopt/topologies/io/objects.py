@@ -1,4 +1,4 @@
-"""Graphs that are passed from Python: NetworkX's, and the matrices of NumPy, SciPy and pandas."""
+"""Matrices that are passed from Python: NumPy's, SciPy's and pandas'."""
 
 import sys
 from typing import Any
@@ -12,7 +12,6 @@ from byzopt.topologies.construction import collector_paused
 from byzopt.topologies.io.assembly import assemble
 from byzopt.topologies.io.options import Options
 from byzopt.topologies.io.square import Square, listing_of
-from byzopt.topologies.size import check_size
 
 
 def is_matrix(given: object) -> bool:
@@ -30,8 +29,8 @@ def _is_frame(given: object) -> bool:
 def from_matrix(given: Any, *, numbers: bool = False) -> nx.DiGraph:
     """The graph that the same matrix gives in a file: a nonzero at row u and column v is the arc u → v.
 
-    Nodes are named by a data frame's labels, or else "0" … "n-1". With `numbers`, they are the labels
-    themselves, or the rows' indices.
+    Nodes are named by a data frame's labels, or else "0" … "n-1". `numbers` is for questions about the
+    arcs alone, whose answers name the labels themselves, or the rows' indices.
     """
     labels = None
     if _is_frame(given):
@@ -45,6 +44,7 @@ def from_matrix(given: Any, *, numbers: bool = False) -> nx.DiGraph:
     if labels is not None:
         square = Square(list(map(node_name, labels)), square.values)
     square.in_memory = True
+    square.strict = not numbers
     with collector_paused():
         listing = listing_of(square, Options())
         listing.marks = [True] * len(listing.marks)
@@ -68,24 +68,3 @@ def _labelled(frame: Any) -> tuple[list[Any], Any]:
     except (TypeError, ValueError):
         raise InputError("the matrix must hold real numbers") from None
     return list(frame.index), values[:, [place[name] for name in rows]]
-
-
-def from_networkx(given: nx.Graph) -> nx.DiGraph:
-    """A directed copy with string names and no self-loops. Each node hears in the order of the nodes."""
-    names = {node: node_name(node) for node in given}
-    if len(set(names.values())) < len(names):
-        raise InputError("has two nodes whose names are the same as strings")
-    if given.is_multigraph():
-        given = nx.DiGraph(given)
-    check_size(len(given), sum(len(heard) - (node in heard) for node, heard in given.adjacency()))
-    graph = nx.DiGraph()
-    graph.graph.update(given.graph)
-    with collector_paused():
-        graph.add_nodes_from((names[node], attributes) for node, attributes in given.nodes(data=True))
-        graph.add_edges_from(
-            (names[sender], names[receiver], attributes)
-            for sender, receivers in given.adjacency()
-            for receiver, attributes in receivers.items()
-            if sender != receiver
-        )
-    return graph

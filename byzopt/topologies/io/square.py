@@ -29,6 +29,8 @@ class Square(Mapping[tuple[str, str], float]):
     notes: list[str] = field(default_factory=list)
     # Whether it was passed from Python, where there are no options to offer.
     in_memory: bool = False
+    # Whether to refuse a doubt that only the weights depend on, as nobody will see a note about it.
+    strict: bool = False
 
     def __post_init__(self) -> None:
         self._rank = {name: index for index, name in enumerate(self.names)}
@@ -166,4 +168,7 @@ def _check_orientation(
         )
         raise InputError(f"{cause}; {choice}")
     if not np.array_equal(one_way, other_way) or not np.allclose(weights, square.values[columns, rows]):
+        if square.strict:
+            cause = f"is {what} with unequal weights, whose rows may hear their columns or send to them"
+            raise InputError(f"{cause}; {choice}")
         listing.notes.append(f"it looks like {what}, so if each row hears its columns, {turning}")

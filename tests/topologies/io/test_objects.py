@@ -7,7 +7,8 @@ import pytest
 import scipy.sparse
 
 from byzopt import InputError, resilience
-from byzopt.topologies.io.objects import from_matrix, from_networkx
+from byzopt.topologies.checking import with_plain_names
+from byzopt.topologies.io.objects import from_matrix
 
 ONE_WAY = np.array([[0, 2, 0], [0, 0, 0.5], [0, 0, 0]])
 KINDS = [
@@ -48,6 +49,7 @@ def test_the_callers_matrix_is_left_alone():
     ("matrix", "message"),
     [
         (np.ones((2, 3)), "must be square"),
+        (np.array([[0.5, 0.5], [0.25, 0.75]]), "mixing matrix with unequal weights"),
         (np.ones(3), "must be square"),
         (np.zeros((0, 0)), "no nodes"),
         (np.array([["a"]]), "real numbers"),
@@ -65,6 +67,6 @@ def test_a_node_hears_in_the_order_of_the_nodes(kind):
     given = kind()
     given.add_nodes_from([2, 0, 1])
     given.add_edges_from([(1, 0), (0, 0), (2, 0)], weight=3)
-    graph = from_networkx(given)
+    graph = with_plain_names(given)
     assert list(graph) == ["2", "0", "1"]
     assert list(graph.pred["0"].items()) == [("2", {"weight": 3}), ("1", {"weight": 3})]
