@@ -13,5 +13,7 @@ Vector: TypeAlias = Annotated[Array, "vector"]
 AnyVector: TypeAlias = Annotated[Array, "any vector"]
 # Rows of d finite numbers.
 Matrix: TypeAlias = Annotated[Array, "matrix"]
+# Rows of any one count of finite numbers.
+Rows: TypeAlias = Annotated[Array, "rows"]
 # Any count of finite numbers.
 Numbers: TypeAlias = Annotated[Array, "numbers"]

@@ -1,66 +1,52 @@
-"""What the objectives on data have in common: their rows, and how the rows are split among agents."""
+"""What the objectives on data have in common: a loss summed over rows, which are split among agents."""
 
+import copy
 from collections.abc import Sequence
-from pathlib import Path
 from typing import ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from byzopt.core import randomness, specs
-from byzopt.core.arrays import Array, Matrix, Numbers
-from byzopt.core.errors import InputError, in_file, suggest
+from byzopt.core import specs
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context, param, parameters
-from byzopt.objectives import Objective, Vectorised
-from byzopt.objectives.geometry import SHRINK, length, lengths, refuse_huge
-from byzopt.objectives.samples import MAX_NUMBERS, Samples, read_samples
-from byzopt.objectives.samples.columns import NO_CLASS, NO_NUMBER, listed
+from byzopt.objectives import Objective, splits
+from byzopt.objectives.geometry import HUGE, SHRINK, length, lengths, refuse_huge
+from byzopt.objectives.samples import MAX_NUMBERS
+from byzopt.objectives.samples.packing import pack
+from byzopt.objectives.samples.source import FILE_KEYS, OnRows
+from byzopt.objectives.samples.source import Dataset as Dataset
 
-# The parameters that say how to read a file. An agent is sent its rows, and none of these.
-_FILE_KEYS = (
-    *("columns", "target", "intercept", "split_by", "encoding", "header", "positive"),
-    *("comments", "sheet", "array", "missing"),
-)
-# The cells in `split_by` that name no agent. "NA" may be a place.
-_NO_OWNER = NO_CLASS - {"na", "nan", "null"}
+# As a context's dimension: the data is to settle it.
+UNKNOWN_DIMENSION = 0
+# Beyond this many features in all, agents are sent theirs as bytes. A list takes 32 bytes for each number.
+_MOST_LISTED = 200_000
+# What release 0.1.0 knew. Its nodes and logs take rows only as lists.
+_LISTED_SPLITS = ("blocks", "shuffled", "copy")
 
 
-class DataLoss(Vectorised):
+class DataLoss(OnRows):
     """f(x) = weight · Σⱼ loss(aⱼ·x, yⱼ) + ridge · ‖x‖² / 2, over an agent's rows (aⱼ, yⱼ)."""
 
     # The greatest slope of the loss.
     steepest: ClassVar[float] = 1.0
-    # The cells that stand for a missing target.
-    no_target: ClassVar[frozenset[str]] = NO_NUMBER
 
-    features: Matrix | None = param(None, doc="Data given inline: one row aⱼ of d numbers for each sample.")
-    targets: Numbers | None = param(None, doc="Data given inline: one yⱼ for each row.")
-    file: Path | None = param(
-        None, doc="A sample in each row: CSV, `.xlsx`, LIBSVM, `.npy` or `.npz`, gzipped or not."
-    )
-    columns: list[int | str] | None = param(
-        None, doc="The file's feature columns, by heading or by number from 1. By default, all the others."
-    )
-    target: int | str | None = param(None, doc="The file's column of yⱼ. By default, the last.")
-    intercept: bool = param(False, doc="Append a feature of 1 to the file's rows. It counts toward d.")
-    encoding: str | None = param(None, doc="The file's encoding, if it is not UTF-8 or UTF-16.")
-    header: bool | None = param(None, doc="Whether the file's first row holds headings, if that is unclear.")
-    comments: bool | None = param(
-        None, doc="Whether a line that starts with `#`, `%` or `//` is a comment, if that is unclear."
-    )
-    sheet: int | str | None = param(None, doc="The workbook's sheet, by name or by number from 1.")
-    array: str | None = param(None, doc="The name of the table in a `.npz` file of several arrays.")
-    missing: Literal["refuse", "drop"] | None = param(
-        None, doc="A row that lacks a value is refused by default. `drop` leaves it out, and counts it."
-    )
     split: Literal["blocks", "shuffled", "copy"] = param(
         "blocks", doc="Give agents even `blocks` of rows, even `shuffled` ones, or each a `copy` of all."
     )
-    split_by: int | str | None = param(None, doc="The file's column that says which agent has each row.")
     weight: float | None = param(
         None, doc="Each row's weight. By default, 1 over the mean number of rows that an agent has.", gt=0
     )
     ridge: float = param(0.0, doc="The weight of ‖x‖² / 2 in each agent's objective.", ge=0)
+    batch: int | None = param(
+        None, doc="Step along the gradient of this many of the agent's rows, drawn anew each tick.", ge=1
+    )
+    standardise: Literal["range"] | bool = param(
+        False,
+        doc="Shift and scale each feature of the training rows to mean 0 and variance 1, or to the `range` "
+        "0 to 1.",
+        omit_default=True,
+    )
 
     def losses(self, predictions: Array) -> Array:
         """Each row's loss, for predictions of shape (…, rows)."""
@@ -74,109 +60,41 @@ class DataLoss(Vectorised):
         """This one makes the agents' mean objective the mean loss of all rows, however uneven the split."""
         return 1 / rows_each if rows_each else 1.0
 
+    def check_targets(self, targets: Array) -> Array:
+        """The targets as the loss takes them."""
+        return targets
+
+    def hold_out(self, data: Dataset, context: Context) -> tuple[Dataset, Dataset | None]:
+        """The rows to train on, and any to test on."""
+        return data, None
+
     def setup(self, context: Context) -> None:
-        self._owners: list[str] | None = None
-        self._notes: list[str] = []
         if self.split_by is not None and self.split != "blocks":
             raise InputError("give split or split_by, not both", key="split")
-        if self.file is None:
-            self._features, self._targets = self._inline()
-        elif self.features is not None or self.targets is not None:
-            raise InputError("give the data as a file, or as features and targets, not both", key="file")
-        else:
-            self._features, self._targets, self._owners = self._read(self.file, context.dimension)
-        if self._features.size > MAX_NUMBERS:
-            cause = f"holds {self._features.size:,} numbers; the limit is {MAX_NUMBERS:,}"
+        data = self.load(context.dimension)
+        if (size := len(data.features) * (data.features.shape[1] + int(self.intercept))) > MAX_NUMBERS:
+            cause = f"holds {size:,} numbers; the limit is {MAX_NUMBERS:,}"
             raise InputError(cause, key="file" if self.file else "features")
+        if not data.features.shape[1] and not self.intercept:
+            raise InputError("has no features", key="file" if self.file else "features")
+        extremes = np.array([data.features.min(initial=0.0), data.features.max(initial=0.0)])
+        refuse_huge(features=extremes, targets=data.targets)
+        training, held = self.hold_out(data._replace(targets=self.check_targets(data.targets)), context)
+        scaling = _scaling(training.features, self.standardise)
+        self._features = self._prepared(training.features, scaling)
+        self._targets, self._owners, self._seed = training.targets, training.owners, context.seed
+        self._held_out = held and Dataset(self._prepared(held.features, scaling), held.targets)
         self._weight = self.weight or self.default_weight(len(self._targets))
-        refuse_huge(features=self._features, targets=self._targets, weight=self._weight, ridge=self.ridge)
+        refuse_huge(weight=self._weight, ridge=self.ridge)
 
-    def _inline(self) -> tuple[Array, Array]:
-        """The features and targets that the scenario itself gives."""
-        for key in _FILE_KEYS:
-            if getattr(self, key, None) is not None and getattr(self, key) is not False:
-                raise InputError("applies only to data from a file", key=key)
-        if self.features is None or self.targets is None:
-            key = "features" if self.features is None else "targets"
-            raise InputError("is missing. Give the data as features and targets, or as a file", key=key)
-        if len(self.targets) != len(self.features):
-            cause = f"has {len(self.targets)} numbers, but features has {len(self.features)} rows"
-            raise InputError(cause, key="targets")
-        return self.features, self.targets
-
-    def _read(self, file: Path, dimension: int) -> tuple[Array, Array, list[str] | None]:
-        """The file's features, its targets, and the label of each row's agent if `split_by` gives one."""
-        count = dimension - int(self.intercept)
-        with in_file(file):
-            samples = read_samples(
-                file,
-                self.encoding,
-                self.header,
-                comments=self.comments,
-                sheet=self.sheet,
-                array=self.array,
-                allow_short_rows=self.missing == "drop",
-                features=count if self.columns is None else 0,
-            )
-            owner = None if self.split_by is None else samples.find(self.split_by, "split_by")
-            chosen, target = self._choose_columns(samples, owner, count)
-            if len(chosen) != count:
-                raise InputError(self._wrong_dimension(samples, chosen, target, dimension))
-            if self.missing == "drop":
-                incomplete = samples.gaps(chosen, NO_NUMBER) | samples.gaps([target], self.no_target)
-                samples.drop(incomplete if owner is None else incomplete | samples.gaps([owner], _NO_OWNER))
-            features = samples.numbers(chosen)
-            targets = self.read_targets(samples, target)
-            features = np.hstack([features, np.ones((len(targets), int(self.intercept)))])
-            owners = None if owner is None else samples.labels(owner)
-        self._notes = [f"{file.name}: {note}" for note in samples.notes]
-        return np.ascontiguousarray(features), targets, owners
-
-    def _choose_columns(self, samples: Samples, owner: int | None, count: int) -> tuple[list[int], int]:
-        """The places of the features, of which `count` are expected, and of the target."""
-        others = [place for place in range(samples.width) if place != owner]
-        if self.columns is not None:
-            chosen = [samples.find(column, "columns") for column in self.columns]
-            taken = set(chosen)
-            others = [place for place in others if place not in taken]
-        if self.target is None and others in ([], [0] if samples.has_row_names else []):
-            raise InputError("no column is left to be the target", key="target")
-        target = others[-1] if self.target is None else samples.find(self.target, "target")
-        if self.columns is not None:
-            if target in chosen:
-                raise InputError(f"{samples.name(target)} is a feature too", key="target")
-            return chosen, target
-        chosen = [place for place in others if place != target]
-        if samples.has_row_names and 0 in chosen:
-            chosen.remove(0)
-            samples.notes.append("column 1 has no heading, so it is taken for row names and is no feature")
-        if identifiers := [place for place in samples.identifiers if place in chosen]:
-            names = ", ".join(map(samples.name, identifiers))
-            if len(chosen) - len(identifiers) == count:
-                chosen = [place for place in chosen if place not in identifiers]
-                samples.notes.append(f"{names} is taken for the rows' identifier, and is no feature")
-            elif len(chosen) == count:
-                samples.notes.append(f"{names} looks like an identifier, but is a feature; see columns")
-        return chosen, target
-
-    def _wrong_dimension(self, samples: Samples, chosen: list[int], target: int, dimension: int) -> str:
-        """The cause for refusing a file whose features are too many or too few."""
-        names = listed([samples.name(place) for place in chosen[:9]], 8)
-        intercept = " and an intercept" if self.intercept else ""
-        cause = (
-            f"has {len(chosen)} feature columns ({names or 'none'}){intercept} beside the target "
-            f"{samples.name(target)}, but dimension is {dimension}; "
-            "set dimension, columns, intercept or split_by"
-        )
-        return " ".join([cause, *(f"({note})" for note in samples.notes)])
-
-    def read_targets(self, samples: Samples, place: int) -> Array:
-        """Each row's yⱼ, from the file's column at `place`."""
-        return samples.numbers([place])[:, 0]
-
-    def file_notes(self) -> list[str]:
-        """What the user should know about how the file was read, such as the rows that were dropped."""
-        return self._notes
+    def _prepared(self, features: Array, scaling: tuple[Array, Array] | None) -> Array:
+        """Features as the loss sees them."""
+        if scaling is not None:
+            features = features - scaling[0]
+            features /= scaling[1]
+        if self.intercept:
+            features = np.hstack([features, np.ones((len(features), 1))])
+        return np.ascontiguousarray(features)
 
     def rows(self) -> tuple[Array, Array, float]:
         """The features, the targets and each row's weight."""
@@ -193,9 +111,20 @@ class DataLoss(Vectorised):
         with np.errstate(all="ignore"):
             # Scaled, a huge state gives predictions of the right sign, where it would give inf − inf.
             features = self._features
-            predictions = features.dot(x) if length(x) < 1e140 else features.dot(x * SHRINK) / SHRINK
+            predictions = features.dot(x) if length(x) < HUGE else features.dot(x * SHRINK) / SHRINK
             gradient: Array = self._weight * self.slopes(predictions).dot(features)
             return gradient + self.ridge * x if self.ridge else gradient
+
+    def _byzopt_gradient(self, x: Array, agent: str, tick: int) -> Array:
+        count = len(self._targets)
+        if self.batch is None or self.batch >= count:
+            return self.subgradient(x)
+        rows = splits.minibatch(count, self.batch, self._seed, agent, tick)
+        sample = copy.copy(self)
+        sample._features, sample._targets = self._features.take(rows, axis=0), self._targets.take(rows)
+        # So weighted, its mean over all batches is the whole subgradient.
+        sample._weight = self._weight * count / self.batch
+        return sample.subgradient(x)
 
     def bound(self) -> float:
         total = self._weight * float(lengths(self._features).sum())
@@ -207,43 +136,51 @@ class DataLoss(Vectorised):
             return [self._part(np.arange(count), self._weight, context)] * len(agents)
         if self._owners is not None:
             with in_file(self.file):
-                groups = _by_owner(self._owners, agents)
+                groups = [np.array(rows, dtype=np.intp) for rows in splits.by_owner(self._owners, agents)]
         elif count < len(agents):
             cause = (
                 f'{count} rows are too few for {len(agents)} agents; split = "copy" gives each all of them'
             )
             raise InputError(cause, key="split")
-        elif self.split == "shuffled":
-            order = np.argsort(randomness.uniform(count, context.seed, "split"), kind="stable")
-            groups = [block.tolist() for block in np.array_split(order, len(agents))]
         else:
-            groups = [block.tolist() for block in np.array_split(np.arange(count), len(agents))]
+            groups = self.groups(agents, context.seed)
         weight = self.weight or self.default_weight(count / len(agents))
-        return [self._part(np.array(group, dtype=np.intp), weight, context) for group in groups]
+        return [self._part(group, weight, context) for group in groups]
 
-    def _part(self, rows: NDArray[np.intp], weight: float, context: Context) -> Objective:
+    def groups(self, agents: Sequence[str], seed: int) -> list[splits.Places]:
+        """Each agent's rows, by `split`."""
+        count = len(self._targets)
+        order = splits.shuffled(count, seed, "split") if self.split == "shuffled" else np.arange(count)
+        return np.array_split(order, len(agents))
+
+    def part_settings(self) -> specs.Spec:
+        """The settings of an agent's part, whose rows are ready for use."""
+        left_out = (*FILE_KEYS, "file", "features", "packed", "intercept", "standardise")
+        return {key: getattr(self, key) for key in parameters(type(self)) if key not in left_out}
+
+    def _part(self, rows: splits.Places, weight: float, context: Context) -> Objective:
         """The objective of an agent that has these rows, given inline."""
-        spec = {key: getattr(self, key) for key in parameters(type(self)) if key not in (*_FILE_KEYS, "file")}
-        spec.update(features=self._features[rows], targets=self._targets[rows], weight=weight, split="copy")
+        spec = self.part_settings() | {"targets": self._targets[rows], "weight": weight, "split": "copy"}
+        features = self._features[rows]
+        # As a list, no rows would not tell how wide they are.
+        is_packed = self._is_new() and (self._features.size > _MOST_LISTED or not len(rows))
+        spec |= {"packed": pack(features)} if is_packed else {"features": features}
         return specs.build(Objective, {"kind": self.kind, **spec}, context)
 
+    def _is_new(self) -> bool:
+        """Whether it uses anything that release 0.1.0 lacks."""
+        added = self.batch or self.standardise or self._held_out or self.packed
+        return bool(added) or self.split not in _LISTED_SPLITS or self.feature_count(1) is None
 
-def _by_owner(owners: list[str], agents: Sequence[str]) -> list[list[int]]:
-    """Each agent's rows. Labels that are not the agents' names are matched only where no doubt is left."""
-    groups: dict[str, list[int]] = {}
-    for row, owner in enumerate(owners):
-        groups.setdefault(owner, []).append(row)
-    names, counted = set(agents), [str(number) for number in range(len(agents) + 1)]
-    if groups.keys() <= names:
-        return [groups.get(agent, []) for agent in agents]
-    if names == set(counted[:-1]) and groups.keys() == set(counted[1:]):
-        return [groups[str(int(agent) + 1)] for agent in agents]
-    if names.isdisjoint(groups):
-        if len(groups) == len(agents):
-            return list(groups.values())
-        cause = f"has {len(groups):,} different labels, which name no agent, for {len(agents):,} agents"
-        raise InputError(f"{cause}; use the agents' names, or one label for each", key="split_by")
-    stray = next(owner for owner in groups if owner not in names)
-    raise InputError(
-        f"{stray!r} is not an agent that has this objective; {suggest(stray, agents)}", key="split_by"
-    )
+
+def _scaling(features: Array, how: Literal["range"] | bool) -> tuple[Array, Array] | None:
+    """What to subtract from each feature, and then to divide it by. A constant one becomes 0."""
+    if not how or not len(features):
+        return None
+    least = features.min(axis=0)
+    spans = features.max(axis=0) - least
+    # Differences below this have squares that underflow.
+    varies = spans > 1e-150
+    if how == "range":
+        return least, np.where(varies, spans, 1.0)
+    return np.where(varies, features.mean(axis=0), least), np.where(varies, features.std(axis=0), 1.0)

@@ -8,9 +8,10 @@ from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.kinds import Context, param
 from byzopt.core.table import is_number
+from byzopt.objectives.classification import Labelled
 from byzopt.objectives.data import DataLoss
 from byzopt.objectives.geometry import HUGE, SHRINK, length, lengths, refuse_huge
-from byzopt.objectives.samples.columns import NO_CLASS, Samples, class_name, listed
+from byzopt.objectives.samples.columns import Classes, Samples, class_name, listed
 
 
 class LeastSquares(DataLoss):
@@ -102,17 +103,34 @@ class EpsilonInsensitive(DataLoss):
         return result
 
 
-class Classifier(DataLoss):
+class Classifier(Labelled):
     """A loss of the margin y · a·x, for labels y = ±1."""
-
-    no_target = NO_CLASS
 
     positive: bool | int | str | None = param(
         None, doc="The file's label for y = 1; all others are −1. By default, the later of two in order."
     )
 
+    def setup(self, context: Context) -> None:
+        # The y of each label in the training file, once that is read.
+        self._signs: dict[str, float] = {}
+        super().setup(context)
+
     def read_targets(self, samples: Samples, place: int) -> Array:
         names, of_row = samples.classes(place)
+        if not self._signs:
+            targets = self._first_targets(samples, place, Classes(names, of_row))
+            firsts = targets[np.unique(of_row, return_index=True)[1]]
+            self._signs = dict(zip(names, np.where(firsts > 0, 1.0, -1.0).tolist(), strict=True))
+            return targets
+        for name in names:
+            if name not in self._signs and self.positive is None:
+                cause = f"no training row has the label {name!r}; {suggest(name, self._signs)}"
+                raise InputError(cause, key=samples.name(place))
+        return np.array([self._signs.get(name, -1.0) for name in names])[of_row]
+
+    def _first_targets(self, samples: Samples, place: int, classes: Classes) -> Array:
+        """The training file's labels as numbers."""
+        names, of_row = classes
         column = samples.name(place)
         if self.positive is not None:
             positive = class_name(str(self.positive))
@@ -136,7 +154,7 @@ class Classifier(DataLoss):
                 "set positive to choose"
             )
         elif all(map(is_number, names)):
-            # Other spellings of ±1, or else `setup` refuses them.
+            # Other spellings of ±1, or else `check_targets` refuses them.
             return super().read_targets(samples, place)
         else:
             raise InputError(
@@ -145,9 +163,8 @@ class Classifier(DataLoss):
             )
         return np.where([name == positive for name in names], 1.0, -1.0)[of_row]
 
-    def setup(self, context: Context) -> None:
-        super().setup(context)
-        labels = set(np.unique(self._targets).tolist())
+    def check_targets(self, targets: Array) -> Array:
+        labels = set(np.unique(targets).tolist())
         if not (labels <= {-1, 1} or labels <= {0, 1}):
             seen = ", ".join([f"{label:g}" for label in sorted(labels)[:5]] + ["…"] * (len(labels) > 5))
             cause = f"labels must be −1 and 1, or 0 and 1, not {seen}"
@@ -156,7 +173,13 @@ class Classifier(DataLoss):
             raise InputError(
                 f"{cause}; choose the column with target, or a class with positive", file=self.file
             )
-        self._targets = np.where(self._targets > 0, 1.0, -1.0)
+        return np.where(targets > 0, 1.0, -1.0)
+
+    def predict(self, features: Array, points: Array) -> Array:
+        return np.where(points @ features.T > 0, 1.0, -1.0)
+
+    def flipped_targets(self) -> Array:
+        return -self._targets
 
 
 class Hinge(Classifier):
@@ -201,6 +224,11 @@ class MaxAffine(DataLoss):
     """
 
     kind = "max-affine"
+
+    def setup(self, context: Context) -> None:
+        if self.batch is not None:
+            raise InputError("applies only to a sum over rows, and this is a maximum", key="batch")
+        super().setup(context)
 
     def default_weight(self, rows_each: float) -> float:
         return 1.0

@@ -11,7 +11,7 @@ from byzopt.core.table.archive import ZIP_START
 from byzopt.core.table.numpy_files import is_npy, npz_names
 from byzopt.core.table.workbook import is_workbook, parse_workbook
 from byzopt.core.text import decode, read_text, read_unpacked, unpacked_suffix
-from byzopt.objectives.samples import arrays, libsvm, tables
+from byzopt.objectives.samples import arrays, libsvm, plain, tables
 from byzopt.objectives.samples.columns import MAX_NUMBERS, Samples, check_size
 
 __all__ = ["MAX_NUMBERS", "Samples", "read_samples", "rows_taken_for_comments"]
@@ -54,6 +54,8 @@ def read_samples(
     for mark in b",\n;\t":
         # A number is followed by one mark, and may hold a decimal comma.
         check_size(data.count(mark) // 2)
+    if encoding is None and (quickly := plain.from_bytes(data, header, comments)):
+        return quickly
     text = decode(data, path, encoding, remedy=_ENCODING_REMEDY)
     del data
     if libsvm.is_libsvm(text):

@@ -17,6 +17,7 @@ from byzopt.objectives.data import DataLoss
 from byzopt.objectives.geometry import length, lengths
 from byzopt.objectives.quadratic import Quadratic
 from byzopt.objectives.sets import Ball, Box, Polytope, Zero
+from byzopt.objectives.softmax import Softmax
 from byzopt.optimum.groups import Counted
 from byzopt.optimum.numerical import distances, terms
 from byzopt.optimum.quadratics import squares_of
@@ -97,10 +98,13 @@ def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -
             sets.append((objective, count))
         elif isinstance(objective, losses.Logistic | losses.MaxAffine):
             fits.append((objective, count))
-        elif not isinstance(objective, Zero | Quadratic):
+        elif not isinstance(objective, Zero | Quadratic | Softmax):
             raise OutOfReach
     if ridge := sum(count * each.ridge for each, count in counted if isinstance(each, DataLoss)):
         bands.append(Band(np.eye(dimension), 0.0, 0.0, np.inf, 1 / ridge))
+    softmaxes = [(each, count) for each, count in counted if isinstance(each, Softmax)]
+    if softmaxes and not ridge:
+        raise OutOfReach
     slope = np.zeros(dimension)
     if quadratics := [(each, count) for each, count in counted if isinstance(each, Quadratic)]:
         squares = squares_of(quadratics)
@@ -114,9 +118,11 @@ def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -
         sides = Band(normals, -np.inf, offsets, penalty.weight, 0.0)
         rows.append(normals)
     # A change of coordinates would bend Euclidean distances.
-    euclidean = sets or (penalty and not sides)
+    euclidean = sets or softmaxes or (penalty and not sides)
     to_z, to_x = (np.eye(dimension),) * 2 if euclidean else whiten(np.vstack(rows))
     made = [*_distance_terms(sets, dimension), *_fit_terms(fits, to_x)]
+    if softmaxes:
+        made.append(_softmax_term(softmaxes))
     if bands:
         made.append(_band_term(bands, to_x))
     if steepness := length(slope @ to_x):
@@ -179,6 +185,18 @@ def _fit_terms(fits: list[tuple[DataLoss, int]], to_x: Array) -> list[terms.Term
         rows = np.vstack(signed)
         made.append(terms.Logistics(rows, np.zeros(len(rows)), np.concatenate(weights)))
     return made
+
+
+def _softmax_term(softmaxes: list[tuple[Softmax, int]]) -> terms.Softmaxes:
+    """One term for all their rows."""
+    rows, labels, weights = [], [], []
+    for objective, count in softmaxes:
+        features, targets, weight = objective.rows()
+        rows.append(features)
+        labels.append(np.eye(len(objective.class_names()))[targets.astype(np.intp)])
+        weights.append(np.full(len(targets), count * weight))
+    chosen = np.vstack(labels)
+    return terms.Softmaxes(np.vstack(rows), chosen, np.zeros_like(chosen), np.concatenate(weights))
 
 
 def _distance_terms(sets: Sequence[tuple[Box | Ball | Polytope, float]], dimension: int) -> list[terms.Term]:

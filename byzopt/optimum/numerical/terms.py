@@ -162,6 +162,55 @@ class Logistics(Term):
 
 
 @dataclass(eq=False)
+class Softmaxes(Term):
+    """Σⱼ weightsⱼ · (−ln of the labelled entry of softmax(Θ rowsⱼ + marginsⱼ)), where x is Θ row by row.
+
+    It is used only beside a ridge, which makes X* a point.
+    """
+
+    rows: Array
+    # Both are [row, class]. A row of `labels` is 1 at its class and 0 elsewhere.
+    labels: Array
+    margins: Array
+    weights: Array
+
+    def _scores(self, x: Array) -> Array:
+        return self.rows @ x.reshape(self.labels.shape[1], -1).T + self.margins
+
+    def start(self) -> Array:
+        return np.zeros(0)
+
+    def reach(self) -> Array:
+        return 1 / lengths(self.rows)
+
+    def seen_from(self, origin: Array) -> Term:
+        return replace(self, margins=self._scores(origin))
+
+    def cost(self) -> float:
+        return 30 + self.labels.size / 40 + self.rows.size * self.labels.shape[1] / 1000
+
+    def smooth(self, x: Array, multiplier: Array, width: float, hessian: bool) -> Smoothed:
+        scores = self._scores(x)
+        chances = np.exp(scores - scores.max(axis=1, keepdims=True))
+        chances /= chances.sum(axis=1, keepdims=True)
+        slopes = self.weights[:, None] * (chances - self.labels)
+        curvature = None
+        if hessian:
+            # Each row adds (diag p − ppᵀ) ⊗ aaᵀ.
+            rows, features = self.rows * np.sqrt(self.weights)[:, None], self.rows.shape[1]
+            products = (chances[:, :, None] * rows[:, None, :]).reshape(len(rows), len(x))
+            curvature = -products.T @ products
+            for start in range(0, len(x), features):
+                block = slice(start, start + features)
+                curvature[block, block] += products[:, block].T @ rows
+        size = float(self.weights @ np.abs(self.rows).sum(axis=1))
+        return Smoothed((slopes.T @ self.rows).ravel(), multiplier, size, curvature)
+
+    def face(self, x: Array, multiplier: Array, tolerance: float, face: Face) -> None:
+        """The ridge beside it already holds the point in every direction."""
+
+
+@dataclass(eq=False)
 class Greatest(Term):
     """weight · maxⱼ (rowsⱼ·x − offsetsⱼ). The longest row has length 1."""
 

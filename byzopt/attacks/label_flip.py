@@ -1,0 +1,35 @@
+"""An attack on learning that poisons the liar's own data."""
+
+from byzopt.attacks import Lie, View
+from byzopt.attacks.impostors import Impostor
+from byzopt.core.kinds import Context
+from byzopt.objectives import Objective
+from byzopt.objectives.classification import Labelled
+
+
+class LabelFlip(Impostor):
+    """Run the honest algorithm on the liar's own rows, with every label flipped.
+
+    Of C classes in order, the y-th becomes the (C − 1 − y)-th, counting from 0. With two classes they
+    change places. The liar's objective must be `softmax`, `logistic` or `hinge`.
+    """
+
+    kind = "label-flip"
+
+    def setup(self, context: Context) -> None:
+        super().setup(context)
+        self._flipped: Objective | None = None
+
+    def _objective(self, view: View) -> Objective:
+        if self._flipped is None:
+            own = view.objectives[view.me]
+            if not isinstance(own, Labelled):
+                raise ValueError(NEEDS_LABELS)
+            self._flipped = own.flipped()
+        return self._flipped
+
+    def lie(self, view: View, receiver: str) -> Lie:
+        return self._state
+
+
+NEEDS_LABELS = "label-flip needs an objective with labels: softmax, logistic or hinge"

@@ -1,0 +1,41 @@
+"""A large table of features as bytes, for the message that gives an agent its rows and for the log.
+
+It is the number of rows and of columns (4 bytes each), a bit for each number that says whether it is not
+zero, and those numbers as doubles. All are little-endian. Images are mostly zeros.
+"""
+
+import struct
+
+import numpy as np
+
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
+from byzopt.objectives.samples.columns import MAX_NUMBERS
+
+_SHAPE = struct.Struct("<II")
+
+
+def pack(rows: Array) -> bytes:
+    """The table, to the bit."""
+    numbers = np.ascontiguousarray(rows, "<f8").ravel()
+    present = numbers.view("<u8") != 0
+    return b"".join([_SHAPE.pack(*rows.shape), np.packbits(present), numbers.compress(present)])
+
+
+def unpack(data: bytes) -> Array:
+    """The table that `pack` was given."""
+    try:
+        rows, columns = _SHAPE.unpack_from(data)
+        size = rows * columns
+        if max(size, rows, columns) > MAX_NUMBERS:
+            raise ValueError
+        bits = np.frombuffer(data, np.uint8, (size + 7) // 8, _SHAPE.size)
+        places = np.flatnonzero(np.unpackbits(bits, count=size).view(np.bool_))
+        present = np.frombuffer(data, "<f8", offset=_SHAPE.size + len(bits))
+        if len(present) != len(places) or not np.isfinite(present).all():
+            raise ValueError
+    except (ValueError, struct.error):
+        raise InputError("is not a table that byzopt packed", key="packed") from None
+    numbers = np.zeros(size)
+    numbers[places] = present
+    return numbers.reshape(rows, columns)

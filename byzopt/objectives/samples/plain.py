@@ -1,0 +1,85 @@
+"""A quick way through large files of plain numbers between commas, as programs write them.
+
+It gives what `tables` would, some ten times sooner. Any file that is not quite so is left to `tables`.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError
+from byzopt.core.table import plain_number
+from byzopt.objectives.geometry import LARGEST
+from byzopt.objectives.samples import tables
+from byzopt.objectives.samples.columns import ArraySamples, Samples, check_size, label_of
+
+# `tables` reads this many lines, and tells from them whether the first holds headings.
+_HEAD_LINES = 32
+# In narrower rows, a comma could be a decimal mark.
+_LEAST_WIDTH = 4
+_PLAIN_BYTES = b"0123456789eE.+-,\r\n"
+
+# The last two files' numbers, by their content. A run needs its test rows again to measure accuracy, and a
+# sweep loads the same file for every cell.
+_remembered: dict[tuple[bytes, int], Array] = {}
+
+
+@dataclass(kw_only=True)
+class _PlainSamples(ArraySamples):
+    """Numbers, whose labels are spelled as in the file."""
+
+    lines: list[bytes]
+
+    def labels(self, place: int) -> list[str]:
+        rows = (self.lines[position - 1] for position in self.positions)
+        if place == self.width - 1:
+            return [label_of(row.rpartition(b",")[2].decode()) for row in rows]
+        return [label_of(row.split(b",", place + 1)[place].decode()) for row in rows]
+
+
+def from_bytes(data: bytes, header: bool | None, comments: bool | None) -> Samples | None:
+    """The samples in a file of plain numbers, under a line of headings or not. None for any other file."""
+    lines = data.splitlines()
+    if len(lines) <= _HEAD_LINES or not lines[0].isascii() or not all(lines):
+        return None
+    if data.translate(None, _PLAIN_BYTES) != lines[0].translate(None, _PLAIN_BYTES):
+        return None
+    try:
+        head = tables.from_text(b"\n".join(lines[:_HEAD_LINES]).decode(), header, comments, False)
+    except InputError:
+        return None
+    assert isinstance(head, tables.TableSamples)
+    first = head.rows[0].line
+    doubts = head.notes or head.identifiers or head.has_row_names or head.table.delimiter != ","
+    if doubts or head.width < _LEAST_WIDTH or first > 2 or lines[first - 1].translate(None, _PLAIN_BYTES):
+        return None
+    check_size(head.width * (len(lines) - 1))
+    key = (hashlib.sha256(data).digest(), first)
+    array = _remembered.pop(key, None)
+    array = _numbers(lines[first - 1 :]) if array is None else array
+    if array is None or array.shape[1] != head.width:
+        return None
+    _remembered[key] = array
+    for older in list(_remembered)[:-2]:
+        _remembered.pop(older, None)
+    positions = list(range(first, len(lines) + 1))
+    return _PlainSamples(
+        width=head.width, headings=head.headings, array=array, positions=positions, unit="line", lines=lines
+    )
+
+
+def _numbers(lines: list[bytes]) -> Array | None:
+    """The rows' numbers, read-only. None if a cell is empty, malformed or huge, or the rows are uneven."""
+    try:
+        array: Array = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if not -LARGEST <= array.min() <= array.max() <= LARGEST:
+        return None
+    # "-0" is the whole number 0, which has no sign.
+    for row in np.flatnonzero((np.signbit(array) & (array == 0)).any(axis=1)).tolist():
+        array[row] = [plain_number(cell) for cell in lines[row].decode().split(",")]
+    array.flags.writeable = False
+    return array
