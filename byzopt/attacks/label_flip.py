@@ -11,7 +11,8 @@ class LabelFlip(Impostor):
     """Run the honest algorithm on the liar's own rows, with every label flipped.
 
     Of C classes in order, the y-th becomes the (C − 1 − y)-th, counting from 0. With two classes they
-    change places. The liar's objective must be `softmax`, `logistic` or `hinge`.
+    change places. Only `softmax`, `logistic` and `hinge` have labels. With any other objective, the
+    liar is as good as honest, and the scenario gets a warning.
     """
 
     kind = "label-flip"
@@ -23,13 +24,8 @@ class LabelFlip(Impostor):
     def _objective(self, view: View) -> Objective:
         if self._flipped is None:
             own = view.objectives[view.me]
-            if not isinstance(own, Labelled):
-                raise ValueError(NEEDS_LABELS)
-            self._flipped = own.flipped()
+            self._flipped = own.flipped() if isinstance(own, Labelled) else own
         return self._flipped
 
     def lie(self, view: View, receiver: str) -> Lie:
         return self._state
-
-
-NEEDS_LABELS = "label-flip needs an objective with labels: softmax, logistic or hinge"

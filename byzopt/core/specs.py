@@ -166,12 +166,13 @@ def _array(value: Any, shape: str, dimension: int) -> Array:
         raise InputError(f"must hold finite numbers, not {array[~np.isfinite(array)].flat[0]}")
     if shape.endswith("vector") and array.ndim == 0:
         return np.full(dimension, array)
-    if shape == "matrix" and array.size == 0:
+    has_rows = shape in ("matrix", "rows")
+    if has_rows and array.size == 0 and (shape == "matrix" or array.ndim != 2):
         return array.reshape(0, dimension)
-    if array.ndim != (2 if shape == "matrix" else 1):
-        wanted = "rows of numbers" if shape == "matrix" else "a list of numbers"
+    if array.ndim != (2 if has_rows else 1):
+        wanted = "rows of numbers" if has_rows else "a list of numbers"
         raise InputError(f"expected {wanted}, got {_show(value)}")
-    if shape != "numbers" and array.shape[-1] != dimension:
+    if shape not in ("numbers", "rows") and array.shape[-1] != dimension:
         each = " in each row" if shape == "matrix" else ""
         raise InputError(f"has {array.shape[-1]} numbers{each}, but dimension is {dimension}")
     return array

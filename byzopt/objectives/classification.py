@@ -30,7 +30,10 @@ class Labelled(DataLoss):
         None, doc="Of a `dirichlet` split; 1 by default. The smaller, the more uneven.", ge=1e-6, le=1e6
     )
     test: Path | float | None = param(
-        None, doc="Rows to measure accuracy on: a share of all to hold out, or a file like `file`.", gt=0, lt=1
+        None,
+        doc="Rows to measure accuracy on: a share of all to hold out, or a file like `file`.",
+        gt=0,
+        lt=1,
     )
 
     def predict(self, features: Array, points: Array) -> Array:
@@ -68,16 +71,18 @@ class Labelled(DataLoss):
         return super().part_settings() | {"concentration": None, "test": None}
 
     def accuracies(self, points: Array) -> Array:
-        """The share of the held-out rows that each point classifies rightly. NaN for one not finite."""
+        """The share of the held-out rows that each point classifies rightly. 0 for one not finite."""
         assert self._held_out is not None
         features, targets = self._held_out.features, self._held_out.targets
-        result = np.full(len(points), np.nan)
+        result = np.zeros(len(points))
         finite = np.flatnonzero(np.isfinite(points).all(axis=1))
         scores = len(finite) * len(targets) * (points.shape[1] // features.shape[1])
         for block in np.array_split(finite, scores // 2**21 + 1):
             # A power of two changes no prediction, and this one keeps the scores finite.
             exponents = np.frexp(np.abs(points[block]).max(axis=1, keepdims=True))[1]
-            result[block] = (self.predict(features, np.ldexp(points[block], -exponents)) == targets).mean(axis=1)
+            result[block] = (self.predict(features, np.ldexp(points[block], -exponents)) == targets).mean(
+                axis=1
+            )
         return result
 
     def held_out_rows(self) -> int:

@@ -67,7 +67,9 @@ class Softmax(Labelled):
         if self.file is not None:
             return targets
         labels, of_row = np.unique(targets, return_inverse=True)
-        return self._numbered([class_name(str(label)) for label in labels.tolist()], "them", "targets")[of_row]
+        return self._numbered([class_name(str(label)) for label in labels.tolist()], "them", "targets")[
+            of_row
+        ]
 
     def _numbered(self, names: list[str], where: str, key: str) -> Array:
         """Each label's number among the classes. The first labels that are met settle the classes."""

@@ -32,7 +32,7 @@ def hold_out(count: int, share: float, seed: int) -> tuple[Places, Places]:
 
 
 def minibatch(count: int, size: int, seed: int, agent: str, tick: int) -> list[int]:
-    """`size` different rows of `count`: the first steps of a Fisher–Yates shuffle, at no cost for the rest."""
+    """`size` different rows of `count`: the first steps of a Fisher–Yates shuffle."""
     moved: dict[int, int] = {}
     chosen = []
     for step, draw in enumerate(randomness.uniform(size, seed, "batch", agent, tick).tolist()):

@@ -121,7 +121,7 @@ class ArraySamples(Samples):
         if self.class_names is not None and self.width - 1 in places:
             raise InputError("expected numbers, got text", key=self.name(self.width - 1))
         chosen = self.array.take(places, axis=1)
-        if -LARGEST <= chosen.min(initial=0.0) and chosen.max(initial=0.0) <= LARGEST:
+        if chosen.min(initial=0.0) >= -LARGEST and chosen.max(initial=0.0) <= LARGEST:
             return chosen
         for row, column in np.argwhere(~(np.abs(chosen) <= LARGEST))[:1]:
             cause = not_finite(str(chosen[row, column]))

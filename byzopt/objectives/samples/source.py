@@ -118,7 +118,9 @@ class OnRows(Vectorised):
                 features=count or 0 if self.columns is None else 0,
             )
             # Test rows belong to no agent, so their file need not have that column.
-            lacks_owner = like is not None and self.split_by not in samples.headings and isinstance(self.split_by, str)
+            lacks_owner = (
+                like is not None and self.split_by not in samples.headings and isinstance(self.split_by, str)
+            )
             owner = None if self.split_by is None or lacks_owner else samples.find(self.split_by, "split_by")
             chosen, target = self._choose_columns(samples, owner, count)
             headings = tuple(samples.headings[place] for place in chosen) if samples.headings else ()
@@ -135,7 +137,9 @@ class OnRows(Vectorised):
         self._notes += [f"{file.name}: {note}" for note in samples.notes]
         return Dataset(features, targets, owners, headings)
 
-    def _choose_columns(self, samples: Samples, owner: int | None, count: int | None) -> tuple[list[int], int]:
+    def _choose_columns(
+        self, samples: Samples, owner: int | None, count: int | None
+    ) -> tuple[list[int], int]:
         """The places of the features, of which `count` are expected, and of the target."""
         others = [place for place in range(samples.width) if place != owner]
         if self.columns is not None:

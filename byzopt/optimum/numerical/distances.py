@@ -140,7 +140,9 @@ class BallDistances(Distances):
         # The height above a sphere is rounded like its radius, which may be far longer than the width.
         spans = np.maximum(lengths(x + width * multiplier - self.centers) - self.radii, width)
         pulling = smoothed.multiplier.any(axis=1)
-        return smoothed._replace(size=smoothed.size + float((self.weights * self.radii / spans)[pulling].sum()))
+        return smoothed._replace(
+            size=smoothed.size + float((self.weights * self.radii / spans)[pulling].sum())
+        )
 
     def _outward(self, points: Array) -> tuple[Array, Array]:
         """Each point's offset from its center, and the part of that which lies outside the ball."""
