@@ -4,6 +4,9 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+# The most characters of a key that a message repeats.
+_LONGEST_KEY = 500
+
 
 class ByzoptError(Exception):
     """Base of every error that byzopt raises on purpose."""
@@ -23,8 +26,9 @@ class InputError(ByzoptError, ValueError):
         self.file = str(file)
 
     def __str__(self) -> str:
+        key = self.key if len(self.key) <= _LONGEST_KEY else self.key[:_LONGEST_KEY] + "…"
         # Only the cause may run to several lines.
-        place = [part.replace("\n", "\\n") for part in (self.file, self.key)]
+        place = [part.replace("\n", "\\n") for part in (self.file, key)]
         return ": ".join(part for part in (*place, self.cause) if part)
 
 
@@ -32,16 +36,27 @@ class RunError(ByzoptError):
     """A run could not start, finish or be reached."""
 
 
-@contextmanager
-def at_key(key: str) -> Iterator[None]:
-    """Put `key` in front of the place named by any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
+class at_key:
+    """Put `key` in front of the place named by any InputError raised inside.
+
+    It is entered for every value of a scenario, and a class costs a third of what a generator does.
+    """
+
+    __slots__ = ("_key",)
+
+    def __init__(self, key: str) -> None:
+        self._key = key
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None or not isinstance(error, InputError):
+            return
         if error.file:
-            raise InputError(str(error), key=key) from None
-        joint = "." if key and error.key and not error.key.startswith("[") else ""
-        raise InputError(error.cause, key=key + joint + error.key) from None
+            raise InputError(str(error), key=self._key) from None
+        joint = "." if self._key and error.key and not error.key.startswith("[") else ""
+        raise InputError(error.cause, key=self._key + joint + error.key) from None
 
 
 @contextmanager

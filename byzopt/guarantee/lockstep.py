@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+from byzopt.core.catalog import is_built_in
 from byzopt.faults.links import Bandwidth, Burst, Corrupt, Delay, Duplicate, Fault, LinkFault, Loss, Reorder
 from byzopt.faults.network import Heal, Measured
 from byzopt.faults.nodes import Byzantine, Crash, Recover, Restart, Stall
@@ -31,6 +32,10 @@ class _Harm(NamedTuple):
 def network_condition(scenario: Scenario, liars: Collection[str]) -> Condition:
     """No fault may touch the honest agents, or what passes between them. `liars` are those that last."""
     name, voiding = "network faults", list(_voiding(scenario, set(liars)))
+    plug_ins = dict.fromkeys(fault.kind for fault in scenario.faults if not is_built_in(type(fault)))
+    if plug_ins and not voiding:
+        finding = f"Nothing is known of what the plug-in {', '.join(plug_ins)} does to messages."
+        return Condition(name, "unknown", finding, "Remove it, or use built-in faults in its place.")
     if not voiding:
         return Condition(name, "holds", "The graph is fixed, and every honest message arrives in its tick.")
     sentences = [f"The {fault.kind} fault {_span(fault, scenario.ticks)} {harm}." for fault, harm in voiding]
@@ -50,8 +55,8 @@ def _span(fault: Fault, ticks: int) -> str:
 
 
 def _voiding(scenario: Scenario, liars: set[str]) -> Iterator[_Harm]:
-    """Whatever is not known to be harmless, with what it does."""
-    faults = scenario.faults
+    """Each built-in fault that is not known to be harmless, with what it does."""
+    faults = [fault for fault in scenario.faults if is_built_in(type(fault))]
     copies = 1 + sum(isinstance(fault, Duplicate) for fault in faults)
     sent = wire.encode(_LAST_TICK, max(scenario.graph, key=_bytes), bytes(8 * scenario.dimension))
     delays: list[tuple[Fault, float]] = []

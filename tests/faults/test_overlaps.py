@@ -7,8 +7,10 @@ import pytest
 import byzopt
 from byzopt.core.catalog import built_in
 from byzopt.faults import Fault
+from byzopt.guarantee.liars import liars_of
 from byzopt.node.protocol import Fate
 from byzopt.runs.history import History
+from byzopt.scenario.schema import load_scenario
 from tests.faults.model import Model
 from tests.scenarios import scenario
 
@@ -44,6 +46,16 @@ def test_the_later_attack_speaks_until_the_last_fault_ends():
 def test_a_node_is_down_until_the_last_crash_ends():
     run = byzopt.run(CASES / "overlap-crash.toml", "inline")
     assert np.flatnonzero(run.roles[:, 1] == "crashed").tolist() == list(range(2, 15))
+
+
+def test_check_counts_a_crash_that_outlasts_an_attack():
+    """The first release brought node 1 back when its attack began, and so took it for honest at the end."""
+    faults = [
+        {"kind": "crash", "node": "1", "at": 2},
+        {"kind": "byzantine", "node": "1", "at": 5, "until": 9},
+    ]
+    assert liars_of(load_scenario(scenario(liar=None, fault=faults))).lasting == ["1"]
+    assert liars_of(load_scenario(CASES / "overlap-byzantine.toml")).lasting == []
 
 
 def test_a_crash_can_be_injected_to_outlast_one_in_force():

@@ -5,6 +5,7 @@ import pytest
 
 import byzopt
 from byzopt.scenario.schema import load_scenario
+from tests.deploy.test_hosts import Hosts
 from tests.scenarios import cli, scenario
 
 SOURCE = '''
@@ -172,3 +173,26 @@ def test_a_mistake_is_named_before_the_run(tables, message):
 def test_a_link_fault_that_raises_ends_the_run_with_its_line():
     with pytest.raises(byzopt.RunError, match=r"(?s)mine.py.*replace\(\) takes shape \(2,\)"):
         byzopt.run(small({"kind": "mine.py:Short"}), "inline")
+
+
+def test_check_gives_no_guarantee_under_a_plug_in_link_fault():
+    assert byzopt.check(scenario()).guaranteed
+    verdict = byzopt.check(scenario(fault=[{"kind": "mine.py:Jam"}]))
+    assert [each.name for each in verdict.conditions if each.status != "holds"] == ["network faults"]
+    assert not verdict.guaranteed and not verdict.refuted
+
+
+@pytest.mark.slow
+def test_a_link_faults_file_travels_to_receivers_on_other_hosts(tmp_path):
+    (tmp_path / "later.py").write_text(SOURCE + "# Another file.\n")
+    with Hosts(tmp_path, fault=[{"kind": "mine.py:Jam", "node": "2"}]) as hosts:
+        hosts.coordinator("--out", "run", "--paused")
+        for name in "0123":
+            hosts.node(f"node-{name}")
+        live = hosts.connect()
+        live.step(2)
+        live.inject("later.py:Jam", "0")
+        live.step(3)
+        run = live.stop()
+    assert (run.delivery()["1", "2"]["late"], run.delivery()["1", "0"]["late"]) == (5, 3)
+    assert byzopt.replay(run, allow_plugins=True).identical

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from byzopt.coordinator.engines.launcher import Launcher
+from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError, RunError
 from byzopt.core.files.store import is_stored_name, stored_name
 from byzopt.core.kinds import Kind
@@ -14,6 +15,8 @@ from byzopt.deploy.remote.curve import Socket
 from byzopt.deploy.remote.placement import CONNECT_SECONDS, Placement
 from byzopt.deploy.remote.registry import Registry
 from byzopt.deploy.remote.slots import Slot
+from byzopt.faults.cluster.members import Member
+from byzopt.faults.links import LinkFault
 from byzopt.node import protocol
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -112,11 +115,18 @@ class RemoteLauncher(Launcher):
             self.registry.wait(lambda: all(map(self.placement.place, names)), seconds)
 
     def supply(self, cluster: ClusterState) -> None:
-        """A liar sees every objective, so it needs the files of those that came after it."""
-        liars = (member.name for member in cluster.members if member.attack)
-        if not (slots := list(filter(None, map(self.placement.slot, liars)))):
-            return
-        files = self._files(cluster, (member.objective for member in cluster.members))
+        """Send running agents the files of link faults that have been injected since they began.
+
+        A liar sees every objective, so it also needs the files of those that came after it.
+        """
+        members = cluster.members
+        if link_faults := _plug_in_link_faults(cluster):
+            self._supply(members, self._files(cluster, link_faults))
+        if liars := [member for member in members if member.attack]:
+            self._supply(liars, self._files(cluster, (member.objective for member in members)))
+
+    def _supply(self, members: list[Member], files: dict[str, bytes]) -> None:
+        slots = list(filter(None, (self.placement.slot(member.name) for member in members)))
         with self.registry.changed:
             lacking = [s for s in slots if s.assignment.identity and files.keys() - s.files.keys()]
             for slot in lacking:
@@ -165,10 +175,11 @@ class RemoteLauncher(Launcher):
         """Tell a slot to run a node's agent, with the files that the agent needs."""
         member, scenario = cluster.members[number], cluster.scenario
         seen = [other.objective for other in (cluster.members if member.attack else [member])]
-        encoded = protocol.encode(cluster.part(number, b""))
+        encoded = protocol.encode(cluster.agent_config(number, b""))
         place = stored_name("part.msgpack", encoded)
+        kinds = [scenario.rule, scenario.step, member.attack, *seen, *_plug_in_link_faults(cluster)]
         slot.assign(
-            {place: encoded, **self._files(cluster, [scenario.rule, scenario.step, member.attack, *seen])},
+            {place: encoded, **self._files(cluster, kinds)},
             identity=identity,
             port=self._port,
             timeout=self.registry.timeout,
@@ -206,6 +217,13 @@ class RemoteLauncher(Launcher):
                     self._contents[place] = (self._folder / place).read_bytes()
                 found[place] = self._contents[place]
         return found
+
+
+def _plug_in_link_faults(cluster: ClusterState) -> list[LinkFault]:
+    """The faults whose code a receiver runs."""
+    return [
+        fault for fault in cluster.faults if isinstance(fault, LinkFault) and not is_built_in(type(fault))
+    ]
 
 
 def _strings(value: object) -> Iterator[str]:
