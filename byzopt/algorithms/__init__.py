@@ -1,1 +1,53 @@
-"""How an agent updates its state, and the sizes of its steps."""
+"""Algorithms: what an honest agent keeps, what it sends, and how it updates."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeAlias, cast
+
+from byzopt.algorithms.running.agent_view import AgentView
+from byzopt.core.arrays import Array
+from byzopt.core.kinds import Kind
+
+# Arrays and numbers by name. "x" and each vector that is sent have shape (d,).
+State: TypeAlias = dict[str, Any]
+# For each vector that is sent, a row from each of `agent.neighbours`.
+Heard: TypeAlias = Mapping[str, Array]
+
+
+class Algorithm(Kind):
+    """One agent's update. Each agent has its own instance.
+
+    All that is carried from tick to tick belongs in the state, and not in the instance: byzopt stores the
+    state, and hands it to whichever process takes the agent's place. Only `state["x"]` is scored.
+    """
+
+    family = "algorithm"
+    home = __name__
+    default_kind = "subgradient"
+
+    # The entries of the state that every out-neighbour is sent each tick. `setup` may choose them.
+    # An annotation would make this a parameter.
+    sends = cast(tuple[str, ...], ("x",))
+    # False where `agent.mix` is never called, so that the scenario's rule is neither checked nor prepared.
+    uses_rule: ClassVar[bool] = True
+    # Whether an update depends on anything from earlier ticks but the state.
+    remembers: ClassVar[bool] = False
+
+    def start(self, agent: AgentView, x: Array) -> State:
+        """The first state, from the starting point `x`. It is called again only after a fresh restart."""
+        return {"x": x}
+
+    def update(self, agent: AgentView, state: State, heard: Heard) -> State:
+        """The next state. The arrays given are copies, and may be changed.
+
+        `heard[name]` has shape (m, d), with a row for each of `agent.neighbours`. A message comes whole or
+        not at all. For one that did not come, the rows are the agent's own vectors, or with
+        `missing = "drop"` its sender is not among the neighbours in this tick.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define update(agent, state, heard)")
+
+    def needs(self, dimension: int, beta: int) -> int:
+        """The fewest in-neighbours that it can use, apart from its rule's needs. Fewer bring a warning."""
+        return 0
+
+    def close(self) -> None:
+        """Release whatever the instance holds. It is not called in a process that is killed."""

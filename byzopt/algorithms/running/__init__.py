@@ -1,0 +1,1 @@
+"""Run an algorithm for one agent, with no I/O."""

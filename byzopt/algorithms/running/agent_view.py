@@ -1,0 +1,133 @@
+"""The `agent` that an algorithm is given."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from byzopt.algorithms.running.mixer import Mixer, as_vector
+from byzopt.algorithms.steps import Step
+from byzopt.core import randomness
+from byzopt.core.arrays import Array
+from byzopt.core.errors import RunError
+from byzopt.core.kinds import Context
+from byzopt.core.message import is_finite
+from byzopt.objectives import Objective
+
+
+class Equipment(NamedTuple):
+    """What an agent has for all its life."""
+
+    name: str
+    context: Context
+    ticks: int
+    step: Step
+    objective: Objective
+    # The nearest point of the scenario's constraint, if it has one.
+    project: Callable[[Array], Array] | None
+    # Gives the mixer for the first, second, … call of `mix` in a tick. None where the rule is not used.
+    mixer: Callable[[int], Mixer] | None
+
+
+class Neighbourhood(NamedTuple):
+    """Whom an agent hears in one tick."""
+
+    neighbours: Sequence[str]
+    # One for each neighbour. None for equal weights.
+    weights: Array | None = None
+    missing: Sequence[str] = ()
+
+
+class AgentView:
+    """All that an honest agent knows in one call of `start` or `update`."""
+
+    def __init__(self, equipment: Equipment, tick: int, heard: Neighbourhood, starting: bool) -> None:
+        context = equipment.context
+        self.name = equipment.name
+        self.dimension = context.dimension
+        self.beta = context.beta
+        self.seed = context.seed
+        self.objective = equipment.objective
+        # In `start`, these are of the update that is about to come.
+        self.tick = tick
+        self.step = equipment.step.size(tick, equipment.ticks)
+        # The in-neighbours that have a row in `heard`, in that order.
+        self.neighbours = tuple(heard.neighbours)
+        # The in-neighbours from which no value came in this tick.
+        self.missing = tuple(heard.missing)
+        self._equipment = equipment
+        self._weights = heard.weights
+        self._starting = starting
+        # The own value and result of each call of `mix`, and the last result of `project`.
+        self._mixes: list[tuple[bytes, bytes]] = []
+        self._projected = b""
+
+    @property
+    def weights(self) -> Array:
+        """A weight for each of `neighbours`. The agent's own is what they leave of 1."""
+        count = len(self.neighbours)
+        return np.full(count, 1 / (count + 1)) if self._weights is None else self._weights.copy()
+
+    @property
+    def next_step(self) -> float:
+        """The step size of the next tick, for a vector that is made now and sent then."""
+        return self._equipment.step.size(self.tick + 1, self._equipment.ticks)
+
+    def gradient(self, x: ArrayLike) -> Array:
+        """A subgradient of the agent's objective at `x`. With minibatches, each tick has one batch."""
+        point = self._vector(x, "gradient")
+        if not np.isfinite(point).all():
+            return np.full(self.dimension, np.nan)
+        # `start` has a batch of its own.
+        batch = self.tick - 1 if self._starting else self.tick
+        slope = self.objective._byzopt_gradient(point, self.name, batch)
+        return as_vector(slope, self.dimension, "subgradient").copy()
+
+    def mix(self, own: ArrayLike, received: ArrayLike) -> Array:
+        """The scenario's rule, on `own`, shape (d,), and `received`, shape (m, d).
+
+        With fewer rows than the rule needs, the result is `own`. A row that is not finite stands for `own`.
+        A rule that keeps state keeps it apart for the first call in a tick, the second, and so on.
+        """
+        if self._equipment.mixer is None:
+            raise RunError("agent.mix() cannot be called by an algorithm that has uses_rule = False")
+        state = self._vector(own, "mix")
+        rows = np.asarray(received, dtype=np.float64)
+        if rows.size and rows.shape[1:] != state.shape:
+            raise RunError(f"agent.mix() takes rows of shape (m, {self.dimension}), not {rows.shape}")
+        if rows.size and self._weights is not None and len(rows) != len(self._weights):
+            raise RunError(
+                f"agent.mix() was given {len(rows)} rows, but has weights for {len(self._weights)} neighbours"
+            )
+        mixer = self._equipment.mixer(len(self._mixes))
+        mixed = value = state.tobytes()
+        if rows.size and is_finite(value):
+            joined = rows.tobytes()
+            if not is_finite(joined):
+                joined = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, state).tobytes()
+            mixed = mixer.mix(value, joined, self._weights)
+        self._mixes.append((value, mixed))
+        return np.frombuffer(mixed).copy()
+
+    def project(self, x: ArrayLike) -> Array:
+        """The point of the scenario's `[constraint]` that is nearest to `x`, or `x` if it has none."""
+        point = self._vector(x, "project")
+        project = self._equipment.project
+        # Projecting again could change the last bits.
+        if project and point.tobytes() != self._projected and np.isfinite(point).all():
+            point = np.array(as_vector(project(point), self.dimension, "project"))
+            self._projected = point.tobytes()
+        return point
+
+    def rng(self, *purpose: object) -> "np.random.Generator":
+        """A generator that depends only on the seed, this agent, this tick and `purpose`."""
+        stage = "start" if self._starting else "update"
+        return randomness.generator(self.seed, "algorithm", stage, self.name, self.tick, *purpose)
+
+    def _vector(self, value: ArrayLike, method: str) -> Array:
+        """A copy of an argument, as d doubles."""
+        vector = np.array(value, dtype=np.float64)
+        if vector.shape != (self.dimension,):
+            raise RunError(f"agent.{method}() takes shape ({self.dimension},), not {vector.shape}")
+        return vector
