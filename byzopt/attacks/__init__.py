@@ -1,7 +1,7 @@
 """Attacks: what a Byzantine agent tells each of its out-neighbours."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -15,7 +15,11 @@ from byzopt.rules import Rule
 
 @dataclass(frozen=True)
 class View:
-    """All that a Byzantine agent knows when it speaks. Its arrays are read-only."""
+    """All that a Byzantine agent knows when it speaks. Its arrays are read-only.
+
+    Where an algorithm sends other vectors than x, there is a view for each. `own`, `states` and `honest` then
+    hold the one that `vector` names.
+    """
 
     tick: int
     # The liar's own name, its last honest state, and its honest out-neighbours.
@@ -37,22 +41,48 @@ class View:
     seed: int
     # Whether receivers put their own state in place of a missing value, or leave it out.
     missing: Literal["own", "drop"] = "own"
+    # The vector that this view is of, and all those that are sent.
+    vector: str = "x"
+    sends: Sequence[str] = ("x",)
+    # vectors[name][agent] for every honest agent: its x, and each vector that it sends.
+    vectors: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
+    # Whether the liar's algorithm is the paper's update, with equal weights and no constraint.
+    _plain: bool = field(default=True, repr=False)
+    _truth: "Callable[[View, Objective | None], Mapping[str, Array]] | None" = field(default=None, repr=False)
 
     def rng(self, *purpose: object) -> "np.random.Generator":
-        """A generator for this liar, this tick and `purpose`, such as the receiver."""
-        return randomness.generator(self.seed, "attack", self.me, self.tick, *purpose)
+        """A generator for this liar, this tick, this vector and `purpose`, such as the receiver."""
+        return randomness.generator(self.seed, "attack", self.me, self.tick, *purpose, *self._of_vector())
 
     def shared_rng(self, *purpose: object) -> "np.random.Generator":
         """A generator that gives every liar the same numbers this tick, so that they can collude."""
-        return randomness.generator(self.seed, "collusion", self.tick, *purpose)
+        return randomness.generator(self.seed, "collusion", self.tick, *purpose, *self._of_vector())
+
+    def truth(self, objective: Objective | None = None) -> Mapping[str, Array]:
+        """The vectors that the liar would now send, had it gone on running its algorithm in private.
+
+        It runs on the liar's own objective, or on another, which must be the same object each time. It hears
+        itself in place of other liars. Call it every tick: after a gap, it begins again from the last honest
+        state.
+        """
+        if self._truth is None:
+            return {self.vector: self.own}
+        return self._truth(self, objective)
+
+    def _of_vector(self) -> tuple[str, ...]:
+        return () if self.vector == "x" else ("vector", self.vector)
 
 
 # A value of shape (d,); None for silence; or raw bytes, one frame or several, put on the wire as they are.
-Lie: TypeAlias = Array | Sequence[float] | bytes | list[bytes] | None
+# Or a value for each of several vectors, by name: about those left out, the liar tells the truth.
+Lie: TypeAlias = Array | Sequence[float] | Mapping[str, Array | Sequence[float]] | bytes | list[bytes] | None
 
 
 class Attack(Kind):
-    """Decides what one Byzantine agent sends. Each liar has its own instance."""
+    """Decides what one Byzantine agent sends. Each liar has its own instance for each vector that is sent.
+
+    They are asked in turn. A lie that is not one vector stands for the whole message, and ends the asking.
+    """
 
     family = "attack"
     home = __name__

@@ -8,9 +8,14 @@ from byzopt.core import message
 from byzopt.core.kinds import param
 
 
+def _width(view: View) -> int:
+    """The doubles in a whole message."""
+    return len(view.own) * len(view.sends)
+
+
 def _far(view: View, receiver: str, scale: float = 100.0) -> bytes:
     """A valid value far from the receiver's."""
-    return view.rng(receiver, scale).normal(0, scale, len(view.own)).tobytes()
+    return view.rng(receiver, scale).normal(0, scale, _width(view)).tobytes()
 
 
 class Garbage(Attack):
@@ -63,7 +68,7 @@ class Oversized(Attack):
     size: int = param(2**20, doc="Bytes beyond the longest valid message.", ge=1, le=2**28)
 
     def lie(self, view: View, receiver: str) -> Lie:
-        return bytes(message.longest(len(view.own)) + self.size)
+        return bytes(message.longest(_width(view)) + self.size)
 
 
 class Flood(Attack):

@@ -23,10 +23,13 @@ class Impostor(Attack):
 
     @np.errstate(all="ignore")
     def observe(self, view: View) -> None:
+        if not view._plain:
+            self._state = view.truth(self._objective(view))[view.vector]
+            return
         self._state = state = self._due[1] if self._due and self._due[0] == view.tick else view.own.copy()
         if np.isfinite(state).all():
             mixed = mix(view.rule, state, inbox(view, view.me, state), view.beta)
-            state = mixed - view.step * np.asarray(self._objective(view).subgradient(mixed))
+            state = mixed - view.step * np.asarray(self._objective(view)._byzopt_gradient(mixed, view.me, view.tick))
         self._due = (view.tick + 1, state)
 
 

@@ -25,11 +25,14 @@ class Stepper:
         self.cluster = cluster
         self.engine = engine
         self.tick = 0
+        # Each is x, and then the rest of its algorithm's state if it has any.
         self.states = [member.start for member in cluster.members]
         self._event = event
         self._changes = ChangeTracker(cluster)
         # Whether the cluster has changed since the last record.
         self._changed = False
+        # Whether it has changed in a call of `apply_faults` that `update` made, unknown to the caller.
+        self._changed_in_update = False
         self._roles = b""
         # The nodes that are planned to crash, by tick, as found in the cluster's first `_faults_seen` faults.
         self._crashes: dict[int, list[str]] = {}
@@ -52,14 +55,15 @@ class Stepper:
         self.cluster.advance(last.tick)
         self.begin()
         self.tick = last.tick + 1
-        self.states = [row.tobytes() for row in last.after]
+        self.states = last.packed_after()
 
     def apply_faults(self) -> bool:
         """Apply the faults that are due, and have the engine follow. Returns whether anything changed."""
         assert self._begun and self._updated < self.tick, "faults are applied before a tick's update"
         cluster = self.cluster
         cluster.advance(self.tick)
-        changed = cluster.changed
+        changed = cluster.changed or self._changed_in_update
+        self._changed_in_update = False
         # Starting or linking processes can reveal deaths, which are further changes.
         while cluster.changed:
             cluster.changed = False
@@ -96,6 +100,8 @@ class Stepper:
         """Run the tick, and return its record."""
         tick = self.tick
         assert self._faults_applied == tick > self._updated, "a tick runs once, after its faults"
+        if self._changed:
+            self._start_algorithms()
         self._updated = tick
         reports, lost = self.engine.update(self.states, tick)
         states = self.states.copy()
@@ -116,9 +122,38 @@ class Stepper:
         changes = self._changes.take() if self._changed else None
         self._changed = False
         self.states = states
-        return Record(
-            tick, bytes(roles), b"".join(states), b"".join(mixed), notes, lies, changes, self._dying()
-        )
+        points = b"".join(states)
+        row = self.cluster.scenario.layout.row
+        rest = []
+        if len(points) > row * len(states):
+            points = b"".join([state[:row] for state in states])
+            rest = [state[row:] for state in states]
+        return Record(tick, bytes(roles), points, b"".join(mixed), notes, lies, changes, self._dying(), rest)
+
+    def _start_algorithms(self) -> None:
+        """Have each agent that has only its x make the rest of its state.
+
+        It waits until just before the update, since `start` sees the agent's neighbours, and a replay could
+        not tell whether an injection in this tick came before it or after.
+        """
+        scenario = self.cluster.scenario
+        if scenario.all_plain:
+            return
+        waiting = [
+            number
+            for number, member in enumerate(self.cluster.members)
+            if member.alive and len(self.states[number]) == scenario.layout.row and not scenario.is_plain(member.name)
+        ]
+        if not waiting:
+            return
+        started, lost = self.engine.start(waiting, self.tick)
+        self.states = self.states.copy()
+        for number, state in started.items():
+            self.states[number] = state
+            self._changes.note_reset(number, state)
+        if lost:
+            self._mark_crashed(lost)
+            self._changed_in_update = self.apply_faults()
 
     def advance(self) -> None:
         """Go on to the next tick, once this one's record has been dealt with."""

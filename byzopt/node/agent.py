@@ -2,23 +2,34 @@
 
 v(t)   = rule(x(t), what the in-neighbours sent)
 x(t+1) = v(t) − α(t)·g,  where g is a subgradient of the agent's objective at v(t)
+
+That is the plain default, which is kept short here. Any other algorithm, weights or constraint go through
+`algorithms/running`, and the state then holds more than x.
 """
 
 import traceback
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from byzopt.algorithms import Algorithm
+from byzopt.algorithms.running.agent_view import Equipment
+from byzopt.algorithms.running.execution import Execution
+from byzopt.algorithms.running.mixer import Mixer, as_vector
+from byzopt.algorithms.running.states import StateLayout
 from byzopt.algorithms.steps import Step
 from byzopt.core.arrays import Array
-from byzopt.core.errors import RunError
+from byzopt.core.catalog import is_built_in
+from byzopt.core.errors import ByzoptError, RunError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.node import wire
 from byzopt.node.links import DELIVERED, Link, Network
 from byzopt.node.protocol import AgentConfig, LinkConfig, Report
 from byzopt.objectives import Objective
-from byzopt.rules import Kernel, Rule
+from byzopt.objectives.constraints import Constraint
+from byzopt.rules import Rule
 
 
 class Agent:
@@ -34,11 +45,44 @@ class Agent:
         self.state = config.state
         self.links: dict[int, Link] = {}
         self.link_config = LinkConfig([], [], 1, False, None)
-        self._needs = self.rule.needs(config.dimension, config.beta)
         self._drops_missing = self.network.missing == "drop"
-        # The number of values that the rule was last prepared for, and its kernel for each number so far.
-        self._prepared = 0
-        self._kernels: dict[int, Kernel | None] = {}
+        self._mixer = Mixer(self.rule, config.dimension, config.beta)
+        # None for the plain default.
+        self.execution = None if config.algorithm is None else self._execution(self.objective, self._mixer)
+        self.layout = self.execution.layout if self.execution else StateLayout(config.dimension)
+        # To a link, a message is one long value, so that its faults apply to all the vectors together.
+        self._link_context = replace(self.context, dimension=self.layout.width)
+        # The names of the in-neighbours, and their weights unless they are equal.
+        self._senders: tuple[str, ...] = ()
+        self._weights: Array | None = None
+
+    def _execution(self, objective: Objective, first: Mixer) -> Execution:
+        """A new instance of the agent's algorithm."""
+        config, context = self.config, self.context
+        mixers = [first]
+
+        def mixer(call: int) -> Mixer:
+            if is_built_in(type(first.rule)) and not first.rule.remembers:
+                return first
+            while len(mixers) <= call:
+                mixers.append(self._new_mixer())
+            return mixers[call]
+
+        algorithm = build(Algorithm, config.algorithm or {}, context)
+        equipment = Equipment(
+            name=config.name,
+            context=context,
+            ticks=config.ticks,
+            step=self.step,
+            objective=objective,
+            project=build(Constraint, config.constraint, context).project if config.constraint else None,
+            mixer=mixer if algorithm.uses_rule else None,
+        )
+        layout = StateLayout(config.dimension, algorithm.sends)
+        return Execution(algorithm, equipment, layout, self._drops_missing)
+
+    def _new_mixer(self) -> Mixer:
+        return Mixer(build(Rule, self.config.rule, self.context), self.config.dimension, self.config.beta)
 
     def follow(self, link_config: LinkConfig) -> None:
         """Take up new arcs and faults. An arc that stays keeps its link."""
@@ -46,27 +90,35 @@ class Agent:
         for arc in link_config.arcs:
             link = self.links.get(arc.sender)
             if link is None or link.arc.generation != arc.generation:
-                link = Link(arc, self.config.name, self.network, self.context)
+                link = Link(arc, self.config.name, self.network, self._link_context)
             else:
                 link.update(arc)
             links[arc.sender] = link
-        if len(links) != len(self.links) and len(links) >= self._needs:
-            # Up to β neighbours may well fall silent. Rarer counts are prepared in the tick that meets them.
-            fewest = max(len(links) - self.config.beta, self._needs) if self._drops_missing else len(links)
-            for count in range(fewest, len(links) + 1):
-                self._prepare(count)
+        if len(links) != len(self.links):
+            self._mixer.expect(len(links), self._drops_missing)
         self.links, self.link_config = links, link_config
+        self._senders = tuple(arc.name for arc in link_config.arcs)
+        self._weights = None if link_config.weights is None else np.array(link_config.weights, np.float64)
 
-    def _prepare(self, count: int) -> None:
-        """Get the rule ready to mix this many values."""
-        self.rule.warm(count, self.config.dimension, self.config.beta)
-        if count not in self._kernels:
-            self._kernels[count] = self.rule._byzopt_kernel(count, self.config.dimension, self.config.beta)
-        self._prepared = count
+    @property
+    def started(self) -> bool:
+        """Whether it has all of its state, and so has something to send."""
+        return self.execution is None or len(self.state) > self.layout.row
+
+    def start(self, tick: int) -> bytes:
+        """Have the algorithm make its first state, which is returned. Call it only if not `started`."""
+        assert self.execution is not None and not self.started
+        self.state = self.execution.start(tick, self.state, self._senders, self._weights)
+        return self.state
+
+    def close(self) -> None:
+        """Let the algorithm release what it holds."""
+        if self.execution:
+            self.execution.algorithm.close()
 
     def message(self, tick: int) -> bytes:
         """What it tells every out-neighbour."""
-        return wire.encode(tick, self.config.name, self.state)
+        return wire.encode(tick, self.config.name, self.state[self.layout.sent])
 
     def updates(self, tick: int) -> bool:
         return self.link_config.every > 0 and tick % self.link_config.every == 0
@@ -77,19 +129,20 @@ class Agent:
             for link in self.links.values():
                 link.forget()
             return Report(tick, self.state, None, [], [])
-        rows, notes = [], []
+        values, notes = [], []
         for sender, link in self.links.items():
             value, fate, age, surplus = link.settle(tick)
-            if value:
-                rows.append(value)
-            elif not self._drops_missing:
-                rows.append(self.state)
+            values.append(value)
             if fate is not DELIVERED or surplus:
                 notes.append((sender, fate, age, surplus))
         mixed = self.state
+        if self.execution:
+            self.state, mixed = self.execution.update(tick, self.state, self._senders, self._weights, values)
         # A state that has overflowed stays as it is, for the results to show.
-        if wire.is_finite(self.state):
-            mixed = self._mix(rows)
+        elif wire.is_finite(self.state):
+            stand_in = b"" if self._drops_missing else self.state
+            if (rows := b"".join([value or stand_in for value in values])) or not self._drops_missing:
+                mixed = self._mixer.mix(self.state, rows)
             self.state = self._descend(mixed, tick) if wire.is_finite(mixed) else mixed
         return Report(tick, self.state, mixed, notes, [])
 
@@ -98,31 +151,11 @@ class Agent:
         waits = [link.waited for link in self.links.values()] if self.updates(tick) else []
         return max(waits, default=0.0) / 1000
 
-    def _mix(self, rows: list[bytes]) -> bytes:
-        count = len(rows)
-        if count < self._needs or (self._drops_missing and not count):
-            return self.state
-        if count != self._prepared:
-            self._prepare(count)
-        kernel = self._kernels.get(count)
-        if kernel and (mixed := kernel(self.state, b"".join(rows))):
-            return mixed
-        # The rule gets copies, so that it cannot change the state by mistake.
-        own = np.frombuffer(bytearray(self.state))
-        received = np.frombuffer(bytearray().join(rows)).reshape(count, len(own))
-        return self.vector(self.rule.mix(own, received, self.config.beta), "mix").tobytes()
-
     def _descend(self, mixed: bytes, tick: int) -> bytes:
-        slope = self.vector(self.objective.subgradient(np.frombuffer(bytearray(mixed))), "subgradient")
-        return (np.frombuffer(mixed) - self.step.size(tick, self.config.ticks) * slope).tobytes()
-
-    def vector(self, result: object, method: str) -> Array:
-        """What a plug-in returned, as d doubles."""
-        vector = np.asarray(result, dtype=np.float64)
-        if result is None or vector.shape != (self.config.dimension,):
-            got = "None" if result is None else f"shape {vector.shape}"
-            raise ValueError(f"{method}() must return shape ({self.config.dimension},), not {got}")
-        return vector
+        config = self.config
+        slope = self.objective._byzopt_gradient(np.frombuffer(bytearray(mixed)), config.name, tick)
+        slope = as_vector(slope, config.dimension, "subgradient")
+        return (np.frombuffer(mixed) - self.step.size(tick, config.ticks) * slope).tobytes()
 
 
 def describe(error: BaseException) -> str:
@@ -131,6 +164,13 @@ def describe(error: BaseException) -> str:
     frames = error.__traceback__
     while frames and frames.tb_frame.f_code.co_filename.startswith(package):
         frames = frames.tb_next
+    if frames is None and isinstance(error, ByzoptError):
+        # byzopt refused what a plug-in returned, and its own frames would explain nothing.
+        return str(error)
+    if frames and isinstance(error, ByzoptError):
+        # The same goes for an argument that it refused, but the user's call is worth showing.
+        own = [frame for frame in traceback.extract_tb(frames) if not frame.filename.startswith(package)]
+        return "".join([*traceback.format_list(own), str(error)])
     return "".join(traceback.format_exception(type(error), error, frames or error.__traceback__)).rstrip()
 
 

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from byzopt.algorithms.running.mixer import as_vector
 from byzopt.attacks import Attack, Lie, View
+from byzopt.core.arrays import Array
+from byzopt.core.errors import RunError, suggest
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.node import wire
 from byzopt.node.agent import Agent
+from byzopt.node.private_run import PrivateRun
 from byzopt.node.protocol import AgentConfig, LinkConfig, Report, Role, SentLie
 from byzopt.objectives import Objective
 from byzopt.rules import Rule
@@ -22,9 +26,12 @@ class Liar(Agent):
 
     def __init__(self, config: AgentConfig, folder: Path) -> None:
         super().__init__(config, folder)
-        self.attack = build(Attack, config.attack, self.context)
-        # The attack may try lies on this one without disturbing the rule that it runs while at rest.
-        self._model = build(Rule, config.rule, self.context)
+        # Each vector that is sent has an attack of its own, so that one written for x alone works on all.
+        self._attacks = [build(Attack, config.attack, self.context) for _ in self.layout.sends]
+        self.attack = self._attacks[0]
+        # An attack may try lies on these without disturbing the rule that the liar runs while at rest.
+        self._models = [build(Rule, config.rule, self.context) for _ in self.layout.sends]
+        self._private_runs: dict[int, tuple[Objective, PrivateRun]] = {}
         self._sent: list[SentLie] = []
 
     def follow(self, link_config: LinkConfig) -> None:
@@ -40,6 +47,13 @@ class Liar(Agent):
         self._receivers = tuple(names[i] for i in self._victims)
         self._graph = {names[i]: tuple(names[j] for j in global_view.in_neighbours[i]) for i in present}
         self._objectives = _Objectives({names[i]: global_view.objectives[i] for i in present}, self.context)
+        # A liar that never rests has no links, but its algorithm still starts, and may run in private.
+        self._senders = self._graph[self.config.name]
+
+    def close(self) -> None:
+        for _, run in self._private_runs.values():
+            run.execution.algorithm.close()
+        super().close()
 
     def lying(self, tick: int) -> bool:
         attack = self.attack
@@ -51,58 +65,106 @@ class Liar(Agent):
         return super().updates(tick) and not self.lying(tick)
 
     def speak(self, tick: int, states: bytes) -> dict[int, list[bytes]]:
-        """The messages for each receiver."""
+        """The messages for each receiver. `states` has each node's x and the other vectors that it sends."""
         messages: dict[int, list[bytes]] = {receiver: [] for receiver in self.link_config.receivers}
         self._sent = []
         if self.link_config.mute:
             return messages
         if not self.lying(tick):
-            self._sent = [SentLie(receiver, self.state) for receiver in messages]
+            self._sent = [SentLie(receiver, self.state[self.layout.sent]) for receiver in messages]
             return {receiver: [self.message(tick)] for receiver in messages}
-        view = self._view(tick, states)
-        self.attack.observe(view)
-        for receiver, name in zip(self._victims, view.receivers, strict=True):
-            messages[receiver] = self._send(tick, receiver, self.attack.lie(view, name))
+        views = self._views(tick, states)
+        for attack, view in zip(self._attacks, views, strict=True):
+            attack.observe(view)
+        for receiver, name in zip(self._victims, self._receivers, strict=True):
+            lie = self._lie(views, name)
+            if isinstance(lie, list):
+                messages[receiver] = self._send_raw(tick, receiver, lie)
+            else:
+                self._sent.append(SentLie(receiver, lie))
+                messages[receiver] = [wire.encode(tick, self.config.name, lie)]
         return messages
 
     def finish(self, tick: int) -> Report:
         return replace(super().finish(tick), lies=self._sent)
 
-    def _view(self, tick: int, states: bytes) -> View:
-        config = self.config
-        honest = np.frombuffer(states).reshape(-1, config.dimension).take(self._honest, 0)
-        honest.flags.writeable = False
-        return View(
-            tick=tick,
-            me=config.name,
-            own=np.frombuffer(self.state),
-            receivers=self._receivers,
-            states=dict(zip(self._honest_names, honest, strict=True)),
-            honest=honest,
-            liars=self._liars,
-            in_neighbours=self._graph,
-            objectives=self._objectives,
-            rule=self._model,
-            step=self.step.size(tick, config.ticks),
-            beta=config.beta,
-            seed=config.seed,
-            missing=self.network.missing,
-        )
+    def _views(self, tick: int, states: bytes) -> list[View]:
+        """A view for each vector that is sent."""
+        config, layout = self.config, self.layout
+        everyone = np.frombuffer(states).reshape(-1, len(layout.vectors), config.dimension)
+        own = np.frombuffer(self.state[layout.sent]).reshape(-1, config.dimension)
+        step = self.step.size(tick, config.ticks)
+        honest: dict[str, Array] = {}
+        vectors: dict[str, dict[str, Array]] = {}
+        for index, name in enumerate(layout.vectors):
+            honest[name] = everyone[:, index].take(self._honest, 0)
+            honest[name].flags.writeable = False
+            vectors[name] = dict(zip(self._honest_names, honest[name], strict=True))
+        return [
+            View(
+                tick=tick,
+                me=config.name,
+                own=own[index],
+                receivers=self._receivers,
+                states=vectors[name],
+                honest=honest[name],
+                liars=self._liars,
+                in_neighbours=self._graph,
+                objectives=self._objectives,
+                rule=self._models[index],
+                step=step,
+                beta=config.beta,
+                seed=config.seed,
+                missing=self.network.missing,
+                vector=name,
+                sends=layout.sends,
+                vectors=vectors,
+                _plain=self.execution is None,
+                _truth=self._truth,
+            )
+            for index, name in enumerate(layout.sends)
+        ]
 
-    def _send(self, tick: int, receiver: int, lie: Lie) -> list[bytes]:
-        """Turn a lie into messages, and note it for the log."""
-        given: Any = [] if lie is None else [lie] if isinstance(lie, bytes) else lie
-        if not (isinstance(given, list) and all(isinstance(item, bytes) for item in given)):
-            value = self.vector(given, "lie").tobytes()
-            self._sent.append(SentLie(receiver, value))
-            return [wire.encode(tick, self.config.name, value)]
-        dimension = self.config.dimension
+    def _truth(self, view: View, objective: Objective | None) -> Mapping[str, Array]:
+        if objective is None:
+            objective = self.objective
+        # The objective is kept with its run, so that no other can take its id.
+        if id(objective) not in self._private_runs:
+            run = PrivateRun(self._execution(objective, self._new_mixer()))
+            self._private_runs[id(objective)] = (objective, run)
+        return self._private_runs[id(objective)][1].sent(view, self.state, self._senders, self._weights)
+
+    def _lie(self, views: list[View], receiver: str) -> bytes | list[bytes]:
+        """The value for a receiver, or a list of raw messages. Anything but a vector settles all of it."""
+        parts = []
+        for attack, view in zip(self._attacks, views, strict=True):
+            lie: Lie = attack.lie(view, receiver)
+            if type(lie) is not np.ndarray:
+                if isinstance(lie, Mapping):
+                    return self._by_name(view, lie)
+                raw: Any = [] if lie is None else [lie] if isinstance(lie, bytes) else lie
+                if isinstance(raw, list) and all(isinstance(item, bytes) for item in raw):
+                    return raw
+            parts.append(as_vector(lie, self.config.dimension, "lie").tobytes())
+        return b"".join(parts)
+
+    def _by_name(self, view: View, lie: Mapping[str, Any]) -> bytes:
+        """The value of a lie that names its vectors. It tells the truth about the others."""
+        for name in lie:
+            if name not in view.sends:
+                raise RunError(f"lie() names {name!r}, which is not sent; {suggest(name, view.sends)}")
+        vectors = lie if len(lie) == len(view.sends) else {**view.truth(), **lie}
+        return b"".join(as_vector(vectors[name], self.config.dimension, "lie").tobytes() for name in view.sends)
+
+    def _send_raw(self, tick: int, receiver: int, given: list[bytes]) -> list[bytes]:
+        """The messages that go out, noted for the log."""
+        width = self.layout.width
         messages = []
         for message in filter(None, given):
             messages.append(message)
-            if len(message) > wire.longest(dimension):
+            if len(message) > wire.longest(width):
                 break  # The receiver's socket hangs up here.
-        values = (wire.decode(message, tick, dimension) for message in messages[: wire.MAX_MESSAGES])
+        values = (wire.decode(message, tick, width) for message in messages[: wire.MAX_MESSAGES])
         head, longest = b"".join(messages[:1])[:64], max(map(len, messages), default=0)
         self._sent.append(SentLie(receiver, next(filter(None, values), None), len(messages), head, longest))
         return messages

@@ -44,9 +44,12 @@ def serve(transport: Transport) -> bool:
     context.max_sockets = context.get(zmq.SOCKET_LIMIT) // 8
     context.linger = 0
     np.seterr(all="ignore")
+    node = _Node(context, transport)
     try:
-        _Node(context, transport).serve()
+        node.serve()
     except _Ended as end:
+        if hasattr(node, "agent"):
+            node.agent.close()
         return bool(end.args[0])
     return False
 
@@ -95,6 +98,8 @@ class _Node:
             self.tick(order)
         elif isinstance(order, protocol.Wiring):
             self.rewire(order)
+        elif isinstance(order, protocol.Start):
+            self.start(order.tick)
         elif isinstance(order, AgentConfig):
             self.agent = make_agent(order, self.transport.folder)
             role = "honest" if order.attack is None else "Byzantine"
@@ -105,13 +110,19 @@ class _Node:
     def rewire(self, wiring: protocol.Wiring) -> None:
         agent, sockets = self.agent, self.sockets
         agent.follow(wiring.link_config)
-        new = sockets.rewire(wiring.sources, wiring.topics, agent.config.dimension)
+        new = sockets.rewire(wiring.sources, wiring.topics, agent.layout.width)
         self.wait(sockets.unsubscribed(set(new)), sockets.unsubscribed, lambda _: [sockets.publisher])
-        if not isinstance(agent, Liar):
+        if agent.started and not isinstance(agent, Liar):
             # The others already have this tick's state.
             for receiver in new:
                 sockets.send(receiver, wiring.tick, [agent.message(wiring.tick)])
-        self.say(protocol.Wired())
+        self.say(protocol.Wired(protocol.WITH_ALGORITHMS if agent.execution else protocol.VERSION))
+
+    def start(self, tick: int) -> None:
+        state = self.agent.start(tick)
+        if not isinstance(self.agent, Liar):
+            self.sockets.publish(tick, self.agent.message(tick))
+        self.say(protocol.Started(state))
 
     def tick(self, go: Go) -> None:
         agent, tick, began = self.agent, go.tick, time.monotonic()
@@ -176,7 +187,7 @@ class _Node:
             elif not ready:
                 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
                 size = size or peak
-                if peak > size + _SWELLING + self.agent.config.dimension * len(self.agent.links):
+                if peak > size + _SWELLING + self.agent.layout.width * len(self.agent.links):
                     peers -= self.close(peers)
             if peers and time.monotonic() >= notice:
                 self.check_coordinator(since)

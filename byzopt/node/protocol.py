@@ -2,11 +2,15 @@
 
     node: Hello          coordinator: AgentConfig, once
     coordinator: Wiring  node: Wired        before the first tick, and whenever its arcs change
+    coordinator: Start   node: Started      once, and only if its algorithm has no state yet
     coordinator: Go      node: Report       each tick
     coordinator: Ping    node: Pong         while the run is held
 
 A node that waits for peers says `Waiting` now and then, and only the coordinator's `Skip` ends the wait.
 Nodes are numbered in the order in which they entered the run.
+
+Version 2 is for agents that run anything but the plain default. It adds `Start`, `Started`, and fields at the
+end of three messages. `encode` leaves those out while they are unused, so any other agent speaks version 1.
 """
 
 from typing import Any, TypeAlias
@@ -17,6 +21,7 @@ from byzopt.core.codes import Fate as Fate
 from byzopt.core.codes import Role as Role
 
 VERSION = 1
+WITH_ALGORITHMS = 2
 
 
 class _Message(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -37,6 +42,9 @@ class AgentConfig(_Message, tag="Part", frozen=True):
     objective: dict[str, Any]
     attack: dict[str, Any] | None
     state: bytes
+    # None for the plain default: the paper's update, with equal weights and no constraint.
+    algorithm: dict[str, Any] | None = None
+    constraint: dict[str, Any] | None = None
 
 
 class Arc(msgspec.Struct, array_like=True, frozen=True):
@@ -73,6 +81,8 @@ class LinkConfig(msgspec.Struct, array_like=True, frozen=True):
     every: int
     mute: bool
     global_view: GlobalView | None
+    # One for each in-neighbour, in the order of their numbers. None for equal weights.
+    weights: list[float] | None = None
 
 
 class Wiring(_Message, tag="Wiring", frozen=True):
@@ -83,9 +93,15 @@ class Wiring(_Message, tag="Wiring", frozen=True):
     topics: dict[int, bytes]
 
 
+class Start(_Message, tag="Start", frozen=True):
+    """Make the algorithm's first state, and publish it for this tick."""
+
+    tick: int
+
+
 class Go(_Message, tag="Go", frozen=True):
     tick: int
-    # For liars: every node's state.
+    # For liars: every node's x, and the other vectors that it sends.
     states: bytes = b""
 
 
@@ -117,7 +133,12 @@ class Hello(_Message, tag="Hello", frozen=True):
 
 
 class Wired(_Message, tag="Wired", frozen=True):
-    pass
+    # An older node might ignore what version 2 adds, so one that has used it says so.
+    version: int = VERSION
+
+
+class Started(_Message, tag="Started", frozen=True):
+    state: bytes
 
 
 class Pong(_Message, tag="Pong", frozen=True):
@@ -158,9 +179,23 @@ class Failed(_Message, tag="Failed", frozen=True):
     cause: str
 
 
-Order: TypeAlias = AgentConfig | Wiring | Go | Skip | Close | Ping | Stop
-Answer: TypeAlias = Hello | Wired | Report | Pong | Waiting | Failed
+Order: TypeAlias = AgentConfig | Wiring | Start | Go | Skip | Close | Ping | Stop
+Answer: TypeAlias = Hello | Wired | Started | Report | Pong | Waiting | Failed
 
-encode = msgspec.msgpack.encode
 ORDERS: "msgspec.msgpack.Decoder[Order]" = msgspec.msgpack.Decoder(Order)
 ANSWERS: "msgspec.msgpack.Decoder[Answer]" = msgspec.msgpack.Decoder(Answer)
+
+_pack = msgspec.msgpack.encode
+_fields = msgspec.structs.astuple
+
+
+def encode(message: Order | Answer) -> bytes:
+    """A message's bytes, which are those of version 1 unless it holds something that version 1 cannot."""
+    if type(message) is AgentConfig and message.algorithm is None:
+        return _pack(("Part", *_fields(message)[:-2]))
+    if type(message) is Wiring and message.link_config.weights is None:
+        links = _fields(message.link_config)[:-1]
+        return _pack(("Wiring", message.tick, links, message.sources, message.topics))
+    if type(message) is Wired and message.version == VERSION:
+        return _pack(("Wired",))
+    return _pack(message)

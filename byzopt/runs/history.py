@@ -3,9 +3,10 @@
 All reading of the log goes through `History`, so that only this module and `ticklog` know how it is stored.
 """
 
+import itertools
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from byzopt.algorithms.running.states import StateLayout
 from byzopt.core import journal
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
@@ -42,6 +44,8 @@ class Frame:
     objectives: list[Spec]
     in_neighbours: list[list[int]]
     _before: bytes
+    # As `Record.rest`, but before the update.
+    _rest_before: list[bytes] = field(default_factory=list)
 
     @property
     def roles(self) -> NDArray[np.uint8]:
@@ -70,12 +74,24 @@ class Frame:
         """The states at `tick` + 1."""
         return np.frombuffer(self.record.states).reshape(-1, self.dimension)
 
+    def packed_before(self) -> list[bytes]:
+        """Each node's whole state at `tick`, for `History.layout` to unpack."""
+        return _packed(self.before, self._rest_before)
+
+    def packed_after(self) -> list[bytes]:
+        """Each node's whole state at `tick` + 1."""
+        return _packed(self.after, self.record.rest)
+
     @property
     def mixed(self) -> Array:
-        """What each node's rule gave, or NaN where it did not update."""
+        """What each node's rule made of x, or NaN where it did not update or its algorithm did not ask."""
         mixed = np.full((len(self.nodes), self.dimension), np.nan)
         mixed[self.updated] = np.frombuffer(self.record.mixed).reshape(-1, self.dimension)
         return mixed
+
+
+def _packed(points: Array, rest: list[bytes]) -> list[bytes]:
+    return [x.tobytes() + more for x, more in itertools.zip_longest(points, rest, fillvalue=b"")]
 
 
 class Snapshot(NamedTuple):
@@ -93,6 +109,7 @@ class History:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder)
+        self.layout = StateLayout(self.manifest.dimension, self.manifest.sends or ("x",))
         if not (folder / TICKS).is_file():
             raise InputError("is missing", file=folder / TICKS)
         self._size = (folder / TICKS).stat().st_size
@@ -102,14 +119,14 @@ class History:
         path, dimension = self.folder / TICKS, self.manifest.dimension
         frame = Frame(-2, Record(-2, b"", b""), 0, dimension, [], [], [], b"")
         for record, end in ticklog.read(path, self._size):
-            last = frame.record.states
+            last = frame.record
             frame = Frame(
-                record.tick, record, end, dimension, frame.nodes, frame.objectives, frame.in_neighbours, last
+                record.tick, record, end, dimension, frame.nodes, frame.objectives, frame.in_neighbours, last.states, last.rest
             )
             try:
                 if record.changes:
                     _apply_changes(frame, record.changes)
-                _check_fit(frame)
+                _check_fit(frame, self.layout)
             except (ValueError, IndexError) as error:
                 raise ticklog.damaged(path, record.tick, str(error)) from None
             yield frame
@@ -226,14 +243,17 @@ def _apply_changes(frame: Frame, changes: ticklog.Changes) -> None:
             raise ValueError("its arcs include a repeat or a loop")
         frame.in_neighbours[number] = senders
     before = bytearray(frame._before or frame.record.states).ljust(count * row, b"\0")
+    rest = frame._rest_before + [b""] * (count - len(frame._rest_before))
     for number, state in changes.resets:
-        if not 0 <= number < count or len(state) != row:
+        if not 0 <= number < count or len(state) < row or (len(state) > row and not frame.record.rest):
             raise ValueError("a new state does not fit")
-        before[number * row : (number + 1) * row] = state
+        before[number * row : (number + 1) * row] = state[:row]
+        rest[number] = state[row:]
     frame._before = bytes(before)
+    frame._rest_before = rest
 
 
-def _check_fit(frame: Frame) -> None:
+def _check_fit(frame: Frame, layout: StateLayout) -> None:
     """Refuse a record that is sound as bytes but does not fit the run."""
     record, count, row = frame.record, len(frame.nodes), 8 * frame.dimension
     roles = record.roles
@@ -242,6 +262,8 @@ def _check_fit(frame: Frame) -> None:
     updated = roles.count(_ROLE_BYTES[-1]) + roles.count(_ROLE_BYTES[-2])
     if len(record.states) != count * row or len(record.mixed) != updated * row:
         raise ValueError("its states do not fit the nodes and the dimension")
+    if record.rest and (len(record.rest) != count or any(0 < len(r) <= layout.front - row for r in record.rest)):
+        raise ValueError("its states do not fit the vectors that are sent")
     if record.notes and len({(note.receiver, note.sender) for note in record.notes}) < len(record.notes):
         raise ValueError("an arc has two notes")
     for receiver, sender, fate, age, surplus in record.notes:
@@ -252,7 +274,7 @@ def _check_fit(frame: Frame) -> None:
             raise ValueError("a note on an arc does not fit")
     for lie in record.lies:
         known = 0 <= lie.liar < count and 0 <= lie.receiver < count
-        if not (known and (lie.value is None or len(lie.value) == row)):
+        if not (known and (lie.value is None or len(lie.value) == 8 * layout.width)):
             raise ValueError("a lie does not fit")
     if not all(0 <= node < count for node in record.dying):
         raise ValueError("an unknown node dies")

@@ -2,6 +2,8 @@
 
 On disk a record is its length and CRC-32, each four bytes and little-endian, then a msgpack array of
 the fields below. Numbers travel as little-endian doubles, a row for each node.
+
+Format 2 adds the fields after `dying`. A record that has no use for them is written without them.
 """
 
 import os
@@ -38,7 +40,7 @@ class Lie(NamedTuple):
 
     liar: int
     receiver: int
-    # None for silence, or for bytes that hold no valid value.
+    # The vectors that are sent, joined. None for silence, or for bytes that hold no valid value.
     value: bytes | None
     messages: int
     # Where it sent raw bytes: the start of them, and the length of the longest message.
@@ -59,7 +61,7 @@ class Changes(msgspec.Struct, array_like=True):
     """What changed just before an update."""
 
     entered: list[Entry] = []
-    # The number and state of each node whose state was set anew.
+    # The number and state of each node whose state was set anew. It is x, and then any `Record.rest`.
     resets: list[tuple[int, bytes]] = []
     # The number and in-neighbours of each node for which they changed.
     senders: list[tuple[int, list[int]]] = []
@@ -81,14 +83,17 @@ class Record(msgspec.Struct, array_like=True):
     changes: Changes | None = None
     # Nodes that die as the update ends.
     dying: list[int] = []
+    # For each node, what follows x in its packed state after the update. Empty if no node has more than x.
+    rest: list[bytes] = []
 
 
+_FORMAT_1_FIELDS = 8
 _DECODER = msgspec.msgpack.Decoder(Record)
 
 
 def append(descriptor: int, record: Record) -> None:
     """Write a record straight to the kernel, so that killing this process cannot lose it."""
-    body = msgspec.msgpack.encode(record)
+    body = msgspec.msgpack.encode(record if record.rest else msgspec.structs.astuple(record)[:_FORMAT_1_FIELDS])
     write_all(descriptor, _HEAD.pack(len(body), zlib.crc32(body)) + body)
 
 
@@ -134,7 +139,11 @@ def is_cut_short(path: Path, offset: int, size: int) -> bool:
 def _holds_more(rest: bytes) -> bool:
     """Whether a sound record lies in what follows a bad one."""
     # Each body opens with the mark of an array of that many fields.
-    mark = bytes([0x90 + len(Record.__struct_fields__)])
+    counts = range(_FORMAT_1_FIELDS, len(Record.__struct_fields__) + 1)
+    return any(_holds_record(rest, bytes([0x90 + count])) for count in counts)
+
+
+def _holds_record(rest: bytes, mark: bytes) -> bool:
     start, budget = rest.find(mark, _HEAD.size), 4 * len(rest)
     while start >= 0 and budget > 0:
         length, crc = _HEAD.unpack_from(rest, start - _HEAD.size)

@@ -19,6 +19,10 @@ class Engine:
         """Make the agents and their links match the cluster, ready for `tick`."""
         raise NotImplementedError
 
+    def start(self, numbers: list[int], tick: int) -> tuple[dict[int, bytes], Lost]:
+        """Have these agents' algorithms make their first states, and return those of the ones not lost."""
+        raise NotImplementedError
+
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
         """Run one tick, and return the report of each agent that was not lost in it."""
         raise NotImplementedError

@@ -1,11 +1,13 @@
 """The inline engine: the agents' own code, called in turn in this process."""
 
+import contextlib
 import time
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from byzopt.algorithms.running.states import StateLayout
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.node.agent import Agent, describe, failure
 from byzopt.node.liar import Liar, make_agent
@@ -22,24 +24,37 @@ class InlineEngine(Engine):
         self._folder = folder
         self._agents: dict[int, Agent] = {}
         self._epochs: dict[int, int] = {}
+        self._layout = StateLayout(1)
         # Threads would change the order of long sums, and so the last bits. Agent processes have one.
         self._one_thread = threadpool_limits(1)
 
     def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
-        agents = {}
+        self._layout = cluster.scenario.layout
+        members = cluster.members
+        for number in list(self._agents):
+            if not members[number].alive or members[number].epoch != self._epochs[number]:
+                _close(self._agents.pop(number))
         for number, link_config in cluster.link_configs().items():
-            member = cluster.members[number]
-            agent = self._agents.get(number)
             try:
-                if agent is None or self._epochs[number] != member.epoch:
-                    agent = make_agent(cluster.agent_config(number, states[number]), self._folder)
-                agent.follow(link_config)
+                if number not in self._agents:
+                    config = cluster.agent_config(number, states[number])
+                    self._agents[number] = make_agent(config, self._folder)
+                    self._epochs[number] = members[number].epoch
+                self._agents[number].follow(link_config)
             except (Exception, SystemExit) as error:
-                raise failure(member.name, tick, describe(error)) from None
-            agents[number] = agent
-            self._epochs[number] = member.epoch
-        self._agents = agents
+                raise failure(members[number].name, tick, describe(error)) from None
+        self._agents = dict(sorted(self._agents.items()))
         return {}
+
+    @np.errstate(all="ignore")
+    def start(self, numbers: list[int], tick: int) -> tuple[dict[int, bytes], Lost]:
+        states = {}
+        for number in numbers:
+            try:
+                states[number] = self._agents[number].start(tick)
+            except (Exception, SystemExit) as error:
+                raise failure(self._agents[number].config.name, tick, describe(error)) from None
+        return states, {}
 
     @np.errstate(all="ignore")
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
@@ -49,7 +64,7 @@ class InlineEngine(Engine):
         try:
             for number, agent in agents.items():
                 if isinstance(agent, Liar):
-                    for receiver, messages in agent.speak(tick, b"".join(states)).items():
+                    for receiver, messages in agent.speak(tick, self._layout.fronts(states)).items():
                         for message in messages:
                             agents[receiver].links[number].take(message, tick)
                 else:
@@ -66,3 +81,11 @@ class InlineEngine(Engine):
 
     def close(self) -> None:
         self._one_thread.restore_original_limits()
+        while self._agents:
+            _close(self._agents.popitem()[1])
+
+
+def _close(agent: Agent) -> None:
+    # A process in its place would have been killed, so a plug-in's failure to close cannot count here either.
+    with contextlib.suppress(Exception):
+        agent.close()
