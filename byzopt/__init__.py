@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from byzopt.algorithms import Algorithm as Algorithm
+    from byzopt.algorithms.running.agent_view import AgentView as AgentView
     from byzopt.algorithms.steps import Step as Step
     from byzopt.attacks import Attack as Attack
     from byzopt.attacks import View as View
@@ -57,6 +59,8 @@ _HOMES = {
     "aggregate": "rules.mixing",
     "read_graph": "topologies.io",
     "resilience": "topologies.resilience",
+    "Algorithm": "algorithms",
+    "AgentView": "algorithms.running.agent_view",
     "Rule": "rules",
     "Attack": "attacks",
     "View": "attacks",

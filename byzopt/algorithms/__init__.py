@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, TypeAlias, cast
 
-from byzopt.algorithms.running.agent_view import AgentView
+from byzopt.algorithms.running.agent_view import AgentView as AgentView
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import Kind
 

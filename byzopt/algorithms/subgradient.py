@@ -59,4 +59,6 @@ class Subgradient(Algorithm):
 
 def is_default(algorithm: Algorithm) -> bool:
     """Whether it is the paper's update. A subclass is not, whatever it inherits."""
-    return type(algorithm) is Subgradient and algorithm.order == "combine-then-adapt" and not algorithm.momentum
+    return (
+        type(algorithm) is Subgradient and algorithm.order == "combine-then-adapt" and not algorithm.momentum
+    )

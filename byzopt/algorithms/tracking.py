@@ -11,8 +11,8 @@ class GradientTracking(Algorithm):
 
     For smooth, strongly convex objectives it reaches the optimum exactly with a small constant step, if the
     mixing is doubly stochastic: the rule `mean` with `weights = "metropolis"`, on an undirected graph. That
-    rests on the sum of the y staying equal to the sum of the gradients. A lost message, a lie or a robust rule
-    changes that sum for good, and the agents then agree on some other point.
+    rests on the sum of the y staying equal to the sum of the gradients. A lost message, a lie or a robust
+    rule changes that sum for good, and the agents then agree on some other point.
     """
 
     kind = "gradient-tracking"

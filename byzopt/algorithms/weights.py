@@ -57,7 +57,9 @@ def weights_of(scheme: str, receiver: str, links: Sequence[InLink]) -> list[floa
 def _attribute(name: str, receiver: str, link: InLink) -> float:
     arc = f"the link {link.sender!r} → {receiver!r}"
     if name not in link.attributes:
-        raise InputError(f"{arc} has no attribute {name!r}; {suggest(name, [EQUAL, METROPOLIS, *link.attributes])}")
+        raise InputError(
+            f"{arc} has no attribute {name!r}; {suggest(name, [EQUAL, METROPOLIS, *link.attributes])}"
+        )
     value = link.attributes[name]
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
         raise InputError(f"{name!r} of {arc} must be a number from 0 to 1, not {value!r}")

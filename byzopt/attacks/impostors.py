@@ -29,7 +29,9 @@ class Impostor(Attack):
         self._state = state = self._due[1] if self._due and self._due[0] == view.tick else view.own.copy()
         if np.isfinite(state).all():
             mixed = mix(view.rule, state, inbox(view, view.me, state), view.beta)
-            state = mixed - view.step * np.asarray(self._objective(view)._byzopt_gradient(mixed, view.me, view.tick))
+            state = mixed - view.step * np.asarray(
+                self._objective(view)._byzopt_gradient(mixed, view.me, view.tick)
+            )
         self._due = (view.tick + 1, state)
 
 

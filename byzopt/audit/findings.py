@@ -77,3 +77,11 @@ class Audit(Safety):
     # The honest nodes that did not apply their faults, and why that could not be checked, if it could not.
     ignored_faults: tuple[IgnoredFaults, ...] = ()
     faults_unchecked: str = ""
+    # The algorithms of honest agents that may use what they hear otherwise than through the rule, on x. With
+    # any, the run is not `safe`, though nothing may have broken. Only their uses of the rule on x are judged.
+    uncovered: tuple[str, ...] = ()
+
+    @property
+    def undecided(self) -> bool:
+        """Whether nothing wrong was found, but the audit does not cover the run's algorithm."""
+        return bool(self.uncovered) and self.first is None and not self.ignored_faults

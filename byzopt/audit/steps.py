@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from byzopt.audit.coverage import Coverage
 from byzopt.core.arrays import Array
 from byzopt.node.protocol import Fate, Role
 from byzopt.runs.history import Frame, History
@@ -31,12 +32,15 @@ class Steps(NamedTuple):
 class StepReader:
     """Streams a log. Memory depends on the network's size and `max_age`, not on the number of ticks."""
 
-    def __init__(self, history: History, max_age: int) -> None:
+    def __init__(self, history: History, max_age: int, coverage: Coverage) -> None:
         self.ticks = 0
         # The name of each node so far.
         self.nodes: list[str] = []
         # Honest steps that began from a state that was no longer finite, and so have no hull.
         self.overflowed = 0
+        # The algorithms of honest agents that the audit does not cover in full.
+        self.uncovered: dict[str, None] = {}
+        self._coverage = coverage
         self._history = history
         # The states, and which nodes were honest, at this tick and the ones before it.
         self._past: deque[tuple[Array, NDArray[np.bool_]]] = deque(maxlen=max_age + 1)
@@ -63,6 +67,11 @@ class StepReader:
         self._past.appendleft((states, honest))
         finite, stepped = np.asarray(np.isfinite(states).all(axis=1)), honest & frame.updated
         self.overflowed += int(np.count_nonzero(stepped & ~finite))
+        if not self._history.all_plain:
+            for agent in np.flatnonzero(stepped).tolist():
+                if algorithm := self._coverage.other_algorithm(frame.nodes[agent]):
+                    self.uncovered[algorithm] = None
+                    stepped[agent] = not np.isnan(mixed[agent]).all()
         stepped &= finite
         notes = defaultdict(list)
         for note in frame.record.notes:

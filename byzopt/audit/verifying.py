@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from byzopt.audit.coverage import Coverage
 from byzopt.audit.findings import Audit, BlockSafety, Break, Breaks, Overrun
 from byzopt.audit.geometry import OF_DIAMETER, escapes, of_magnitude
 from byzopt.audit.steps import StepReader, Steps
@@ -24,12 +25,15 @@ def verify(folder: RunOrFolder) -> Audit:
     A step is safe if its mixed value is in the hull of the agent's own state and the honest values that it
     used, to within 1e-6 × their diameter + 1e-14 × their magnitude. Each node must also have applied the
     faults that it was given.
+
+    It covers the algorithm `subgradient`, unless it adapts before it combines. A run with any other is never
+    `safe`: see `uncovered` in the result.
     """
     history = History(folder_of(folder))
     require_whole(history)
     settings = _read_settings(history)
     beta, rule = settings.beta, settings.rule
-    reader = StepReader(history, settings.network.max_age)
+    reader = StepReader(history, settings.network.max_age, Coverage(read_table(history.folder / SCENARIO)[0]))
     size = min(rule.block, history.manifest.dimension) if rule.kind == "hull-blocks" else None
     whole, blocks = _Tally(beta), _Tally(beta)
     overruns: list[Overrun] = []
@@ -46,7 +50,7 @@ def verify(folder: RunOrFolder) -> Audit:
             _add_overruns(overruns, batch, reader.nodes, beta)
         conformance = check_conformance(history)
     safety = whole.fields()
-    safety["safe"] &= not conformance.ignored
+    safety["safe"] &= not (conformance.ignored or reader.uncovered)
     return Audit(
         **safety,
         rule=rule.kind,
@@ -60,6 +64,7 @@ def verify(folder: RunOrFolder) -> Audit:
         of_magnitude=of_magnitude(most_values),
         ignored_faults=conformance.ignored,
         faults_unchecked=conformance.unchecked,
+        uncovered=tuple(reader.uncovered),
     )
 
 

@@ -7,6 +7,7 @@ import typing
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from byzopt.algorithms import Algorithm
 from byzopt.algorithms.steps import Step
 from byzopt.attacks import Attack
 from byzopt.core.kinds import REQUIRED, Kind, Parameter, parameters
@@ -16,7 +17,7 @@ from byzopt.rules import Rule
 from byzopt.topologies.generators import Topology
 
 FAMILIES: dict[str, type[Kind]] = {
-    base.family: base for base in (Rule, Attack, Objective, Step, Topology, Fault)
+    base.family: base for base in (Algorithm, Rule, Attack, Objective, Step, Topology, Fault)
 }
 
 _NAMES = {int: "integer", float: "number", str: "string", bool: "true or false", Path: "file"}

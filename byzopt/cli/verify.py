@@ -25,10 +25,11 @@ def verify_command(folder: Path, as_json: bool) -> None:
 
     It shares no geometry with the rules, and runs no code from the folder. It exits with 1 if any step left
     the hull, whether or not that agent had more than β bad in-neighbours, or if a node ignored its faults.
+    It exits with 3 if it found neither, but does not cover the run's algorithm.
     """
     audit = verify(folder)
     emit(asdict(audit)) if as_json else say(*_lines(audit))
-    raise SystemExit(0 if audit.safe else 1)
+    raise SystemExit(0 if audit.safe else 3 if audit.undecided else 1)
 
 
 def _lines(audit: Audit) -> Iterator[str]:
@@ -44,10 +45,20 @@ def _lines(audit: Audit) -> Iterator[str]:
         if len(audit.ignored_faults) > _LISTED:
             yield f"  and {len(audit.ignored_faults) - _LISTED:,} more nodes, which --json lists"
         yield f"Of {hull}"
+    elif audit.undecided:
+        yield f"Undecided: this audit does not cover the algorithm {' or '.join(audit.uncovered)}."
+        if audit.steps:
+            yield f"Of {hull}"
     else:
         yield f"{'Safe' if audit.safe else 'Not safe'}: of {hull}"
     yield from _details(audit, audit.beta)
-    if blocks := audit.blocks:
+    if audit.uncovered:
+        yield (
+            "Not judged: any vector but x, and any use of what was heard but the rule's."
+            if audit.steps
+            else "It judges what the rule makes of the x that agents send, which no honest agent asked for."
+        )
+    if (blocks := audit.blocks) and (audit.steps or not audit.uncovered):
         yield (
             f"hull-blocks promises only that each block of {counted(blocks.size, 'coordinate')} stays in the "
             "hull of the honest values' blocks."
@@ -64,7 +75,7 @@ def _lines(audit: Audit) -> Iterator[str]:
         yield from map(_overrun, audit.overruns[:_LISTED])
         if len(audit.overruns) > _LISTED:
             yield f"  and {len(audit.overruns) - _LISTED:,} more periods, which --json lists"
-    else:
+    elif not audit.uncovered:
         yield f"No agent had more than β = {audit.beta} bad in-neighbours."
     if audit.overflowed:
         yield f"Not judged: {counted(audit.overflowed, 'step')} from a state that was no longer finite."

@@ -131,6 +131,7 @@ def _check_resumed(scenario: Scenario, engine: str, options: RunOptions, make: M
 def _remembers(scenario: Scenario) -> bool:
     """Whether anything but the states carries over from tick to tick. With a plug-in, it may."""
     kinds = [scenario.rule, scenario.step, *scenario.liars.values(), *scenario.objectives.values()]
+    kinds += [scenario.algorithm, *scenario.algorithms()]
     return scenario.network.max_age > 0 or any(map(_kind_remembers, [*kinds, *scenario.faults]))
 
 

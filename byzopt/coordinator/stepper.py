@@ -142,7 +142,9 @@ class Stepper:
         waiting = [
             number
             for number, member in enumerate(self.cluster.members)
-            if member.alive and len(self.states[number]) == scenario.layout.row and not scenario.is_plain(member.name)
+            if member.alive
+            and len(self.states[number]) == scenario.layout.row
+            and not scenario.is_plain(member.name)
         ]
         if not waiting:
             return

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from byzopt.guarantee import remedies
+from byzopt.guarantee.algorithm import update_conditions
 from byzopt.guarantee.conditions import (
     Condition,
     covers,
-    rule_condition,
     subgradient_condition,
 )
 from byzopt.guarantee.connectivity import Connectivity
@@ -136,7 +136,7 @@ def check_loaded(scenario: Scenario, time_limit: float | None, file: Path | None
     too_many = most_heard(scenario, liars) > scenario.beta or graph.liars_condition("").status == "fails"
     fewer_liars = remedies.fewer_liars(scenario, liars, proven_k, deadline) if too_many else ""
     conditions = (
-        rule_condition(scenario),
+        *update_conditions(scenario, liars.lasting),
         graph.resilience_condition(remedies.more_links(scenario, file)),
         redundancy_condition(found, graph.kappa_bounds, agents),
         found.optimal_set,
@@ -157,7 +157,7 @@ def check_loaded(scenario: Scenario, time_limit: float | None, file: Path | None
 def _constants(scenario: Scenario, graph: Connectivity) -> Constants | None:
     """The paper defines them only for its own rule, and for two agents or more."""
     rule, d, beta = scenario.rule, scenario.dimension, scenario.beta
-    if not covers(rule) or not isinstance(rule, Hull) or graph.network.size < 2:
+    if not scenario.all_plain or not covers(rule) or not isinstance(rule, Hull) or graph.network.size < 2:
         return None
     degrees = {degree for degree in graph.network.degrees if degree >= rule.needs(d, beta)}
     return constants(graph.network.size, max(rule.subsets(degree, d, beta) for degree in degrees), d, beta)

@@ -18,6 +18,7 @@ import traceback
 from pathlib import Path
 from typing import Any, NoReturn
 
+from byzopt.algorithms import Algorithm
 from byzopt.attacks import Attack
 from byzopt.core.kinds import Context, Kind
 from byzopt.core.processes import die_with_parent
@@ -27,7 +28,7 @@ from byzopt.node.sockets import Transport
 from byzopt.objectives import Objective
 from byzopt.rules import Rule
 
-_BASES: dict[str, type[Kind]] = {"rule": Rule, "attack": Attack, "objective": Objective}
+_BASES: dict[str, type[Kind]] = {base.family: base for base in (Algorithm, Rule, Attack, Objective)}
 
 
 def main(sockets: str, folder: str) -> None:

@@ -154,7 +154,9 @@ class Liar(Agent):
             if name not in view.sends:
                 raise RunError(f"lie() names {name!r}, which is not sent; {suggest(name, view.sends)}")
         vectors = lie if len(lie) == len(view.sends) else {**view.truth(), **lie}
-        return b"".join(as_vector(vectors[name], self.config.dimension, "lie").tobytes() for name in view.sends)
+        return b"".join(
+            as_vector(vectors[name], self.config.dimension, "lie").tobytes() for name in view.sends
+        )
 
     def _send_raw(self, tick: int, receiver: int, given: list[bytes]) -> list[bytes]:
         """The messages that go out, noted for the log."""

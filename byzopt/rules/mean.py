@@ -8,6 +8,8 @@ class Mean(Rule):
     """The plain average of the agent's own state and all that it received, with no defence.
 
     v = (own + Σ received) / (m + 1). One liar can drag it anywhere.
+
+    With `weights`, v = (1 − Σ w_j) own + Σ w_j x_j.
     """
 
     kind = "mean"
@@ -16,6 +18,10 @@ class Mean(Rule):
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         share = 1.0 / (len(received) + 1)
         mixed: Array = own * share + (received * share).sum(axis=0)
+        return mixed
+
+    def mix_weighted(self, own: Array, received: Array, weights: Array, beta: int) -> Array:
+        mixed: Array = own * (1 - weights.sum()) + (received * weights[:, None]).sum(axis=0)
         return mixed
 
     def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:

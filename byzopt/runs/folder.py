@@ -15,6 +15,7 @@ import networkx as nx
 import tomli_w
 
 from byzopt import __version__
+from byzopt.algorithms.running.states import checked_sends
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.files import manifests, whole_folder
 from byzopt.core.files.locks import is_locked
@@ -26,7 +27,9 @@ from byzopt.runs import ticklog
 from byzopt.scenario.schema import Scenario
 from byzopt.scenario.size import check_stored
 
-FORMAT = 1
+# The newest format. A run that needs nothing of it is stored in the first, which every release can open.
+FORMAT = 2
+FIRST_FORMAT = 1
 MANIFEST = "run.json"
 SCENARIO = "scenario.toml"
 GRAPH = "graph.json"
@@ -67,6 +70,8 @@ class Manifest(msgspec.Struct, kw_only=True):
     beta: int
     # The scenario's own, if it sets one.
     tolerance: Annotated[float, msgspec.Meta(ge=0, le=1e300)] | None = None
+    # From format 2: the vectors that agents send. In format 1 it is x alone.
+    sends: tuple[str, ...] | msgspec.UnsetType = msgspec.UNSET
     versions: dict[str, str]
     startup_seconds: float | None = None
     ticks_per_second: float | None = None
@@ -91,6 +96,9 @@ def _stored_manifest(folder: Path) -> Manifest:
         raise InputError("the dimension is not positive", file=path)
     if min(manifest.ticks, manifest.beta) < 0:
         raise InputError("ticks or beta is negative", file=path)
+    if manifest.sends is not msgspec.UNSET:
+        with in_file(path):
+            checked_sends(manifest.sends)
     if manifest.state not in ("running", "finished", "stopped", "interrupted", "failed"):
         raise InputError(f"{manifest.state!r} is not a run's state", file=path)
     return manifest

@@ -3,7 +3,6 @@
 All reading of the log goes through `History`, so that only this module and `ticklog` know how it is stored.
 """
 
-import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -38,7 +37,7 @@ class Frame:
     record: Record
     # The offset in the log at which the record ends.
     end: int
-    dimension: int
+    layout: StateLayout
     # These three are the same objects from frame to frame until they change.
     nodes: list[str]
     objectives: list[Spec]
@@ -46,6 +45,10 @@ class Frame:
     _before: bytes
     # As `Record.rest`, but before the update.
     _rest_before: list[bytes] = field(default_factory=list)
+
+    @property
+    def dimension(self) -> int:
+        return self.layout.dimension
 
     @property
     def roles(self) -> NDArray[np.uint8]:
@@ -75,7 +78,7 @@ class Frame:
         return np.frombuffer(self.record.states).reshape(-1, self.dimension)
 
     def packed_before(self) -> list[bytes]:
-        """Each node's whole state at `tick`, for `History.layout` to unpack."""
+        """Each node's whole state at `tick`, for `layout` to unpack."""
         return _packed(self.before, self._rest_before)
 
     def packed_after(self) -> list[bytes]:
@@ -91,7 +94,7 @@ class Frame:
 
 
 def _packed(points: Array, rest: list[bytes]) -> list[bytes]:
-    return [x.tobytes() + more for x, more in itertools.zip_longest(points, rest, fillvalue=b"")]
+    return [x.tobytes() + (rest[node] if node < len(rest) else b"") for node, x in enumerate(points)]
 
 
 class Snapshot(NamedTuple):
@@ -109,24 +112,33 @@ class History:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder)
-        self.layout = StateLayout(self.manifest.dimension, self.manifest.sends or ("x",))
+        sends = self.manifest.sends
+        self.layout = StateLayout(self.manifest.dimension, sends if isinstance(sends, tuple) else ("x",))
         if not (folder / TICKS).is_file():
             raise InputError("is missing", file=folder / TICKS)
         self._size = (folder / TICKS).stat().st_size
 
     def frames(self) -> Iterator[Frame]:
         """The start, then each update. Memory stays flat."""
-        path, dimension = self.folder / TICKS, self.manifest.dimension
-        frame = Frame(-2, Record(-2, b"", b""), 0, dimension, [], [], [], b"")
+        path, layout = self.folder / TICKS, self.layout
+        frame = Frame(-2, Record(-2, b"", b""), 0, layout, [], [], [], b"")
         for record, end in ticklog.read(path, self._size):
             last = frame.record
             frame = Frame(
-                record.tick, record, end, dimension, frame.nodes, frame.objectives, frame.in_neighbours, last.states, last.rest
+                record.tick,
+                record,
+                end,
+                layout,
+                frame.nodes,
+                frame.objectives,
+                frame.in_neighbours,
+                last.states,
+                last.rest,
             )
             try:
                 if record.changes:
                     _apply_changes(frame, record.changes)
-                _check_fit(frame, self.layout)
+                _check_fit(frame)
             except (ValueError, IndexError) as error:
                 raise ticklog.damaged(path, record.tick, str(error)) from None
             yield frame
@@ -146,6 +158,11 @@ class History:
         for frame in self.frames():  # noqa: B007
             pass
         return frame
+
+    @property
+    def all_plain(self) -> bool:
+        """Whether every agent ran the plain default, so that each state is x alone."""
+        return not isinstance(self.manifest.sends, tuple)
 
     @property
     def ticks(self) -> int:
@@ -253,16 +270,18 @@ def _apply_changes(frame: Frame, changes: ticklog.Changes) -> None:
     frame._rest_before = rest
 
 
-def _check_fit(frame: Frame, layout: StateLayout) -> None:
+def _check_fit(frame: Frame) -> None:
     """Refuse a record that is sound as bytes but does not fit the run."""
     record, count, row = frame.record, len(frame.nodes), 8 * frame.dimension
-    roles = record.roles
+    roles, layout = record.roles, frame.layout
     if not count or len(roles) != count or roles.translate(None, _ROLE_BYTES):
         raise ValueError("its roles do not fit the nodes")
     updated = roles.count(_ROLE_BYTES[-1]) + roles.count(_ROLE_BYTES[-2])
     if len(record.states) != count * row or len(record.mixed) != updated * row:
         raise ValueError("its states do not fit the nodes and the dimension")
-    if record.rest and (len(record.rest) != count or any(0 < len(r) <= layout.front - row for r in record.rest)):
+    if record.rest and (
+        len(record.rest) != count or any(0 < len(r) <= layout.front - row for r in record.rest)
+    ):
         raise ValueError("its states do not fit the vectors that are sent")
     if record.notes and len({(note.receiver, note.sender) for note in record.notes}) < len(record.notes):
         raise ValueError("an arc has two notes")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, suggest
 from byzopt.core.files.whole_folder import copy_folder
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.delivery import count_deliveries
@@ -73,13 +73,24 @@ class Run:
         """What was injected, detected and commanded, each with its `tick` and `event`."""
         return list(self._history.events)
 
-    def lies(self, tick: int) -> dict[tuple[str, str], Array | None]:
-        """What each liar told each receiver at a tick. None is silence, or bytes with no valid value."""
+    def lies(self, tick: int, vector: str | None = None) -> dict[tuple[str, str], Array | None]:
+        """What each liar told each receiver at a tick. None is silence, or bytes with no valid value.
+
+        Where the algorithm sends several vectors, `vector` names one. By default it is x, or else the first.
+        """
+        layout = self._history.layout
+        if vector is not None and vector not in layout.sends:
+            raise InputError(f"no vector {vector!r} was sent; {suggest(vector, layout.sends)}", key="vector")
+        offset = layout.row * layout.sends.index(vector or layout.sends[0])
         if not 0 <= tick < self.ticks:
             raise InputError(f"the run's updates are at ticks 0 to {self.ticks - 1}, not {tick}", key="tick")
         names = self._history.last.nodes
         return {
-            (names[lie.liar], names[lie.receiver]): np.frombuffer(lie.value) if lie.value else None
+            (names[lie.liar], names[lie.receiver]): np.frombuffer(
+                lie.value, count=layout.dimension, offset=offset
+            )
+            if lie.value
+            else None
             for lie in self._lies[tick + 1]
         }
 

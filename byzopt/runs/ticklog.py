@@ -93,7 +93,9 @@ _DECODER = msgspec.msgpack.Decoder(Record)
 
 def append(descriptor: int, record: Record) -> None:
     """Write a record straight to the kernel, so that killing this process cannot lose it."""
-    body = msgspec.msgpack.encode(record if record.rest else msgspec.structs.astuple(record)[:_FORMAT_1_FIELDS])
+    body = msgspec.msgpack.encode(
+        record if record.rest else msgspec.structs.astuple(record)[:_FORMAT_1_FIELDS]
+    )
     write_all(descriptor, _HEAD.pack(len(body), zlib.crc32(body)) + body)
 
 

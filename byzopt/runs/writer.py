@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
+import msgspec
+
 from byzopt.core import journal
 from byzopt.core.errors import InputError, RunError
 from byzopt.core.files import manifests
@@ -20,6 +22,7 @@ from byzopt.runs import ticklog
 from byzopt.runs.folder import (
     CONTROL,
     EVENTS,
+    FIRST_FORMAT,
     FORMAT,
     GRAPH,
     LOGS,
@@ -61,7 +64,7 @@ class Writer:
     def creating(cls, path: Path, scenario: Scenario, engine: str) -> Iterator[Self]:
         """Make a new run's folder, which appears only once the block has appended the start."""
         manifest = Manifest(
-            format=FORMAT,
+            format=FIRST_FORMAT if scenario.all_plain else FORMAT,
             state="running",
             scenario=Path(scenario.name).name,
             engine=engine,
@@ -71,6 +74,7 @@ class Writer:
             dimension=scenario.dimension,
             beta=scenario.beta,
             tolerance=scenario.tolerance,
+            sends=msgspec.UNSET if scenario.all_plain else scenario.layout.sends,
             versions=versions(),
         )
         with contextlib.ExitStack() as on_failure:

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import networkx as nx
 
+from byzopt.algorithms import Algorithm
+from byzopt.algorithms.running.states import StateLayout
 from byzopt.algorithms.steps import Step
+from byzopt.algorithms.subgradient import Subgradient, is_default
+from byzopt.algorithms.weights import EQUAL
 from byzopt.attacks import Attack
 from byzopt.core import randomness
 from byzopt.core.arrays import Array, Vector
@@ -17,10 +22,11 @@ from byzopt.faults import Fault
 from byzopt.faults.plans import FaultPlan
 from byzopt.node.links import Network
 from byzopt.objectives import Objective
+from byzopt.objectives.constraints import Constraint
 from byzopt.rules import Rule
 
 VERSION = 1
-TABLES = ("topology", "rule", "step", "network", "objective", "agents", "byzantine", "fault")
+TABLES = ("topology", "rule", "step", "network", "objective", "agents", "byzantine", "fault", "algorithm")
 
 
 class Settings(Kind):
@@ -52,6 +58,7 @@ class AgentSettings(Kind):
 
     start: Vector | None = param(None, doc="Its first state. Otherwise drawn from the seed.")
     objective: Objective | None = param(None, doc="Its objective. Otherwise the scenario's `[objective]`.")
+    algorithm: Algorithm | None = param(None, doc="Its algorithm. Otherwise the scenario's `[algorithm]`.")
 
 
 class LiarSettings(Kind):
@@ -89,6 +96,41 @@ class Scenario:
     warnings: list[str] = field(default_factory=list)
     # The plug-ins that planned some of `faults`. A run needs them no more.
     plans: list[FaultPlan] = field(default_factory=list)
+    # For agents that give none, and for those that join.
+    algorithm: Algorithm = field(default_factory=Subgradient)
+    # `[rule] weights`: equal, metropolis or the name of a link attribute.
+    weights: str = EQUAL
+    constraint: Constraint | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """Every node, those that join later included."""
+        return list(self.context.nodes or self.graph)
+
+    def algorithm_of(self, name: str) -> Algorithm:
+        own = self.agents[name].algorithm if name in self.agents else None
+        return self.algorithm if own is None else own
+
+    def algorithms(self) -> dict[Algorithm, str]:
+        """Each algorithm in use, with the first node that runs it."""
+        found: dict[Algorithm, str] = {}
+        for name in self.names:
+            found.setdefault(self.algorithm_of(name), name)
+        return found
+
+    def is_plain(self, name: str) -> bool:
+        """Whether an agent runs the plain default: the paper's update, equal weights and no constraint."""
+        return self.weights == EQUAL and self.constraint is None and is_default(self.algorithm_of(name))
+
+    @cached_property
+    def all_plain(self) -> bool:
+        """Whether every agent runs the plain default, and so would any that joined."""
+        return is_default(self.algorithm) and all(map(self.is_plain, self.algorithms().values()))
+
+    @cached_property
+    def layout(self) -> StateLayout:
+        """The vectors that are sent, and where they lie in a state."""
+        return StateLayout(self.dimension, self.algorithm_of(next(iter(self.graph))).sends)
 
     def start(self, name: str) -> Array:
         given = self.agents[name].start if name in self.agents else None
@@ -106,6 +148,11 @@ class Scenario:
         settings = {name: getattr(self, name, VERSION) for name in parameters(Settings)}
         top = {name: value for name, value in settings.items() if value is not None}
         tables = {name: spec_of(getattr(self, name), place) for name in TABLES[1:5]}
+        # Defaults that the first release did not know are left out, so that it can still read the rest.
+        if not is_default(self.algorithm):
+            tables["algorithm"] = spec_of(self.algorithm, place)
+        if self.weights != EQUAL:
+            tables["rule"]["weights"] = self.weights
         lists = {
             "agents": {name: spec_of(agent, place) for name, agent in self.agents.items()},
             "byzantine": [{"node": name, "attack": spec_of(a, place)} for name, a in self.liars.items()],

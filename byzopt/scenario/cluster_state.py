@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from byzopt.algorithms.weights import EQUAL, InLink, weights_of
 from byzopt.attacks import Attack
 from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
@@ -136,19 +137,31 @@ class ClusterState(Cluster):
     def agent_config(self, number: int, state: bytes) -> AgentConfig:
         """What a new process in this node's place is sent first."""
         scenario, member = self.scenario, self.members[number]
+        algorithm = scenario.algorithm_of(member.name)
         return AgentConfig(
             name=member.name,
             seed=scenario.seed,
             dimension=scenario.dimension,
             beta=scenario.beta,
             ticks=scenario.ticks,
-            rule=self.spec(scenario.rule),
+            # A rule that the agent never calls has not been admitted, and could take for ever to prepare.
+            rule=self.spec(scenario.rule) if algorithm.uses_rule else {"kind": "mean"},
             step=self.spec(scenario.step),
             network=self.spec(scenario.network),
             objective=self.spec(member.objective),
             attack=self.spec(member.attack) if member.attack else None,
             state=state,
+            algorithm=None if scenario.is_plain(member.name) else self.spec(algorithm),
+            constraint=self.spec(scenario.constraint) if scenario.constraint else None,
         )
+
+    def weights(self, member: Member) -> list[float] | None:
+        """A weight for each of a node's in-neighbours, in the order of their numbers. None if equal."""
+        if self.scenario.weights == EQUAL:
+            return None
+        senders = ((self.members[number], arc) for number, arc in sorted(member.senders.items()))
+        links = [InLink(sender.name, len(sender.senders), arc.attributes) for sender, arc in senders]
+        return weights_of(self.scenario.weights, member.name, links)
 
     part = agent_config
 
@@ -178,6 +191,7 @@ class ClusterState(Cluster):
                 member.every,
                 mute[number],
                 global_view if member.attack else None,
+                self.weights(member),
             )
             for number, member in enumerate(members)
             if member.alive

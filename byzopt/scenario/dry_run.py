@@ -3,6 +3,7 @@
 import bisect
 import heapq
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from byzopt.core.catalog import plug_in_errors
 from byzopt.core.codes import Role
@@ -37,6 +38,13 @@ def dry_run(scenario: Scenario) -> list[str]:
     return cluster.warnings()
 
 
+class _Need(NamedTuple):
+    """The fewest in-neighbours that a rule or an algorithm can use."""
+
+    whose: str
+    neighbours: int
+
+
 class _DryRun(ClusterState):
     """Visits only the ticks at which something happens, and inspects only what changed in them."""
 
@@ -56,7 +64,7 @@ class _DryRun(ClusterState):
         # Those of them that have not been counted, and are taken to cover every arc.
         self._uncounted: list[str] = []
         self._starts_and_ends = sorted({tick for fault in scenario.faults for tick in (fault.at, fault.end)})
-        self._short_of_neighbours: dict[str, str] = {}
+        self._short_of_neighbours: dict[_Need, dict[str, str]] = {}
         self._without_effect: list[str] = []
 
     def member(self, name: str) -> Member:
@@ -97,14 +105,27 @@ class _DryRun(ClusterState):
 
     def inspect_nodes(self, when: str) -> None:
         for number in sorted(self.numbers[name] for name in self._touched):
-            member = self.members[number]
-            degree = len(member.senders)
-            if degree < self._needs:
-                if member.role is Role.HONEST:
-                    self._short_of_neighbours.setdefault(member.name, f"{member.name!r} has {degree}{when}")
-            elif member.listens and degree not in self._degrees_checked:
-                self._check_degree(degree)
+            self._inspect_neighbours(self.members[number], when)
+            try:
+                self.weights(self.members[number])
+            except InputError as error:
+                cause = f"{when.strip()}, {error}" if when else str(error)
+                raise InputError(cause, key="rule.weights") from None
         self._touched.clear()
+
+    def _inspect_neighbours(self, member: Member, when: str) -> None:
+        scenario = self.scenario
+        degree = len(member.senders)
+        algorithm = scenario.algorithm_of(member.name)
+        need = _Need("the algorithm", algorithm.needs(scenario.dimension, scenario.beta))
+        if algorithm.uses_rule and self._needs >= need.neighbours:
+            need = _Need("the rule", self._needs)
+        if degree < need.neighbours and member.role is Role.HONEST:
+            short = self._short_of_neighbours.setdefault(need, {})
+            short.setdefault(member.name, f"{member.name!r} has {degree}{when}")
+        mixes = algorithm.uses_rule and member.listens and degree >= self._needs
+        if mixes and degree not in self._degrees_checked:
+            self._check_degree(degree)
 
     def _check_degree(self, degree: int) -> None:
         """Ask the rule about every number of values that an agent of this in-degree may have to mix."""
@@ -179,11 +200,12 @@ class _DryRun(ClusterState):
         if len(warnings) > _NAMED + 1:
             # The last is kept, since it may be about a fault that has just been injected.
             warnings[_NAMED:-1] = [f"there are {len(warnings) - _NAMED - 1:,} more such faults"]
-        if short := list(self._short_of_neighbours.values()):
+        for need, agents in self._short_of_neighbours.items():
+            short = list(agents.values())
             named = ", ".join(f"agent {text}" for text in short[:_NAMED])
             more = f", and {len(short) - _NAMED:,} more" if len(short) > _NAMED else ""
             warnings.append(
-                f"too few in-neighbours to mix: the rule needs {self._needs}, but {named}{more}. "
+                f"too few in-neighbours to mix: {need.whose} needs {need.neighbours}, but {named}{more}. "
                 "Such an agent follows its own objective alone"
             )
         return warnings

@@ -7,6 +7,7 @@ from typing import Any
 
 import networkx as nx
 
+from byzopt.algorithms import Algorithm
 from byzopt.algorithms.steps import Step
 from byzopt.attacks import Attack
 from byzopt.core.errors import InputError, at_key, in_file, suggest
@@ -19,7 +20,7 @@ from byzopt.node.links import Network
 from byzopt.node.wire import MAX_NAME
 from byzopt.objectives import Objective
 from byzopt.objectives.data import DataLoss
-from byzopt.rules import Rule
+from byzopt.scenario.algorithms import check_algorithms, read_rule
 from byzopt.scenario.checked import TABLES, AgentSettings, LiarSettings, Settings
 from byzopt.scenario.checked import Scenario as Scenario
 from byzopt.scenario.dry_run import dry_run
@@ -49,6 +50,8 @@ def load_scenario(
 def from_table(table: Mapping[str, Any], folder: Path, name: str, *, plugins: bool = True) -> Scenario:
     with in_file(name):
         scenario, fault_tables = _read(table, folder, name, plugins)
+        scenario.warnings += check_algorithms(scenario)
+        _check_width(scenario)
         _share_objectives(scenario)
         scenario.warnings += _data_notes(scenario)
         with fault_tables.keys_as_given():
@@ -88,12 +91,16 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> t
     with fault_tables.keys_as_given():
         faults = read("fault", list[Fault], [])
         _check_joins(faults, graph, context)
+    with at_key("rule"):
+        rule, weights = read_rule(table.get("rule", {}), context)
     scenario = Scenario(
         name=name,
         **{key: getattr(settings, key) for key in parameters(Settings) if key != "version"},
         context=context,
         graph=graph,
-        rule=read("rule", Rule, {}),
+        algorithm=read("algorithm", Algorithm, {}),
+        rule=rule,
+        weights=weights,
         step=read("step", Step, {}),
         network=read("network", Network, {}),
         objective=read("objective", Objective, "zero"),
@@ -103,6 +110,14 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> t
         plans=fault_tables.plans,
     )
     return scenario, fault_tables
+
+
+def _check_width(scenario: Scenario) -> None:
+    """Each vector that is sent counts towards the limit on traffic."""
+    arcs, count = scenario.graph.number_of_edges(), len(scenario.layout.sends)
+    if arcs * scenario.layout.width > MAX_TRAFFIC:
+        size = f"{arcs:,} arcs × {count} vectors × dimension {scenario.dimension:,}"
+        raise InputError(f"{size} is over the limit of {MAX_TRAFFIC:,}", key="algorithm")
 
 
 def joiners(faults: object) -> list[str]:

@@ -39,6 +39,14 @@ class Neighbourhood(NamedTuple):
     missing: Sequence[str] = ()
 
 
+class Mix(NamedTuple):
+    """One use of the rule."""
+
+    own: bytes
+    rows: bytes
+    result: bytes
+
+
 class AgentView:
     """All that an honest agent knows in one call of `start` or `update`."""
 
@@ -59,8 +67,8 @@ class AgentView:
         self._equipment = equipment
         self._weights = heard.weights
         self._starting = starting
-        # The own value and result of each call of `mix`, and the last result of `project`.
-        self._mixes: list[tuple[bytes, bytes]] = []
+        # Each call of `mix`, and the last result of `project`.
+        self._mixes: list[Mix] = []
         self._projected = b""
 
     @property
@@ -102,12 +110,12 @@ class AgentView:
             )
         mixer = self._equipment.mixer(len(self._mixes))
         mixed = value = state.tobytes()
+        joined = rows.tobytes()
         if rows.size and is_finite(value):
-            joined = rows.tobytes()
             if not is_finite(joined):
                 joined = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, state).tobytes()
             mixed = mixer.mix(value, joined, self._weights)
-        self._mixes.append((value, mixed))
+        self._mixes.append(Mix(value, joined, mixed))
         return np.frombuffer(mixed).copy()
 
     def project(self, x: ArrayLike) -> Array:

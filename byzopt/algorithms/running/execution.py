@@ -14,7 +14,7 @@ from byzopt.core.message import is_finite
 
 class Update(NamedTuple):
     state: bytes
-    # What the rule made of x, or NaN if it was not given x.
+    # What the rule made of x, or NaN unless it was given just that and the x that were heard.
     mixed: bytes
 
 
@@ -59,7 +59,9 @@ class Execution:
         heard = {name: rows[:, index].copy() for index, name in enumerate(layout.sends)}
         agent = AgentView(self._equipment, tick, neighbourhood, starting=False)
         state = self._pack(agent, self.algorithm.update(agent, layout.unpack(state), heard), "update")
-        return Update(state, next((mixed for given, mixed in agent._mixes if given == x), self._unmixed))
+        heard_x = rows[:, 0].tobytes() if layout.sends[0] == "x" else None
+        of_x = (mix.result for mix in agent._mixes if mix.own == x and mix.rows == heard_x)
+        return Update(state, next(of_x, self._unmixed))
 
     def _neighbourhood(
         self, senders: Sequence[str], weights: Array | None, values: Sequence[bytes | None]

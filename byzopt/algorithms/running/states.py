@@ -85,9 +85,8 @@ class StateLayout:
                 raise RunError(f"{source} returned no {name!r}, {reason}; it returned {list(state)}")
             vector = _numbers(state[name], name, source)
             if vector.shape != (self.dimension,):
-                raise RunError(
-                    f"{source} returned {name!r} with shape {vector.shape}, but it must be ({self.dimension},)"
-                )
+                cause = f"with shape {vector.shape}, but it must be ({self.dimension},)"
+                raise RunError(f"{source} returned {name!r} {cause}")
             parts.append(vector.astype("<f8", copy=False).tobytes())
         entries = []
         for name, value in state.items():
@@ -138,5 +137,7 @@ def _numbers(value: object, name: str, source: str) -> np.ndarray[Any, Any]:
     if array.dtype.kind not in _TYPES:
         got = f"an array of {array.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
         got = "None" if value is None else got
-        raise RunError(f"{source} returned {name!r} as {got}, but a state holds real numbers and their arrays")
+        raise RunError(
+            f"{source} returned {name!r} as {got}, but a state holds real numbers and their arrays"
+        )
     return array

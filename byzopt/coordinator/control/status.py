@@ -60,7 +60,9 @@ def snapshot(cluster: ClusterState, earlier: ClusterSnapshot | None = None) -> C
 
 def describe(shown: ClusterSnapshot, states: list[bytes], engine: Engine, detail: bool) -> dict[str, Any]:
     """The part of the status that tells of the nodes, the link faults and the errors."""
-    rows = np.frombuffer(b"".join(states)).reshape(-1, shown.dimension)
+    rows = np.frombuffer(b"".join([state[: 8 * shown.dimension] for state in states])).reshape(
+        -1, shown.dimension
+    )
     honest = rows[[number for number in shown.honest if number < len(rows)]]
     nodes = [{**node, "pid": engine.pid(number)} for number, node in enumerate(shown.nodes)]
     if detail:

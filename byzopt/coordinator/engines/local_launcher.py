@@ -14,6 +14,7 @@ from queue import Empty, SimpleQueue
 
 from byzopt.coordinator.engines.launcher import Launcher
 from byzopt.core.errors import InputError, RunError
+from byzopt.core.kinds import Kind
 from byzopt.core.processes import Child, describe_exit, kill_group, raise_open_file_limit, start_python
 from byzopt.node import activity
 from byzopt.node.sockets import Socket
@@ -46,13 +47,16 @@ class LocalLauncher(Launcher):
     def start(self, cluster: ClusterState, numbers: list[int]) -> list[bytes]:
         scenario = cluster.scenario
         members = [cluster.members[number] for number in numbers]
-        kinds = [scenario.rule, *(kind for m in members for kind in (m.objective, m.attack) if kind)]
+        kinds: list[Kind] = [scenario.rule]
+        kinds += [kind for m in members for kind in (m.objective, m.attack) if kind]
+        kinds += [scenario.algorithm_of(m.name) for m in members if not scenario.is_plain(m.name)]
+        mixing = [m for m in members if m.listens and scenario.algorithm_of(m.name).uses_rule]
         one_of_each = {type(kind): (kind.family, cluster.spec(kind)) for kind in kinds}
         self._ask(
             do="warm",
             dimension=scenario.dimension,
             beta=scenario.beta,
-            degrees=sorted({len(member.senders) for member in members if member.listens}),
+            degrees=sorted({len(member.senders) for member in mixing}),
             specs=list(one_of_each.values()),
         )
         try:

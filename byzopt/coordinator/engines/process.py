@@ -10,10 +10,12 @@ from typing import NamedTuple
 import msgspec
 import zmq
 
+from byzopt.algorithms.running.states import StateLayout
 from byzopt.coordinator.engines import batches, reports
 from byzopt.coordinator.engines.barrier import CHECK_SECONDS, Audience, Barrier, NodeProcess
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.coordinator.engines.launcher import Launcher
+from byzopt.core.errors import RunError
 from byzopt.node import protocol, wire
 from byzopt.node.protocol import Go, Hello, LinkConfig, Report, Wiring
 from byzopt.node.sockets import Socket
@@ -41,7 +43,9 @@ class ProcessEngine(Engine):
 
     def __init__(self, launcher: Launcher, dimension: int) -> None:
         self.launcher = launcher
-        self._dimension = dimension
+        self._layout = StateLayout(dimension)
+        # The nodes whose agents run anything but the plain default.
+        self._with_algorithms: set[int] = set()
         self._context: zmq.Context[Socket] = zmq.Context()
         router = self._context.socket(zmq.ROUTER)
         router.linger = 0
@@ -59,6 +63,7 @@ class ProcessEngine(Engine):
 
     def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
         network = cluster.scenario.network
+        self._layout = cluster.scenario.layout
         self._timeout = network.timeout + (network.deadline / 1000 if network.realtime else 0)
         for number, process in list(self._processes.items()):
             member = cluster.members[number]
@@ -67,12 +72,20 @@ class ProcessEngine(Engine):
         # A loss changes the cluster, so the caller comes back, and the links are made then.
         return self._start_missing(cluster, states, tick) or self._connect(cluster, tick)
 
+    def start(self, numbers: list[int], tick: int) -> tuple[dict[int, bytes], Lost]:
+        def accept(_: int, answer: protocol.Started) -> bool:
+            return self._layout.is_started(answer.state)
+
+        self._barrier.broadcast(Audience.of(self._processes[n] for n in numbers), protocol.Start(tick))
+        answers = self._barrier.wait(protocol.Started, numbers, tick, self._timeout, accept=accept)
+        return {number: answer.state for number, answer in answers.given.items()}, answers.lost
+
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
         barrier = self._barrier
         # Liars first, since the others wait for them.
         liars = barrier.audience(liars=True)
         if liars.direct or liars.by_relay:
-            barrier.broadcast(liars, Go(tick, b"".join(states)))
+            barrier.broadcast(liars, Go(tick, self._layout.fronts(states)))
         barrier.broadcast(barrier.audience(liars=False), Go(tick))
         accept = functools.partial(self._accept_report, tick)
         return barrier.wait(Report, self._processes, tick, self._timeout, accept=accept)
@@ -107,7 +120,10 @@ class ProcessEngine(Engine):
             process = self._processes[number]
             process.address = hello.address
             process.pid = hello.pid
-            self._barrier.send(number, cluster.part(number, states[number]))
+            config = cluster.agent_config(number, states[number])
+            if config.algorithm is not None:
+                self._with_algorithms.add(number)
+            self._barrier.send(number, config)
         return hellos.lost
 
     def _connect(self, cluster: ClusterState, tick: int) -> Lost:
@@ -120,7 +136,14 @@ class ProcessEngine(Engine):
                 changed.append(number)
             process.wiring = wiring
         slack = len(self._topics) / _CONNECTIONS_PER_SECOND
-        return self._barrier.wait(protocol.Wired, changed, tick, self._timeout, slack=slack).lost
+        answers = self._barrier.wait(protocol.Wired, changed, tick, self._timeout, slack=slack)
+        for number, wired in answers.given.items():
+            if number in self._with_algorithms and wired.version < protocol.WITH_ALGORITHMS:
+                raise RunError(
+                    f"node {cluster.members[number].name!r} speaks version 1 of the wire protocol, which has "
+                    "no other algorithm than the default, no weights and no constraint. Upgrade its software"
+                )
+        return answers.lost
 
     def _wirings(self, link_configs: dict[int, LinkConfig], tick: int) -> dict[int, Wiring]:
         """Add addresses and topics to each node's links. A connection keeps its topic while it lasts."""
@@ -141,10 +164,11 @@ class ProcessEngine(Engine):
         """Check a report. The receiver of an oversized lie still waits for it, and is told at once."""
         process = self._processes[number]
         assert process.wiring is not None, "a node is linked before its first tick"
-        if not reports.is_valid(report, tick, process.wiring, process.liar, 8 * self._dimension):
+        plain = number not in self._with_algorithms
+        if not reports.is_valid(report, tick, process.wiring, process.liar, self._layout, plain):
             return False
         for lie in report.lies:
-            oversized = lie.longest > wire.longest(self._dimension)
+            oversized = lie.longest > wire.longest(self._layout.width)
             if oversized and lie.receiver in self._processes:
                 self._barrier.send(lie.receiver, protocol.Close(number))
         return True

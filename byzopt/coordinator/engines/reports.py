@@ -1,20 +1,23 @@
 """Check what an agent reports before it reaches the log, since a liar's process may send anything. No I/O."""
 
+from byzopt.algorithms.running.states import StateLayout
 from byzopt.node.protocol import Report, Wiring
 
 # How much of a liar's raw bytes the log keeps.
 _HEAD_BYTES = 64
 
 
-def is_valid(report: Report, tick: int, wiring: Wiring, liar: bool, row: int) -> bool:
-    """Whether a report is of this tick and of the node's own arcs alone, with values of `row` bytes."""
-    if report.tick != tick or len(report.state) != row:
+def is_valid(report: Report, tick: int, wiring: Wiring, liar: bool, layout: StateLayout, plain: bool) -> bool:
+    """Whether a report is of this tick and of the node's own arcs alone, with values of the right size."""
+    if report.tick != tick or not (
+        len(report.state) == layout.row if plain else layout.is_started(report.state)
+    ):
         return False
-    if report.mixed is not None and len(report.mixed) != row:
+    if report.mixed is not None and len(report.mixed) != layout.row:
         return False
     if report.notes and not _notes_are_valid(report, wiring):
         return False
-    return not report.lies or (liar and _lies_are_valid(report, wiring, row))
+    return not report.lies or (liar and _lies_are_valid(report, wiring, 8 * layout.width))
 
 
 def _notes_are_valid(report: Report, wiring: Wiring) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from byzopt.algorithms.steps import Step
+from byzopt.algorithms.weights import EQUAL
 from byzopt.attacks import Attack
 from byzopt.coordinator.trials.trial import Trial
 from byzopt.core.errors import InputError, at_key, in_file
@@ -13,6 +14,7 @@ from byzopt.core.specs import build, convert
 from byzopt.faults import Fault
 from byzopt.node.links import Network
 from byzopt.rules import Rule
+from byzopt.scenario.algorithms import read_rule
 from byzopt.scenario.dry_run import dry_run
 from byzopt.scenario.schema import Scenario, Settings, from_table
 from byzopt.scenario.tables import assign
@@ -66,7 +68,9 @@ class Trials:
             if faults is not None:
                 varied.faults = [_kind(Fault, fault, base, f"fault[{i}]") for i, fault in enumerate(faults)]
             if rule is not None:
-                varied.rule = _kind(Rule, rule, base, "rule")
+                with at_key("rule"):
+                    given = (rule, EQUAL) if isinstance(rule, Rule) else read_rule(rule, base.context)
+                varied.rule, varied.weights = given
             if step is not None:
                 varied.step = _kind(Step, step, base, "step")
             if network is not None:

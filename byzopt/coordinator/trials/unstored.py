@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from byzopt.coordinator.preparation import new_run
 from byzopt.core.specs import Spec
 from byzopt.runs.convergence import Convergence
@@ -25,7 +27,7 @@ def frame_of(cluster: ClusterState, record: Record, before: bytes) -> Frame:
         tick=record.tick,
         record=record,
         end=0,
-        dimension=cluster.scenario.dimension,
+        layout=cluster.scenario.layout,
         nodes=[member.name for member in members],
         objectives=[cluster.spec(member.objective) for member in members],
         in_neighbours=[sorted(member.senders) for member in members],
@@ -52,8 +54,10 @@ class UnstoredHistory(History):
             dimension=scenario.dimension,
             beta=scenario.beta,
             tolerance=scenario.tolerance,
+            sends=msgspec.UNSET if scenario.all_plain else scenario.layout.sends,
             versions={},
         )
+        self.layout = scenario.layout
 
     @cached_property
     def folder(self) -> Path:  # type: ignore[override]

@@ -97,7 +97,7 @@ def _changes(frame: Frame, record: Record) -> Iterator[Difference]:
         else:
             yield from _objectives(frame, node, logged[node].objective, computed[node].objective)
     for node, one, two in _unequal(*(dict(side.resets) for side in sides)):
-        yield Difference(tick, names[node], "new state", _vector(one), _vector(two))
+        yield Difference(tick, names[node], "new state", *_states(frame, one, two))
     for node, *lists in _unequal(*(dict(side.senders) for side in sides)):
         shown = ("unchanged" if senders is None else [names[i] for i in senders] for senders in lists)
         yield Difference(tick, names[node], "list of in-neighbours", *shown)
@@ -165,6 +165,25 @@ def _values(frame: Frame, record: Record) -> Iterator[Difference]:
             one, two = (side[index * row : (index + 1) * row] for side in (first, second))
             if one != two:
                 yield Difference(tick, name, what, _vector(one), _vector(two))
+    rests = (dict(enumerate(side.rest or [b""] * len(frame.nodes))) for side in (logged, record))
+    for node, one, two in _unequal(*rests):
+        x = logged.states[node * row : (node + 1) * row]
+        yield Difference(frame.tick + 1, frame.nodes[node], "state", *_states(frame, x + one, x + two))
+
+
+def _states(frame: Frame, logged: bytes | None, computed: bytes | None) -> tuple[object, object]:
+    """Two packed states that differ: their x, or if that is the same, the first entry that is not."""
+    row = 8 * frame.dimension
+    if logged is None or computed is None or logged[:row] != computed[:row]:
+        return _vector(logged and logged[:row]), _vector(computed and computed[:row])
+    try:
+        sides = [frame.layout.unpack(state) for state in (logged, computed)]
+    except ValueError:
+        return "unreadable", "whole"
+    entries = ({name: np.asarray(value, np.float64).tobytes() for name, value in s.items()} for s in sides)
+    for name, one, two in _unequal(*entries):
+        return f"{name} = {_vector(one)}", f"{name} = {_vector(two)}"
+    return "stored in one way", "in another"
 
 
 def _deaths(frame: Frame, record: Record, unforeseen: Collection[int]) -> Iterator[Difference]:

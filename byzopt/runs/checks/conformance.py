@@ -8,7 +8,8 @@ Their randomness is keyed, which lets byzopt's own agent repeat each logged step
    than ours, so only two things count as proof: the value is what the rule gives with no faults and is
    far from what it gives with them, or it lies where only a withheld value could have pulled it.
 
-No code from the folder is run. With a plug-in rule, or one that remembers, only the fates are checked.
+No code from the folder is run. With a plug-in rule, one that remembers, or anything but the plain default
+algorithm, only the fates are checked.
 """
 
 from dataclasses import dataclass
@@ -74,14 +75,17 @@ def check_conformance(history: History) -> Conformance:
     table = history.table()
     if not table.get("fault"):
         return Conformance()
-    own_rule = not _has_plugin(table.get("rule"))
+    own_rule = history.all_plain and not _has_plugin(table.get("rule"))
     try:
         plain = _network_only(table, own_rule)
+        if len(history.layout.sends) > 1:
+            # To a link, a message of several vectors is one long value.
+            plain["dimension"] = history.layout.width
         name = str(history.folder / SCENARIO)
         cluster = ClusterState(from_table(plain, history.folder.absolute(), name, plugins=False))
     except InputError as error:
         return Conformance(unchecked=str(error))
-    if cluster.scenario.dimension != history.manifest.dimension:
+    if cluster.scenario.dimension != history.layout.width:
         return Conformance(unchecked="the scenario's dimension is not the log's")
 
     found: dict[str, IgnoredFaults] = {}
@@ -118,10 +122,14 @@ def _network_only(table: Spec, keep_rule: bool) -> Spec:
     def plain(item: Any) -> Any:
         if not isinstance(item, dict):
             return item
-        kept = {key: value for key, value in item.items() if key != "objective"}
+        kept = {key: value for key, value in item.items() if key not in ("objective", "start")}
         return kept | {"attack": "silent"} if "attack" in kept else kept
 
-    kept = {key: value for key, value in table.items() if key not in ("objective", "agents", "step")}
+    kept = {
+        key: value
+        for key, value in table.items()
+        if key not in ("objective", "agents", "step", "algorithm", "constraint")
+    }
     for key in ("byzantine", "fault"):
         if isinstance(kept.get(key), list):
             kept[key] = [plain(item) for item in kept[key]]
@@ -138,7 +146,12 @@ class _Traffic:
 
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
+        layout = frame.layout
+        # What each honest node sent.
         self.states = frame.before
+        if layout.sends != ("x",):
+            fronts = np.frombuffer(layout.fronts(frame.packed_before())).reshape(len(frame.nodes), -1)
+            self.states = fronts[:, -layout.width :]
         self.mixed = frame.mixed
         self.updated = frame.updated
         self._roles = frame.roles.tolist()

@@ -122,8 +122,9 @@ def _agents(last: Frame) -> list[int]:
 
 def _lies(frame: Frame) -> list[Lie]:
     receivers_by_lie: defaultdict[tuple[int, bytes | None], list[int]] = defaultdict(list)
-    for liar, receiver, value, *_ in frame.record.lies:
-        receivers_by_lie[liar, value].append(receiver)
+    # Only a lie about x has a place among the states.
+    for liar, receiver, value, *_ in frame.record.lies if "x" in frame.layout.sends else ():
+        receivers_by_lie[liar, value and value[: frame.layout.row]].append(receiver)
     return [
         Lie(liar, tuple(np.frombuffer(value).tolist()) if value else None, receivers)
         for (liar, value), receivers in receivers_by_lie.items()

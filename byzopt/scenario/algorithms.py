@@ -1,0 +1,67 @@
+"""Check that a scenario's algorithms, rule and weights fit together."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from byzopt.algorithms import Algorithm
+from byzopt.algorithms.running.states import checked_sends
+from byzopt.algorithms.weights import EQUAL, check_rule
+from byzopt.core import catalog
+from byzopt.core.errors import InputError, at_key
+from byzopt.core.kinds import Context, parameters
+from byzopt.core.specs import build
+from byzopt.rules import Rule
+from byzopt.scenario.checked import Scenario
+
+
+class WeightedRule(NamedTuple):
+    """What `[rule]` says."""
+
+    rule: Rule
+    weights: str
+
+
+def read_rule(table: object, context: Context) -> WeightedRule:
+    """`weights` is the scenario's key, unless a plug-in rule has a parameter of that name."""
+    if not isinstance(table, Mapping) or "weights" not in table or _has_own_weights(table, context):
+        return WeightedRule(build(Rule, table, context), EQUAL)
+    rule = build(Rule, {key: value for key, value in table.items() if key != "weights"}, context)
+    with at_key("weights"):
+        check_rule(table["weights"], rule)
+    return WeightedRule(rule, table["weights"])
+
+
+def _has_own_weights(table: Mapping[str, Any], context: Context) -> bool:
+    kind = table.get("kind")
+    try:
+        cls = catalog.find(Rule, kind, context) if isinstance(kind, str) else kind
+    except InputError:
+        return False  # Building it will say why.
+    return isinstance(cls, type) and "weights" in parameters(cls)
+
+
+def check_algorithms(scenario: Scenario) -> list[str]:
+    """Refuse algorithms that cannot understand one another. Returns warnings."""
+    first: tuple[str, tuple[str, ...]] | None = None
+    for algorithm, name in scenario.algorithms().items():
+        own = name in scenario.agents and scenario.agents[name].algorithm is not None
+        with at_key(f'agents."{name}".algorithm' if own else "algorithm"):
+            sends = checked_sends(algorithm.sends)
+            if type(algorithm).update is Algorithm.update:
+                raise InputError(f"{type(algorithm).__name__} must define update(agent, state, heard)")
+            first = first or (name, sends)
+            if sends != first[1]:
+                raise InputError(
+                    f"agent {name!r} would send {' and '.join(sends)}, but agent {first[0]!r} "
+                    f"{' and '.join(first[1])}. All agents must send the same vectors"
+                )
+    return _unused_rule(scenario)
+
+
+def _unused_rule(scenario: Scenario) -> list[str]:
+    algorithms = scenario.algorithms()
+    if any(each.uses_rule or not catalog.is_built_in(type(each)) for each in algorithms):
+        return []
+    if scenario.rule.kind == Rule.default_kind:
+        return []
+    return [f"[rule] has no effect, as {next(iter(algorithms)).kind} has a filter of its own"]
