@@ -100,8 +100,7 @@ class Stepper:
         """Run the tick, and return its record."""
         tick = self.tick
         assert self._faults_applied == tick > self._updated, "a tick runs once, after its faults"
-        if self._changed:
-            self._start_algorithms()
+        self.start_algorithms()
         self._updated = tick
         reports, lost = self.engine.update(self.states, tick)
         states = self.states.copy()
@@ -122,22 +121,19 @@ class Stepper:
         changes = self._changes.take() if self._changed else None
         self._changed = False
         self.states = states
-        points = b"".join(states)
-        row = self.cluster.scenario.layout.row
-        rest = []
-        if len(points) > row * len(states):
-            points = b"".join([state[:row] for state in states])
-            rest = [state[row:] for state in states]
+        layout = self.cluster.scenario.layout
+        points = layout.points(states)
+        rest = [state[layout.row :] for state in states] if sum(map(len, states)) > len(points) else []
         return Record(tick, bytes(roles), points, b"".join(mixed), notes, lies, changes, self._dying(), rest)
 
-    def _start_algorithms(self) -> None:
-        """Have each agent that has only its x make the rest of its state.
+    def start_algorithms(self) -> None:
+        """Have each agent that has only its x make the rest of its state. `update` does so too.
 
         It waits until just before the update, since `start` sees the agent's neighbours, and a replay could
         not tell whether an injection in this tick came before it or after.
         """
         scenario = self.cluster.scenario
-        if scenario.all_plain:
+        if scenario.all_plain or not self._changed:
             return
         waiting = [
             number

@@ -65,13 +65,18 @@ class StateLayout:
         self.sent = slice(self.front - 8 * self.width, self.front)
         self.max_bytes = _MAX_BYTES + _MAX_BYTES_PER_DIMENSION * dimension
 
+    def points(self, states: list[bytes]) -> bytes:
+        """Every node's x, joined."""
+        joined = b"".join(states)
+        if len(joined) == self.row * len(states):
+            return joined
+        return b"".join([state[: self.row] for state in states])
+
     def fronts(self, states: list[bytes]) -> bytes:
         """Every node's x and sent vectors, joined. They are zero where a node never started."""
-        front = self.front
-        joined = b"".join(states)
-        if front == self.row and len(joined) == front * len(states):
-            return joined
-        return b"".join(state[:front].ljust(front, b"\0") for state in states)
+        if self.front == self.row:
+            return self.points(states)
+        return b"".join([state[: self.front].ljust(self.front, b"\0") for state in states])
 
     def pack(self, state: object, source: str) -> bytes:
         """Check and pack what the method named `source` returned."""

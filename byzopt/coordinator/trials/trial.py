@@ -134,7 +134,8 @@ class Trial:
         with contextlib.closing(InlineEngine(self.scenario.context.folder)):
             for tick in itertools.islice(itertools.count(stepper.tick), ticks - stepper.tick):
                 stepper.apply_faults()
-                before = b"".join(stepper.states)
+                stepper.start_algorithms()
+                before = stepper.cluster.scenario.layout.points(stepper.states)
                 record = stepper.update()
                 stepper.advance()
                 if tick in wanted or tick == ticks - 1:

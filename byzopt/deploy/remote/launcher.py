@@ -178,6 +178,7 @@ class RemoteLauncher(Launcher):
         encoded = protocol.encode(cluster.agent_config(number, b""))
         place = stored_name("part.msgpack", encoded)
         kinds = [scenario.rule, scenario.step, member.attack, *seen, *_plug_in_link_faults(cluster)]
+        kinds.append(scenario.algorithm_of(member.name))
         slot.assign(
             {place: encoded, **self._files(cluster, kinds)},
             identity=identity,
