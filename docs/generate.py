@@ -118,9 +118,10 @@ def python_page() -> list[str]:
             ]
             parts += [f"## `{name}`", prose(thing), "\n".join(members)]
         else:
+            holds = {"Vector": "d numbers", "Node": "a node's name"}[name]
             parts += [
                 f"## `{name}`",
-                "The type of a [plug-in's](../how-to/plugins.md) parameter that holds d numbers.",
+                f"The type of a [plug-in's](../how-to/plugins.md) parameter that holds {holds}.",
             ]
     return parts
 
