@@ -28,6 +28,8 @@ def cut_short(action, step, how):
         nonlocal calls
         if not armed or event not in _CALLS or str(arguments[0]).endswith((".py", ".pyc")):
             return
+        if str(arguments[0]).startswith("/proc/"):
+            return  # It is on no disk.
         calls += 1
         if calls == step + 1 and how == "killed":
             os._exit(_REACHED)

@@ -129,7 +129,8 @@ class Journal:
                 self._check_inputs(
                     {name: fingerprint(grid.folder / name) if (grid.folder / name).is_file() else ""}
                 )
-        journal.mend(self.folder / JOURNAL, self._file)
+        with write_errors(self.folder / JOURNAL):
+            journal.mend(self.folder / JOURNAL, self._file)
         with write_errors(self.folder / MANIFEST):
             manifests.write(self.folder / MANIFEST, manifest)
 

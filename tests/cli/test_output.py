@@ -52,7 +52,7 @@ def home(tmp_path_factory):
         "fault": [{"kind": "loss", "rate": 0.1, "node": ODD}],
     }
     (home / SCENARIO).write_text(tomli_w.dumps(table))
-    (home / SWEEP).write_text(tomli_w.dumps({"scenario": SCENARIO, "grid": {"byzantine.0.node": NODES[:2]}}))
+    (home / SWEEP).write_text(tomli_w.dumps({"scenario": SCENARIO, "vary": {"byzantine.0.node": NODES[:2]}}))
     byzopt.run(home / SCENARIO, "inline", home / RUN)
     return home
 

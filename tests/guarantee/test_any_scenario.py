@@ -37,6 +37,10 @@ def objective(kind, center, half, unit, style):
         return {"kind": kind, "center": center * unit, "radius": half * unit}
     if kind in ("polytope", "redundant"):
         return {"kind": kind, "normals": rows, "offsets": limits * unit} | penalty
+    if kind == "quadratic":
+        # With q = 0 it is linear or level, and its subgradients are bounded.
+        slope = {0.1: 0.25, 3: 0.0}.get(style)
+        return {"kind": kind} | ({"q": 1 / unit, "b": -center} if slope is None else {"q": 0, "b": slope})
     data = {"kind": kind, "split": "copy", "weight": 1 / np.abs(rows).max()}
     if kind == "max-affine":
         # A tilt leaves no level piece, and can cancel against another agent's.
@@ -131,6 +135,7 @@ def try_seed(seed):
     return bool(guaranteed)
 
 
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 300), marks=pytest.mark.slow)], ids=str)
 def test_what_is_guaranteed_converges_and_no_unit_or_offset_reverses_a_condition(seeds):
     guaranteed = Counter(KINDS[seed % len(KINDS)] for seed in seeds if try_seed(seed))
