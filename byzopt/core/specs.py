@@ -1,5 +1,6 @@
 """Turn a scenario's table (a *spec*) into a validated kind, and a kind back into its table."""
 
+import functools
 import math
 import types
 import typing
@@ -13,7 +14,7 @@ import numpy as np
 from byzopt.core import catalog
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, at_key, suggest
-from byzopt.core.kinds import REQUIRED, Context, Kind, parameters
+from byzopt.core.kinds import REQUIRED, Context, Kind, Node, parameters
 from byzopt.core.text import node_name
 
 K = TypeVar("K", bound=Kind)
@@ -43,6 +44,9 @@ def fill(cls: type[K], given: Mapping[str, Any], context: Context) -> K:
     values = {}
     for name, parameter in declared.items():
         value = given.get(name, parameter.default)
+        if value is None and name not in given:
+            values[name] = None
+            continue
         with at_key(name):
             if value is REQUIRED:
                 raise InputError(f"is missing. {parameter.doc}".strip())
@@ -68,6 +72,10 @@ def _choose(base: type[K], given: Spec, context: Context) -> type[K]:
 
 def convert(value: Any, hint: Any, context: Context, bounds: Mapping[str, float] | None = None) -> Any:
     """Check one value against its declared type."""
+    if hint is Node:
+        return _node(value, context)
+    if hint in (int, float, str, bool) and type(value) in (int, float, str, bool):
+        return _scalar(value, hint, bounds or {})
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         return _either(value, arguments, context, bounds)
@@ -134,12 +142,18 @@ def _scalar(value: Any, hint: Any, bounds: Mapping[str, Any]) -> Any:
         value = int(value)
     try:
         bounded = bounds and hint in (int, float)
-        return msgspec.convert(value, Annotated[hint, msgspec.Meta(**bounds)] if bounded else hint)
+        return msgspec.convert(value, _within(hint, **bounds) if bounded else hint)
     except msgspec.ValidationError as error:
         wanted = str(error).split(", got")[0].removeprefix("Expected ")
         for name, words in _TYPE_WORDS.items():
             wanted = wanted.replace(f"`{name}`", words)
         raise InputError(f"expected {wanted}, got {_show(value)}") from None
+
+
+@functools.lru_cache(maxsize=1024, typed=True)
+def _within(number: type, **bounds: Any) -> Any:
+    """The type of a number with bounds. Making it takes far longer than checking a value against it."""
+    return Annotated[number, msgspec.Meta(**bounds)]
 
 
 _TYPE_WORDS = {"int": "a whole number", "float": "a number", "str": "a string", "bool": "true or false"}

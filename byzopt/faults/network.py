@@ -7,13 +7,7 @@ from typing import Any, Literal
 from byzopt.core.errors import InputError, at_key, suggest
 from byzopt.core.kinds import Context, Node, param
 from byzopt.faults.cluster import Change, Cluster, Undo
-from byzopt.faults.links import (
-    ArcChoice,
-    Delay,
-    LinkFault,
-    Loss,
-    Timeout,
-)
+from byzopt.faults.links import ArcChoice, Delay, LinkFault, Loss
 
 
 class Partition(LinkFault):
@@ -92,11 +86,5 @@ class Heal(Change, ArcChoice):
     kind = "heal"
 
     def apply(self, cluster: Cluster) -> Undo:
-        for name, (fault, heals) in list(cluster.link_faults.items()):
-            if isinstance(fault, Timeout):
-                continue
-            if self.links is None and self.node is None:
-                del cluster.link_faults[name]
-            else:
-                heals.append(self)
+        cluster.heal(self)
         return None

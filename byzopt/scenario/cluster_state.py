@@ -17,7 +17,7 @@ from byzopt.core.errors import InputError
 from byzopt.core.kinds import Kind
 from byzopt.core.specs import Spec, spec_of
 from byzopt.faults import Fault, TimedFault
-from byzopt.faults.cluster import ActiveLinkFault, Change, Cluster, Undo
+from byzopt.faults.cluster import Change, Cluster, Undo
 from byzopt.faults.cluster.graph import Ends
 from byzopt.faults.cluster.members import Member as Member
 from byzopt.faults.links import LinkFault
@@ -109,7 +109,7 @@ class ClusterState(Cluster):
                 "or be a byzopt.FaultPlan that the scenario itself names",
                 key="kind",
             )
-        self.link_faults[name] = ActiveLinkFault(fault, [])
+        self.begin_link_fault(name, fault)
 
         def undo() -> None:
             self.link_faults.pop(name, None)
@@ -163,8 +163,6 @@ class ClusterState(Cluster):
         links = [InLink(sender.name, len(sender.senders), arc.attributes) for sender, arc in senders]
         return weights_of(self.scenario.weights, member.name, links)
 
-    part = agent_config
-
     def link_configs(self) -> dict[int, LinkConfig]:
         """What each living node is sent whenever the cluster changes."""
         members = self.members
@@ -205,12 +203,10 @@ class ClusterState(Cluster):
 
     def _faults_by_arc(self) -> dict[Ends, list[tuple[str, Spec]]]:
         found: dict[Ends, list[tuple[str, Spec]]] = defaultdict(list)
-        for name, (fault, heals) in self.link_faults.items():
+        for name, active in self.link_faults.items():
             tables: dict[LinkFault, Spec] = {}
-            for arc, attributes in self.covered_by(fault):
-                if any(heal.covers(*arc) for heal in heals):
-                    continue
-                for effect in fault.on_arc(*arc, attributes):
+            for arc, attributes in self.acted_on_by(active):
+                for effect in active.fault.on_arc(*arc, attributes):
                     if effect not in tables:
                         tables[effect] = self._for_receiver(effect)
                     found[arc].append((name, tables[effect]))

@@ -2,7 +2,7 @@
 
 import bisect
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from byzopt.core.catalog import plug_in_errors
@@ -23,6 +23,8 @@ from byzopt.topologies.size import check_size
 # for each arc of the graph. A receiver builds each of them, and draws for it at every tick.
 MAX_ARC_FAULTS = 100_000
 MAX_FAULTS_PER_ARC = 20
+# Schedules in force at once. Each relinks its nodes at every turn.
+MAX_SCHEDULES = 100
 
 # The most agents, or faults, that warnings name one by one.
 _NAMED = 10
@@ -58,6 +60,7 @@ class _DryRun(ClusterState):
         self._needs = scenario.rule.needs(scenario.dimension, scenario.beta)
         self._degrees_checked: set[int] = set()
         self._measured: list[str] = []
+        self._schedules: list[Fault] = []
         # At most how many arcs each link fault covers, and the sum. Some may have ended since.
         self._covered: dict[str, int] = {}
         self._arc_faults = 0
@@ -84,6 +87,15 @@ class _DryRun(ClusterState):
     def _apply(self, fault: Fault, name: str) -> Undo:
         self._begun[name] = fault
         return super()._apply(fault, name)
+
+    def cycle(self, fault: Fault, period: int, turns: list[Callable[[], None]]) -> None:
+        self._schedules = [other for other in self._schedules if other.end > fault.at] + [fault]
+        if len(self._schedules) > MAX_SCHEDULES:
+            raise InputError(
+                f"at tick {fault.at:,}, more than the limit of {MAX_SCHEDULES} schedules are in force. "
+                "End the earlier ones with until"
+            )
+        super().cycle(fault, period, turns)
 
     def _next_turn(self, fault: Fault, period: int, turns: int, count: int) -> int:
         """After a whole round in which no fault began or ended, skip to the round in which one does."""

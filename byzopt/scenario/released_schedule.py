@@ -35,6 +35,10 @@ def first_wrong_tick(scenario: Scenario, ticks: int) -> WrongTick | None:
                 return WrongTick(tick, f"{node} had the wrong attack")
             if was.senders.keys() != should.senders.keys():
                 return WrongTick(tick, f"{node} had the wrong in-neighbours")
+            if any(
+                arc.attributes != should.senders[sender].attributes for sender, arc in was.senders.items()
+            ):
+                return WrongTick(tick, f"an arc to {node} had the wrong attributes")
     return None
 
 

@@ -20,7 +20,7 @@ MAX_VALUES = 10_000_000
 MAX_LINES = 10_000_000
 MAX_FAULTS = 50_000
 # The items in all the lists of an injected fault, where an arc counts as three. The run waits for the check.
-MAX_INJECTED_ITEMS = 500_000
+MAX_INJECTED_ITEMS = 300_000
 
 _STRING_OR_COMMENT = re.compile(
     r"""[#][^\n]*+

@@ -77,6 +77,7 @@ def test_an_injection_of_a_million_links_is_refused_and_the_run_goes_on():
     ("fault", "message"),
     [
         (lambda i: {"kind": "loss", "rate": 0.1}, "link faults in force"),
+        (lambda i: {"kind": "schedule", "topologies": [{"kind": "complete", "n": 2}] * 2}, "100 schedules"),
         (lambda i: {"kind": "join", "node": f"new {i}"}, "arcs are more than the limit"),
     ],
 )

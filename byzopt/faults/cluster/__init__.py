@@ -1,7 +1,8 @@
 """What faults act on: the members, the arcs between them, and the link faults in force."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from byzopt.attacks import Attack
@@ -9,7 +10,7 @@ from byzopt.core.arrays import Array
 from byzopt.faults import Fault
 from byzopt.faults.cluster.graph import Ends, LayeredGraph
 from byzopt.faults.cluster.members import Attributes
-from byzopt.faults.links import ArcChoice, LinkFault
+from byzopt.faults.links import ArcChoice, LinkFault, Timeout
 from byzopt.objectives import Objective
 
 Undo: TypeAlias = Callable[[], None] | None
@@ -17,8 +18,8 @@ Undo: TypeAlias = Callable[[], None] | None
 
 class ActiveLinkFault(NamedTuple):
     fault: LinkFault
-    # The heals that have lifted it from some arcs.
-    heals: list[ArcChoice]
+    # How many heals came before it, which therefore do not lift it.
+    earlier_heals: int
 
 
 class Cluster(LayeredGraph, ABC):
@@ -28,6 +29,31 @@ class Cluster(LayeredGraph, ABC):
         super().__init__()
         # By the name that seeds each one's draws.
         self.link_faults: dict[str, ActiveLinkFault] = {}
+        self._heal_count = 0
+        # The latest heal of each choice of arcs, with its number, in the order in which they came.
+        self._heals: dict[Hashable, tuple[int, ArcChoice]] = {}
+
+    def begin_link_fault(self, name: str, fault: LinkFault) -> None:
+        self.link_faults[name] = ActiveLinkFault(fault, self._heal_count)
+
+    def heal(self, choice: ArcChoice) -> None:
+        """Lift the link faults in force from some arcs. A time-out really happened, and so stays."""
+        if choice.links is None and choice.node is None:
+            active = self.link_faults.items()
+            self.link_faults = {name: each for name, each in active if isinstance(each.fault, Timeout)}
+            return
+        self._heal_count += 1
+        arcs = (None if choice.links is None else frozenset(choice.links), choice.node, choice.direction)
+        self._heals.pop(arcs, None)
+        self._heals[arcs] = (self._heal_count, choice)
+
+    def acted_on_by(self, active: ActiveLinkFault) -> Iterator[tuple[Ends, Attributes]]:
+        """The arcs that a fault covers, and from which no heal has lifted it."""
+        later = takewhile(lambda heal: heal[0] > active.earlier_heals, reversed(self._heals.values()))
+        heals = [] if isinstance(active.fault, Timeout) else [choice for _, choice in later]
+        for arc, attributes in self.covered_by(active.fault):
+            if not any(heal.covers(*arc) for heal in heals):
+                yield arc, attributes
 
     def covered_by(self, choice: ArcChoice) -> Iterator[tuple[Ends, Attributes]]:
         """The arcs that are there now and that a fault covers."""

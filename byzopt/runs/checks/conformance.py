@@ -256,7 +256,7 @@ def _arrange(
         if member.role is Role.HONEST and (_has_faults(config) or cluster.scenario.network.max_age):
             model = old.get(number)
             if model is None or model.epoch != member.epoch:
-                model = _Model(cluster.part(number, member.start), member.epoch, folder, own_rule)
+                model = _Model(cluster.agent_config(number, member.start), member.epoch, folder, own_rule)
             model.agent.follow(config)
             models[number] = model
     return models
