@@ -171,7 +171,7 @@ def test_true_and_false_are_features_too(read):
 @pytest.mark.parametrize("kind", ["huber", "logistic"])
 def test_an_incomplete_row_is_refused_with_the_option_that_drops_and_counts_it(read, row, kind):
     text = f"x,y\n1,1\n{row}\n3,-1\n"
-    with pytest.raises(byzopt.InputError, match=r'line 3.*set missing = "drop"'):
+    with pytest.raises(byzopt.InputError, match=r'line 3.*set missing = "drop" in the objective'):
         read(text, kind)
     assert read(text, kind, missing="drop") == (
         [[1], [3]],

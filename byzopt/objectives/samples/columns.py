@@ -14,7 +14,8 @@ from byzopt.objectives.geometry import LARGEST
 
 MAX_NUMBERS = 5_000_000
 
-DROP_ADVICE = 'to leave out and count such rows, set missing = "drop"'
+# [network] has a key of the same name, which would be accepted and change the algorithm instead.
+DROP_ADVICE = 'to leave out and count such rows, set missing = "drop" in the objective'
 # In lower case. "none" and "-" stand for no number, but can well be the names of classes.
 NO_CLASS = frozenset({"", "na", "n/a", "nan", "null", "?", "<na>", *map(str.casefold, ERROR_VALUES)})
 NO_NUMBER = NO_CLASS | {"none", "-", "."}
