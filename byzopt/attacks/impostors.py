@@ -74,3 +74,59 @@ class SignFlip(Impostor):
     @np.errstate(all="ignore")
     def lie(self, view: View, receiver: str) -> Lie:
         return -self.scale * self._state
+
+
+class GradientReverse(Impostor):
+    """Use the negative of the liar's own gradient.
+
+    Where agents send a gradient g and no state, as under `gradient-filter`, each receiver is told −scale·g(x)
+    at its own x. Under any other algorithm, the liar runs it with −scale·g in place of g, and so climbs its
+    objective while it mixes as usual.
+
+    Source: the gradient-reverse fault of Gupta, Liu and Vaidya's experiments on gradient filters.
+    """
+
+    kind = "gradient-reverse"
+    scale: float = param(1.0, doc="The size of the reversed gradient, as a multiple of the true one.", gt=0)
+
+    _reversed: Objective | None = None
+
+    def _objective(self, view: View) -> Objective:
+        if self._reversed is None:
+            self._reversed = _Scaled(view.objectives[view.me], -self.scale)
+        return self._reversed
+
+    def observe(self, view: View) -> None:
+        if not _sends_gradients(view):
+            super().observe(view)
+
+    @np.errstate(all="ignore")
+    def lie(self, view: View, receiver: str) -> Lie:
+        if not _sends_gradients(view):
+            return self._state
+        x = view.vectors["x"][receiver].copy()
+        # An honest agent would have taken this gradient at the end of the last tick, on that tick's batch.
+        return (
+            self._objective(view)._byzopt_gradient(x, view.me, view.tick - 1) if np.isfinite(x).all() else x
+        )
+
+
+def _sends_gradients(view: View) -> bool:
+    return tuple(view.sends) == ("g",)
+
+
+class _Scaled(Objective):
+    """A multiple of another objective."""
+
+    def __init__(self, objective: Objective, factor: float) -> None:
+        self._objective = objective
+        self._factor = factor
+
+    def value(self, x: Array) -> float:
+        return self._factor * self._objective.value(x)
+
+    def subgradient(self, x: Array) -> Array:
+        return self._factor * np.asarray(self._objective.subgradient(x))
+
+    def _byzopt_gradient(self, x: Array, agent: str, tick: int) -> Array:
+        return self._factor * np.asarray(self._objective._byzopt_gradient(x, agent, tick))

@@ -58,3 +58,23 @@ class IPM(Attack):
     @np.errstate(all="ignore")
     def lie(self, view: View, receiver: str) -> Lie:
         return -self.epsilon * average(honest_values(view, receiver))
+
+
+class InRange(Attack):
+    """REDGRAF's attack: random values about the range of each receiver's honest ones.
+
+    Each coordinate is uniform on the range of the receiver's own state and its honest in-neighbours',
+    widened about its middle. Most such lies are no outliers, so filters keep them.
+
+    Source: the REDGRAF code of Kuwaranancharoen and Sundaram, whose widening is the default.
+    """
+
+    kind = "in-range"
+    widen: float = param(1.2, doc="The width of the lies' range, as a multiple of the honest one.", ge=0)
+
+    @np.errstate(all="ignore")
+    def lie(self, view: View, receiver: str) -> Lie:
+        halves = honest_values(view, receiver) / 2
+        low, high = halves.min(axis=0), halves.max(axis=0)
+        lie: Array = low + high + self.widen * (high - low) * view.rng(receiver).uniform(-1, 1, len(low))
+        return lie

@@ -1,0 +1,85 @@
+"""A minimiser of one agent's own objective.
+
+Most built-in objectives have one in closed form. For the rest this is limited-memory BFGS with a weak Wolfe
+line search, which also gets near the minimum of a function with corners. SciPy's would double an agent's
+memory, and a new release of it could change a stored run's bits.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from byzopt.algorithms.running.mixer import as_vector
+from byzopt.core.arrays import Array
+from byzopt.core.catalog import is_built_in
+from byzopt.objectives import Objective
+
+_MAX_STEPS = 200
+# Enough doublings or halvings of a step to span the digits of a double.
+_MAX_TRIALS = 60
+_MEMORY = 10
+# The usual constants: a step must gain this share of what the slope promises, and flatten it to this share.
+_DECREASE = 1e-4
+_CURVATURE = 0.9
+
+
+class _Point(NamedTuple):
+    x: Array
+    value: float
+    slope: Array
+
+
+def minimiser(objective: Objective, start: Array) -> Array:
+    """A point at which the objective is least, or the best that a search from `start` finds."""
+    # A plug-in may inherit the formula of a function that it has changed.
+    known = objective._byzopt_minimiser() if is_built_in(type(objective)) else None
+    if known is not None:
+        return known
+    point = _evaluate(objective, start)
+    # The last few steps, each with the change in the subgradient.
+    pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+    for _ in range(_MAX_STEPS):
+        better = _line_search(objective, point, _direction(point.slope, pairs))
+        if better is None:
+            break
+        pairs.append((better.x - point.x, better.slope - point.slope))
+        point = better
+    return point.x
+
+
+def _evaluate(objective: Objective, x: Array) -> _Point:
+    slope = as_vector(objective.subgradient(x.copy()), len(x), "subgradient").copy()
+    return _Point(x, float(objective.value(x.copy())), slope)
+
+
+def _direction(slope: Array, pairs: deque[tuple[Array, Array]]) -> Array:
+    """The quasi-Newton direction, by the two-loop recursion."""
+    direction = -slope
+    shares = []
+    for step, change in reversed(pairs):
+        shares.append(np.dot(step, direction) / np.dot(step, change))
+        direction = direction - shares[-1] * change
+    if pairs:
+        step, change = pairs[-1]
+        direction = direction * (np.dot(step, change) / np.dot(change, change))
+    for (step, change), share in zip(pairs, reversed(shares), strict=True):
+        direction = direction + (share - np.dot(change, direction) / np.dot(step, change)) * step
+    return direction
+
+
+def _line_search(objective: Objective, point: _Point, direction: Array) -> _Point | None:
+    """A point along the direction that meets both Wolfe conditions, found by doubling and bisection."""
+    rate = float(np.dot(point.slope, direction))
+    low, high, size = 0.0, math.inf, 1.0
+    for _ in range(_MAX_TRIALS if rate < 0 else 0):
+        trial = _evaluate(objective, point.x + size * direction)
+        if not trial.value < point.value + _DECREASE * size * rate:
+            high = size
+        elif np.dot(trial.slope, direction) < _CURVATURE * rate:
+            low = size
+        else:
+            return trial
+        size = 2 * low if high == math.inf else (low + high) / 2
+    return None
