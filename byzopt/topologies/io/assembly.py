@@ -1,6 +1,7 @@
 """From a listing to a graph: name, filter, direct and merge, and say what was done."""
 
 import itertools
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -24,6 +25,7 @@ def assemble(listing: Listing, options: Options, title: str) -> nx.DiGraph:
     if not nodes:
         raise InputError("has no nodes" + ("" if not listing.notes else ": " + "; ".join(listing.notes)))
     check_size(len(nodes))
+    _mention_twins(listing, nodes)
     # Arcs come in the nodes' order, so that a run does not depend on the order of a file's links.
     codes, attributes = _merge(listing, nodes, options.undirected)
     if direction.startswith(("directed", "taken")) and len(codes):
@@ -87,6 +89,16 @@ def _mention_names(listing: Listing) -> None:
             listing.notes.append(
                 f"nodes are named by id; for their {attribute}s, {remedy('names', attribute)}"
             )
+            return
+
+
+def _mention_twins(listing: Listing, nodes: list[str]) -> None:
+    """Say so where two names differ only in case, width or a full stop, as one node typed twice would."""
+    seen: dict[str, str] = {}
+    for node in nodes:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", node).casefold().rstrip("."), node)
+        if twin != node:
+            listing.notes.append(f"took {twin!r} and {node!r} as two nodes")
             return
 
 

@@ -56,9 +56,14 @@ def _check_counts(source: Source, options: Options) -> None:
     stated = re.search(r"^\*vertices\s+(\d{1,18})", source.head, re.IGNORECASE | re.MULTILINE)
     nodes = int(stated[1]) if stated else 0
     check_size(nodes)
-    if rows := source.count_rows(MAX_ARCS // 2):
-        has_arcs = re.search(rb"\*(?i:arcs|matrix)[^\n]*\n\s*\d", source.data) is not None
-        check_counts(nodes, rows - nodes - source.count("\n*"), options, undirected=not has_arcs)
+    if not source.count_rows(MAX_ARCS // 2):
+        return
+    lines = {b"arcs": 0, b"edges": 0}
+    for section in re.finditer(rb"\n\*((?i:arcs|edges))\b[^\n]*+", source.data):
+        end = source.data.find(b"\n*", section.end())
+        span = section.end(), len(source.data) if end < 0 else end
+        lines[section[1].lower()] += sum(source.data.count(b"\n%d" % digit, *span) for digit in range(10))
+    check_counts(nodes, sum(lines.values()), options, undirected=not lines[b"arcs"])
 
 
 def _sections(text: str) -> list[_Section]:

@@ -87,9 +87,14 @@ def _header(source: Source, options: Options) -> _Header:
 
 def _square(source: Source, header: _Header) -> Square:
     """The matrix, with the triangle that a symmetric file leaves out filled in."""
+    entries = _entries(source, header)
+    if header.coordinate and not header.values:
+        check_size(arcs=int(np.count_nonzero(entries[:, 0] != entries[:, 1])))
+    elif header.coordinate:
+        check_size(arcs=int(np.count_nonzero((entries[:, 0] != entries[:, 1]) & entries[:, 2:].any(axis=1))))
+
     import scipy.sparse
 
-    entries = _entries(source, header)
     if len(entries) != header.entries:
         cause = f"promises {header.entries:,} entries, but the file has {len(entries):,}"
         raise InputError(cause, key=f"line {header.line}")

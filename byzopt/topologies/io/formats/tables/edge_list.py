@@ -1,6 +1,7 @@
 """Edge lists: plain, SNAP, KONECT, NetworkX, and tables with headings such as Gephi's."""
 
 import re
+from collections import Counter
 
 from byzopt.core.errors import InputError
 from byzopt.core.table import BLANKS, ERROR_VALUES, Row, Table, is_number, plain_number
@@ -15,6 +16,7 @@ from byzopt.topologies.size import check_size, counted
 OPTIONS = ("header", "columns", "words")
 
 _DIRECTED = {"directed": True, "undirected": False, "mutual": False}
+_FLOAT_SPELLING = re.compile(r"\.|[eE][-+]\d\d")
 
 
 def from_table(table: Table, options: Options, quoted_line: int = 0) -> Listing:
@@ -55,8 +57,25 @@ def from_table(table: Table, options: Options, quoted_line: int = 0) -> Listing:
                     table.number(cell, row.line) if is_number(cell) else cell
                 )
         listing.link(names[row.cells[layout.sender]], names[row.cells[layout.receiver]], directed, attributes)
+    _mention_stray_text(listing)
     use_counts(listing, table.comments, layout.titles)
     return listing
+
+
+def _mention_stray_text(listing: Listing) -> None:
+    """Say so where an attribute that is mostly numbers is text on a few links."""
+    numbers: Counter[str] = Counter()
+    texts: dict[str, list[str]] = {}
+    for attributes in listing.attributes:
+        for name, value in attributes.items():
+            if isinstance(value, str):
+                texts.setdefault(name, []).append(value)
+            else:
+                numbers[name] += 1
+    for name, values in texts.items():
+        if len(values) < numbers[name]:
+            links = counted(len(values), "link")
+            listing.notes.append(f"{name} is text, such as {values[0][:30]!r}, on {links}")
 
 
 def check(table: Table, layout: Columns, options: Options) -> None:
@@ -132,7 +151,9 @@ def node_names(cells: set[str], layout: Columns, options: Options, notes: list[s
     """Each cell's node. NumPy and MATLAB write node 1 as 1.000e+00."""
     numbers = {cell: plain_number(cell) for cell in cells}
     if all(number is not None and float(number).is_integer() for number in numbers.values()):
-        names = {cell: str(int(numbers[cell] or 0)) if "." in cell else cell for cell in cells}
+        names = {
+            cell: str(int(numbers[cell] or 0)) if _FLOAT_SPELLING.search(cell) else cell for cell in cells
+        }
         if len(set(names.values())) < len(names):
             notes.append("took numbers such as 1 and 1.0 as one node")
         return names
@@ -141,7 +162,13 @@ def node_names(cells: set[str], layout: Columns, options: Options, notes: list[s
         raise InputError(cause)
     arrows = [cell for cell in cells if cell in ("->", "--", "<->", "→", "-")]
     if arrows and not options.columns:
-        raise InputError(f"has {arrows[0]!r} where a node should be; {remedy('columns', [1, 3])}")
+        cause = f"has {arrows[0]!r} where a node should be"
+        rows = [
+            row for row in layout.rows if arrows[0] in (row.cells[layout.sender], row.cells[layout.receiver])
+        ]
+        if rows and 2 * len(rows) < len(layout.rows):
+            raise InputError(f"{cause}; delete the line if it is no link", key=rows[0].place)
+        raise InputError(f"{cause}; {remedy('columns', [1, 3])}")
     for cell in sorted(cells):
         if cell[0] in "([" and not re.search(r"[)\]]", cell):
             raise InputError(f"has {cell[:40]!r} where a node should be; remove the brackets, or use quotes")
