@@ -2,13 +2,12 @@
 
 import contextlib
 import itertools
-import json
 import os
 import platform
 import time
 from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 import networkx as nx
@@ -20,12 +19,13 @@ from byzopt.core.errors import InputError, in_file
 from byzopt.core.files import manifests, whole_folder
 from byzopt.core.files.locks import is_locked
 from byzopt.core.files.store import FILES, store
-from byzopt.core.files.whole_file import replace_file
+from byzopt.core.files.whole_file import replace_file, replacing
 from byzopt.core.shell import command_line
 from byzopt.core.text import read_bytes
 from byzopt.runs import ticklog
 from byzopt.scenario.schema import Scenario
 from byzopt.scenario.size import check_stored
+from byzopt.topologies.io.formats import node_link
 
 # The newest format. A run that needs nothing of it is stored in the first, which every release can open.
 FORMAT = 2
@@ -141,24 +141,18 @@ def _records(folder: Path) -> int:
 
 def write_scenario(scenario: Scenario, path: Path, graph: str, files: str) -> None:
     """Write a scenario that stands alone: its graph and a folder of its files lie beside it, so named."""
-    nodes = [{**data, "id": name} for name, data in scenario.graph.nodes(data=True)]
-    links = [{**data, "source": u, "target": v} for u, v, data in scenario.graph.edges(data=True)]
-    node_link = {"directed": True, "multigraph": False, "graph": {}, "nodes": nodes, "links": links}
     table = scenario.table(lambda file: store(path.parent, file.name, read_bytes(file), files))
     text = tomli_w.dumps({"topology": {"file": graph}, **table})
     with in_file(scenario.name):
         check_stored(text)
-    replace_file(path.with_name(graph), json.dumps(node_link, default=_plain).encode() + b"\n")
+    with replacing(path.with_name(graph)) as stream:
+        stream.writelines(node_link.pieces(scenario.graph))
     try:
         replace_file(path, text.encode())
     except BaseException:
         # The graph alone would stand in the way of another attempt.
         path.with_name(graph).unlink()
         raise
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def keep(folder: Path, files: str, name: str, content: bytes) -> str:

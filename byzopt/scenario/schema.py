@@ -28,6 +28,7 @@ from byzopt.scenario.fault_tables import FaultTables
 from byzopt.scenario.tables import Source, assign, read_table
 from byzopt.topologies.checking import graph_of, with_plain_names
 from byzopt.topologies.generators import Topology
+from byzopt.topologies.io.objects import from_matrix, is_matrix
 from byzopt.topologies.size import check_size
 
 # Nodes × dimension, and arcs × dimension.
@@ -133,6 +134,8 @@ def _graph(given: object, context: Context) -> nx.DiGraph:
         raise InputError('is missing; give, say, kind = "complete" and n = 8, or file = "net.graphml"')
     if isinstance(given, nx.Graph):
         graph = with_plain_names(given)
+    elif is_matrix(given):
+        graph = from_matrix(given)
     else:
         graph = graph_of(build(Topology, given, context), context)
     if not graph:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
-from byzopt import InputError, resilience
+from byzopt import InputError, resilience, run
 from byzopt.topologies.checking import with_plain_names
 from byzopt.topologies.io.objects import from_matrix
 
@@ -70,3 +70,14 @@ def test_a_node_hears_in_the_order_of_the_nodes(kind):
     graph = with_plain_names(given)
     assert list(graph) == ["2", "0", "1"]
     assert list(graph.pred["0"].items()) == [("2", {"weight": 3}), ("1", {"weight": 3})]
+
+
+def test_a_matrix_runs_as_its_networkx_graph_does(tmp_path):
+    graph = nx.gnp_random_graph(9, 0.8, seed=1, directed=True)
+    topologies = [graph, nx.to_numpy_array(graph), nx.to_scipy_sparse_array(graph)]
+    first, *others = (
+        run({"topology": topology, "ticks": 3}, out=tmp_path / str(index), engine="inline")
+        for index, topology in enumerate(topologies)
+    )
+    for other in others:
+        assert np.array_equal(other.states, first.states)
