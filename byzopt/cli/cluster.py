@@ -16,7 +16,17 @@ from byzopt.cli.output import json_option, note, say
 from byzopt.core.errors import InputError, at_key
 from byzopt.core.shell import command_line
 from byzopt.deploy.remote import curve
-from byzopt.deploy.remote.keys import CoordinatorKey, issue_in, read_key, slot_of, slots_for
+from byzopt.deploy.remote.keys import (
+    CoordinatorKey,
+    NodeKey,
+    describe,
+    issue_in,
+    read_key,
+    read_node_keys,
+    slot_of,
+    slots_for,
+    spread,
+)
 
 scenario_argument = click.argument(
     "file", metavar="[SCENARIO]", required=False, type=click.Path(path_type=Path)
@@ -27,6 +37,12 @@ spares_option = click.option(
     default=2,
     show_default=True,
     help="Spare nodes. Each node that joins a live run takes one.",
+)
+hosts_option = click.option(
+    "--hosts",
+    metavar="N",
+    type=click.IntRange(1),
+    help="Share the nodes and spares among N hosts, each one `byzopt node`. [default: one for each]",
 )
 _key_option = functools.partial(
     click.option, "--key", metavar="FILE", required=True, type=click.Path(path_type=Path)
@@ -39,8 +55,9 @@ _wait_option = functools.partial(
 @click.command("keys")
 @scenario_argument
 @click.option("-o", "--out", metavar="FOLDER", required=True, type=click.Path(path_type=Path))
+@hosts_option
 @spares_option
-def keys_command(file: Path | None, out: Path, spares: int) -> None:
+def keys_command(file: Path | None, out: Path, hosts: int | None, spares: int) -> None:
     """Write a key for the coordinator and for each node of a scenario, or of the demo.
 
     Keys that the folder already has are kept. Give each host its own file alone.
@@ -51,8 +68,13 @@ def keys_command(file: Path | None, out: Path, spares: int) -> None:
     with contextlib.redirect_stdout(sys.stderr):
         names = list(load_scenario(file or DEMO).context.nodes or ())
     slots = slots_for(names, spares)
-    issued = issue_in(out, slots)
+    shares = spread(slots, hosts) if hosts else None
+    issued = set(issue_in(out, slots, shares))
     say(str(out / "coordinator.key"))
+    if shares:
+        for name, held in shares.items():
+            say(f"{out / name}.key  {describe(held)}" + (", kept" if issued.isdisjoint(held) else ""))
+        return
     for slot, whose in zip(slots, [*(f"node {name!r}" for name in names), *["spare"] * spares], strict=True):
         say(f"{out / slot}.key  {whose}" + ("" if slot in issued else ", kept"))
 
@@ -118,7 +140,8 @@ def coordinator_command(
 
     def make(_: str, scenario: Scenario, folder: PinnedFolder) -> RemoteEngine:
         past = hosting.past_of(folder.path) if resume else Past()
-        placement = Placement(registry, Remedies(os.environ, curve.Address(host, registry.port), key, folder))
+        remedies = Remedies(os.environ, curve.Address(host, registry.port), key, folder, keys.holder)
+        placement = Placement(registry, remedies)
         options = LaunchOptions(port + 1 if port else 0, wait, wait_for_spares)
         launcher = RemoteLauncher(registry, placement, folder.anchor, options)
         return RemoteEngine(launcher, scenario, past)
@@ -134,9 +157,13 @@ def coordinator_command(
                 runner = resumed_run(resume, RemoteEngine.name, run_options, plugins=allow_plugins, make=make)
             else:
                 scenario = load_scenario(file or DEMO)
-                check_options(scenario, "process", pace)
+                # The limits on one machine's processes do not bind agents that are spread over hosts.
+                check_options(scenario, "inline" if keys.hosts else "process", pace)
                 if keyless := [name for name in scenario.graph if slot_of(name) not in keys.slots]:
-                    again = command_line("byzopt", "keys", *([file] if file else []), "-o", key.parent)
+                    hosts = ["--hosts", str(len(set(keys.hosts.values())))] if keys.hosts else []
+                    again = command_line(
+                        "byzopt", "keys", *([file] if file else []), *hosts, "-o", key.parent
+                    )
                     raise InputError(f"has no key for node {keyless[0]!r}; add one with: {again}", file=key)
                 guarantee = print_guarantee(scenario)
                 runner = new_run(scenario, out, RemoteEngine.name, run_options, make)
@@ -147,27 +174,39 @@ def coordinator_command(
 
 @click.command("node")
 @click.argument("coordinator", metavar="HOST[:PORT]")
-@_key_option(help="This node's key, from `byzopt keys`. It decides which node this is.")
+@_key_option(
+    multiple=True,
+    help="A node's or a host's key, from `byzopt keys`. It decides which nodes run here. Repeat it for more.",
+)
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
     default=0,
-    help="Where its out-neighbours connect. [default: any]",
+    help="Where its out-neighbours connect. Each further node has the next port. [default: any]",
 )
 @click.option(
     "--advertise", metavar="HOST[:PORT]", help="Its address as they see it, if that differs, as behind a NAT."
 )
 @_wait_option(help="How long to wait for a coordinator that is silent or not yet there.")
-def node_command(coordinator: str, key: Path, port: int, advertise: str | None, wait: int) -> None:
-    """Be one node of the run that `byzopt coordinator` holds at HOST.
+def node_command(
+    coordinator: str, key: tuple[Path, ...], port: int, advertise: str | None, wait: int
+) -> None:
+    """Be one node, or many, of the run that `byzopt coordinator` holds at HOST.
 
     It runs the plug-ins that the coordinator sends, and exits with 0 when the run is over.
     """
-    from byzopt.deploy.remote.supervisor import Supervisor
+    from byzopt.deploy.supervisors.base import Addresses, Supervisor
+    from byzopt.deploy.supervisors.host import HostSupervisor
+    from byzopt.deploy.supervisors.single import SingleSupervisor
 
     with at_key("--advertise"):
         advertised = curve.split_address(advertise, 0) if advertise else None
-    supervisor = Supervisor(key, curve.split_address(coordinator, curve.PORT), port, advertised, note)
+    addresses = Addresses(curve.split_address(coordinator, curve.PORT), port, advertised)
+    supervisor: Supervisor
+    if len(key) == 1 and isinstance(read_node_keys(key[0]), NodeKey):
+        supervisor = SingleSupervisor(key[0], addresses, note)
+    else:
+        supervisor = HostSupervisor(key, addresses, note)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     supervisor.serve(wait)
     note("The run is over.")

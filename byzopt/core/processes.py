@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -53,6 +54,12 @@ def start_python(module: str | Path, *arguments: object, one_thread: bool = True
         process_group=0,
         **streams,
     )
+
+
+def make_socket_folder() -> Path:
+    """Make a private folder for ipc sockets, whose paths have at most 107 bytes, and fewer on macOS."""
+    short = len(os.fsencode(tempfile.gettempdir())) <= 70
+    return Path(tempfile.mkdtemp(prefix="byzopt-", dir=None if short else "/tmp"))
 
 
 def kill_group(leader: int) -> None:

@@ -1,11 +1,12 @@
 """The first process of a Compose container. It sees to the keys, then becomes `byzopt ARGUMENTS`.
 
-Each slot has a volume for its key, which only its own container and the coordinator's mount. A node waits
+Each slot or host has a key volume, which only its own container and the coordinator's mount. A node waits
 until its key is there. The coordinator starts as root to issue the keys and to take over `runs`. It then
 becomes the owner of the compose file, with no privileges, so that the run's folder belongs to that user.
 """
 
 import ctypes
+import json
 import os
 import signal
 import socket
@@ -13,21 +14,8 @@ import sys
 import time
 from pathlib import Path
 
-# The image's own user.
-USER = 10001
-# The variable that holds the container's id.
-CONTAINER = "BYZOPT_CONTAINER"
-# The variable that holds the command with which a user starts a slot, with SLOT in place of its name.
-START_COMMAND = "BYZOPT_START_COMMAND"
-# Where the coordinator takes `status` and `inject`.
-CONTROL_PORT = 7399
-# Where nodes publish.
-DATA_PORT = 7402
-# What a compose file mounts: the container's own key, every slot's key volume, that file itself, and runs.
-KEY = "/key/key.json"
-SLOTS = "/seats"
-OWNER = "/owner"
-RUNS = "/work/runs"
+from byzopt.deploy.container import CONTAINER, HOSTS, KEY, OWNER, RUNS, SLOTS, USER
+
 # How long a node waits for the coordinator to issue its key.
 _KEY_SECONDS = 600
 _CAPABILITIES_V3 = 0x20080522
@@ -51,7 +39,9 @@ def _prepare_coordinator() -> None:
     from byzopt.deploy.remote.keys import issue
 
     owner = os.stat(OWNER)
-    issue(Path(KEY), {slot.name: slot / Path(KEY).name for slot in sorted(Path(SLOTS).iterdir())}, USER)
+    files = {volume.name: volume / Path(KEY).name for volume in sorted(Path(SLOTS).iterdir())}
+    hosts = json.loads(Path(HOSTS).read_bytes()) if os.path.exists(HOSTS) else None
+    issue(Path(KEY), files, USER, hosts)
     os.chown(KEY, owner.st_uid, owner.st_gid)
     # Docker makes a missing folder as root.
     if os.stat(RUNS).st_uid == 0 != owner.st_uid:

@@ -1,7 +1,8 @@
 """`impair`, inside a node's container: have the kernel drop the packets of arcs that lead to this node.
 
 An arc u → v is a TCP connection from v to u's data port. Dropping what comes from that port leaves
-v → u and the link to the coordinator alone, so a partition can be one-way.
+v → u and the link to the coordinator alone, so a partition can be one-way. In a container that
+holds many agents, a rule applies to the arcs into all of them.
 """
 
 import socket
@@ -9,9 +10,11 @@ import subprocess
 
 import click
 
-from byzopt.deploy.entry import DATA_PORT
+from byzopt.deploy.container import DATA_PORT
+from byzopt.deploy.remote.keys import MAX_SLOTS_PER_HOST
 
 _CHAIN = "add table ip byzopt\nadd chain ip byzopt arcs { type filter hook input priority 0; }\n"
+_DATA_PORTS = f"{DATA_PORT}-{DATA_PORT + MAX_SLOTS_PER_HOST - 1}"
 _senders = click.argument("senders", metavar="[SERVICE]...", nargs=-1)
 
 
@@ -56,7 +59,7 @@ def _drop(senders: tuple[str, ...], condition: str) -> None:
         except (OSError, UnicodeError):
             raise click.UsageError(f"{sender!r} is not a running service, such as node-0") from None
     source = f"ip saddr {{ {', '.join(addresses)} }}" if addresses else ""
-    _nft(f"{_CHAIN}add rule ip byzopt arcs {source} tcp sport {DATA_PORT} {condition} counter drop")
+    _nft(f"{_CHAIN}add rule ip byzopt arcs {source} tcp sport {_DATA_PORTS} {condition} counter drop")
 
 
 def _nft(script: str) -> str:

@@ -4,10 +4,10 @@ import pytest
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from byzopt.deploy.remote.agent import CurveTransport
-from byzopt.deploy.remote.agent_process import LaunchSpec
 from byzopt.deploy.remote.keys import CoordinatorKey, NodeKey, issue_in, read_key
 from byzopt.deploy.remote.messages import Assignment
+from byzopt.deploy.supervisors.agent import CurveTransport
+from byzopt.deploy.supervisors.agent_process import LaunchSpec
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import byzopt
 from byzopt.cli.main import main
 from byzopt.deploy.remote.keys import slot_of
 from byzopt.deploy.targets import compose, image
-from byzopt.deploy.targets.folder import nodes_by_slot
+from byzopt.deploy.targets.layout import lay_out
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO
 from tests.deploy.testbed import ROOT
@@ -39,7 +39,7 @@ def write(tmp_path, *flags, code=0):
 
 
 def test_the_checked_in_files_are_what_the_generator_writes():
-    text = compose.compose_file(nodes_by_slot(load_scenario(DEMO), 2), image.CHECKOUT)
+    text = compose.compose_file(lay_out(load_scenario(DEMO), 2), image.CHECKOUT)
     assert (ROOT / "docker-compose.yml").read_text() == text
     assert (ROOT / "Dockerfile").read_text() == image.dockerfile(image.CHECKOUT.base)
 
@@ -113,4 +113,4 @@ def test_a_folder_in_use_is_left_alone(tmp_path):
 
 def test_too_many_containers_are_refused():
     with pytest.raises(byzopt.InputError, match="over the limit of 1,000 containers"):
-        nodes_by_slot(load_scenario(scenario()), 993)
+        lay_out(load_scenario(scenario()), 993)

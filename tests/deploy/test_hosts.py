@@ -1,91 +1,19 @@
 """`byzopt coordinator` and `byzopt node`, over TCP and CURVE on loopback."""
 
-import contextlib
 import json
 import os
 import shlex
 import signal
-import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-import tomli_w
 
 import byzopt
 from byzopt.deploy.remote.keys import issue_in, slots_for
+from tests.deploy.loopback import OBJECTIVE, PEEK, Hosts
 from tests.deploy.watching import ATTACK, becomes, detected, next_lie, role, same_states
-from tests.scenarios import alive, cli, command, scenario, until
-
-OBJECTIVE = """
-import pathlib, byzopt
-
-class Pull(byzopt.Objective):
-    file: pathlib.Path
-
-    def setup(self, context):
-        self._to = len(self.file.read_bytes()) / 1e5
-
-    def value(self, x):
-        return abs(x - self._to).sum()
-
-    def subgradient(self, x):
-        return (x > self._to) * 2.0 - 1
-"""
-PEEK = """
-import byzopt
-
-class Peek(byzopt.Attack):
-    def lie(self, view, receiver):
-        return [sum(objective.value(view.own) for objective in view.objectives.values())]
-"""
-
-
-class Hosts(contextlib.ExitStack):
-    """The processes of a cluster of four, of which the last lies."""
-
-    def __init__(self, folder, **tables):
-        super().__init__()
-        self.folder, self.run, self.port = folder, folder / "run", 0
-        tables = scenario(n=4, dimension=1, objective="zero", network={"timeout": 30}) | tables
-        (folder / "s.toml").write_text(tomli_w.dumps(tables))
-        issue_in(folder / "keys", slots_for("0123", 1))
-
-    def reserve_port(self):
-        """A port that no other test can get, even while no coordinator listens on it.
-
-        The next port, which a coordinator wants for its agents, is in use, as it may be by any connection.
-        """
-        reserved, following = self.enter_context(socket.socket()), self.enter_context(socket.socket())
-        reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        reserved.bind(("127.0.0.1", 0))
-        self.port = reserved.getsockname()[1]
-        with contextlib.suppress(OSError):
-            following.bind(("127.0.0.1", self.port + 1))
-
-    def start(self, *words, cwd, **options):
-        process = self.enter_context(subprocess.Popen(command(*words), cwd=cwd, text=True, **options))
-        self.callback(process.kill)
-        return process
-
-    def coordinator(self, *flags):
-        listen = f"127.0.0.1:{self.port}"
-        words = ("coordinator", "s.toml", "--key", "keys/coordinator.key", "--listen", listen, *flags)
-        process = self.start(*words, cwd=self.folder, stderr=subprocess.PIPE)
-        self.port = int(process.stderr.readline().rpartition(":")[2])
-        return process
-
-    def node(self, slot, *flags, **options):
-        """It starts in an empty folder, as on another host."""
-        (home := self.folder / "elsewhere").mkdir(exist_ok=True)
-        words = ("node", f"127.0.0.1:{self.port}", "--key", self.folder / "keys" / f"{slot}.key", *flags)
-        return self.start(*words, cwd=home, env=os.environ | {"TMPDIR": str(home)}, **options)
-
-    def connect(self):
-        until((self.run / "control.json").exists)
-        until((self.run / "run.json").exists)
-        return byzopt.connect(self.run)
+from tests.scenarios import alive, cli, until
 
 
 def test_files_travel_to_the_nodes_that_need_them_and_the_states_equal_the_inline_engines(tmp_path):
@@ -207,14 +135,7 @@ def test_a_wrong_key_is_refused_and_a_coordinator_that_nobody_connects_to_gives_
 def test_a_node_written_from_the_protocols_page_takes_part(tmp_path):
     with Hosts(tmp_path, rule="mean") as hosts:
         coordinator = hosts.coordinator("--out", "run")
-        words = [
-            sys.executable,
-            Path(__file__).with_name("foreign_node.py"),
-            str(hosts.port),
-            "keys/node-0.key",
-        ]
-        foreign = hosts.enter_context(subprocess.Popen(words, cwd=tmp_path))
-        hosts.callback(foreign.kill)
+        foreign = hosts.foreign_node("node-0")
         nodes = [hosts.node(f"node-{name}") for name in "123"]
         assert [process.wait(120) for process in (coordinator, foreign, *nodes)] == [0] * 5
     assert byzopt.load(hosts.run).states == pytest.approx(byzopt.run(tmp_path / "s.toml", "inline").states)
@@ -228,6 +149,7 @@ def test_a_node_with_no_key_is_named_before_anything_is_made(tmp_path):
 
 
 def test_a_supervisor_loads_nothing_heavy():
-    probe = "import sys, byzopt.cli.cluster, byzopt.deploy.remote.supervisor; print(*sys.modules)"
+    supervisors = "byzopt.deploy.supervisors.single, byzopt.deploy.supervisors.host"
+    probe = f"import sys, byzopt.cli.cluster, {supervisors}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True)
     assert not {"numpy", "scipy", "networkx", "asyncio"} & set(loaded.stdout.split())

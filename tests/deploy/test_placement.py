@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from byzopt import InputError
-from byzopt.deploy.entry import START_COMMAND
+from byzopt.deploy.container import START_COMMAND
 from byzopt.deploy.remote.curve import Address
 from byzopt.deploy.remote.placement import Placement
 from byzopt.deploy.remote.remedies import Remedies

@@ -9,7 +9,7 @@ import pytest
 from byzopt import InputError
 from byzopt.cli.cluster import coordinator_command, keys_command, node_command
 from byzopt.cli.compose import compose_command
-from byzopt.deploy import entry
+from byzopt.deploy import container
 from byzopt.deploy.remote import curve, keys, messages
 
 FILE = "files/0123456789ab/part.msgpack"
@@ -75,13 +75,13 @@ def test_services_keep_their_names():
 
 def test_containers_keep_their_programs_paths_and_ports():
     assert all(importlib.util.find_spec(f"byzopt.deploy.{name}") for name in ("entry", "impair"))
-    assert [entry.KEY, entry.SLOTS, entry.OWNER, entry.RUNS] == [
+    assert [container.KEY, container.SLOTS, container.OWNER, container.RUNS] == [
         "/key/key.json",
         "/seats",
         "/owner",
         "/work/runs",
     ]
-    assert [entry.CONTROL_PORT, curve.PORT, entry.DATA_PORT] == [7399, 7400, 7402]
+    assert [container.CONTROL_PORT, curve.PORT, container.DATA_PORT] == [7399, 7400, 7402]
 
 
 @pytest.mark.parametrize(

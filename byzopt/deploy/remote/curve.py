@@ -16,6 +16,7 @@ Socket: TypeAlias = "zmq.Socket[bytes]"
 
 # The coordinator's port for nodes. Their agents connect to the next one.
 PORT = 7400
+LAST_PORT = 65535
 # The bytes that CURVE adds to a frame. They count towards a socket's limit.
 OVERHEAD = 33
 
@@ -40,7 +41,7 @@ class Authenticator:
         refused: Callable[[str], None] = lambda _: None,
     ) -> None:
         """`slots` gives each slot's public key. `refused` is told the address of a client with another."""
-        self._slots = {z85.decode(key.encode()): slot.encode() for slot, key in slots.items()}
+        self._slots = {key: slot for slot, key in slots.items()}
         self._refused = refused
         self._socket = context.socket(zmq.REP)
         self._socket.linger = 0
@@ -60,7 +61,8 @@ class Authenticator:
         with self._socket, self._stopped:
             while self._stopped.fileno() not in dict(poller.poll()):
                 version, request, _, address, _, mechanism, *keys = self._socket.recv_multipart()
-                slot = self._slots.get(keys[0], b"") if mechanism == b"CURVE" else b""
+                key = z85.encode(keys[0]).decode() if mechanism == b"CURVE" else ""
+                slot = self._slots.get(key, "").encode()
                 if not slot:
                     self._refused(address.decode())
                 self._socket.send_multipart((version, request, b"200" if slot else b"400", b"", slot, b""))
@@ -98,6 +100,6 @@ def connect(socket: Socket, secret: str, server: str, host: str, port: int) -> N
 def split_address(text: str, port: int) -> Address:
     """HOST or HOST:PORT, as a user gives it. `port` is the default."""
     match = re.fullmatch(r"(?:tcp://)?((?:[\w-]{1,63}\.?){1,20}+)(?::(\d{1,5}))?", text, re.ASCII)
-    if not match or int(match[2] or 0) > 65534 or any(len(label) > 63 for label in match[1].split(".")):
+    if not match or int(match[2] or 0) >= LAST_PORT or any(len(label) > 63 for label in match[1].split(".")):
         raise InputError(f"expected HOST or HOST:PORT, with a name or an IPv4 address, not {text!r}")
     return Address(match[1], int(match[2] or port))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from byzopt.coordinator.control.server import ControlServer
-from byzopt.deploy.entry import CONTAINER, CONTROL_PORT
+from byzopt.deploy.container import CONTAINER, CONTROL_PORT
 from byzopt.deploy.remote.engine import Past
 from byzopt.runs.results import Run
 

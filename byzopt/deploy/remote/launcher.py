@@ -59,6 +59,7 @@ class RemoteLauncher(Launcher):
     def listen(self, router: Socket) -> None:
         registry = self.registry
         self._router = router
+        registry.hosts.longest = int(router.maxmsgsize)
         self._authenticator = curve.Authenticator(router.context, registry.key.slots, registry.refused)
         try:
             self._port = self._bind(router)
@@ -104,8 +105,9 @@ class RemoteLauncher(Launcher):
         if self.options.wait_for_spares:
             slots += self.placement.spares
         if not registry.wait(lambda: all(map(registry.present, slots)), wait):
-            missing = [slot.name for slot in slots if not registry.present(slot)]
-            if len(missing) == len(slots):
+            absent = [slot.name for slot in slots if not registry.present(slot)]
+            missing = dict.fromkeys(map(registry.key.holder, absent))
+            if len(absent) == len(slots):
                 raise RunError(f"no node connected to {registry.host}:{registry.port} within {wait:g} s")
             registry.log(f"warning: going on without {', '.join(missing)}, not heard in {wait:g} s")
 
@@ -145,6 +147,10 @@ class RemoteLauncher(Launcher):
         for name in names:
             self._arrivals.pop(name, None)
 
+    def relay(self, identity: bytes) -> bytes:
+        slot = self._agents.get(identity)
+        return slot.relay if slot else b""
+
     def kill(self, identity: bytes) -> None:
         with self.registry.changed:
             if (slot := self._agents.pop(identity, None)) and slot.assignment.identity == identity:
@@ -154,15 +160,15 @@ class RemoteLauncher(Launcher):
     def deaths(self) -> dict[bytes, str]:
         deaths, self._unplaced = self._unplaced, {}
         with self.registry.changed:
-            for slot in self.registry.slots.values():
-                deaths |= slot.deaths
-                slot.deaths.clear()
+            deaths |= self.registry.deaths
+            self.registry.deaths.clear()
         return deaths
 
     def busy(self, identity: bytes) -> float | None:
         slot = self._agents.get(identity)
-        recent = slot and self.registry.present(slot, 3 * messages.HEARTBEAT_SECONDS)
-        return slot.heartbeat.busy if slot and recent else None
+        if slot is None or not self.registry.present(slot, 3 * messages.HEARTBEAT_SECONDS):
+            return None
+        return slot.host.busy.get(slot.name) if slot.host else slot.heartbeat.busy
 
     def close(self) -> None:
         try:
@@ -188,6 +194,7 @@ class RemoteLauncher(Launcher):
             config_file=place,
             degree=len(member.senders) if member.listens else 0,
         )
+        slot.relay = slot.host.relay if slot.host else b""
         self._agents[identity] = slot
         self._arrivals[member.name] = slot.arrivals
 
@@ -203,7 +210,7 @@ class RemoteLauncher(Launcher):
             for slot in slots:
                 if not slot.ready:
                     slow = f"it did not load within {_LOAD_SECONDS:g} s"
-                    slot.clear(slow if registry.present(slot) else f"{slot.name} is not there")
+                    slot.clear(slow if registry.present(slot) else f"{slot.supervisor} is not there")
 
     def _files(self, cluster: ClusterState, kinds: Iterable[Kind | None]) -> dict[str, bytes]:
         """The run's files that these kinds name, as data or as plug-ins."""

@@ -1,7 +1,10 @@
-"""What a node's supervisor and the coordinator's registry log each other, as msgpack arrays led by a name.
+"""What a node's supervisor and the coordinator's registry tell each other, as msgpack arrays led by a name.
 
 The supervisor sends a `Heartbeat` twice a second, and whenever something changes. Each gets an answer.
 Both state how things stand, not what has happened, so a lost message or connection does no harm.
+
+A host that holds many slots speaks version 2. It sends one `HostHeartbeat` for all of them, and gets `Duties`
+in place of assignments. It is heard only once it has sent a `Claim` under the key of each slot.
 """
 
 import platform
@@ -12,13 +15,17 @@ import msgspec
 
 from byzopt import __version__
 from byzopt.core.files.store import NAME_PATTERN
+from byzopt.deploy.remote.keys import HOST_PATTERN
 
 VERSION = 1
+HOST_VERSION = 2
 # The seconds between heartbeats, and the size of the chunks in which files travel.
 HEARTBEAT_SECONDS = 0.5
 CHUNK_BYTES = 2**18
 
 _Text: TypeAlias = Annotated[str, msgspec.Meta(max_length=200)]
+_Name: TypeAlias = Annotated[str, msgspec.Meta(pattern=HOST_PATTERN)]
+_Offset: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
 _Place: TypeAlias = Annotated[str, msgspec.Meta(pattern=NAME_PATTERN)]
 
 
@@ -42,7 +49,7 @@ class Heartbeat(_Message, tag="Call", frozen=True):
     # The agent's CPU seconds, if it is running or waiting its turn to.
     busy: float | None = None
     # The file that it lacks, and how many bytes of it it has.
-    wants: tuple[str, Annotated[int, msgspec.Meta(ge=0)]] | None = None
+    wants: tuple[str, _Offset] | None = None
     # True in its last heartbeat.
     leaving: bool = False
 
@@ -86,10 +93,76 @@ class Dismissed(_Message, tag="Dismissed", frozen=True):
     cause: str = ""
 
 
-Reply: TypeAlias = Assignment | FileChunk | Noted | Dismissed
+class Claim(_Message, tag="Claim", frozen=True):
+    """Sent under a slot's key: the host that this names holds that key, and may speak for the slot."""
+
+    version: int
+    # The slot under whose key the host sends its heartbeats, and its `instance` in them.
+    sender: _Text
+    instance: _Text
+
+
+class SlotStatus(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """How things stand with one slot of a host. The fields are those of a `Heartbeat`."""
+
+    serial: int = 0
+    ready: bool = False
+    ended: _Text = ""
+
+
+class HostHeartbeat(_Message, tag="Host", frozen=True):
+    """How things stand with a host and all its agents."""
+
+    version: int
+    instance: _Text
+    software: _Text
+    # For the coordinator's messages.
+    name: _Name
+    # A `SlotStatus` by the name of each slot. It is decoded only when it has changed.
+    slots: msgspec.Raw
+    # By slot, the CPU seconds of each agent that is overdue, and is running or waiting its turn to.
+    busy: dict[str, float] = {}
+    # A slot, the file that it lacks, and how many bytes of it it has.
+    wants: tuple[str, str, _Offset] | None = None
+    leaving: bool = False
+
+
+class Challenge(_Message, tag="Prove", frozen=True):
+    """The host is not heard until it has sent a `Claim` for each of these slots."""
+
+    unproven: list[str]
+    # The public key of every slot.
+    keys: dict[str, str]
+
+
+class HostedAssignment(msgspec.Struct, array_like=True, frozen=True):
+    """The agent that is to run on one slot of a host. It is an `Assignment`, but for these fields."""
+
+    serial: int
+    identity: bytes = b""
+    port: int = 0
+    timeout: float = 0.0
+    files: dict[_Place, int] = {}
+    degree: int = 0
+    # Its `AgentConfig` itself, which saves fetching a file for each agent.
+    config: bytes = b""
+    # The secret identity with which the host's relay speaks for it, and the barrier's limit on a message.
+    relay: bytes = b""
+    longest: int = 0
+
+
+class Duties(_Message, tag="Duties", frozen=True):
+    """The assignments that a host does not hold yet, by slot."""
+
+    assignments: dict[str, HostedAssignment]
+
+
+Call: TypeAlias = Heartbeat | HostHeartbeat | Claim
+Reply: TypeAlias = Assignment | FileChunk | Noted | Dismissed | Challenge | Duties
 
 encode = msgspec.msgpack.encode
-HEARTBEATS = msgspec.msgpack.Decoder(Heartbeat)
+HEARTBEATS: "msgspec.msgpack.Decoder[Call]" = msgspec.msgpack.Decoder(Call)
+STATUSES = msgspec.msgpack.Decoder(dict[str, SlotStatus])
 REPLIES: "msgspec.msgpack.Decoder[Reply]" = msgspec.msgpack.Decoder(Reply)
 
 

@@ -88,7 +88,8 @@ class Placement:
         return answered()
 
     def _not_running(self, slot: Slot) -> str:
-        return f"{slot.name} is not running or cannot be reached. Start it: {self._remedies.start(slot.name)}"
+        name = slot.host.name if slot.host else self._remedies.holder(slot.name)
+        return f"{name} is not running or cannot be reached. Start it: {self._remedies.start(slot.name)}"
 
     def _none_free(self, cluster: ClusterState) -> str:
         more = "set the cluster up with a larger --spares (an option of `byzopt compose` and `byzopt keys`)"

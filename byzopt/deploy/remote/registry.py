@@ -12,10 +12,15 @@ import zmq
 from byzopt.core.errors import InputError
 from byzopt.deploy.remote import curve, messages
 from byzopt.deploy.remote.curve import Socket
+from byzopt.deploy.remote.hosts import Hosts
 from byzopt.deploy.remote.keys import CoordinatorKey
+from byzopt.deploy.remote.messages import Claim, Heartbeat
 from byzopt.deploy.remote.slots import Slot
 
 _MAX_WARNINGS = 1000
+# The limit on a heartbeat. That of a host grows with its slots.
+_HEARTBEAT_BYTES = 4096
+_BYTES_PER_SLOT = 400
 # The seconds that supervisors get to confirm that they are leaving.
 _DISMISSAL_SECONDS = 5.0
 
@@ -26,7 +31,10 @@ class Registry:
     def __init__(self, key: CoordinatorKey, host: str, port: int, log: Callable[[str], None]) -> None:
         self.key = key
         self.log = log
-        self.slots = {name: Slot(name, log) for name in key.slots}
+        # The agents that have ended, by identity, each with the cause.
+        self.deaths: dict[bytes, str] = {}
+        self.slots = {name: Slot(name, log, self.deaths) for name in key.slots}
+        self.hosts = Hosts(self.slots, key.slots, log)
         self.changed = threading.Condition()
         # The seconds without a heartbeat after which a slot counts as away.
         self.timeout = 3.0
@@ -36,7 +44,9 @@ class Registry:
         self._context: zmq.Context[Socket] = zmq.Context()
         self._authenticator = curve.Authenticator(self._context, key.slots, self.refused)
         self._socket = self._context.socket(zmq.ROUTER)
-        self._socket.linger, self._socket.backlog, self._socket.maxmsgsize = 200, 4096, 4096
+        self._socket.linger = 200
+        self._socket.backlog = 4096
+        self._socket.maxmsgsize = _HEARTBEAT_BYTES + _BYTES_PER_SLOT * len(key.slots)
         self._socket.rcvhwm = self._socket.sndhwm = 16
         try:
             self.host, self.port = host, curve.bind(self._socket, key.secret, host, port)
@@ -108,26 +118,44 @@ class Registry:
                     self._answer()
                 if self._woken.fileno() in ready:
                     self._woken.recv(4096)
-                    for name, slot in self.slots.items():
-                        if slot.route and (self._over or announced.get(name) != slot.assignment.serial):
-                            announced[name] = slot.assignment.serial
-                            self._send(slot.route, slot.assignment)
+                    self._send_changed(announced)
+
+    def _send_changed(self, announced: dict[str, int]) -> None:
+        """Send the assignments whose serials are not those in `announced`, a host's all together."""
+        by_route: dict[bytes, list[Slot]] = {}
+        for name, slot in self.slots.items():
+            if slot.route and (self._over or announced.get(name) != slot.assignment.serial):
+                announced[name] = slot.assignment.serial
+                by_route.setdefault(slot.route, []).append(slot)
+        for route, slots in by_route.items():
+            self._send(route, self.hosts.duties(slots) if slots[0].host else slots[0].assignment)
 
     def _answer(self) -> None:
-        """Answer one heartbeat. Anything else is ignored."""
+        """Answer one heartbeat, or note one claim. Anything else is ignored."""
         route, body, *_ = self._socket.recv_multipart(copy=False)
-        slot = self.slots.get(str(body.get("User-Id")))
+        if (slot := self.slots.get(str(body.get("User-Id")))) is None:
+            return
+        # Shorter than the time-out, so that a node which was given up on always counts as away.
+        silence = max(self.timeout * 2 / 3, 3 * messages.HEARTBEAT_SECONDS)
         with contextlib.suppress(msgspec.DecodeError, ValueError, RecursionError):
-            if slot:
-                heartbeat, before = messages.HEARTBEATS.decode(body.bytes), (slot.heartbeat, slot.arrivals)
-                # Shorter than the time-out, so that a node which was given up on always counts as away.
-                silence = max(self.timeout * 2 / 3, 3 * messages.HEARTBEAT_SECONDS)
-                self._send(route.bytes, slot.answer(heartbeat, route.bytes, time.monotonic(), silence))
-                if heartbeat.software != self._software:
-                    ours = f"the coordinator {self._software}, so a replay may differ in the last bits"
-                    self._warn(f"{slot.name} has {heartbeat.software} and {ours}")
-                if before != (slot.heartbeat, slot.arrivals):
-                    self.changed.notify_all()
+            call = messages.HEARTBEATS.decode(body.bytes)
+            if isinstance(call, Claim):
+                self.hosts.note_claim(slot, call)
+                return
+            before = (slot.heartbeat, slot.arrivals)
+            if isinstance(call, Heartbeat):
+                name = slot.name
+                reply = slot.answer(call, route.bytes, time.monotonic(), silence)
+            else:
+                name = call.name
+                reply = self.hosts.answer(slot, call, route.bytes, time.monotonic(), silence)
+            self._send(route.bytes, reply)
+            if call.software != self._software:
+                ours = f"the coordinator {self._software}, so a replay may differ in the last bits"
+                self._warn(f"{name} has {call.software} and {ours}")
+            # A host's heartbeats are few. Those of single slots are many, and mostly say nothing new.
+            if not isinstance(call, Heartbeat) or before != (slot.heartbeat, slot.arrivals):
+                self.changed.notify_all()
 
     def _send(self, route: bytes, reply: messages.Reply) -> None:
         self._socket.send_multipart((route, messages.encode(messages.Dismissed() if self._over else reply)))

@@ -2,13 +2,13 @@
 
 import os
 import socket
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from byzopt.core.files.pinned_folder import PinnedFolder
 from byzopt.core.shell import command_line
-from byzopt.deploy.entry import START_COMMAND
+from byzopt.deploy.container import START_COMMAND
 from byzopt.deploy.remote.curve import Address
 
 
@@ -20,13 +20,16 @@ class Remedies:
     listen: Address
     key: Path
     folder: PinnedFolder
+    # Gives the name of a slot's host, or else the slot's own. Services and key files have that name.
+    holder: Callable[[str], str] = str
 
     def start(self, slot: str) -> str:
         """The command that starts a slot's supervisor. A compose or stack file states its own."""
+        name = self.holder(slot)
         if pattern := self.environment.get(START_COMMAND):
-            return pattern.replace("SLOT", slot)
+            return pattern.replace("SLOT", name)
         host = socket.gethostname() if self.listen.host == "0.0.0.0" else self.listen.host
-        key = self.key.absolute().with_name(f"{slot}.key")
+        key = self.key.absolute().with_name(f"{name}.key")
         return command_line("byzopt", "node", f"{host}:{self.listen.port}", "--key", key)
 
     def leave(self, node: str) -> str:

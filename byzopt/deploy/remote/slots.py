@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
@@ -10,12 +11,37 @@ import msgspec
 from byzopt.deploy.remote import messages
 from byzopt.deploy.remote.messages import Assignment, Dismissed, FileChunk, Heartbeat, Noted, Reply
 
+REPLACED = Dismissed("another node has connected with the same key, and has taken this one's place")
+
+
+@dataclass(eq=False)
+class Host:
+    """One instance of a supervisor that holds many slots."""
+
+    name: str
+    instance: str
+    # When its last heartbeat came, and on which connection.
+    heard: float = -math.inf
+    route: bytes = b""
+    # The secret identity of its relay, for the agents that start from now on. It is new after each absence,
+    # since the old connection may be stalled, and keeps its identity from being used again.
+    relay: bytes = b""
+    busy: Mapping[str, float] = field(default_factory=dict)
+    # Its slots as it last listed them: as they were encoded, and each one with the serial that it held.
+    listing: bytes = b""
+    serials: list[tuple["Slot", int]] = field(default_factory=list)
+
 
 class Slot:
     """The place of one supervisor: what it last said, and the agent that it is to run."""
 
-    def __init__(self, name: str, log: Callable[[str], None]) -> None:
+    def __init__(self, name: str, log: Callable[[str], None], deaths: dict[bytes, str] | None = None) -> None:
+        """Slots may share one table of `deaths`."""
         self.name = name
+        # The host that holds it, or None if its supervisor holds no other slot.
+        self.host: Host | None = None
+        # The relay that its agent speaks through, if it has a host.
+        self.relay = b""
         self.heartbeat = Heartbeat(messages.VERSION, "", "")
         # When the last heartbeat came, and on which connection.
         self.heard = -math.inf
@@ -23,7 +49,7 @@ class Slot:
         # Counts the times that a supervisor came, or came back after a silence.
         self.arrivals = 0
         # Its agents that have ended, by identity, each with the cause.
-        self.deaths: dict[bytes, str] = {}
+        self.deaths = {} if deaths is None else deaths
         # The contents of the assignment's files, by name.
         self.files: Mapping[str, bytes] = {}
         self._log = log
@@ -54,30 +80,49 @@ class Slot:
         """Whether the supervisor has loaded the agent of its present assignment."""
         return self.heartbeat.serial == self.assignment.serial and self.heartbeat.ready
 
-    def answer(self, heartbeat: Heartbeat, route: bytes, now: float, silence: float) -> Reply:
-        """Take in a heartbeat, and reply. `silence` is the gap in seconds that counts as having been away."""
+    @property
+    def supervisor(self) -> str:
+        """What messages call its supervisor."""
+        return self.host.name if self.host else self.name
+
+    def has_replaced(self, instance: str) -> bool:
+        """Whether a later supervisor with the same key has taken this instance's place."""
+        return instance in self._replaced
+
+    def answer(
+        self, heartbeat: Heartbeat, route: bytes, now: float, silence: float, host: Host | None = None
+    ) -> Reply:
+        """Take in a heartbeat, which may be its part of a host's, and reply.
+
+        `silence` is the gap in seconds that counts as having been away.
+        """
         if heartbeat.version != messages.VERSION:
             return Dismissed(
                 f"the coordinator speaks version {messages.VERSION} and this node {heartbeat.version}"
             )
-        if heartbeat.instance in self._replaced:
-            return Dismissed("another node has connected with the same key, and has taken this one's place")
+        if self.has_replaced(heartbeat.instance):
+            return REPLACED
+        self.host = host
         if heartbeat.instance != self.heartbeat.instance:
             self._replaced = [*self._replaced[-99:], self.heartbeat.instance]
-            self.clear(f"{self.name} was started again")
+            self.clear(f"{self.supervisor} was started again")
         if not heartbeat.leaving and (route != self.route or now - self.heard > silence):
             self.arrivals += 1
-            self._log(f"{self.name} has {'reconnected' if self.arrivals > 1 else 'connected'}")
+            if host is None:
+                self._log(f"{self.name} has {'reconnected' if self.arrivals > 1 else 'connected'}")
         self.heartbeat = heartbeat
         self.route = route
         self.heard = -math.inf if heartbeat.leaving else now
         if heartbeat.leaving:
-            self.clear(f"{self.name} was stopped")
+            self.clear(f"{self.supervisor} was stopped")
         elif heartbeat.serial == self.assignment.serial and heartbeat.ended:
             self.clear(heartbeat.ended)
         if heartbeat.serial != self.assignment.serial:
             return self.assignment
-        if heartbeat.wants and heartbeat.wants[0] in self.files:
-            file, offset = heartbeat.wants
-            return FileChunk(file, offset, self.files[file][offset : offset + messages.CHUNK_BYTES])
-        return Noted()
+        return self.chunk(*heartbeat.wants) if heartbeat.wants else Noted()
+
+    def chunk(self, file: str, offset: int) -> FileChunk | Noted:
+        """A part of a file, if it is one of the assignment's."""
+        if file not in self.files:
+            return Noted()
+        return FileChunk(file, offset, self.files[file][offset : offset + messages.CHUNK_BYTES])

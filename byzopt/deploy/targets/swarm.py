@@ -1,27 +1,34 @@
 """stack.yml: a cluster on the hosts of a Docker Swarm."""
 
-from collections.abc import Mapping
-
 from byzopt.deploy.targets.image import Image
-from byzopt.deploy.targets.templating import fill, node_comment
+from byzopt.deploy.targets.layout import Layout
+from byzopt.deploy.targets.templating import fill
 
 
-def stack_file(slots: Mapping[str, str | None], image: Image, scenario: str) -> str:
-    """`slots` gives each slot's node, or None for a spare, which has no replica until it is scaled."""
+def stack_file(layout: Layout, image: Image, scenario: str) -> str:
+    """A spare's service has no replica until it is scaled."""
     services = [
         fill(
             "stack-node.yml",
-            slot=slot,
-            comment=node_comment(slot, node),
-            replicas=0 if node is None else 1,
-            variable=slot.upper().replace("-", "_"),
+            slot=service.name,
+            comment=service.comment,
+            replicas=0 if service.spare else 1,
+            variable=_variable(service.name),
         )
-        for slot, node in slots.items()
+        for service in layout.services
     ]
+    names = ["coordinator", *(service.name for service in layout.services)]
     return fill(
         "stack.yml",
+        each="host of agents" if layout.hosts else "agent",
+        variable=_variable(layout.services[0].name),
         image=image.name,
         scenario=scenario,
         services="".join(services),
-        declared="\n".join(f"  {slot}: {{file: keys/{slot}.key}}" for slot in ("coordinator", *slots)),
+        declared="\n".join(f"  {name}: {{file: keys/{name}.key}}" for name in names),
     )
+
+
+def _variable(service: str) -> str:
+    """The variable that places a service."""
+    return service.upper().replace("-", "_")

@@ -9,19 +9,19 @@ import string
 from importlib import resources
 from pathlib import PurePosixPath
 
-from byzopt.deploy import entry
+from byzopt.deploy import container
 
 # What every template may use: the paths, ports and user inside a container.
 _CONTAINER = {
-    "user": entry.USER,
-    "key": entry.KEY,
-    "key_folder": PurePosixPath(entry.KEY).parent,
-    "owner": entry.OWNER,
-    "runs": entry.RUNS,
-    "work_folder": PurePosixPath(entry.RUNS).parent,
-    "data_port": entry.DATA_PORT,
-    "control_port": entry.CONTROL_PORT,
-    "start_command": entry.START_COMMAND,
+    "user": container.USER,
+    "key": container.KEY,
+    "key_folder": PurePosixPath(container.KEY).parent,
+    "owner": container.OWNER,
+    "runs": container.RUNS,
+    "work_folder": PurePosixPath(container.RUNS).parent,
+    "data_port": container.DATA_PORT,
+    "control_port": container.CONTROL_PORT,
+    "start_command": container.START_COMMAND,
 }
 
 

@@ -1,4 +1,4 @@
-# A coordinator, and a container for each agent. Written by `byzopt compose`.
+# A coordinator, and a container for each @{each}. Written by `byzopt compose`.
 #
 #   docker compose up                           run it, into a new folder under ./runs
 #   BYZOPT_ARGS="--pace 2" docker compose up    slowly enough to inject faults

@@ -1,10 +1,10 @@
-# A coordinator, and a service for each agent, for Docker Swarm. Written by `byzopt compose`.
+# A coordinator, and a service for each @{each}, for Docker Swarm. Written by `byzopt compose`.
 #
 #   export BYZOPT_IMAGE=REGISTRY/@{image}
 #   docker build -t $BYZOPT_IMAGE image && docker push $BYZOPT_IMAGE
 #   docker stack deploy -c stack.yml byzopt
 #
-# Swarm spreads the nodes over its hosts. To place one, set its variable: NODE_0="node.hostname==lab2".
+# Swarm spreads the nodes over its hosts. To place one, set its variable: @{variable}="node.hostname==lab2".
 version: "3.8"
 
 x-byzopt: &byzopt

@@ -34,7 +34,9 @@ class AgentProcess:
         with tempfile.TemporaryFile() as stream:
             stream.write(msgspec.msgpack.encode(spec))
             stream.seek(0)
-            self.process = start_python("byzopt.deploy.remote.agent", other, stdin=stream, pass_fds=[other])
+            self.process = start_python(
+                "byzopt.deploy.supervisors.agent", other, stdin=stream, pass_fds=[other]
+            )
         os.close(other)
 
     def end(self) -> str:

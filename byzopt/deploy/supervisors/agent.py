@@ -12,8 +12,8 @@ import zmq
 
 from byzopt.core.processes import die_with_parent
 from byzopt.deploy.remote import curve
-from byzopt.deploy.remote.agent_process import LaunchSpec
 from byzopt.deploy.remote.keys import KEY_PATTERN, public
+from byzopt.deploy.supervisors.agent_process import LaunchSpec
 from byzopt.node.liar import make_agent
 from byzopt.node.process import serve
 from byzopt.node.protocol import AgentConfig
