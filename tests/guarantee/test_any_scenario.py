@@ -47,6 +47,11 @@ def objective(kind, center, half, unit, style):
         tilt = {0.1: 0.25, 3: -0.25}.get(style, 0) * np.eye(len(center))[0]
         features = np.vstack([0 * rows[0], rows]) + tilt
         return data | {"features": features, "targets": np.append(0, limits) * unit}
+    if kind == "softmax":
+        if len(center) == 1:
+            # It needs a coordinate for each class. With only one, it is the logistic loss.
+            return objective("logistic", center, half, unit, style)
+        return data | {"features": [[1 / unit], [style / unit]], "targets": [0, 1], "weight": unit}
     if kind in ("hinge", "logistic"):
         features = rows[:1] / (abs(rows[0] @ center) + 1) / unit * 4
         return data | {"features": features, "targets": [1], "weight": unit * (abs(center[0]) + 1) / 4}
@@ -127,7 +132,7 @@ def try_seed(seed):
     assert not reversed_conditions(found.values()), (seed, units)
     near, far = (draw(seed, 1, offset) for offset in (0, OFFSETS[-1]))
     # A classifier's margin is measured from the origin, so it cannot be moved.
-    if not re.search("'kind': '(hinge|logistic)'", repr(near)):
+    if not re.search("'kind': '(hinge|logistic|softmax)'", repr(near)):
         assert not reversed_conditions([check(near, None), check(far, None)]), seed
     guaranteed = [unit for unit in units if found[unit].guaranteed]
     if guaranteed:
