@@ -17,8 +17,6 @@ class SDFD(Algorithm):
     farthest from its y, it drops those that are farther than its own x. v is the mean of x and the rest, and
     x ← v − α g(v). Then y is mixed by `w-msr`. It needs 2β + 1 in-neighbours, and does not use `[rule]`.
 
-    The states end in a ball about y that holds the optimum, and need not reach the optimum itself.
-
     Source: the simultaneous distance filtering dynamics of Kuwaranancharoen and Sundaram, as their REDGRAF
     computes it, but with equal weights where that draws random ones. Of states equally far, the last in the
     graph's order goes first.

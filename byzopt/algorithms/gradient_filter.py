@@ -21,8 +21,8 @@ class GradientFilter(Algorithm):
     broadcast that gives every agent the same values. Here no broadcast protocol runs, so a lost message, or
     a liar that tells its receivers different things, parts the agents for good.
 
-    Source: Gupta, Liu and Vaidya's comparative gradient elimination and coordinate-wise trimmed mean, as
-    their public code computes them.
+    Source: the filters that Gupta, Liu and Vaidya call comparative gradient elimination and coordinate-wise
+    trimmed mean.
     """
 
     kind = "gradient-filter"
