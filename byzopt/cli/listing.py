@@ -17,7 +17,7 @@ from byzopt.core.kinds import Context
 @click.argument("name", required=False)
 @json_option
 def list_command(name: str | None, as_json: bool) -> None:
-    """Show the rules, attacks, objectives, steps, topologies and faults.
+    """Show the algorithms, rules, attacks, objectives, steps, topologies and faults.
 
     NAME narrows it to one of those families, or shows one kind in full.
     """

@@ -53,7 +53,8 @@ plugins_option = click.option(
 @click.option("--seed", type=int, help="Override the seed.")
 @click.option("--beta", type=int, help="Override β.")
 @click.option("--rule", metavar="KIND", help="Override the rule, with a kind or a TOML table.")
-@click.option("--attack", metavar="KIND", help="Override the attack of every [[byzantine]] node likewise.")
+@click.option("--algorithm", metavar="KIND", help="Override the algorithm likewise.")
+@click.option("--attack", metavar="KIND", help="Override the attack of every liar from the start likewise.")
 @click.option("--set", "settings", metavar="KEY=VALUE", multiple=True, help="Override any key: step.scale=2.")
 @click.option("--report", "reported", is_flag=True, help="End by writing report.html in the run's folder.")
 @json_option
@@ -109,7 +110,7 @@ def resume_command(
 def _overrides(file: Path, flags: dict[str, Any], settings: tuple[str, ...]) -> dict[str, Any]:
     """The scenario's dotted keys that the flags change, with their values."""
     overrides = {key: flags[key] for key in ("ticks", "seed", "beta") if flags[key] is not None}
-    for key, place in (("rule", "rule"), ("attack", "byzantine.*.attack")):
+    for key, place in (("algorithm", "algorithm"), ("rule", "rule"), ("attack", "byzantine.*.attack")):
         if flags[key] is not None:
             with at_key(f"--{key}"):
                 overrides[place] = _from_here(parse_value(flags[key]), file)

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from byzopt.algorithms import Algorithm
+from byzopt.algorithms.gradient_filter import GradientFilter
 from byzopt.algorithms.running.states import checked_sends
 from byzopt.algorithms.weights import EQUAL, check_rule
+from byzopt.attacks.vectors import PerVector
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key
 from byzopt.core.kinds import Context, parameters
@@ -55,7 +57,31 @@ def check_algorithms(scenario: Scenario) -> list[str]:
                     f"agent {name!r} would send {' and '.join(sends)}, but agent {first[0]!r} "
                     f"{' and '.join(first[1])}. All agents must send the same vectors"
                 )
-    return _unused_rule(scenario)
+    for key, attack in _attacks(scenario).items():
+        if isinstance(attack, PerVector):
+            with at_key(key):
+                attack.check_names(scenario.layout.sends)
+    return _unused_rule(scenario) + _apart_for_good(scenario)
+
+
+def _attacks(scenario: Scenario) -> dict[str, object]:
+    """Each attack, by where it is given."""
+    first = {f"the attack of {name!r}": attack for name, attack in scenario.liars.items()}
+    return first | {f"fault[{i}].attack": getattr(f, "attack", None) for i, f in enumerate(scenario.faults)}
+
+
+def _apart_for_good(scenario: Scenario) -> list[str]:
+    if not all(type(each) is GradientFilter for each in scenario.algorithms()):
+        return []
+    starts = {scenario.start(name).tobytes() for name in scenario.graph if name not in scenario.liars}
+    nodes = len(scenario.graph)
+    causes = []
+    if len(starts) > 1:
+        causes.append("their starts differ (spread = 0 starts all at the origin)")
+    if scenario.graph.number_of_edges() < nodes * (nodes - 1):
+        causes.append("the graph is not complete")
+    opening = "under gradient-filter nothing draws the agents together, and "
+    return [opening + " and ".join(causes)] if causes else []
 
 
 def _unused_rule(scenario: Scenario) -> list[str]:

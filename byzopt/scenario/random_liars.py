@@ -9,6 +9,7 @@ from byzopt.attacks import Attack
 from byzopt.core import randomness
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, Kind, param
+from byzopt.objectives import Objective
 
 # Random orders to try while `within_beta` leaves too few, and the most nodes and arcs to visit in them all.
 _MAX_ORDERS = 200
@@ -20,6 +21,9 @@ class RandomLiars(Kind):
 
     count: int = param(doc="How many, besides any under `[[byzantine]]`.", ge=0)
     attack: Attack = param("equivocate", doc="What they tell their out-neighbours.")
+    objective: Objective | None = param(
+        None, doc="Their objective, in place of a share of the scenario's. `zero` leaves them out of X*."
+    )
     within_beta: bool = param(
         False, doc="Place them so that no honest node of the first graph hears more than β liars."
     )

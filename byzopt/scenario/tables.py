@@ -90,6 +90,11 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
     size.check_key(len(parts))
     with at_key(key):
         size.check_items(value, size.MAX_VALUES)
+    if parts[:3] == ["byzantine", "*", "attack"] and "liars" in table:
+        # Every liar includes those that are drawn at random.
+        _assign(table, ["liars", *parts[2:]], value, key)
+        if not table.get("byzantine"):
+            return
     if parts[0] in ("fault", "byzantine"):
         table.setdefault(parts[0], [])
     _assign(table, parts, value, key)

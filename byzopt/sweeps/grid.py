@@ -15,10 +15,11 @@ from typing import Any, TypeAlias
 import networkx as nx
 import numpy as np
 
+from byzopt.algorithms import Algorithm
 from byzopt.attacks import Attack
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key, in_file, suggest
-from byzopt.core.kinds import Kind
+from byzopt.core.kinds import REQUIRED, Kind, parameters
 from byzopt.rules import Rule
 from byzopt.scenario.size import MAX_VALUES, check_items
 from byzopt.scenario.tables import DEMO, Source, read_table
@@ -37,9 +38,14 @@ Changes: TypeAlias = list[tuple[str, Any]]
 Axis: TypeAlias = list[tuple[Label, Changes]]
 
 _FILE_KEYS = ("version", "scenario", "vary", "case")
-_FAMILIES: dict[str, type[Kind]] = {"rule": Rule, "attack": Attack}
+_FAMILIES: dict[str, type[Kind]] = {"algorithm": Algorithm, "rule": Rule, "attack": Attack}
 # Other spellings of the axes that summaries look for.
-_NAMES = {"rule.kind": "rule", "attack.kind": "attack", "byzantine.*.attack": "attack"}
+_NAMES = {
+    "algorithm.kind": "algorithm",
+    "rule.kind": "rule",
+    "attack.kind": "attack",
+    "byzantine.*.attack": "attack",
+}
 
 
 @dataclass(frozen=True)
@@ -177,7 +183,10 @@ def _values(name: str, given: object) -> Iterator[Any]:
         if not isinstance(value, str):
             yield value
         elif value == "all" and name in _FAMILIES:
-            yield from catalog.built_in(_FAMILIES[name])
+            for kind, cls in catalog.built_in(_FAMILIES[name]).items():
+                # A bare name cannot stand for a kind that must be given some key.
+                if all(parameter.default is not REQUIRED for parameter in parameters(cls).values()):
+                    yield kind
         elif ends := re.fullmatch(r"(-?\d{1,18})\.\.(-?\d{1,18})", value):
             if int(ends[1]) > int(ends[2]):
                 raise InputError(f"the range {value} is empty")

@@ -11,8 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from byzopt.algorithms import Algorithm
+from byzopt.algorithms.subgradient import Subgradient
+from byzopt.core import catalog
 from byzopt.core.errors import InputError
-from byzopt.core.specs import Spec
+from byzopt.core.specs import Spec, spec_of
 from byzopt.core.text import read_bytes
 from byzopt.runs.folder import GRAPH
 from byzopt.runs.history import History
@@ -23,6 +26,7 @@ from byzopt.view.style import shortened
 MAX_LABEL = 90
 _MAX_DESCRIPTION = 240
 # A run keeps each file that it read in a folder named after the file's content.
+_SAID_OTHERWISE = ("rule", "byzantine", "fault", "topology", "version")
 _STORED_FILE = re.compile(r"^files/[0-9a-f]+/")
 _SYMBOLS = {"dimension": "d", "beta": "β"}
 
@@ -56,8 +60,8 @@ def differences(histories: Sequence[History]) -> list[Difference]:
     found = []
     for name in dict.fromkeys(name for each in settings for name in each):
         values = [each.get(name) for each in settings]
-        # That one run has no liar is said under "attack".
-        applies = [name != "liars" or bool(value) for value in values]
+        # That one run has no liar is said under "attack", and that it uses no rule under "algorithm".
+        applies = [name not in ("liars", "rule") or bool(value) for value in values]
         keys = [_canonical(value) if ok else None for value, ok in zip(values, applies, strict=True)]
         distinct = list(dict.fromkeys(key for key in keys if key is not None))
         if len(distinct) > 1:
@@ -73,7 +77,7 @@ def differences(histories: Sequence[History]) -> list[Difference]:
 def labels_of(histories: Sequence[History], found: Sequence[Difference]) -> list[str]:
     """A different label for each run. Runs that are alike in every setting add their folders' names."""
     if len(histories) == 1:
-        return [kind_of(histories[0].table().get("rule", "hull"))]
+        return [method_of(histories[0].table())]
     columns = [each.lettered if each.is_ambiguous else each.descriptions for each in found]
 
     def joined() -> list[str]:
@@ -93,6 +97,23 @@ def labels_of(histories: Sequence[History], found: Sequence[Difference]) -> list
     return labels
 
 
+def method_of(table: Spec) -> str:
+    """The rule's name, led by the algorithm's if that is not the default. One with no rule stands alone."""
+    rule = kind_of(table.get("rule", "hull"))
+    if "algorithm" not in table:
+        return rule
+    algorithm = kind_of(table["algorithm"])
+    return f"{algorithm}, {rule}" if _uses_rule(table) else algorithm
+
+
+def _uses_rule(table: Spec) -> bool:
+    """Whether some agent may mix by the rule. Of a plug-in that is not known, since none is loaded here."""
+    agents = table["agents"].values() if isinstance(table.get("agents"), dict) else ()
+    own = [agent["algorithm"] for agent in agents if isinstance(agent, dict) and "algorithm" in agent]
+    known = catalog.built_in(Algorithm)
+    return any(known.get(kind_of(spec), Algorithm).uses_rule for spec in [table.get("algorithm"), *own])
+
+
 def _width(texts: Sequence[str]) -> int:
     return max(map(len, texts))
 
@@ -108,13 +129,14 @@ def _settings(history: History) -> dict[str, Any]:
     liars = tables(table.get("byzantine"))
     agents = table["agents"] if isinstance(table.get("agents"), dict) else {}
     settings = {
-        "rule": table.get("rule"),
+        "algorithm": table.get("algorithm", spec_of(Subgradient())),
+        "rule": table.get("rule") if _uses_rule(table) else None,
         "attack": [liar.get("attack") for liar in liars],
         "liars": [liar.get("node") for liar in liars],
         "graph": _graph(history),
         "faults": tables(table.get("fault")),
         "agents": agents,
-        **{key: table[key] for key in table if key not in ("byzantine", "fault", "topology", "version")},
+        **{key: table[key] for key in table if key not in _SAID_OTHERWISE},
         "ticks": history.ticks,
     }
     # More liars with the same attack are a difference in the liars alone.
@@ -158,7 +180,7 @@ def _describe(name: str, value: Any, values: list[Any]) -> str:
         return " + ".join(words) or ("no liar" if name == "attack" else "no faults")
     if name == "liars":
         return ("liar " if len(value) == 1 else "liars ") + " + ".join(map(str, value))
-    if name == "rule":
+    if name in ("algorithm", "rule"):
         return _words(value, values)
     if name == "agents":
         return f"agents {_changed_keys(value, values)}" if value else "no agent's own settings"
