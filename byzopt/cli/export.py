@@ -13,7 +13,7 @@ from byzopt.cli.output import warn
 from byzopt.core.errors import InputError
 from byzopt.core.text import printable_line
 from byzopt.runs.checks.integrity import log_flaw
-from byzopt.runs.exports import FORMATS, export, write_csv
+from byzopt.runs.exports import FORMATS, export, write_csv, write_errors_csv
 from byzopt.runs.history import History
 from byzopt.runs.results import Run, history_of
 
@@ -26,12 +26,16 @@ from byzopt.runs.results import Run, history_of
 @click.option(
     "-o", "--out", metavar="FILE", type=click.Path(path_type=Path), help="[default: standard output]"
 )
-def export_command(folder: Path, format_: str | None, out: Path | None) -> None:
+@click.option("--errors", is_flag=True, help="Write each tick's errors and accuracy, in place of the states.")
+def export_command(folder: Path, format_: str | None, out: Path | None, errors: bool) -> None:
     """Write every state of a run as CSV, NPZ, Parquet or MATLAB.
 
     CSV and Parquet have the columns tick, node, role, x0, x1, … at full precision. NPZ and MATLAB have the
     arrays states (tick × agent × coordinate), nodes and roles. In MATLAB, role_names(roles) spells the roles
     out. An absent node has no row, or NaN. Parquet needs the `tables` extra.
+
+    With --errors there is a row for each tick, with consensus_error, distance_to_optimum, objective_gap,
+    distance_at_mean and gap_at_mean, and test_accuracy if rows are held out.
 
     On a terminal or in a pipe, control characters in names are spelled out. A file has them as they are.
     """
@@ -39,7 +43,9 @@ def export_command(folder: Path, format_: str | None, out: Path | None) -> None:
     if flaw := log_flaw(history_of(run)):
         warn(flaw)
     if out is not None and str(out) != "-":
-        export(run, out, format_)
+        export(run, out, format_, errors=errors)
+    elif errors and format_ in (None, "csv"):
+        write_errors_csv(history_of(run), sys.stdout)
     elif format_ in (None, "csv"):
         _print_csv(history_of(run))
     else:

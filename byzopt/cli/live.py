@@ -96,6 +96,8 @@ def _print_status(status: dict[str, Any], as_json: bool) -> None:
         return
     error = status.get("consensus_error")
     apart = "" if error is None else f"; honest agents at most {error:.3g} apart"
+    if (accuracy := status.get("test_accuracy")) is not None:
+        apart += f"; test accuracy {accuracy:.1%}"
     say(f"{status['state']} at tick {status['tick']:,} of {status['ticks']:,}{apart}")
     if status.get("error"):
         say(*(f"  {line}" for line in status["error"].split("\n")))

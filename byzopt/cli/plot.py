@@ -40,11 +40,11 @@ def drawing() -> Iterator[None]:
 @click.option(
     "--show",
     "shown",
-    type=click.Choice([*_ERRORS, "mean-gap", "states", "graph"]),
+    type=click.Choice([*_ERRORS, "mean-distance", "mean-gap", "accuracy", "states", "graph"]),
     multiple=True,
-    default=_ERRORS,
-    help="A panel; may be repeated. The gap is the worst agent's, and mean-gap is at their mean state. "
-    "States and graph give one for each run. [default: the first three]",
+    help="A panel; may be repeated. Distance and gap are the worst agent's, and mean-distance and mean-gap "
+    "are at their mean state. States and graph give one for each run. [default: the first three, and "
+    "accuracy if rows are held out]",
 )
 @click.option(
     "--tick",

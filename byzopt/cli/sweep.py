@@ -43,7 +43,8 @@ from byzopt.sweeps.summary import MEASURES, Summary, summarise
     type=click.Choice(MEASURES),
     metavar="NAME",
     default="error",
-    help=f"What to compare: {', '.join(MEASURES[1:])}, or by default error, the larger of the first two.",
+    help=f"What to compare: {', '.join(MEASURES[1:])}, or by default error, the larger of the first two. "
+    "Where X* is unknown, the default is test_accuracy or consensus_error.",
 )
 @click.option(
     "--plot",

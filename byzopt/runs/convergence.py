@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.node.protocol import Role
-from byzopt.optimum import Optimum, solve
+from byzopt.objectives import Objective
+from byzopt.optimum import Optimum
 from byzopt.runs.checks.conformance import Conformance, check_conformance, may_have_foreign_nodes
+from byzopt.runs.gap import mean_states, worst_gap
 from byzopt.runs.history import History
-from byzopt.runs.measures import diameter, farthest, logged_objectives
+from byzopt.runs.measures import diameter, farthest, logged_objectives, objectives_present
 
 # The agents must close all but this share of the distance that they began with. For the default starts,
 # that is about 0.002.
@@ -25,6 +27,8 @@ OF_START = 1e-4
 OF_WIDTH = 1e-2
 # A few units in the last place of the states. Nothing finer can be asked of doubles.
 OF_MAGNITUDE = 2.0**-50
+# The worst gap takes every objective at every agent's state. This many agents² × coordinates take seconds.
+MAX_GAP_WORK = 2 * 10**8
 
 
 class Tolerance(NamedTuple):
@@ -53,9 +57,18 @@ class Convergence:
         return states
 
     @cached_property
+    def objectives(self) -> list[Objective]:
+        """Those of all the nodes that are present at the end. There are none if one is a plug-in file."""
+        last = self.history.last
+        return logged_objectives(objectives_present(last, last.final_roles), last.dimension) or []
+
+    @cached_property
     def optimum(self) -> Optimum | None:
         """X* of all the nodes that are present at the end."""
-        return self._solve(np.flatnonzero(self.history.last.final_roles != Role.ABSENT))
+        last, goal = self.history.last, self.history.goal
+        present = objectives_present(last, last.final_roles)
+        as_started = goal.stated is not None and present == next(self.history.frames()).objectives
+        return goal.optimum(self.objectives, last.dimension, as_started=as_started)
 
     @cached_property
     def consensus_error(self) -> float | None:
@@ -70,7 +83,45 @@ class Convergence:
     @cached_property
     def distance_to_honest_optimum(self) -> float | None:
         """The same, with X* of their own objectives alone."""
-        return farthest(self._solve(self.honest), self.states)
+        last = self.history.last
+        present = np.flatnonzero(last.final_roles != Role.ABSENT)
+        if len(present) == len(self.honest):
+            return self.distance_to_optimum
+        if self.objectives:
+            objectives = [self.objectives[place] for place in np.searchsorted(present, self.honest)]
+        else:
+            objectives = (
+                logged_objectives([last.objectives[node] for node in self.honest], last.dimension) or []
+            )
+        return farthest(self.history.goal.optimum(objectives, last.dimension, as_started=False), self.states)
+
+    @cached_property
+    def objective_gap(self) -> float | None:
+        """The largest amount by which the mean objective at one of their states exceeds its least value."""
+        if self.states.shape[1] > 2 and len(self.objectives) * self.states.size > MAX_GAP_WORK:
+            return None
+        return worst_gap(self.states, self.objectives, self.optimum)
+
+    @cached_property
+    def distance_at_mean(self) -> float | None:
+        """The distance from their mean state to X*."""
+        return farthest(self.optimum, self._mean)
+
+    @cached_property
+    def gap_at_mean(self) -> float | None:
+        """The objective gap at their mean state."""
+        return worst_gap(self._mean, self.objectives, self.optimum)
+
+    @cached_property
+    def test_accuracy(self) -> float | None:
+        """The mean of their accuracies on the held-out rows, if there are any."""
+        return self.history.goal.accuracy(self.states)
+
+    @cached_property
+    def _mean(self) -> Array:
+        """Their mean state as one row, or no row if nobody is left."""
+        with np.errstate(all="ignore"):
+            return mean_states(self.states[None]) if len(self.states) else self.states
 
     @cached_property
     def starts(self) -> Array:
@@ -133,11 +184,6 @@ class Convergence:
             if (moved := diameter(np.vstack([self.starts[:1], honest])) or 0.0) > rounding:
                 return Tolerance(OF_START * moved, "a ten-thousandth of the agents' first move")
         return None
-
-    def _solve(self, nodes: NDArray[np.intp]) -> Optimum | None:
-        last = self.history.last
-        objectives = logged_objectives([last.objectives[node] for node in nodes], last.dimension)
-        return solve(objectives, last.dimension) if objectives else None
 
 
 def _rounding(points: Array) -> float:

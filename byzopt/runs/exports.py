@@ -2,9 +2,10 @@
 
 import csv
 import io
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from byzopt.core.extras import optional
 from byzopt.core.files.whole_file import whole_file
 from byzopt.core.text import cell
 from byzopt.node.protocol import Role
+from byzopt.runs.curves import errors_by_tick
 from byzopt.runs.history import History
 from byzopt.runs.matlab import cell_array
 from byzopt.runs.results import Run, history_of
@@ -23,15 +25,45 @@ MAX_PARQUET_DIMENSION = 10_000
 MAX_MAT_BYTES = 2**31 - 1024
 
 
-def export(run: Run, file: Path, format_: str | None = None) -> None:
-    """Write a run's states, in the format that the file's extension names unless one is given."""
+def export(run: Run, file: Path, format_: str | None = None, *, errors: bool = False) -> None:
+    """Write a run's states or errors, in the format that the file's extension names unless one is given."""
     named = file.suffix.lower().removeprefix(".")
     if format_ is None and named not in FORMATS:
         raise InputError(f"give --format, or end the name in one of .{', .'.join(FORMATS)}", file=file)
     if format_ and named in FORMATS and named != format_:
         raise InputError(f"is named as {named}, but --format is {format_}", file=file)
     with whole_file(file) as stream:
-        FORMATS[format_ or named](run, stream)
+        if errors:
+            _write_errors(history_of(run), stream, format_ or named)
+        else:
+            FORMATS[format_ or named](run, stream)
+
+
+def write_errors_csv(history: History, stream: TextIO) -> None:
+    """A row for each tick, and a column for each measure. A cell that is unknown is empty."""
+    columns = errors_by_tick(history)
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(["tick", *columns])
+    for tick, row in enumerate(np.column_stack(list(columns.values()))):
+        writer.writerow([tick, *("" if math.isnan(value) else value for value in row.tolist())])
+
+
+def _write_errors(history: History, stream: BinaryIO, format_: str) -> None:
+    if format_ == "csv":
+        with io.TextIOWrapper(stream, encoding="utf-8", newline="") as text:
+            write_errors_csv(history, text)
+        return
+    columns: dict[str, Any] = {"tick": np.arange(history.ticks + 1), **errors_by_tick(history)}
+    if format_ == "npz":
+        np.savez_compressed(stream, **columns)
+    elif format_ == "parquet":
+        optional("pyarrow.parquet", "tables").write_table(
+            optional("pyarrow", "tables").table(columns), stream
+        )
+    else:
+        from scipy.io import savemat
+
+        savemat(stream, columns, oned_as="column")
 
 
 def write_csv(history: History, stream: TextIO, names: Sequence[str] | None = None) -> None:

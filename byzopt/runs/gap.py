@@ -18,7 +18,7 @@ _POINTS_AT_ONCE = 1024
 def worst_gaps(states: Array, objectives: Sequence[Objective], optimum: Optimum) -> Array:
     """The largest gap of any agent at each tick, from finite states[tick, agent, :]. NaN if unknown."""
     candidates = [_extreme_points(points) for points in states]
-    gaps = _gaps(np.concatenate(candidates), objectives, optimum)
+    gaps = gaps_at(np.concatenate(candidates), objectives, optimum)
     starts = np.cumsum([0, *map(len, candidates[:-1])])
     return np.maximum.reduceat(gaps, starts)
 
@@ -33,14 +33,16 @@ def worst_gap(states: Array, objectives: Sequence[Objective], optimum: Optimum |
     return None if math.isnan(gap) else gap
 
 
-def gaps_at_mean(states: Array, objectives: Sequence[Objective], optimum: Optimum) -> Array:
-    """The gap at the agents' mean state at each tick. It can be zero while every agent is far from X*."""
+def mean_states(states: Array) -> Array:
+    """The agents' mean state at each tick. It can be in X* while every agent is far from it."""
     means = (states / states.shape[1]).sum(axis=1)
     # Rounding must not carry the mean of equal states out of X*.
-    return _gaps(np.clip(means, states.min(axis=1), states.max(axis=1)), objectives, optimum)
+    clipped: Array = np.clip(means, states.min(axis=1), states.max(axis=1))
+    return clipped
 
 
-def _gaps(points: Array, objectives: Sequence[Objective], optimum: Optimum) -> Array:
+def gaps_at(points: Array, objectives: Sequence[Objective], optimum: Optimum) -> Array:
+    """The gap at each row. Outside a constraint the objective can be less than on X*, which counts as 0."""
     starts = range(0, len(points), _POINTS_AT_ONCE)
     values = [mean_value(objectives, points[start : start + _POINTS_AT_ONCE]) for start in starts]
     gaps: Array = np.maximum(np.concatenate(values) - optimum.value, 0)

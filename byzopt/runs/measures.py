@@ -4,13 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
+from byzopt.core.codes import Role
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import Spec, build
 from byzopt.objectives import Objective
 from byzopt.optimum import Optimum
+from byzopt.runs.history import Frame
 
 
 def diameter(points: Array) -> float | None:
@@ -45,10 +48,15 @@ def farthest(optimum: Optimum | None, points: Array) -> float | None:
     return None if math.isnan(distance) else distance
 
 
+def objectives_present(frame: Frame, roles: NDArray[np.uint8]) -> list[Spec]:
+    """The objectives of the nodes that are in the run, liars and crashed ones included."""
+    return [frame.objectives[node] for node in np.flatnonzero(roles != Role.ABSENT)]
+
+
 def logged_objectives(specs: Sequence[Spec], dimension: int) -> list[Objective] | None:
     """Objectives from a log, or None if any is a plug-in file, which a reader never runs."""
     # A run logs each node's own rows. A file's name is a forgery, and could point anywhere.
-    if any("file" in spec for spec in specs):
+    if any("file" in spec or "test" in spec for spec in specs):
         return None
     context = Context(dimension=dimension, plugins=False)
     try:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from byzopt.runs.checks.integrity import log_flaw
+from byzopt.optimum.solver import falls_for_ever
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.measures import farthest
 from byzopt.runs.results import Run, convergence_of
@@ -50,7 +51,11 @@ def judge(run: Run) -> Verdict:
         headline = "The honest agents diverged: their states overflowed."
     else:
         headline = f"The {len(end.states):,} honest agents " + _OUTCOMES[bool(end.agreed), end.arrived]
+        if end.optimum and end.optimum.stated:
+            headline = headline.replace("the optimal set", "the stated optimal set")
         details = list(_measurements(end, end.consensus_error))
+        if end.test_accuracy is not None:
+            headline, details = _of_learning(end, headline, details)
     if ignored := end.conformance.ignored:
         more = len(ignored) - _SHOWN_NODES
         others = [f"So did {more:,} more, which `byzopt verify --json` lists."] if more > 0 else []
@@ -62,6 +67,20 @@ def judge(run: Run) -> Verdict:
     if flaw := log_flaw(end.history):
         details.insert(0, f"Beware that {flaw}.")
     return Verdict(end.converged, headline, details, end.tolerance.distance)
+
+
+def _of_learning(end: Convergence, headline: str, details: list[str]) -> tuple[str, list[str]]:
+    """The headline and the details of a run with held-out rows, where accuracy comes first."""
+    classifier = end.history.goal.classifier
+    assert classifier is not None
+    each = classifier.accuracies(end.states)
+    scores = f"{each.min():.1%} to {each.max():.1%}" if each.min() < each.max() else f"{each.min():.1%} each"
+    first = [f"On {classifier.held_out_rows():,} held-out rows they score {scores}."]
+    if end.arrived is None:
+        rest = [details[0], "The optimal set is unknown, so there is no distance or gap."]
+    else:
+        rest = ["They " + _OUTCOMES[bool(end.agreed), end.arrived], *details]
+    return f"The {len(each):,} honest agents reached a mean test accuracy of {each.mean():.1%}.", first + rest
 
 
 def _measurements(end: Convergence, apart: float) -> Iterator[str]:
@@ -79,11 +98,36 @@ def _measurements(end: Convergence, apart: float) -> Iterator[str]:
         yield f"The farthest is {away:.{digits}g} from the optimal set."
     if stragglers := _stragglers(end):
         yield f"All are in it but {stragglers}."
+    if end.arrived is False and (middle := end.distance_at_mean) is not None:
+        gap = "" if end.gap_at_mean is None else f", with an objective gap of {end.gap_at_mean:.3g}"
+        yield f"Their mean state is {middle:.{digits}g} from it{gap}."
+    yield from _about_optimum(end)
     yield f"Up to {tolerance:.{digits}g} counts as none, which is {reason}."
     own = end.distance_to_honest_optimum
     if away is not None and own is not None and abs(own - away) > tolerance:
         shown = f"{own:.{max(digits, telling_digits([own], away))}g}"
         yield f"Without the faulty nodes' objectives the optimal set differs; that one is {shown} away."
+
+
+def _about_optimum(end: Convergence) -> Iterator[str]:
+    """Where X* comes from, or why there is none, if that is not plain."""
+    goal, optimum = end.history.goal, end.optimum
+    if goal.unreadable:
+        yield f"The stored scenario cannot be read, so its constraint is unknown: {goal.unreadable}."
+    elif optimum is None:
+        if goal.stated:
+            yield "The optimum that the scenario states is not used, since nodes have joined or left."
+        if goal.constraint is None and falls_for_ever(end.objectives):
+            yield "The sum of the objectives has no minimiser: it falls for ever."
+    elif optimum.stated:
+        yield "The optimal set is the one that the scenario states. It was not computed or checked."
+    else:
+        if goal.constraint:
+            yield f"The optimal set is that within the {goal.constraint.kind} constraint."
+        if goal.stated:
+            stated = goal.stated.shape()._byzopt_minimiser()
+            if (off := farthest(optimum, stated[None]) or 0.0) > end.tolerance.distance:
+                yield f"The optimum that the scenario states is {off:.3g} from the computed one, which is used."
 
 
 def telling_digits(numbers: list[float], limit: float) -> int:

@@ -13,12 +13,12 @@ from byzopt.core.files.store import FILES
 from byzopt.core.specs import build, spec_of
 from byzopt.core.text import read_bytes
 from byzopt.runs.folder import GRAPH, SCENARIO, write_scenario
-from byzopt.runs.results import Run
+from byzopt.runs.results import Run, convergence_of
 from byzopt.runs.verdict import judge
 from byzopt.scenario.schema import Scenario, from_table, load_scenario
 from byzopt.scenario.tables import assign
 from byzopt.sweeps.grid import Changes
-from byzopt.sweeps.outcome import MEASURES, Outcome
+from byzopt.sweeps.outcome import FURTHER_MEASURES, MEASURES, Outcome
 from byzopt.topologies.generators import Topology
 
 MAX_KEPT_BYTES = 2**30
@@ -116,6 +116,7 @@ def _run(scenario: Scenario, scratch: Path, keep: bool, warnings: list[str], inp
     run = Run(scratch / "run")
     measures = {name: getattr(run, name) for name in MEASURES}
     status = "diverged" if math.inf in measures.values() else "finished"
+    measures |= {name: getattr(convergence_of(run), name) for name in FURTHER_MEASURES}
     outcome = Outcome(status, judge(run).converged, **measures, message="; ".join(warnings), inputs=inputs)
     return Reply(outcome, _contents(run.folder) if keep else {})
 

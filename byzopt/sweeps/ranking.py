@@ -3,7 +3,7 @@
 import math
 
 from byzopt.core.text import printable_line
-from byzopt.sweeps.summary import Panel, Summary, two_digits
+from byzopt.sweeps.summary import Panel, Summary
 
 # A longer summary would scroll out of sight.
 MAX_ROWS = 100
@@ -15,6 +15,8 @@ def ranking_lines(summary: Summary) -> list[str]:
     if rows > MAX_ROWS:
         return [f"The summary has {rows:,} rows, too many to print."]
     lines = [f"The error is {summary.measure}, at the last tick. The least comes first."]
+    if summary.is_accuracy:
+        lines = [f"The accuracy is {summary.measure}, at the last tick. The highest comes first."]
     if summary.across:
         lines.append(f"It is taken at the worst {printable_line(summary.across)}.")
     if summary.seeds > 1:
@@ -42,11 +44,15 @@ def _columns(summary: Summary, panel: Panel) -> list[list[str]]:
     columns = []
     if summary.down:
         columns.append([summary.down, *(str(summary.rows[row]) for row in order)])
-    columns.append(["median error" if summary.seeds > 1 else "error", *(two_digits(w.median) for w in worst)])
+    word = "accuracy" if summary.is_accuracy else "error"
+    columns.append(
+        [f"median {word}" if summary.seeds > 1 else word, *(summary.text(w.median) for w in worst)]
+    )
     if summary.seeds > 1:
-        columns.append(["range", *(_range(w.values) for w in worst)])
+        columns.append(["range", *(_range(summary, w.values) for w in worst)])
     cells = len(summary.columns) * summary.seeds
-    columns.append(["converged", *(f"{panel.converged[row]:,} of {cells:,}" for row in order)])
+    if not summary.is_accuracy:
+        columns.append(["converged", *(f"{panel.converged[row]:,} of {cells:,}" for row in order)])
     if any(w.missing for w in worst):
         columns.append(["no value", *(f"{w.missing:,}" for w in worst)])
     if summary.across:
@@ -56,8 +62,9 @@ def _columns(summary: Summary, panel: Panel) -> list[list[str]]:
     return columns
 
 
-def _range(values: list[float]) -> str:
-    return f"{two_digits(values[0])} to {two_digits(values[-1])}" if values else ""
+def _range(summary: Summary, values: list[float]) -> str:
+    rising = values[::-1] if summary.is_accuracy else values
+    return f"{summary.text(rising[0])} to {summary.text(rising[-1])}" if values else ""
 
 
 def _aligned(columns: list[list[str]]) -> list[str]:

@@ -11,7 +11,7 @@ from byzopt.core.extras import optional
 from byzopt.core.files.whole_file import whole_file
 from byzopt.core.text import cell, printable
 from byzopt.sweeps.folder import RUNS, read_manifest, read_outcomes
-from byzopt.sweeps.outcome import MEASURES, Outcome
+from byzopt.sweeps.outcome import FURTHER_MEASURES, MEASURES, Outcome
 from byzopt.topologies.size import counted
 
 
@@ -30,16 +30,20 @@ class Sweep:
         self.version = manifest.versions.get("byzopt", "unknown")
         self.rows: list[dict[str, Any]] = []
         kept = (folder / RUNS).is_dir()
+        further = [
+            name for name in FURTHER_MEASURES if any(getattr(o, name) is not None for o in outcomes.values())
+        ]
         for key, labels in zip(manifest.cells, itertools.product(*self.axes.values()), strict=True):
             row = dict(zip(self.axes, labels, strict=True)) | _columns(outcomes.get(key))
             if kept:
                 row["run"] = f"{RUNS}/{key}" if (folder / RUNS / key).is_dir() else None
-            self.rows.append(row)
+            self.rows.append(row | {name: getattr(outcomes.get(key), name, None) for name in further})
 
     def to_frame(self) -> Any:
         """The rows as a pandas DataFrame."""
         frame = optional("pandas", "tables").DataFrame(self.rows)
-        return frame.astype({"converged": "boolean"} | dict.fromkeys(MEASURES, "float64"))
+        numbers = [name for name in MEASURES + FURTHER_MEASURES if name in frame]
+        return frame.astype({"converged": "boolean"} | dict.fromkeys(numbers, "float64"))
 
     def __repr__(self) -> str:
         return f"<Sweep: {status_line(self)}>"

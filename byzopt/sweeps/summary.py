@@ -10,7 +10,7 @@ from byzopt.sweeps import outcome
 from byzopt.sweeps.grid import Label
 from byzopt.sweeps.results import Sweep
 
-MEASURES = ("error", *outcome.MEASURES)
+MEASURES = ("error", *outcome.MEASURES, *outcome.FURTHER_MEASURES)
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,14 @@ class Summary:
     columns: list[Label]
     seeds: int
     panels: list[Panel]
+    # If so, each value is the share of test rows that are wrong, so that less is better in every summary.
+    is_accuracy: bool = False
+
+    def text(self, value: float | None) -> str:
+        """A value, for reading."""
+        if self.is_accuracy and value is not None and math.isfinite(value):
+            return f"{1 - value:.1%}"
+        return two_digits(value)
 
 
 def upper_median(values: list[float]) -> float | None:
@@ -74,9 +82,12 @@ def two_digits(value: float | None) -> str:
 
 
 def summarise(sweep: Sweep, measure: str = "error") -> Summary:
-    """`error` is the larger of the consensus error and the distance to X*, since neither alone is success."""
+    """`error` is the larger of the consensus error and the distance to X*, since neither alone is success.
+
+    Where X* is unknown it is the test accuracy, or failing that the consensus error.
+    """
     if measure == "error" and all(row["distance_to_optimum"] is None for row in sweep.rows):
-        measure = "consensus_error"
+        measure = "test_accuracy" if "test_accuracy" in sweep.rows[0] else "consensus_error"
     axes = sweep.axes
     spare = [name for name in axes if name not in ("rule", "attack", "seed") and len(axes[name]) > 1]
     spare.sort(key=lambda name: name == "case")
@@ -91,7 +102,9 @@ def summarise(sweep: Sweep, measure: str = "error") -> Summary:
         converged = [sum(1 for cell in row for seed in cell if seed["converged"]) for row in cells]
         parts = (str(v) if name == "case" else f"{name} = {v}" for name, v in zip(spare, rest, strict=True))
         panels.append(Panel(", ".join(parts), values, [_worst(row, columns) for row in values], converged))
-    return Summary(_WORDS[measure], down, across, rows, columns, len(seeds), panels)
+    return Summary(
+        _WORDS[measure], down, across, rows, columns, len(seeds), panels, measure == "test_accuracy"
+    )
 
 
 _WORDS = {
@@ -99,6 +112,10 @@ _WORDS = {
     "consensus_error": "consensus error",
     "distance_to_optimum": "distance to X*",
     "distance_to_honest_optimum": "distance to the honest agents' X*",
+    "objective_gap": "the worst agent's objective gap",
+    "distance_at_mean": "the distance to X* at the honest mean",
+    "gap_at_mean": "the objective gap at the honest mean",
+    "test_accuracy": "the honest agents' mean test accuracy",
 }
 
 
@@ -106,7 +123,9 @@ def _value(row: dict[str, Any], measure: str) -> float | None:
     """A cell's value of a measure, or None if it has none."""
     if row["status"] == "diverged":
         return math.inf
-    parts = [row[name] for name in (outcome.MEASURES[:2] if measure == "error" else [measure])]
+    if measure == "test_accuracy":
+        return None if row.get(measure) is None else 1 - float(row[measure])
+    parts: list[Any] = [row.get(name) for name in (outcome.MEASURES[:2] if measure == "error" else [measure])]
     return None if None in parts else float(max(parts))
 
 

@@ -71,6 +71,27 @@ class LogAxis:
         return np.where(values == np.inf, self.high + 2 * self._unit, heights)
 
 
+class PercentAxis:
+    """A linear axis from 0 to 100%, with the interface of `LogAxis`."""
+
+    strips: tuple[tuple[float, float], ...] = ()
+    limits = (-0.02, 1.02)
+
+    @property
+    def labels(self) -> dict[float, str]:
+        """The axis's labels by height."""
+        return {step / 4: f"{25 * step}%" for step in range(5)}
+
+    def heights(self, values: Array) -> Array:
+        """A share is its own height."""
+        return values
+
+
+def axis_for(measure: str, curves: Iterable[Array]) -> LogAxis | PercentAxis:
+    """The axis that suits some curves of one measure."""
+    return PercentAxis() if measure == "accuracy" else LogAxis.around(curves)
+
+
 def spread_out(count: int, most: int) -> NDArray[np.intp]:
     """At most `most` of 0 … count − 1, with both ends, that suit a linear axis and a logarithmic one."""
     if count <= most:

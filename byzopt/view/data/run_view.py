@@ -7,11 +7,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.core.specs import Spec
 from byzopt.optimum import Optimum
+from byzopt.optimum.solver import stated_optimum
+from byzopt.runs.curves import Problems
 from byzopt.runs.results import RunOrFolder, history_of, run_of
-from byzopt.view.data.curves import Curve, Problems, measure
+from byzopt.view.data.curves import Curve, measure
 from byzopt.view.data.labels import Difference, differences, labels_of
 from byzopt.view.data.marks import Mark, kind_of, marks_of, tables
 from byzopt.view.data.motion import Motion, motion_of
@@ -52,6 +55,12 @@ class RunView:
         """X* of the nodes that are present at the end."""
         return self._problems.final.optimum
 
+    def constraint_outline(self, lower: Array, upper: Array) -> Array:
+        """The corners of the constraint within a window, for d = 2. There are none without a constraint."""
+        constraint = self.history.goal.constraint
+        allowed = constraint and stated_optimum(constraint.shape(), [])
+        return allowed.outline(lower, upper) if allowed else np.zeros((0, 2))
+
     @property
     def attacks(self) -> list[str]:
         """The kinds of attack that any liar uses."""
@@ -74,7 +83,7 @@ class RunView:
 
     @cached_property
     def _problems(self) -> Problems:
-        return Problems(self.history.last)
+        return Problems(self.history)
 
 
 class Overlay(NamedTuple):

@@ -99,12 +99,32 @@ class _Scale:
         return [(power - self.low) / span for power in powers], labels
 
 
+class _AccuracyScale(_Scale):
+    """Shares of wrong rows, on a linear scale that is labelled with accuracies."""
+
+    def __init__(self) -> None:
+        super().__init__([])
+
+    def place(self, value: float) -> float:
+        return 1.18 if math.isinf(value) else value
+
+    def colour(self, value: float | None) -> Any:
+        return self.colours(0.0) if value == 0 else super().colour(value)
+
+    def ticks(self) -> tuple[list[float], list[str]]:
+        return [0, 0.25, 0.5, 0.75, 1], ["100%", "75%", "50%", "25%", "0%"]
+
+
+def _scale_of(summary: Summary, cells: Iterable[Sequence[float | None]]) -> _Scale:
+    return _AccuracyScale() if summary.is_accuracy else _Scale(cells)
+
+
 def heatmap(summary: Summary) -> Any:
     """The Matplotlib figure. Its parts are placed in inches, down from the top, and saving trims it."""
     from matplotlib.figure import Figure
 
     figure = Figure((1, 1))
-    scale = _Scale(cell for panel in summary.panels for row in panel.values for cell in row)
+    scale = _scale_of(summary, (cell for panel in summary.panels for row in panel.values for cell in row))
     width, height = _WIDTH * len(summary.columns), _HEIGHT * len(summary.rows)
     longest = max(len(shortened(label, 30)) for label in summary.columns)
     below = 0.55 + (0.65 * _LETTER * longest if longest > 6 else 0)
@@ -128,7 +148,7 @@ def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
             median, missing = upper_median(known), [None] * (seeds - len(known))
             colours[y, 0, x] = red, green, blue, _ = scale.colour(median)
             colours[y, 1, x] = [scale.colour(value) for value in (*known, *missing)]
-            text = "×" if median is None else _short(median) + "×" * bool(missing)
+            text = "×" if median is None else _short(summary, median) + "×" * bool(missing)
             ink = "white" if 0.3 * red + 0.6 * green + 0.1 * blue < 0.5 else INK
             centre = y + (1 - _STRIP * (seeds > 1)) / 2 + 0.04
             axes.text(x + 0.5, centre, text, ha="center", va="center", size=6.5, color=ink)
@@ -151,9 +171,9 @@ def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
 
 def _worst_cases(axes: Any, summary: Summary, panel: Panel) -> None:
     """Each row's worst case over the columns: a stroke for each seed, and a dot for their median."""
-    scale = _Scale(worst.values for worst in panel.worst)
+    scale = _scale_of(summary, (worst.values for worst in panel.worst))
     for y, worst in enumerate(panel.worst):
-        words = ["×" if worst.median is None else two_digits(worst.median)]
+        words = ["×" if worst.median is None else summary.text(worst.median)]
         if worst.median is not None:
             places = [scale.place(value) for value in worst.values]
             axes.plot(places, [y] * len(places), "|-", color=BLUE, markersize=8, linewidth=1)
@@ -165,7 +185,9 @@ def _worst_cases(axes: Any, summary: Summary, panel: Panel) -> None:
         axes.text(1.26, y, words[0], va="center")
         axes.annotate("  ".join(words[1:]), (1.26, y), (42, 0), textcoords="offset points", va="center")
     places, labels = scale.ticks()
-    axes.set_xticks([scale.place(0), *places, scale.place(math.inf)], ["0", *labels, "∞"], size=6.5)
+    if not summary.is_accuracy:
+        places, labels = [scale.place(0), *places], ["0", *labels]
+    axes.set_xticks([*places, scale.place(math.inf)], [*labels, "∞"], size=6.5)
     axes.set(xlim=(-0.22, 1.26), ylim=(len(summary.rows) - 0.5, -0.5), yticks=[])
     axes.hlines(range(len(summary.rows)), -0.22, 1.22, GRID, linewidth=0.6, zorder=0)
     axes.grid(axis="x", color=GRID, linewidth=0.6)
@@ -185,11 +207,15 @@ def _key(figure: Any, top: float, summary: Summary, scale: _Scale, width: float)
     bar.set_yticks([])
     bar.spines[:].set_visible(False)
     meanings = {"0  exactly zero": _ZERO, "∞  diverged": VERMILION, "×  failed, or no value": _MISSING}
+    if summary.is_accuracy:
+        del meanings["0  exactly zero"]
     patches = [Patch(facecolor=fill, edgecolor=GREY, label=label) for label, fill in meanings.items()]
     figure.legend(
         handles=patches, loc="center left", bbox_to_anchor=(2.1, -top - 0.07), ncols=3, frameon=False
     )
-    caption = f"At the last tick: {summary.measure}. Lower is better."
+    caption = (
+        f"At the last tick: {summary.measure}. {'Higher' if summary.is_accuracy else 'Lower'} is better."
+    )
     if summary.seeds > 1:
         caption += (
             f" A cell has the median of {summary.seeds:,} seeds, above a strip with each of them in order."
@@ -198,8 +224,10 @@ def _key(figure: Any, top: float, summary: Summary, scale: _Scale, width: float)
     figure.text(0, -top - 0.42, textwrap.fill(caption, int(max(width, 6) / 0.06)), va="top")
 
 
-def _short(value: float) -> str:
+def _short(summary: Summary, value: float) -> str:
     """A value that fits in a cell."""
     if math.isinf(value):
         return "∞"
+    if summary.is_accuracy:
+        return summary.text(value)
     return two_digits(value) if value == 0 or 1e-9 <= value < 1e10 else f"{value:.0e}".replace("+", "")

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Polygon
 
 from byzopt.core.arrays import Array
-from byzopt.optimum import Optimum
 from byzopt.view import style
 from byzopt.view.data.motion import FAR, MAX_PATHS, Motion, Snapshot, motion_of
 from byzopt.view.data.run_view import RunView
@@ -39,14 +38,16 @@ def planes_of(run_views: list[RunView], tick: int | None) -> dict[RunView, Plane
     return {each: Plane(motions[each], square(limits)) for each, limits in zip(motions, windows, strict=True)}
 
 
-def draw_plane(
-    axes: Axes, optimum: Optimum | None, plane: Plane, tick: int | None, colour: str
-) -> list[Artist]:
+def draw_plane(axes: Axes, run_view: RunView, plane: Plane, tick: int | None, colour: str) -> list[Artist]:
     """The whole paths, or those up to `tick` with the hull and the lies of that tick."""
     motion, limits = plane
     start, snapshot = motion.snapshots[0], motion.snapshots[-1]
     key: list[Artist] = []
-    if optimum:
+    allowed = run_view.constraint_outline(2 * limits[0] - limits[1], 2 * limits[1] - limits[0])
+    if len(allowed) > 1:
+        edge = Polygon(allowed, fill=False, ec=style.GREY, lw=1, ls="--", zorder=2, label="constraint")
+        key.append(axes.add_patch(edge))
+    if optimum := run_view.optimum:
         corners = optimum.outline(2 * limits[0] - limits[1], 2 * limits[1] - limits[0])
         if len(corners) > 1:
             axes.add_patch(Polygon(corners, fc=style.GREEN + "50", ec=style.GREEN, lw=1.2, zorder=2))

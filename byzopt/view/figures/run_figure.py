@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from byzopt.core.errors import InputError
 from byzopt.view import style
-from byzopt.view.data.curves import MEASURES
+from byzopt.view.data.curves import MEASURES, worth_showing
 from byzopt.view.data.network import network_of
 from byzopt.view.data.run_view import Runs, open_runs
 from byzopt.view.figures.canvas import LANE, PANEL, canvas, set_title
@@ -25,15 +25,21 @@ _SWATCH, _LETTER, _LINE = 0.5, 0.062, 0.16
 def write_figure(
     runs: Runs,
     path: Path,
-    shown: Sequence[str] = ("consensus", "distance", "gap"),
+    shown: Sequence[str] = (),
     *,
     tick: int | None = None,
     log_ticks: bool = False,
     size: tuple[float, float] | None = None,
     dpi: int = 200,
 ) -> None:
-    """A panel for each measure in `shown`, with the runs overlaid, and one a run for "states" and "graph"."""
+    """A panel for each measure in `shown`, with the runs overlaid, and one a run for "states" and "graph".
+
+    By default they are the accuracy, if any run has one, and the worst agent's errors.
+    """
     run_views = open_runs(runs).run_views
+    if not shown:
+        known = worth_showing([run_view.curves for run_view in run_views])
+        shown = [name for name in known if not name.startswith("mean-")]
     for run_view in run_views if tick is not None else ():
         if "states" not in shown or run_view.dimension != 2:
             raise InputError("needs --show states, and runs in two dimensions", key="--tick")
@@ -65,7 +71,7 @@ def write_figure(
             key += (
                 draw_network(axes, network_of(run_view.run), inches)
                 if name == "graph"
-                else draw_plane(axes, run_view.optimum, planes[run_view], tick, colour)
+                else draw_plane(axes, run_view, planes[run_view], tick, colour)
             )
             when = "" if tick is None or name == "graph" else f", tick {tick:,}"
             set_title(axes, run_view.label + when)

@@ -10,25 +10,25 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from byzopt.view import style
-from byzopt.view.data.curves import MEASURES
+from byzopt.view.data.curves import MEASURES, curve_of
 from byzopt.view.data.marks import lanes
 from byzopt.view.data.motion import MAX_PATHS
 from byzopt.view.data.run_view import RunView
 from byzopt.view.data.window import optimal_range, window
 from byzopt.view.figures.canvas import LANE, PANEL, POINTS, set_title
 from byzopt.view.pages.charts import MAX_RULED
-from byzopt.view.scale import LogAxis
+from byzopt.view.scale import axis_for
 
 
 def draw_errors(cell: SubplotSpec, run_views: list[RunView], name: str, log_ticks: bool) -> list[Artist]:
-    """One measure of all runs on a logarithmic axis, under their faults. Returns the legend's entries."""
+    """One measure of all runs, under their faults. Returns the legend's entries."""
     kinds = fault_kinds(run_views)
     heights = [LANE * len(kinds), PANEL[1] - 0.5] if kinds else [PANEL[1] - 0.5]
     grid = cell.subgridspec(len(heights), 1, height_ratios=heights, hspace=0)
     stack = grid.subplots(squeeze=False, sharex=True)[:, 0]
     axes = stack[-1]
-    curves = [run_view.curves[name].thinned(POINTS) for run_view in run_views]
-    scale, key = LogAxis.around(curve.values for curve in curves), list[Artist]()
+    curves = [curve_of(run_view.curves, name).thinned(POINTS) for run_view in run_views]
+    scale, key = axis_for(name, (curve.values for curve in curves)), list[Artist]()
     for number, (run_view, curve) in enumerate(zip(run_views, curves, strict=True)):
         colour, dashes = style.stroke(number)
         marker = "." if len(curve.ticks) <= 20 else ""
@@ -45,7 +45,7 @@ def draw_errors(cell: SubplotSpec, run_views: list[RunView], name: str, log_tick
         axes.axhspan(*strip, color=style.STRIP, lw=0, zorder=0)
     axes.set_yticks(list(scale.labels), list(scale.labels.values()))
     axes.set(ylim=scale.limits, ylabel=MEASURES[name])
-    if not scale.labels:
+    if not scale.labels or not any(len(curve.ticks) for curve in curves):
         axes.text(0.5, 0.5, "unknown", color=style.GREY, ha="center", transform=axes.transAxes)
     _time_axis(axes, max(run_view.run.ticks for run_view in run_views), log_ticks)
     if kinds:

@@ -14,17 +14,17 @@ from byzopt.runs.history import History
 from byzopt.runs.tables import ROLE_NAMES
 from byzopt.scenario.tables import read_table
 from byzopt.view import style
-from byzopt.view.data.curves import Curve, Problems, measure
+from byzopt.view.data.curves import FIELDS, Curve, curve_of, measure, worth_showing
 from byzopt.view.data.layout import run_positions
 from byzopt.view.data.marks import marks_of, tables
 from byzopt.view.data.network import MAX_DRAWN_ARCS
-from byzopt.view.pages.charts import Json, Series, errors_chart
+from byzopt.view.pages.charts import Json, Series, errors_chart, measure_text
 
 # Seconds between looks, and the most of its time that the sampler spends on them.
 _PERIOD, _SHARE = 0.25, 0.1
 _POINTS = 1500
-# Each curve's key in a status. A coordinator of an earlier version sends no gap.
-_FIELDS = {"consensus": "consensus_error", "distance": "distance_to_optimum", "gap": "objective_gap"}
+# The curves that a status feeds. A coordinator of an earlier version sends no gap.
+_ERRORS = ("consensus", "distance", "gap")
 
 
 class Sampler:
@@ -36,7 +36,8 @@ class Sampler:
         self.handle = Handle(folder)
         self._status = self.handle.status(detail=True)
         self._table = read_table(folder / SCENARIO)[0]
-        self._curves = {name: Curve(np.zeros(0, np.intp), np.zeros(0)) for name in _FIELDS}
+        names = ("accuracy", *_ERRORS) if FIELDS["accuracy"] in self._status else _ERRORS
+        self._curves = {name: curve_of({}, name) for name in names}
         self._places: dict[str, list[float]] = {}
         self._graph: Json = {"version": 0}
         self._wake, self._closing = threading.Event(), False
@@ -94,7 +95,7 @@ class Sampler:
         """Extend the curves by the last status. A resumed run may have gone back, so later ticks go."""
         tick = self._status["tick"]
         for name, curve in self._curves.items():
-            value, earlier = self._status.get(_FIELDS[name]), curve.ticks < tick
+            value, earlier = self._status.get(FIELDS[name]), curve.ticks < tick
             values = np.append(curve.values[earlier], np.nan if value is None else value)
             curve = Curve(np.append(curve.ticks[earlier], tick), values)
             self._curves[name] = curve.thinned(_POINTS) if len(values) > 2 * _POINTS else curve
@@ -102,8 +103,8 @@ class Sampler:
     def _read_log(self) -> History:
         """Replace the sampled curves by those of every tick in the log."""
         history = History(self.folder)
-        curves = measure(history, Problems(history.last))
-        self._curves = {name: curves[name].thinned(_POINTS) for name in _FIELDS}
+        curves = measure(history)
+        self._curves = {name: curves.get(name, old).thinned(_POINTS) for name, old in self._curves.items()}
         self._publish()
         return history
 
@@ -115,7 +116,7 @@ class Sampler:
             {"attack": None, "faults": [], **known.get(name, {}), "name": name, "role": ROLE_NAMES[role]}
             for name, role in zip(last.nodes, last.final_roles, strict=True)
         ]
-        finals = {field: float(self._curves[name].values[-1]) for name, field in _FIELDS.items()}
+        finals = {FIELDS[name]: float(curve.values[-1]) for name, curve in self._curves.items()}
         self._status = self._status | finals | {"nodes": nodes, "tick": history.ticks, "ended": True}
         self._status["state"] = read_manifest(self.folder).state
 
@@ -127,12 +128,13 @@ class Sampler:
             marks = marks_of(
                 {**self._table, "fault": tables(self._table.get("fault")) + happened}, status["tick"]
             )
+            shown = {name: self._curves[name] for name in worth_showing([self._curves])}
             scene |= {
                 **{key: status[key] for key in ("state", "tick", "ticks")},
-                **{name: style.measure_text(status.get(field)) for name, field in _FIELDS.items()},
+                **{name: measure_text(name, status.get(FIELDS[name])) for name in shown},
                 "ended": bool(status.get("ended")),
                 "graph": self._graph_now(),
-                "chart": errors_chart([Series("", status["tick"], self._curves, marks)], panel=150),
+                "chart": errors_chart([Series("", status["tick"], shown, marks)], panel=150),
                 "faults": [[mark.when, mark.kind, mark.text] for mark in marks[:-51:-1]],
             }
         self.scene = scene | {"trouble": trouble, "version": scene["version"] + 1}

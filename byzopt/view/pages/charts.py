@@ -14,7 +14,7 @@ from byzopt.view.data.curves import MEASURES, Curve
 from byzopt.view.data.marks import Mark, lanes
 from byzopt.view.data.motion import Motion
 from byzopt.view.data.window import optimal_range, window
-from byzopt.view.scale import LogAxis
+from byzopt.view.scale import LogAxis, PercentAxis, axis_for
 
 Json: TypeAlias = dict[str, Any]
 # In pixels.
@@ -43,8 +43,14 @@ def rounded(values: Array, digits: int = 7) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if abs(value) < np.inf else None for value in values.tolist()]
 
 
+def measure_text(name: str, value: float | None) -> str:
+    """A value of one of `MEASURES`, for reading."""
+    is_share = name == "accuracy" and value is not None and not np.isnan(value)
+    return f"{value:.1%}" if is_share else style.measure_text(value)
+
+
 def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
-    """A lane for each kind of fault, over a logarithmic panel for each measure."""
+    """A lane for each kind of fault, over a panel for each measure."""
     names = list(series[0].curves)
     by_run = [lanes(each.marks, each.ticks) for each in series]
     kinds = list(dict.fromkeys(kind for run in by_run for kind in run))
@@ -64,7 +70,7 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
         data += [_lane(series[number].label, number, run[kind], kinds.index(kind) + shift) for kind in run]
     starts = {mark.start for run in by_run for marks in run.values() for mark in marks}
     for row, name in enumerate(names, 1 + len(lane_heights)):
-        axis, y = LogAxis.around(each.curves[name].values for each in series), _y(row)
+        axis, y = axis_for(name, (each.curves[name].values for each in series)), _y(row)
         layout[f"yaxis{y[1:]}"] |= {
             "title": {"text": MEASURES[name].replace(", ", ",<br>"), "standoff": 8},
             "range": axis.limits,
@@ -136,13 +142,13 @@ def _stack(heights: list[int], ticks: int) -> Json:
     return {"data": [], "layout": layout, "ticks": max(ticks, 1)}
 
 
-def _curve(series: Series, number: int, name: str, axis: LogAxis) -> Json:
+def _curve(series: Series, number: int, name: str, axis: LogAxis | PercentAxis) -> Json:
     """One run's trace of one measure."""
     (colour, dashes), curve = style.stroke(number), series.curves[name]
     return {
         "x": curve.ticks.tolist(),
         "y": rounded(axis.heights(curve.values), 6),
-        "text": [style.measure_text(value) for value in curve.values.tolist()],
+        "text": [measure_text(name, value) for value in curve.values.tolist()],
         "mode": "lines" if len(curve.ticks) > 20 else "lines+markers",
         "meta": number,
         "line": {"color": colour, "width": 2, "dash": ",".join(f"{2 * d:g}px" for d in dashes) or "solid"},

@@ -12,12 +12,13 @@ from byzopt.runs.results import TemporaryRun
 from byzopt.runs.tables import ROLE_NAMES
 from byzopt.runs.verdict import judge
 from byzopt.view import style
+from byzopt.view.data.curves import curve_of, worth_showing
 from byzopt.view.data.marks import kind_of
 from byzopt.view.data.motion import FAR, MAX_COORDINATES, MAX_LIES, MAX_PATHS, Motion
 from byzopt.view.data.network import COUNTS, MAX_DRAWN_ARCS, NetworkView, network_of
 from byzopt.view.data.run_view import Runs, RunView, open_runs
 from byzopt.view.data.window import square, window
-from byzopt.view.pages.charts import Json, Series, errors_chart, rounded, states_chart
+from byzopt.view.pages.charts import Json, Series, errors_chart, measure_text, rounded, states_chart
 from byzopt.view.pages.page import render
 from byzopt.view.saving import check_destination, save
 
@@ -49,8 +50,11 @@ def write_report(runs: Runs, out: str | os.PathLike[str] | None) -> Path:
     home = first.folder if count == 1 and not isinstance(first, TemporaryRun) else Path()
     path = home / "report.html" if out is None else Path(out)
     points = min(4000, _CURVE_POINTS // count)
+    names = worth_showing([run_view.curves for run_view in run_views])
     series = [
-        Series(e.label, e.run.ticks, {name: c.thinned(points) for name, c in e.curves.items()}, e.marks)
+        Series(
+            e.label, e.run.ticks, {name: curve_of(e.curves, name).thinned(points) for name in names}, e.marks
+        )
         for e in run_views
     ]
     parts = [_section(run_view, number, count) for number, run_view in enumerate(run_views)]
@@ -60,6 +64,7 @@ def write_report(runs: Runs, out: str | os.PathLike[str] | None) -> Path:
         {"errors": errors_chart(series), "runs": [part.data for part in parts]},
         runs=[part.text for part in parts],
         thinned=any(run_view.run.ticks >= points for run_view in run_views),
+        measures=names,
         differences=differences,
         counts=COUNTS,
         most_rows=_MAX_ROWS,
@@ -94,11 +99,15 @@ def _section(run_view: RunView, number: int, count: int) -> RunSection:
         "verdict": judge(run),
         "ending": _ending(run_view),
         "guarantee": _guarantee(run_view, CHECK_SECONDS / count),
-        "finals": {name: float(curve.values[-1]) for name, curve in run_view.curves.items()},
+        "finals": {
+            name: measure_text(name, float(curve.values[-1])) for name, curve in run_view.curves.items()
+        },
         "setting": _setting(run_view, network),
         "dimension": run_view.dimension,
         "ticks": run.ticks,
         "has_optimum": run_view.optimum is not None,
+        "is_stated": run_view.optimum is not None and run_view.optimum.stated,
+        "has_constraint": run_view.history.goal.constraint is not None,
         "motion": motion,
         "marks": run_view.marks,
         "names": names,
@@ -131,6 +140,7 @@ def _plane(run_view: RunView, motion: Motion) -> Json:
         "window": limits.tolist(),
         "far": FAR,
         "outline": outline.tolist(),
+        "constraint": run_view.constraint_outline(limits[0] - reach, limits[1] + reach).tolist(),
         "minimiser": optimum.point.tolist() if optimum and not len(outline) else None,
         "ticks": motion.ticks.tolist(),
         "paths": [[rounded(path[:, axis], 10) for axis in (0, 1)] for path in motion.paths.swapaxes(0, 1)],
@@ -196,7 +206,7 @@ def _setting(run_view: RunView, network: NetworkView) -> dict[str, str]:
 def _provenance(run_view: RunView) -> dict[str, str]:
     """What a reader needs to find the run again and repeat it."""
     manifest = run_view.history.manifest
-    kinds = {key: run_view.table.get(key) for key in ("rule", "step", "network")}
+    kinds = {key: run_view.table.get(key) for key in ("rule", "step", "network", "constraint")}
     settings = {
         key: ", ".join(
             kind_of(v) if k == "kind" else f"{k} = {style.shortened(v, 80)}" for k, v in spec.items()

@@ -75,7 +75,10 @@ async function show(next) {
     showGraph();
   }
   byId("state").textContent = `${scene.state} at tick ${grouped(scene.tick)} of ${grouped(scene.ticks)}`;
-  for (const id of ["consensus", "distance", "gap"]) byId(id).textContent = scene[id];
+  for (const id of ["accuracy", "consensus", "distance", "gap"]) {
+    byId(id).textContent = scene[id] ?? "";
+    byId(id).parentNode.hidden = !(id in scene);
+  }
   for (const id of ["hold", "step", "heal"]) byId(id).disabled = scene.ended;
   byId("hold").textContent = scene.state === "paused" ? "Continue" : "Pause";
   showTrouble(scene.trouble || (scene.ended ? "The run is over. `byzopt report` shows it in full." : ""));
