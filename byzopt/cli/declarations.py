@@ -13,14 +13,15 @@ from byzopt.attacks import Attack
 from byzopt.core.kinds import REQUIRED, Kind, Parameter, parameters
 from byzopt.faults.links import Fault
 from byzopt.objectives import Objective
+from byzopt.objectives.constraints import Constraint
 from byzopt.rules import Rule
 from byzopt.topologies.generators import Topology
 
 FAMILIES: dict[str, type[Kind]] = {
-    base.family: base for base in (Algorithm, Rule, Attack, Objective, Step, Topology, Fault)
+    base.family: base for base in (Algorithm, Rule, Attack, Objective, Constraint, Step, Topology, Fault)
 }
 
-_NAMES = {int: "integer", float: "number", str: "string", bool: "true or false", Path: "file"}
+_NAMES = {int: "integer", float: "number", str: "string", bool: "true or false", Path: "file", bytes: "bytes"}
 _SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 

@@ -25,7 +25,7 @@ def worst_gaps(states: Array, objectives: Sequence[Objective], optimum: Optimum)
 
 def worst_gap(states: Array, objectives: Sequence[Objective], optimum: Optimum | None) -> float | None:
     """The same for one tick's states[agent, :]: None if unknown, and infinity if a state is not finite."""
-    if optimum is None or not len(states):
+    if optimum is None or math.isnan(optimum.value) or not len(states):
         return None
     if not np.isfinite(states).all():
         return math.inf

@@ -17,11 +17,13 @@ from byzopt.algorithms.running.states import StateLayout
 from byzopt.core import journal
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
+from byzopt.core.kinds import Context
 from byzopt.core.specs import Spec
 from byzopt.node.protocol import Fate, Role
 from byzopt.runs import ticklog
 from byzopt.runs.folder import EVENTS, SCENARIO, TICKS, read_manifest
 from byzopt.runs.ticklog import UPDATED, Record
+from byzopt.scenario.goal import Goal, stored_goal
 from byzopt.scenario.schema import Scenario, from_table
 from byzopt.scenario.tables import read_table
 
@@ -211,6 +213,13 @@ class History:
         if happened and isinstance(table.setdefault("fault", []), list):
             table["fault"] += happened
         return table
+
+    @cached_property
+    def goal(self) -> Goal:
+        """The scenario's constraint, stated optimum and held-out rows."""
+        manifest = self.manifest
+        context = Context(manifest.dimension, manifest.beta, manifest.seed, folder=self.folder, plugins=False)
+        return stored_goal(self.folder / SCENARIO, context)
 
     def scenario(self, *, plugins: bool) -> Scenario:
         """`table`, checked. Its plug-in files are code, and are refused unless `plugins` allows them."""

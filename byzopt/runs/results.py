@@ -69,6 +69,11 @@ class Run:
         return self._convergence.distance_to_honest_optimum
 
     @property
+    def test_accuracy(self) -> float | None:
+        """The honest agents' mean accuracy on the held-out rows, from 0 to 1, or None if there are none."""
+        return self._convergence.test_accuracy
+
+    @property
     def events(self) -> list[dict[str, Any]]:
         """What was injected, detected and commanded, each with its `tick` and `event`."""
         return list(self._history.events)
@@ -118,6 +123,11 @@ class Run:
             "nonconforming_nodes": [found.node for found in end.conformance.ignored],
             "ticks_per_second": manifest.ticks_per_second,
             "startup_seconds": manifest.startup_seconds,
+            "objective_gap": end.objective_gap,
+            "distance_at_mean": end.distance_at_mean,
+            "gap_at_mean": end.gap_at_mean,
+            "optimum_source": end.optimum and ("stated" if end.optimum.stated else "computed"),
+            "test_accuracy": self.test_accuracy,
         }
 
     def to_frame(self) -> Any:

@@ -127,7 +127,7 @@ def _about_optimum(end: Convergence) -> Iterator[str]:
         if goal.stated:
             stated = goal.stated.shape()._byzopt_minimiser()
             if (off := farthest(optimum, stated[None]) or 0.0) > end.tolerance.distance:
-                yield f"The optimum that the scenario states is {off:.3g} from the computed one, which is used."
+                yield f"The optimum that the scenario states is {off:.3g} from the one computed and used."
 
 
 def telling_digits(numbers: list[float], limit: float) -> int:

@@ -24,9 +24,10 @@ from byzopt.node.links import Network
 from byzopt.objectives import Objective
 from byzopt.objectives.constraints import Constraint
 from byzopt.rules import Rule
+from byzopt.scenario.goal import Goal, StatedOptimum, classifier_of
 
 VERSION = 1
-TABLES = ("topology", "rule", "step", "network", "objective", "agents", "byzantine", "fault", "algorithm")
+TABLES = ("topology", "rule", "step", "network", "objective", "agents", "byzantine", "fault", "algorithm", "constraint", "optimum")
 
 
 class Settings(Kind):
@@ -35,9 +36,9 @@ class Settings(Kind):
     version: int = param(VERSION, doc="The scenario format's version.", ge=1)
     seed: int = param(0, doc="Seeds everything random.")
     ticks: int = param(400, doc="The number of updates.", ge=0, le=10**9)
-    dimension: int = param(2, doc="d, the length of a state.", ge=1, le=10**6)
+    dimension: int = param(2, doc="d, the length of a state. With `softmax`, the data gives it.", ge=1, le=10**6)
     beta: int = param(1, doc="β, the number of liars that each agent's rule allows for.", ge=0, le=10**4)
-    spread: float = param(10.0, doc="Starts that are not given are uniform on ±spread.", ge=0, le=1e300)
+    spread: float = param(10.0, doc="Starts that are not given are uniform on ±spread. With `softmax` it is 0 by default.", ge=0, le=1e300)
     tolerance: float | None = param(
         None,
         doc="The largest distance, between agents or to X*, that the verdict counts as none. By default, "
@@ -101,6 +102,12 @@ class Scenario:
     # `[rule] weights`: equal, metropolis or the name of a link attribute.
     weights: str = EQUAL
     constraint: Constraint | None = None
+    optimum: StatedOptimum | None = None
+
+    @property
+    def goal(self) -> Goal:
+        """What its runs are judged against, beside the objectives."""
+        return Goal(self.constraint, self.optimum, classifier_of(self.objective))
 
     @property
     def names(self) -> list[str]:
@@ -153,6 +160,9 @@ class Scenario:
             tables["algorithm"] = spec_of(self.algorithm, place)
         if self.weights != EQUAL:
             tables["rule"]["weights"] = self.weights
+        for name in ("constraint", "optimum"):
+            if (given := getattr(self, name)) is not None:
+                tables[name] = spec_of(given, place)
         lists = {
             "agents": {name: spec_of(agent, place) for name, agent in self.agents.items()},
             "byzantine": [{"node": name, "attack": spec_of(a, place)} for name, a in self.liars.items()],

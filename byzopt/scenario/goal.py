@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from byzopt.core import catalog
 from byzopt.core.arrays import Array, Vector
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, at_key
+from byzopt.core.files.store import is_stored_name
 from byzopt.core.kinds import Context, Kind, param
+from byzopt.core.specs import build, convert
+from byzopt.core.text import read_bytes
 from byzopt.objectives import Objective
 from byzopt.objectives.classification import Labelled
 from byzopt.objectives.constraints import Constraint
@@ -15,6 +19,7 @@ from byzopt.objectives.sets import Ball, Box, Polytope
 from byzopt.optimum import Optimum, solve
 from byzopt.optimum.regions import Region
 from byzopt.optimum.solver import stated_optimum
+from byzopt.scenario.tables import read_table
 
 
 class StatedOptimum(Kind):
@@ -66,6 +71,35 @@ class Goal:
         if self.classifier is None or not len(states):
             return None
         return float(self.classifier.accuracies(states).mean())
+
+
+def stored_goal(path: Path, context: Context) -> Goal:
+    """The goal of the scenario in a run's folder. No file is read but those that the folder keeps."""
+    try:
+        # Most scenarios have none of these, and a long one takes a while to parse.
+        text = read_bytes(path)
+        if not any(word in text for word in (b"constraint", b"optimum", b"test")):
+            return Goal()
+        table = read_table(path)[0]
+        with at_key("constraint"):
+            constraint = convert(table.get("constraint"), Constraint | None, context)
+        with at_key("optimum"):
+            stated = convert(table.get("optimum"), StatedOptimum | None, context)
+    except InputError as error:
+        return Goal(unreadable=str(InputError(error.cause, key=error.key, file=path.name)))
+    return Goal(constraint, stated, _stored_classifier(table.get("objective"), context))
+
+
+def _stored_classifier(spec: object, context: Context) -> Labelled | None:
+    """None too if its data is gone, which leaves the accuracy unknown."""
+    if not isinstance(spec, dict) or "test" not in spec or spec.get("kind") not in [*catalog.built_in(Labelled)]:
+        return None
+    if not all(is_stored_name(spec[key]) for key in ("file", "test") if isinstance(spec.get(key), str)):
+        return None
+    try:
+        return classifier_of(build(Objective, spec, context))
+    except InputError:
+        return None
 
 
 def classifier_of(objective: Objective) -> Labelled | None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from byzopt.optimum import solve
-from byzopt.runs.gap import gaps_at_mean, worst_gaps
+from byzopt.runs.gap import gaps_at, mean_states, worst_gaps
 from byzopt.runs.measures import logged_objectives
 
 
@@ -14,7 +14,7 @@ def unit_ball(dimension):
 def test_agents_on_opposite_sides_have_a_gap_that_their_mean_hides():
     states = np.array([[[17.9, 0], [-17.9, 0]]])
     assert worst_gaps(states, *unit_ball(2)) == pytest.approx([16.9])
-    assert gaps_at_mean(states, *unit_ball(2)) == [0]
+    assert gaps_at(mean_states(states), *unit_ball(2)) == [0]
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])

@@ -58,6 +58,7 @@ class UnstoredHistory(History):
             versions={},
         )
         self.layout = scenario.layout
+        self.goal = scenario.goal
 
     @cached_property
     def folder(self) -> Path:  # type: ignore[override]

@@ -86,6 +86,7 @@ function showPlane(part, plane, names) {
     part.querySelector(".unseen").textContent = unseen ? `Honest agents beyond this view: ${grouped(unseen)}.` : "";
     part.querySelector(".tick").value = `tick ${grouped(snapshot.tick)}`;
     return drawChart(chart, [
+      { ...silent, ...columns([...plane.constraint, ...plane.constraint.slice(0, 1)]), line: { color: COLOURS.grey, width: 1.5, dash: "dash" } },
       area(corners, COLOURS.blue, `${COLOURS.sky}30`),
       area(plane.minimiser ? [plane.minimiser] : plane.outline, COLOURS.green, `${COLOURS.green}40`),
       ...paths(snapshot.tick),
