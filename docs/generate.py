@@ -13,6 +13,7 @@ from byzopt.core import catalog
 from byzopt.core.kinds import Kind, parameters
 from byzopt.faults.links import LinkFault
 from byzopt.node.links import Network
+from byzopt.scenario.goal import StatedOptimum
 from byzopt.scenario.schema import AgentSettings, LiarSettings, Settings
 
 HERE = Path(__file__).parent
@@ -60,6 +61,7 @@ def scenario_page() -> list[str]:
             ("rule", "`hull`"),
             ("step", "`power`"),
             ("objective", "`zero`"),
+            ("constraint", "none"),
         )
     ]
     return [
@@ -72,6 +74,7 @@ def scenario_page() -> list[str]:
         "\n".join(["| table | holds | default |", "|---|---|---|", *tables]),
         "Each `[[fault]]` holds a `kind` of [fault](faults.md) and its keys.",
         *("## `[network]`", keys(Network)),
+        *("## `[optimum]`", describe(StatedOptimum)["summary"], keys(StatedOptimum)),
         *('## `[agents."NAME"]`', keys(AgentSettings)),
         *("## `[[byzantine]]`", keys(LiarSettings), "See the [attacks](attacks.md)."),
     ]

@@ -41,7 +41,7 @@ def _optimum_condition(optimum: Optimum | None) -> Condition:
     """X* must be bounded, and have an interior."""
     name = "optimal set"
     if optimum is None:
-        finding = "X* was not found. It may be empty, or an objective may be a plug-in."
+        finding = "X* was not found. It may be empty or too costly to find, or an objective may be a plug-in."
         return Condition(name, "unknown", finding, "Use built-in objectives whose sum has a minimiser.")
     interior, bounded = optimum.has_interior, optimum.bounded
     if interior is False:

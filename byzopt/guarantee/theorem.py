@@ -18,6 +18,7 @@ from byzopt.guarantee.constants import Constants, constants
 from byzopt.guarantee.liars import liars_of, most_heard, neighbourhood_condition, silence_conditions
 from byzopt.guarantee.lockstep import network_condition
 from byzopt.guarantee.objectives import redundancy_condition, survey
+from byzopt.guarantee.problem import problem_conditions
 from byzopt.guarantee.step_size import out_of_reach, step_condition
 from byzopt.rules.hull import Hull
 from byzopt.scenario.schema import Scenario, load_scenario
@@ -137,6 +138,7 @@ def check_loaded(scenario: Scenario, time_limit: float | None, file: Path | None
     fewer_liars = remedies.fewer_liars(scenario, liars, proven_k, deadline) if too_many else ""
     conditions = (
         *update_conditions(scenario, liars.lasting),
+        *problem_conditions(scenario, liars.lasting),
         graph.resilience_condition(remedies.more_links(scenario, file)),
         redundancy_condition(found, graph.kappa_bounds, agents),
         found.optimal_set,

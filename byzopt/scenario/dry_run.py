@@ -218,6 +218,19 @@ class _DryRun(ClusterState):
             more = f", and {len(short) - _NAMED:,} more" if len(short) > _NAMED else ""
             warnings.append(
                 f"too few in-neighbours to mix: {need.whose} needs {need.neighbours}, but {named}{more}. "
-                "Such an agent follows its own objective alone"
+                "Such an agent follows its own objective alone" + self._other_rule(need)
             )
         return warnings
+
+    def _other_rule(self, need: _Need) -> str:
+        """Where the dimension leaves a hull rule with nobody who can mix, the rule to use instead."""
+        scenario = self.scenario
+        most = max(degree for _, degree in scenario.graph.in_degree)
+        trimming = TrimmedMean().needs(scenario.dimension, scenario.beta)
+        is_hull = isinstance(scenario.rule, Hull | HullCover | HullBlocks) and need.whose == "the rule"
+        if not is_hull or not trimming <= most < need.neighbours:
+            return ""
+        return (
+            f". Nobody can mix with {scenario.rule.kind} in dimension {scenario.dimension:,}: "
+            f'use rule = "trimmed-mean", which needs {trimming} in any dimension'
+        )

@@ -59,6 +59,7 @@ class UnstoredHistory(History):
         )
         self.layout = scenario.layout
         self.goal = scenario.goal
+        self._size = last.end
 
     @cached_property
     def folder(self) -> Path:  # type: ignore[override]

@@ -128,7 +128,7 @@ def _network_only(table: Spec, keep_rule: bool) -> Spec:
     kept = {
         key: value
         for key, value in table.items()
-        if key not in ("objective", "agents", "step", "algorithm", "constraint")
+        if key not in ("objective", "agents", "step", "algorithm", "constraint", "optimum")
     }
     for key in ("byzantine", "fault"):
         if isinstance(kept.get(key), list):
