@@ -80,6 +80,8 @@ class Audit(Safety):
     # The algorithms of honest agents that may use what they hear otherwise than through the rule, on x. With
     # any, the run is not `safe`, though nothing may have broken. Only their uses of the rule on x are judged.
     uncovered: tuple[str, ...] = ()
+    # Whether states were projected on a constraint. Like the subgradient step, that follows what is judged.
+    constrained: bool = False
 
     @property
     def undecided(self) -> bool:

@@ -65,6 +65,7 @@ def verify(folder: RunOrFolder) -> Audit:
         ignored_faults=conformance.ignored,
         faults_unchecked=conformance.unchecked,
         uncovered=tuple(reader.uncovered),
+        constrained=settings.constraint is not None,
     )
 
 
@@ -83,6 +84,7 @@ class _Settings(msgspec.Struct):
     beta: Annotated[int, msgspec.Meta(ge=0)]
     rule: _Rule
     network: _Network
+    constraint: dict[str, object] | None = None
 
 
 def _read_settings(history: History) -> _Settings:

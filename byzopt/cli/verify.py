@@ -77,6 +77,8 @@ def _lines(audit: Audit) -> Iterator[str]:
             yield f"  and {len(audit.overruns) - _LISTED:,} more periods, which --json lists"
     elif not audit.uncovered:
         yield f"No agent had more than β = {audit.beta} bad in-neighbours."
+    if audit.constrained:
+        yield "Not judged: the projection on the constraint, which follows the mixing and may leave the hull."
     if audit.overflowed:
         yield f"Not judged: {counted(audit.overflowed, 'step')} from a state that was no longer finite."
     if audit.faults_unchecked:

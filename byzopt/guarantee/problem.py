@@ -15,12 +15,17 @@ def problem_conditions(scenario: Scenario, liars: Collection[str]) -> Iterator[C
             "The theorem does not cover a constraint: its update has no projection. "
             "The other conditions are those of the problem without it."
         )
-        yield Condition("constraint", "fails", finding, "Leave out [constraint], and put the set in the objectives.")
+        yield Condition(
+            "constraint", "fails", finding, "Leave out [constraint], and put the set in the objectives."
+        )
     sampling = [
         name
         for name, part in scenario.objectives.items()
-        if name not in liars and isinstance(part, DataLoss) and part.batch and part.batch < len(part.rows()[1])
+        if name not in liars
+        and isinstance(part, DataLoss)
+        and part.batch
+        and part.batch < len(part.rows()[1])
     ]
     if sampling:
-        finding = f"The theorem needs exact subgradients, but those of {list_nodes(sampling)} come from minibatches."
+        finding = f"The theorem needs exact subgradients, but {list_nodes(sampling)} would use minibatches."
         yield Condition("exact subgradients", "fails", finding, "Leave out batch.")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from byzopt.runs.checks.integrity import log_flaw
 from byzopt.optimum.solver import falls_for_ever
+from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.measures import farthest
 from byzopt.runs.results import Run, convergence_of

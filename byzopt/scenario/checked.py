@@ -27,7 +27,19 @@ from byzopt.rules import Rule
 from byzopt.scenario.goal import Goal, StatedOptimum, classifier_of
 
 VERSION = 1
-TABLES = ("topology", "rule", "step", "network", "objective", "agents", "byzantine", "fault", "algorithm", "constraint", "optimum")
+TABLES = (
+    "topology",
+    "rule",
+    "step",
+    "network",
+    "objective",
+    "agents",
+    "byzantine",
+    "fault",
+    "algorithm",
+    "constraint",
+    "optimum",
+)
 
 
 class Settings(Kind):
@@ -36,9 +48,16 @@ class Settings(Kind):
     version: int = param(VERSION, doc="The scenario format's version.", ge=1)
     seed: int = param(0, doc="Seeds everything random.")
     ticks: int = param(400, doc="The number of updates.", ge=0, le=10**9)
-    dimension: int = param(2, doc="d, the length of a state. With `softmax`, the data gives it.", ge=1, le=10**6)
+    dimension: int = param(
+        2, doc="d, the length of a state. With `softmax`, the data gives it.", ge=1, le=10**6
+    )
     beta: int = param(1, doc="β, the number of liars that each agent's rule allows for.", ge=0, le=10**4)
-    spread: float = param(10.0, doc="Starts that are not given are uniform on ±spread. With `softmax` it is 0 by default.", ge=0, le=1e300)
+    spread: float = param(
+        10.0,
+        doc="Starts that are not given are uniform on ±spread. With `softmax` it is 0 by default.",
+        ge=0,
+        le=1e300,
+    )
     tolerance: float | None = param(
         None,
         doc="The largest distance, between agents or to X*, that the verdict counts as none. By default, "

@@ -15,6 +15,8 @@ from byzopt.faults.cluster.members import Member
 from byzopt.faults.links import ArcChoice, LinkFault, Timeout
 from byzopt.faults.network import Measured
 from byzopt.faults.nodes import Byzantine
+from byzopt.rules.coordinatewise import TrimmedMean
+from byzopt.rules.hull import Hull, HullBlocks
 from byzopt.scenario.checked import Scenario
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.topologies.size import check_size
@@ -227,7 +229,7 @@ class _DryRun(ClusterState):
         scenario = self.scenario
         most = max(degree for _, degree in scenario.graph.in_degree)
         trimming = TrimmedMean().needs(scenario.dimension, scenario.beta)
-        is_hull = isinstance(scenario.rule, Hull | HullCover | HullBlocks) and need.whose == "the rule"
+        is_hull = isinstance(scenario.rule, Hull | HullBlocks) and need.whose == "the rule"
         if not is_hull or not trimming <= most < need.neighbours:
             return ""
         return (

@@ -92,7 +92,11 @@ def stored_goal(path: Path, context: Context) -> Goal:
 
 def _stored_classifier(spec: object, context: Context) -> Labelled | None:
     """None too if its data is gone, which leaves the accuracy unknown."""
-    if not isinstance(spec, dict) or "test" not in spec or spec.get("kind") not in [*catalog.built_in(Labelled)]:
+    if (
+        not isinstance(spec, dict)
+        or "test" not in spec
+        or spec.get("kind") not in [*catalog.built_in(Labelled)]
+    ):
         return None
     if not all(is_stored_name(spec[key]) for key in ("file", "test") if isinstance(spec.get(key), str)):
         return None

@@ -19,12 +19,14 @@ from byzopt.faults.nodes import Join, Leave
 from byzopt.node.links import Network
 from byzopt.node.wire import MAX_NAME
 from byzopt.objectives import Objective
-from byzopt.objectives.data import DataLoss
+from byzopt.objectives.constraints import Constraint
 from byzopt.scenario.algorithms import check_algorithms, read_rule
 from byzopt.scenario.checked import TABLES, AgentSettings, LiarSettings, Settings
 from byzopt.scenario.checked import Scenario as Scenario
 from byzopt.scenario.dry_run import dry_run
 from byzopt.scenario.fault_tables import FaultTables
+from byzopt.scenario.goal import StatedOptimum
+from byzopt.scenario.problem_checks import check_problem, first_softmax
 from byzopt.scenario.tables import Source, assign, read_table
 from byzopt.topologies.checking import graph_of, with_plain_names
 from byzopt.topologies.generators import Topology
@@ -54,7 +56,7 @@ def from_table(table: Mapping[str, Any], folder: Path, name: str, *, plugins: bo
         scenario.warnings += check_algorithms(scenario)
         _check_width(scenario)
         _share_objectives(scenario)
-        scenario.warnings += _data_notes(scenario)
+        scenario.warnings += check_problem(scenario)
         with fault_tables.keys_as_given():
             scenario.warnings += dry_run(scenario)
     return scenario
@@ -68,6 +70,12 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> t
         if key not in known:
             raise InputError(f"unknown key; {suggest(key, known)}", key=str(key))
     context = Context(settings.dimension, settings.beta, settings.seed, None, folder, plugins)
+    softmax_key, softmax = first_softmax(table, context) or ("", None)
+    if softmax:
+        # Learning starts from zero weights, and its data says how many there are.
+        with at_key(softmax_key):
+            settings = build(Settings, {"spread": 0.0, "dimension": softmax.dimension(), **top}, Context())
+        context = replace(context, dimension=settings.dimension)
     with at_key("topology"):
         graph = _graph(table.get("topology"), context)
     first = replace(context, nodes=graph.nodes)
@@ -104,7 +112,9 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> t
         weights=weights,
         step=read("step", Step, {}),
         network=read("network", Network, {}),
-        objective=read("objective", Objective, "zero"),
+        objective=softmax if softmax and softmax_key == "objective" else read("objective", Objective, "zero"),
+        constraint=read("constraint", Constraint | None, None),
+        optimum=read("optimum", StatedOptimum | None, None),
         agents=read("agents", dict[Node, AgentSettings], {}, first),
         liars=liars,
         faults=faults,
@@ -172,17 +182,6 @@ def _check_numbers(nodes: int, arcs: int, context: Context) -> None:
             raise InputError(
                 f"{count:,} {what} × dimension {context.dimension:,} is over the limit of {limit:,}"
             )
-
-
-def _data_notes(scenario: Scenario) -> list[str]:
-    """What the user should know about how the data files were read, each said once."""
-    objectives = [
-        scenario.objective,
-        *(agent.objective for agent in scenario.agents.values()),
-        *(getattr(holder, "objective", None) for holder in [*scenario.faults, *scenario.liars.values()]),
-    ]
-    on_data = [objective for objective in objectives if isinstance(objective, DataLoss)]
-    return list(dict.fromkeys(note for objective in on_data for note in objective.file_notes()))
 
 
 def _share_objectives(scenario: Scenario) -> None:
