@@ -42,6 +42,7 @@ def drawing() -> Iterator[None]:
     "shown",
     type=click.Choice([*_ERRORS, "mean-distance", "mean-gap", "accuracy", "states", "graph"]),
     multiple=True,
+    default=_ERRORS,
     help="A panel; may be repeated. Distance and gap are the worst agent's, and mean-distance and mean-gap "
     "are at their mean state. States and graph give one for each run. [default: the first three, and "
     "accuracy if rows are held out]",
@@ -79,7 +80,9 @@ def plot_command(
     with drawing():
         from byzopt.view.figures.run_figure import write_figure
 
-        panels = list(dict.fromkeys(shown))
+        # With none named, the panels are those that suit the runs.
+        source = click.get_current_context().get_parameter_source("shown")
+        panels = [] if source is click.core.ParameterSource.DEFAULT else list(dict.fromkeys(shown))
         write_figure(
             labelled(folders, labels), output, panels, tick=tick, log_ticks=log_ticks, size=size, dpi=dpi
         )

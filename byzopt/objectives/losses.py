@@ -34,8 +34,7 @@ class LeastSquares(DataLoss):
         if self.ridge:
             rows = np.vstack([rows, math.sqrt(self.ridge / self._weight) * np.eye(rows.shape[1])])
             targets = np.concatenate([targets, np.zeros(rows.shape[1])])
-        point: Array = np.linalg.lstsq(rows, targets)[0]
-        return point
+        return np.asarray(np.linalg.lstsq(rows, targets)[0], np.float64)
 
 
 class Absolute(DataLoss):

@@ -128,7 +128,7 @@ class Quadratic(Vectorised):
 
     def _byzopt_minimiser(self) -> Array | None:
         if self._q.ndim == 2:
-            point: Array = np.linalg.lstsq(self._q, -self._b)[0]
+            point = np.asarray(np.linalg.lstsq(self._q, -self._b)[0], np.float64)
         else:
             point = -self._b / np.where(self._q > 0, self._q, np.inf)
         # Where part of b lies outside Q's range, f falls for ever.

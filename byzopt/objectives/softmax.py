@@ -50,7 +50,7 @@ class Softmax(Labelled):
 
     def dimension(self) -> int:
         """The d that its data calls for."""
-        return len(self._names) * self._features.shape[1]
+        return len(self._names) * int(self._features.shape[1])
 
     def class_names(self) -> list[str]:
         """The labels, in the order in which a state holds their weights."""

@@ -19,7 +19,7 @@ def pack(rows: Array) -> bytes:
     """The table, to the bit."""
     numbers = np.ascontiguousarray(rows, "<f8").ravel()
     present = numbers.view("<u8") != 0
-    return b"".join([_SHAPE.pack(*rows.shape), np.packbits(present), numbers.compress(present)])
+    return b"".join([_SHAPE.pack(*rows.shape), np.packbits(present).data, numbers.compress(present).data])
 
 
 def unpack(data: bytes) -> Array:

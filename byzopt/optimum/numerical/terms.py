@@ -187,7 +187,7 @@ class Softmaxes(Term):
         return replace(self, margins=self._scores(origin))
 
     def cost(self) -> float:
-        return 30 + self.labels.size / 40 + self.rows.size * self.labels.shape[1] / 1000
+        return 30 + self.labels.size / 40 + self.rows.size * int(self.labels.shape[1]) / 1000
 
     def smooth(self, x: Array, multiplier: Array, width: float, hessian: bool) -> Smoothed:
         scores = self._scores(x)

@@ -27,7 +27,9 @@ def test_the_curves_are_the_errors_of_those_honest_at_each_tick():
         honest = run.states[tick][run.roles[tick] == "honest"]
         worst = outside(honest).max()
         expected = [pdist(honest).max(), worst, worst, outside(honest.mean(axis=0))]
-        assert [curve.values[tick] for curve in curves.values()] == pytest.approx(expected, abs=1e-9)
+        assert [
+            curves[name].values[tick] for name in ("consensus", "distance", "gap", "mean-gap")
+        ] == pytest.approx(expected, abs=1e-9)
 
 
 @given(st.integers(50, 5000), st.data())
