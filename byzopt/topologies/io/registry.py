@@ -78,7 +78,7 @@ def listing_in(source: Source, options: Options) -> Listing:
     if (arrays := arrays_in(source, options.variable)) is not None:
         return variables.read(arrays, options)
     if is_workbook(source.data):
-        return (adjacency_list if options.format == "adjlist" else layout).read(source, options)
+        return (adjacency_list.read if options.format == "adjlist" else layout.read)(source, options)
     name = options.format or detect(source)
     read = FORMATS[name].read if name else None
     return (read or layout.read)(source, options)

@@ -69,7 +69,8 @@ class Square(Mapping[tuple[str, str], float]):
         np.logical_and(kept, cells, out=kept)
         if np.count_nonzero(kept) > MAX_ARCS:
             diagonal = self.values.diagonal()
-            check_size(arcs=np.count_nonzero(kept) - np.count_nonzero(diagonal[np.isfinite(diagonal)]))
+            loops = np.count_nonzero(diagonal[np.isfinite(diagonal)])
+            check_size(arcs=int(np.count_nonzero(kept) - loops))
         if infinite := np.count_nonzero(np.isinf(cells)):
             self.notes.append(f"took {counted(int(infinite), 'infinite value')} as no link")
         rows, columns = np.nonzero(kept) if dense else (ends[kept] for ends in self.values.tocoo().coords)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
-from byzopt import InputError, resilience, run
+from byzopt import InputError, resilience, run, sweep
 from byzopt.topologies.checking import with_plain_names
 from byzopt.topologies.io.objects import from_matrix
 
@@ -81,3 +81,13 @@ def test_a_matrix_runs_as_its_networkx_graph_does(tmp_path):
     )
     for other in others:
         assert np.array_equal(other.states, first.states)
+
+
+@pytest.mark.slow
+def test_a_sweep_tells_sparse_matrices_apart():
+    dense = [np.ones((9, 9)), np.ones((9, 9))]
+    dense[1][4, 5] = 0
+    vary = {"topology": [scipy.sparse.csr_array(matrix) for matrix in dense]}
+    rows = sweep({"ticks": 2}, vary=vary, workers=1, progress=False).rows
+    assert len({row["topology"] for row in rows}) == 2
+    assert all(row["converged"] is not None for row in rows)

@@ -17,11 +17,12 @@ from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import check_size, counted
 
 _TOKEN = re.compile(
-    r"""(?P<skip>\s+|//[^\n]*|\#[^\n]*|/\*.*?\*/)
-      | (?P<sign>->|--|[{}\[\];,=:+])
+    r"""(?:\s+|//[^\n]*|\#[^\n]*|/\*.*?\*/)*+
+    (?: (?P<sign>->|--|[{}\[\];,=:+])
       | "(?P<quoted>(?:[^"\\]|\\.)*+)"
       | (?P<word>\d+(?:\.\d+){3}(?![\w.])  # igraph leaves an IP address unquoted.
-          |-?(?:\.\d+|\d+\.?\d*)(?:[eE][-+]?\d+)?(?![\w.])|(?!\d)[\w\x80-\U0010ffff]++(?!-\w))""",
+          |-?(?:\.\d+|\d+\.?\d*)(?:[eE][-+]?\d+)?(?![\w.])|(?!\d)[\w\x80-\U0010ffff]++(?!-\w))
+      | (?P<other>))""",
     re.VERBOSE | re.DOTALL,
 )
 _ANGLE = re.compile("[<>]")
@@ -51,26 +52,29 @@ class _Token(NamedTuple):
 
 def _tokens(text: str) -> Iterator[_Token]:
     position = 0
-    while position < len(text):
-        start = position
-        if text[start] == "<":
+    while True:
+        match = _TOKEN.match(text, position)
+        assert match, "the pattern's last branch matches anywhere"
+        group, position = match.lastgroup, match.end()
+        start = match.start(group or 0)
+        if group == "word":
+            word = match[group]
+            yield _Token(word.lower() if word.lower() in _KEYWORDS else "name", word, start)
+        elif group == "sign":
+            yield _Token(match[group], match[group], start)
+        elif group == "quoted":
+            yield _Token("name", match[group].replace("\\\n", "").replace('\\"', '"'), start)
+        elif position == len(text):
+            break
+        elif text[start] == "<":
             position = _end_of_html(text, start)
             yield _Token("name", text[start + 1 : position - 1], start)
-            continue
-        match = _TOKEN.match(text, start)
-        if not match:
+        else:
             found = text[start : start + 20].partition("\n")[0]
             raise InputError(
                 f"cannot read {found!r}; put names with signs in quotes, and close every quote",
                 key=line_of(text, start),
             )
-        position = match.end()
-        if match["sign"] or (match["word"] or "").lower() in _KEYWORDS:
-            yield _Token(match[0].lower(), match[0], start)
-        elif match["word"]:
-            yield _Token("name", match[0], start)
-        elif not match["skip"]:
-            yield _Token("name", match["quoted"].replace("\\\n", "").replace('\\"', '"'), start)
     yield from itertools.repeat(_Token("the end", "", len(text.rstrip())))
 
 
@@ -150,11 +154,15 @@ class _Parser:
         self._scopes.append(scope)
         self._expect("{")
         while not self._accept("}"):
-            if owner := self._accept("node", "edge", "graph"):
+            if self._next.kind == "name":
+                scope.members |= self._statement()
+            elif self._accept(";"):
+                continue
+            elif owner := self._accept("node", "edge", "graph"):
                 scope.defaults.setdefault(owner.kind, {}).update(self._attributes())
             elif self._next.kind == "the end":
                 self._expect("}")
-            elif not self._accept(";"):
+            else:
                 scope.members |= self._statement()
         self._scopes.pop()
 
@@ -169,7 +177,8 @@ class _Parser:
             for node in ends[0]:
                 self._listing.nodes[node] |= plain(attributes)
         for senders, receivers in itertools.pairwise(ends):
-            check_size(arcs=len(senders) * len(receivers) * (1 if self._directed else 2))
+            if len(senders) > 1:
+                check_size(arcs=len(senders) * len(receivers) * (1 if self._directed else 2))
             for sender, receiver in itertools.product(senders, receivers):
                 self._link(sender, receiver, attributes)
         return dict.fromkeys(itertools.chain(*ends))

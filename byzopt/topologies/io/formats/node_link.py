@@ -52,7 +52,7 @@ def read(source: Source, options: Options) -> Listing:
     ]
     names = list(listing.nodes)
     known: dict[object, str] = {name: name for name in names}
-    if _is_by_position(document, [node.get(identity) for node in nodes], identity, listed, options):
+    if _is_by_position(document, [node.get(identity or "") for node in nodes], identity, listed, options):
         known |= dict(enumerate(names))
         listing.notes.append("links give their nodes' positions in the list")
     for index, link in enumerate(listed):
