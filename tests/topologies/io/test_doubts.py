@@ -52,7 +52,13 @@ def test_pajek_may_mix_arcs_and_edges(read):
 
 
 @pytest.mark.parametrize(
-    ("top", "line"), [("", "{} {}"), ("to,from,km\n", "n{},n{},{}"), ("# note\n", "{} {} {{'weight': {}}}")]
+    ("top", "line"),
+    [
+        ("", "{} {}"),
+        ("Source,Target,Type,Weight\n", "{},{},Undirected,{}"),
+        ("to,from,km\n", "n{},n{},{}"),
+        ("# note\n", "{} {} {{'weight': {}}}"),
+    ],
 )
 def test_a_long_list_reads_as_a_short_one_does(read, monkeypatch, top, line):
     chance = random.Random(0)

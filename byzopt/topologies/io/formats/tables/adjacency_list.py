@@ -57,14 +57,14 @@ def is_by_networkx(source: Source) -> bool:
 
 
 def _check_counts(source: Source, options: Options) -> None:
-    """Refuse too large a list by its lines and blanks, where no name can hold a blank."""
-    if (
-        len(source.data) > 2 * MAX_ARCS
-        and not options.words
-        and not source.count('"', "(", ",", "  ", " \n", " \r")
-    ):
-        comments = re.finditer(rb"#.*", source.data)
-        check_size(arcs=source.count(" ") - sum(comment[0].count(b" ") for comment in comments))
+    """Refuse too large a list by its lines and delimiters, where each one surely starts a name."""
+    if len(source.data) > 2 * MAX_ARCS and not options.words and not source.count('"', "("):
+        comments = b"".join(re.findall(rb"#.*", source.data))
+        counts = {mark: source.count(mark) - comments.count(mark.encode()) for mark in " ,;\t"}
+        mark, *others = sorted(counts, key=counts.__getitem__, reverse=True)
+        padded = source.count(mark * 2, mark + "\n", mark + "\r", "\n" + mark)
+        if not padded and not any(counts[other] for other in others):
+            check_size(arcs=counts[mark])
     if is_by_networkx(source):
         check_size(source.count_rows(MAX_NODES + 1) - 1)
 

@@ -15,7 +15,7 @@ from byzopt.topologies.size import check_size, counted
 
 OPTIONS = ("header", "columns", "words")
 
-_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
+DIRECTED = {"directed": True, "undirected": False, "mutual": False}
 _FLOAT_SPELLING = re.compile(r"\.|[eE][-+]\d\d")
 
 
@@ -38,8 +38,7 @@ def from_table(table: Table, options: Options, quoted_line: int = 0) -> Listing:
     if not layout.headings and not options.columns:
         _check_unheaded_columns(table, layout.rows, options)
     marked = marked_direction(table.comments)
-    headings = [heading.lower() for heading in layout.headings]
-    kind = next((headings.index(name) for name in ("type", "direction") if name in headings), None)
+    kind = direction_column(layout)
     for row in layout.rows:
         attributes: dict[str, object] = {}
         directed = marked
@@ -48,8 +47,8 @@ def from_table(table: Table, options: Options, quoted_line: int = 0) -> Listing:
                 raise InputError(f"has the spreadsheet's error {cell} in place of a node", key=row.place)
             if column in ends or cell in MISSING:
                 continue
-            if column == kind and cell.lower() in _DIRECTED:
-                directed = _DIRECTED[cell.lower()]
+            if column == kind and cell.lower() in DIRECTED:
+                directed = DIRECTED[cell.lower()]
             elif cell.startswith("{"):
                 attributes = _with_dictionary(attributes, row, column, layout, table)
             else:
@@ -60,6 +59,12 @@ def from_table(table: Table, options: Options, quoted_line: int = 0) -> Listing:
     _mention_stray_text(listing)
     use_counts(listing, table.comments, layout.titles)
     return listing
+
+
+def direction_column(layout: Columns) -> int | None:
+    """The column that may say whether each link is directed, as Gephi's Type does."""
+    headings = [heading.lower() for heading in layout.headings]
+    return next((headings.index(name) for name in ("type", "direction") if name in headings), None)
 
 
 def _mention_stray_text(listing: Listing) -> None:

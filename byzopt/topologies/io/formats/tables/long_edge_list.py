@@ -70,8 +70,16 @@ def _links(source: Source, table: Table, columns: Columns, options: Options) -> 
     if dictionary:
         names = {2: "weight"} if dictionary[1] else {}
     width = 2 + len(names)
+    patterns = {column: _NAME if column in ends else _NUMBER for column in range(width)}
+    directed = edge_list.marked_direction(table.comments)
+    # Gephi's column of directions is plain if it is the same on every line.
+    kind = edge_list.direction_column(columns)
+    if kind is not None and kind in names and first.cells[kind].lower() in edge_list.DIRECTED:
+        directed = edge_list.DIRECTED[first.cells[kind].lower()]
+        patterns[kind] = first.cells[kind]
+        del names[kind]
     gap = r"[ \t]++" if table.delimiter == BLANKS else re.escape(table.delimiter)
-    cells = gap.join(_NAME if column in ends else _NUMBER for column in range(width))
+    cells = gap.join(patterns.values())
     if dictionary:
         cells = _NAME + gap + _NAME + gap + (rf"\{{'weight': {_NUMBER}\}}" if names else r"\{\}")
     plain_lines = re.compile(rf"(?:{cells} *+\r?+\n|\r?+\n)*+")
@@ -84,7 +92,7 @@ def _links(source: Source, table: Table, columns: Columns, options: Options) -> 
         if dictionary:
             piece = piece.replace("{'weight':", "").replace("}", "") if names else piece.replace("{}", "")
         words = piece.replace(table.delimiter, " ").split()
-        for column in range(width):
+        for column in sorted([*ends, *names]):
             values = map(rank.__getitem__ if column in ends else float, words[column::width])
             found[column].append(np.fromiter(values, np.int64 if column in ends else np.float64))
         # A node may have two spellings.
@@ -94,7 +102,7 @@ def _links(source: Source, table: Table, columns: Columns, options: Options) -> 
         return None
     attributes = {name: whole_if_possible(np.concatenate(found[column])) for column, name in names.items()}
     senders, receivers = (np.concatenate(found[column]) for column in ends)
-    return LinkArrays(list(rank), senders, receivers, edge_list.marked_direction(table.comments), attributes)
+    return LinkArrays(list(rank), senders, receivers, directed, attributes)
 
 
 def _pieces(data: bytes, line: int) -> Iterator[str | None]:
