@@ -14,6 +14,12 @@ double pairwise_sum(const double *values, ptrdiff_t count, ptrdiff_t stride) {
     ptrdiff_t i = 0;
     if (count >= PARTIAL_SUMS) {
         double part[PARTIAL_SUMS] = {0};
+        if (stride == 1) {
+            Pair pairs[PARTIAL_SUMS / 2] = {pair_of(0), pair_of(0), pair_of(0), pair_of(0)};
+            for (; i + PARTIAL_SUMS <= count; i += PARTIAL_SUMS)
+                for (int j = 0; j < PARTIAL_SUMS / 2; j++) pairs[j] = pair_add(pairs[j], pair_load(values + i + 2 * j));
+            for (int j = 0; j < PARTIAL_SUMS / 2; j++) pair_store(part + 2 * j, pairs[j]);
+        }
         for (; i + PARTIAL_SUMS <= count; i += PARTIAL_SUMS)
             for (int j = 0; j < PARTIAL_SUMS; j++) part[j] += values[(i + j) * stride];
         sum = ((part[0] + part[1]) + (part[2] + part[3])) + ((part[4] + part[5]) + (part[6] + part[7]));

@@ -21,6 +21,13 @@
 #define INLINE static inline __attribute__((always_inline))
 #endif
 
+/* Compile a function a second time for AVX2, which is used where the processor has it. No bit changes. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define VECTORISED __attribute__((target_clones("avx2", "default")))
+#else
+#define VECTORISED
+#endif
+
 /* For numbers that are not NaN. Unlike fmin and fmax, each is one instruction. */
 INLINE double lesser(double a, double b) { return a < b ? a : b; }
 INLINE double greater(double a, double b) { return a > b ? a : b; }
@@ -35,6 +42,9 @@ INLINE Pair pair_load(const double *from) { return _mm_loadu_pd(from); }
 INLINE void pair_store(double *to, Pair a) { _mm_storeu_pd(to, a); }
 INLINE Pair pair_of(double value) { return _mm_set1_pd(value); }
 INLINE Pair pair_add(Pair a, Pair b) { return _mm_add_pd(a, b); }
+INLINE Pair pair_subtract(Pair a, Pair b) { return _mm_sub_pd(a, b); }
+INLINE Pair pair_multiply(Pair a, Pair b) { return _mm_mul_pd(a, b); }
+INLINE Pair pair_magnitude(Pair a) { return _mm_andnot_pd(_mm_set1_pd(-0.0), a); }
 INLINE Pair pair_divide(Pair a, Pair b) { return _mm_div_pd(a, b); }
 INLINE Pair pair_lesser(Pair a, Pair b) { return _mm_min_pd(a, b); }
 INLINE Pair pair_greater(Pair a, Pair b) { return _mm_max_pd(a, b); }
@@ -46,6 +56,9 @@ INLINE Pair pair_load(const double *from) { return (Pair){from[0], from[1]}; }
 INLINE void pair_store(double *to, Pair a) { to[0] = a.first, to[1] = a.second; }
 INLINE Pair pair_of(double value) { return (Pair){value, value}; }
 INLINE Pair pair_add(Pair a, Pair b) { return (Pair){a.first + b.first, a.second + b.second}; }
+INLINE Pair pair_subtract(Pair a, Pair b) { return (Pair){a.first - b.first, a.second - b.second}; }
+INLINE Pair pair_multiply(Pair a, Pair b) { return (Pair){a.first * b.first, a.second * b.second}; }
+INLINE Pair pair_magnitude(Pair a) { return (Pair){fabs(a.first), fabs(a.second)}; }
 INLINE Pair pair_divide(Pair a, Pair b) { return (Pair){a.first / b.first, a.second / b.second}; }
 INLINE Pair pair_lesser(Pair a, Pair b) { return (Pair){lesser(a.first, b.first), lesser(a.second, b.second)}; }
 INLINE Pair pair_greater(Pair a, Pair b) { return (Pair){greater(a.first, b.first), greater(a.second, b.second)}; }

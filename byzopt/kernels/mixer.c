@@ -62,5 +62,21 @@ static PyObject *mixer_call(PyObject *self, PyObject *arguments, PyObject *keywo
     return result;
 }
 
-static PyType_Slot slots[] = {{Py_tp_new, mixer_new}, {Py_tp_dealloc, mixer_free}, {Py_tp_call, mixer_call}, {0, NULL}};
+/* This rule and its plan, to be put in the plan of a rule that calls it. */
+static PyObject *mixer_nested(PyObject *object, PyObject *unused) {
+    const Mixer *self = (Mixer *)object;
+    const size_t size = self->shape.plan_size, padded = (size + sizeof(double) - 1) / sizeof(double) * sizeof(double);
+    const Nested nested = nest(self->rule, size);
+    PyObject *result = PyBytes_FromStringAndSize(NULL, sizeof nested + padded);
+    if (!result) return NULL;
+    char *bytes = memset(PyBytes_AsString(result), 0, sizeof nested + padded);
+    memcpy(bytes, &nested, sizeof nested);
+    memcpy(bytes + sizeof nested, self->shape.plan, size);
+    return result;
+}
+
+static PyMethodDef methods[] = {{"nested", mixer_nested, METH_NOARGS, NULL}, {NULL, NULL, 0, NULL}};
+static PyType_Slot slots[] = {
+    {Py_tp_new, mixer_new}, {Py_tp_dealloc, mixer_free}, {Py_tp_call, mixer_call}, {Py_tp_methods, methods}, {0, NULL},
+};
 PyType_Spec mixer_spec = {"byzopt.kernels._native.Mixer", sizeof(Mixer), 0, Py_TPFLAGS_DEFAULT, slots};

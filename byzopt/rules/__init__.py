@@ -1,14 +1,23 @@
 """Rules: how an honest agent mixes its own state with what its in-neighbours sent."""
 
-from collections.abc import Callable
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Protocol
+
+import numpy as np
 
 from byzopt import kernels
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import Kind
+from byzopt.kernels import probes
 
-# `Rule.mix` from bytes to bytes, which spares an agent making arrays. None leaves these values to `mix`.
-Kernel: TypeAlias = Callable[[bytes, bytes], bytes | None]
+
+class Kernel(Protocol):
+    """`Rule.mix`, compiled for one number of values, dimension and β."""
+
+    def __call__(self, own: bytes | memoryview, received: bytes | memoryview, /) -> bytes | None:
+        """From bytes to bytes, which spares an agent making arrays. None leaves these values to `mix`."""
+
+    def nested(self) -> bytes:
+        """This kernel, as a part of the plan of another that calls it."""
 
 
 class Rule(Kind):
@@ -52,8 +61,26 @@ class Rule(Kind):
         return None
 
 
-def compiled(rule: Rule, neighbours: int, dimension: int, beta: int, plan: bytes = b"") -> Kernel | None:
-    """The kernel named as the rule's kind. A user's subclass gets none: it may have a `mix` of its own."""
-    if not type(rule).__module__.startswith(f"{__name__}."):
+def compiled(
+    rule: Rule, neighbours: int, dimension: int, beta: int, plan: bytes = b"", summed: int = 0
+) -> Kernel | None:
+    """The kernel named as the rule's kind. `summed` is the longest run of numbers that it adds up."""
+    if not is_compiled_as_written(rule) or not probes.sums_pairwise(max(neighbours + 1, summed)):
         return None
     return kernels.mixer(rule.kind, neighbours, dimension, beta, plan)
+
+
+def is_compiled_as_written(rule: Rule) -> bool:
+    """Whether a kernel may stand for the rule. A user's subclass may have a `mix` of its own."""
+    return kernels.AVAILABLE and type(rule).__module__.startswith(f"{__name__}.")
+
+
+def run_kernel(kernel: Kernel | None, own: Array, received: Array) -> Array | None:
+    """What the kernel makes of these arrays, or None to leave them to the Python."""
+    if kernel is None or own.dtype != np.float64 or received.dtype != np.float64:
+        return None
+    # NumPy adds in another order where the rows are not laid out one after another.
+    if not (own.flags.c_contiguous and received.flags.c_contiguous):
+        return None
+    mixed = kernel(own.data, received.data)
+    return None if mixed is None else np.frombuffer(bytearray(mixed))

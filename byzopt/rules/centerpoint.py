@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import struct
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import TypeAlias
@@ -11,7 +12,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
-from byzopt.rules import Rule
+from byzopt.rules import Kernel, Rule, compiled
 
 Point: TypeAlias = tuple[int, int]
 # (x, y, w) with w > 0, in lowest terms, is the point (x / w, y / w).
@@ -64,6 +65,9 @@ class Centerpoint(Rule):
             centre = sum(Fraction(corner[axis], corner[2] * len(corners)) for corner in corners)
             mixed.append(float(((1 - weight) * points[0][axis] + weight * centre) / scale))
         return np.array(mixed)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta, struct.pack("d", self.weight))
 
 
 def _deep_region(points: list[Point], depth: int) -> list[Corner]:

@@ -1,12 +1,13 @@
 """Rules that limit how far each value can pull."""
 
 import math
+import struct
 
 import numpy as np
 
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import param
-from byzopt.rules import Rule
+from byzopt.rules import Kernel, Rule, compiled
 from byzopt.rules.arithmetic import average, lengths, shrink, stack, within
 
 
@@ -43,6 +44,11 @@ class ClippedGossip(Rule):
         far = distances > radius
         gaps[far] = gaps[far] / distances[far, None] * radius
         return within((points[0] + average(gaps)) * unit, values)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(
+            self, neighbours, dimension, beta, struct.pack("d", self.radius or 0.0), summed=dimension
+        )
 
 
 class CenteredClipping(Rule):

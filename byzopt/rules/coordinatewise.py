@@ -52,6 +52,9 @@ class TrimmedMeanAll(Rule):
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         return average(sorted_columns(stack(own, received))[beta : len(received) + 1 - beta])
 
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta)
+
 
 class WMSR(Rule):
     """The weighted mean-subsequence-reduced rule, in each coordinate.
@@ -124,6 +127,9 @@ class MeaMed(Rule):
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         return mean_around_median(stack(own, received), len(received) + 1 - beta)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta)
 
 
 def sorted_columns(rows: Array) -> Array:

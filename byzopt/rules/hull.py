@@ -2,15 +2,17 @@
 
 import functools
 import math
+import struct
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from byzopt import kernels
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import param
-from byzopt.rules import Kernel, Rule
+from byzopt.rules import Kernel, Rule, is_compiled_as_written, run_kernel
 
 if TYPE_CHECKING:
     from byzopt.rules.tverberg.subsets import Subsets
@@ -56,12 +58,9 @@ class Hull(Rule):
             _mixer(neighbours, dimension, beta, False)
 
     def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        from byzopt.rules.tverberg.average import kernel
-
-        # A user's subclass may have a `mix` of its own.
-        if (dimension, beta) != (2, 1) or type(self) not in (Hull, HullCover):
+        if not is_compiled_as_written(self) or neighbours < self.needs(dimension, beta):
             return None
-        return kernel(_subsets(neighbours, dimension, beta, type(self) is HullCover), beta)
+        return _kernel(neighbours, dimension, beta, isinstance(self, HullCover))
 
 
 class HullCover(Hull):
@@ -120,12 +119,14 @@ class HullBlocks(Rule):
     block: int = param(2, doc="How many coordinates are mixed together.", ge=1)
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
-        from byzopt.rules.tverberg.average import average_blocks
+        from byzopt.rules.tverberg.average import average_blocks, average_coordinates
         from byzopt.rules.tverberg.subsets import every_subset
 
         m, d = received.shape
-        if self.block == 1 or beta == 0 or d <= self.block:
-            return _mixer(m, 1 if self.block == 1 else d, beta, False)(own, received)
+        if self.block == 1:
+            return average_coordinates(own, received, beta)
+        if beta == 0 or d <= self.block:
+            return _mixer(m, d, beta, False)(own, received)
         whole = d - d % self.block
         mixed = np.empty(d)
         mixed[:whole] = average_blocks(
@@ -160,6 +161,12 @@ class HullBlocks(Rule):
         if neighbours >= self.needs(dimension, beta):
             for width in min(self.block, dimension), dimension % self.block or 1:
                 _mixer(neighbours, width, beta, False)
+            self._byzopt_kernel(neighbours, dimension, beta)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        if not is_compiled_as_written(self) or neighbours < self.needs(dimension, beta):
+            return None
+        return _blocks_kernel(neighbours, dimension, beta, self.block)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -170,7 +177,44 @@ def _mixer(neighbours: int, dimension: int, beta: int, cover: bool) -> Callable[
     if dimension == 1 or beta == 0:
         average.median_weights(neighbours, beta)
         return lambda own, received: average.average_coordinates(own, received, beta)
-    return average.mixer(_subsets(neighbours, dimension, beta, cover), beta)
+    subsets = _subsets(neighbours, dimension, beta, cover)
+    average.build_tables(subsets, beta)
+    kernel = _kernel(neighbours, dimension, beta, cover)
+
+    def mix(own: Array, received: Array) -> Array:
+        # A subclass has no kernel of its own, but may call this.
+        mixed = run_kernel(kernel, np.ascontiguousarray(own), np.ascontiguousarray(received))
+        return average.average(own, received, beta, subsets) if mixed is None else mixed
+
+    return mix
+
+
+@functools.lru_cache(maxsize=1024)
+def _kernel(neighbours: int, dimension: int, beta: int, cover: bool) -> Kernel | None:
+    from byzopt.rules.tverberg import plans
+
+    if dimension == 1 or beta == 0:
+        return plans.coordinates_kernel(neighbours, dimension, beta)
+    return plans.average_kernel(_subsets(neighbours, dimension, beta, cover), dimension, beta)
+
+
+@functools.lru_cache(maxsize=1024)
+def _blocks_kernel(neighbours: int, dimension: int, beta: int, block: int) -> Kernel | None:
+    from byzopt.rules.tverberg import plans
+
+    if block == 1:
+        return plans.coordinates_kernel(neighbours, dimension, beta)
+    if beta == 0 or dimension <= block:
+        return _kernel(neighbours, dimension, beta, False)
+    whole = dimension - dimension % block
+    blocks = plans.blocks_kernel(_subsets(neighbours, block, beta, False), whole, beta, block)
+    if whole == dimension or blocks is None:
+        return blocks
+    rest = _kernel(neighbours, dimension - whole, beta, False)
+    if rest is None:
+        return None
+    plan = struct.pack("qQ", whole, len(blocks.nested())) + blocks.nested() + rest.nested()
+    return kernels.mixer("hull-split", neighbours, dimension, beta, plan)
 
 
 def _subsets(neighbours: int, dimension: int, beta: int, cover: bool) -> "Subsets":

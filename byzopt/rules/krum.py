@@ -1,13 +1,14 @@
 """Rules that choose the values lying closest to the others."""
 
 import functools
+import struct
 
 import numpy as np
 
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import param
-from byzopt.rules import Rule
+from byzopt.rules import Kernel, Rule, compiled
 from byzopt.rules.arithmetic import average, average_wide, lengths, pairwise_gaps, shrink, stack
 from byzopt.rules.coordinatewise import mean_around_median
 from byzopt.rules.distances import WIDE, distance_matrix, squared_bounds
@@ -41,6 +42,9 @@ class Krum(Rule):
         best: Array = _ranked(stack(own, received), beta)[0]
         return best
 
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return _narrow_kernel(self, neighbours, dimension, beta, b"")
+
 
 class MultiKrum(Krum):
     """The mean of the values with the best Krum scores.
@@ -64,6 +68,12 @@ class MultiKrum(Krum):
             return average_wide(_best_wide(own, received, beta, min(self.keep or most, most)))
         ranked = _ranked(stack(own, received), beta)
         return average(ranked[: len(ranked) - beta][: self.keep])
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        most = neighbours + 1 - beta
+        return _narrow_kernel(
+            self, neighbours, dimension, beta, struct.pack("i", min(self.keep or most, most))
+        )
 
 
 class Bulyan(Rule):
@@ -103,6 +113,16 @@ class Bulyan(Rule):
             chosen.append(min(tied, key=functools.cmp_to_key(lambda a, b: _compare(values[a], values[b]))))
             left.remove(chosen[-1])
         return mean_around_median(values[chosen], len(values) - 4 * beta)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta, summed=dimension)
+
+
+def _narrow_kernel(rule: Krum, neighbours: int, dimension: int, beta: int, plan: bytes) -> Kernel | None:
+    """On wide states the bounds are quicker than any kernel."""
+    if dimension >= WIDE:
+        return None
+    return compiled(rule, neighbours, dimension, beta, plan, summed=neighbours * dimension)
 
 
 def _ranked(values: Array, beta: int) -> Array:

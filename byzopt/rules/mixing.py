@@ -10,7 +10,7 @@ from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, at_key
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build, convert
-from byzopt.rules import Rule
+from byzopt.rules import Rule, run_kernel
 
 # Building a rule costs more than a fast mix, so those with no state or parameters are kept.
 _admitted: dict[tuple[str, int, int, int], Rule] = {}
@@ -26,7 +26,13 @@ def mix(rule: Rule, own: Array, received: Array, beta: int) -> Array:
     finite = np.isfinite(received)
     if np.count_nonzero(finite) < finite.size:
         received = np.where(finite.all(axis=1, keepdims=True), received, own)
-    return rule.mix(own, received, beta)
+    return mix_finite(rule, own, received, beta)
+
+
+def mix_finite(rule: Rule, own: Array, received: Array, beta: int) -> Array:
+    """`rule.mix`, by its kernel where it has one."""
+    mixed = run_kernel(rule._byzopt_kernel(len(received), len(own), beta), own, received)
+    return rule.mix(own, received, beta) if mixed is None else mixed
 
 
 def aggregate(rule: str | Mapping[str, Any], own: ArrayLike, received: ArrayLike, beta: int = 1) -> Array:

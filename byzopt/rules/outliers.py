@@ -6,7 +6,7 @@ import numpy as np
 
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
-from byzopt.rules import Rule
+from byzopt.rules import Kernel, Rule, compiled
 from byzopt.rules.arithmetic import average, lengths, shrink, stack
 from byzopt.rules.distances import distance_matrix
 
@@ -43,6 +43,9 @@ class IOS(Rule):
             kept = np.delete(kept, 1 + farthest, axis=0)
         return average(kept)
 
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta, summed=dimension)
+
 
 class MoNNA(Rule):
     """The mean of the n − β values nearest to the agent's own, of n = m + 1.
@@ -66,6 +69,9 @@ class MoNNA(Rule):
         points, _ = shrink(values)
         nearest = np.argsort(lengths(points - points[0]), kind="stable")[: len(values) - beta]
         return average(values[np.sort(nearest)])
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta, summed=dimension)
 
 
 class MDA(Rule):
@@ -100,6 +106,9 @@ class MDA(Rule):
             return average(values)
         _, kept = min(_subsets(distance_matrix(values), list(range(len(values))), beta))
         return average(values[kept])
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta, summed=dimension)
 
 
 def _subsets(distances: Array, kept: list[int], spare: int) -> Iterator[tuple[float, list[int]]]:

@@ -6,9 +6,10 @@ from byzopt.core import randomness
 from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
 from byzopt.core.kinds import Context, param
-from byzopt.rules import Rule
+from byzopt.rules import Kernel, Rule, compiled
 from byzopt.rules.arithmetic import average, average_wide, lengths, pairwise_gaps, shrink, stack
 from byzopt.rules.distances import WIDE, nearest_sets, squared_bounds
+from byzopt.rules.mixing import mix_finite
 
 # The rules that trust the agent's own value no more than any other.
 _IMPARTIAL = frozenset(
@@ -43,6 +44,10 @@ class _Preprocessing(Rule):
     def warm(self, neighbours: int, dimension: int, beta: int) -> None:
         self.then.warm(neighbours, dimension, beta)
 
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        then = self.then._byzopt_kernel(neighbours, dimension, beta)
+        return then and compiled(self, neighbours, dimension, beta, then.nested(), summed=dimension)
+
 
 class NearestNeighbourMixing(_Preprocessing):
     """Nearest-neighbour mixing: smooth the values, then apply another rule.
@@ -64,7 +69,8 @@ class NearestNeighbourMixing(_Preprocessing):
             rows = [own, *received]
             sets = nearest_sets(rows, squared_bounds(own, received), len(rows) - beta)
             means = {places: average_wide([rows[place] for place in places]) for places in set(sets)}
-            return self.then.mix(means[sets[0]], np.array([means[places] for places in sets[1:]]), beta)
+            smoothed = np.array([means[places] for places in sets])
+            return mix_finite(self.then, smoothed[0], smoothed[1:], beta)
         values = stack(own, received)
         blocks = []
         for gaps in pairwise_gaps(values):
@@ -73,6 +79,10 @@ class NearestNeighbourMixing(_Preprocessing):
             blocks.append(average(values[np.sort(nearest, axis=1).T]))
         smoothed = np.concatenate(blocks)
         return self.then.mix(smoothed[0], smoothed[1:], beta)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        # On wide states the bounds are quicker than any kernel.
+        return None if dimension >= WIDE else super()._byzopt_kernel(neighbours, dimension, beta)
 
 
 class ARC(_Preprocessing):
@@ -96,9 +106,10 @@ class ARC(_Preprocessing):
         sizes = lengths(points)
         limit = np.sort(sizes)[-1 - 2 * beta * (len(values) - beta) // len(values)]
         long = sizes > limit
-        # Rounding must not make a coordinate larger than it was, for it could then overflow.
+        # Rounding must not make a coordinate larger than it was, for it could then overflow. Adding zero
+        # turns -0 into 0, as processors clip the two differently.
         room = np.abs(points[long])
-        values[long] = np.clip(points[long] / sizes[long, None] * limit, -room, room) * unit
+        values[long] = np.clip(points[long] / sizes[long, None] * limit, -room, room) * unit + 0.0
         return self.then.mix(values[0], values[1:], beta)
 
 
@@ -145,8 +156,8 @@ class Bucketing(Rule):
         values = stack(own, received)[np.argsort(draws, kind="stable")]
         means = np.array([average(values[at : at + self.size]) for at in range(0, len(values), self.size)])
         if _is_impartial(self.then):
-            return self.then.mix(means[0], means[1:], beta)
-        return self.then.mix(own, means, beta)
+            return mix_finite(self.then, means[0], means[1:], beta)
+        return mix_finite(self.then, own, means, beta)
 
     def _handed_on(self, neighbours: int) -> int:
         """How many received values `then` is given."""

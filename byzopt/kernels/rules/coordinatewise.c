@@ -2,7 +2,7 @@
 
 #include "rules.h"
 
-typedef enum { TRIMMED_MEAN, W_MSR, MEDIAN } Which;
+typedef enum { TRIMMED_MEAN, TRIMMED_MEAN_ALL, W_MSR, MEDIAN, MEAMED } Which;
 
 /* NumPy's sort, minimum and maximum choose between 0 and -0 by processor. That shows only in a result of zero,
  * from a column that has a -0. */
@@ -54,6 +54,22 @@ INLINE double w_msr_column(double own, double *column, int m, int beta, ptrdiff_
     return lesser(greater(own / count + sum, lowest), highest);
 }
 
+/* mean_around_median of one sorted column of n values, which it overwrites. None needs shrinking. */
+INLINE double meamed_column(double *column, int n, int count, ptrdiff_t stride, int one_column) {
+    const double below = column[(n - 1) / 2 * stride], above = column[n / 2 * stride];
+    const double median = lesser(greater(below / 2 + above / 2, below), above);
+    int first = 0;
+    for (int i = 0; i < n - count; i++) first += median - column[i * stride] > column[(i + count) * stride] - median;
+    column += first * stride;
+    const double lowest = column[0], highest = column[(count - 1) * stride];
+    double sum = 0;
+    for (int i = 0; i < count; i++) sum += column[i * stride] /= count;
+    return lesser(greater(one_column ? pairwise_sum(column, count, stride) : sum, lowest), highest);
+}
+
+/* Below this, no stack that fits in memory needs shrinking. */
+static const double NEVER_SHRUNK = 1e280;
+
 /* Mix `columns` columns from `start` on. Row 0 of `rows` is the agent's own. */
 INLINE int mix_columns(Which which, const Shape *shape, const double *own, const double *const *received,
                        ptrdiff_t start, int columns, int width, double *rows, double *mixed) {
@@ -64,6 +80,17 @@ INLINE int mix_columns(Which which, const Shape *shape, const double *own, const
         copy_row(rows, own + start, columns, width);
         sort_columns(rows, m + 1, width);
         average(rows + (ptrdiff_t)(m / 2) * width, 1 + m % 2, width, 0, result);
+    } else if (which == TRIMMED_MEAN_ALL) {
+        copy_row(rows, own + start, columns, width);
+        sort_columns(rows, m + 1, width);
+        average(rows + (ptrdiff_t)beta * width, m + 1 - 2 * beta, width, one_column, result);
+    } else if (which == MEAMED) {
+        copy_row(rows, own + start, columns, width);
+        sort_columns(rows, m + 1, width);
+        for (int j = 0; j < columns; j++) {
+            if (greater(-rows[j], rows[(ptrdiff_t)m * width + j]) > NEVER_SHRUNK) return DECLINED;
+            result[j] = meamed_column(rows + j, m + 1, m + 1 - beta, width, one_column);
+        }
     } else if (which == TRIMMED_MEAN) {
         sort_columns(rows + width, m, width);
         copy_row(rows + (ptrdiff_t)beta * width, own + start, columns, width);
@@ -103,10 +130,22 @@ static int median(const Shape *shape, const double *own, const double *const *re
     return mix_all(MEDIAN, shape, own, received, scratch, mixed);
 }
 
+static int trimmed_mean_all(const Shape *shape, const double *own, const double *const *received, double *scratch,
+                            double *mixed) {
+    return mix_all(TRIMMED_MEAN_ALL, shape, own, received, scratch, mixed);
+}
+
+static int meamed(const Shape *shape, const double *own, const double *const *received, double *scratch, double *mixed) {
+    return mix_all(MEAMED, shape, own, received, scratch, mixed);
+}
+
 static ptrdiff_t all_rows(const Shape *shape) { return ((ptrdiff_t)shape->m + 1) * WIDE; }
 static ptrdiff_t trimmed_mean_scratch(const Shape *shape) { return shape->beta <= (shape->m - 1) / 2 ? all_rows(shape) : -1; }
 static ptrdiff_t w_msr_scratch(const Shape *shape) { return shape->beta < shape->m ? all_rows(shape) : -1; }
+static ptrdiff_t minority_scratch(const Shape *shape) { return shape->beta <= shape->m / 2 ? all_rows(shape) : -1; }
 
+const RuleKernel trimmed_mean_all_kernel = {"trimmed-mean-all", minority_scratch, trimmed_mean_all};
+const RuleKernel meamed_kernel = {"meamed", minority_scratch, meamed};
 const RuleKernel trimmed_mean_kernel = {"trimmed-mean", trimmed_mean_scratch, trimmed_mean};
 const RuleKernel w_msr_kernel = {"w-msr", w_msr_scratch, w_msr};
 const RuleKernel median_kernel = {"median", all_rows, median};

@@ -32,4 +32,19 @@ typedef struct {
 /* NULL if there is none. */
 const RuleKernel *find_rule(const char *name);
 
+/* One rule inside another's plan, as Mixer.nested() writes it. Its own plan follows. */
+typedef struct {
+    uint64_t rule, plan_size;
+} Nested;
+
+Nested nest(const RuleKernel *rule, size_t plan_size);
+
+/* `scratch` and `mix` of a nested rule, with the outer rule's m and beta. It lies within `size` bytes. */
+ptrdiff_t nested_scratch(const Nested *nested, size_t size, const Shape *outer, ptrdiff_t d);
+int nested_mix(const Nested *nested, const Shape *outer, ptrdiff_t d, const double *own, const double *const *received,
+               double *scratch, double *mixed);
+
+/* Other rules have these as a step. */
+extern const RuleKernel median_kernel, meamed_kernel;
+
 #endif

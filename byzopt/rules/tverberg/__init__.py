@@ -8,6 +8,9 @@ to the cheapest method that can vouch for its answer:
     d = 2            `plane`: shared candidate points, else as below
     any              `simplex`: a linear program with a checked answer, else `exact`
 
+`plans` hands the same tables and limits to the compiled copy of all this, in kernels/rules/hull. So a change
+here needs the same change there.
+
 Coordinates are the first axis of every array and subsets a later one, so that NumPy's inner loops are long.
 Nothing here calls BLAS or LAPACK, whose rounding differs between processors.
 """

@@ -2,25 +2,22 @@
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.rules import Kernel
 from byzopt.rules.tverberg import plane, radon, simplex, small
 from byzopt.rules.tverberg.frame import AGREED, HUGE, SHRINK, grow, homogeneous
 from byzopt.rules.tverberg.subsets import Subsets
 
 # About how many numbers the largest array holds. It bounds memory, and fits a processor's cache.
 _ROOM = 2**16
-_DOUBLE = np.dtype(np.float64)
 
 
 @np.errstate(under="ignore")
 def average(own: Array, received: Array, beta: int, subsets: Subsets) -> Array:
     """v, shape (d,), for `own` (d,) and `received` (m, d), with d > 1 and β > 0."""
-    if _is_small(subsets, beta) and (mixed := small.average(own, received, subsets)) is not None:
+    if is_small(subsets, beta) and (mixed := small.average(own, received, subsets)) is not None:
         return mixed
     values = received.T.copy()
     ordered = values.copy()
@@ -45,7 +42,7 @@ def average(own: Array, received: Array, beta: int, subsets: Subsets) -> Array:
 def average_blocks(own: Array, received: Array, beta: int, subsets: Subsets) -> Array:
     """`average` of many blocks at once: `own` is (blocks, d) and `received` is (m, blocks, d)."""
     mixed = np.empty_like(own)
-    step = max(1, _ROOM // (subsets.count * subsets.size * (own.shape[1] + 1)))
+    step = blocks_at_once(subsets, own.shape[1])
     for start in range(0, len(own), step):
         state = own[start : start + step].T
         values = received[:, start : start + step].transpose(2, 0, 1).copy()
@@ -97,26 +94,27 @@ def median_weights(m: int, beta: int) -> tuple[float, Array]:
     return 1 / terms, np.array([[a * b / terms] for a, b in zip(ways, reversed(ways), strict=True)])
 
 
-def mixer(subsets: Subsets, beta: int) -> Callable[[Array, Array], Array]:
-    """`average` as a function of (own, received), with its tables built."""
-    compiled = kernel(subsets, beta)
-    if _is_small(subsets, beta):
+def build_tables(subsets: Subsets, beta: int) -> None:
+    """Do the one-off work of `average`."""
+    if is_small(subsets, beta):
         small.tables(subsets)
     elif beta == 1:
         radon.expansion(subsets)
 
-    def mix(own: Array, received: Array) -> Array:
-        doubles = own.dtype is received.dtype is _DOUBLE
-        if compiled and doubles and (mixed := compiled(own.tobytes(), received.tobytes())):
-            return np.frombuffer(bytearray(mixed))
-        return average(own, received, beta, subsets)
 
-    return mix
+def blocks_at_once(subsets: Subsets, width: int) -> int:
+    """How many blocks are mixed side by side. Like `batch_sizes`, it fixes the order of sums, and so bits."""
+    return max(1, _ROOM // (subsets.count * subsets.size * (width + 1)))
 
 
-def kernel(subsets: Subsets, beta: int) -> Kernel | None:
-    """A compiled `average`, where there is one."""
-    return small.compiled(subsets) if _is_small(subsets, beta) else None
+def batch_sizes(subsets: Subsets) -> tuple[int, int]:
+    """How many subsets are listed at a time, and how many of those are solved side by side."""
+    lanes = max(1, _ROOM // (subsets.size * subsets.size))
+    return max(lanes, 1024), lanes
+
+
+def is_planar(subsets: Subsets, dimension: int, beta: int) -> bool:
+    return beta > 1 and dimension == 2 and subsets.neighbours <= plane.MOST_NEIGHBOURS
 
 
 def _middle(ordered: Array) -> Array:
@@ -125,7 +123,7 @@ def _middle(ordered: Array) -> Array:
     return middle
 
 
-def _is_small(subsets: Subsets, beta: int) -> bool:
+def is_small(subsets: Subsets, beta: int) -> bool:
     return beta == 1 and subsets.size == 4 and subsets.neighbours <= small.MOST_NEIGHBOURS
 
 
@@ -134,13 +132,13 @@ def _sum_of_picks(points: Array, beta: int, subsets: Subsets) -> Array:
     if beta == 1 and (tables := radon.expansion(subsets)):
         shared: Array = np.add.reduce(radon.by_determinants(points, tables), 1)
         return shared
-    axes, m, *blocks = points.shape
+    axes, _, *blocks = points.shape
     size = subsets.size
     total: Array = np.zeros((axes - 1, *blocks))
-    planar = beta > 1 and axes == 3 and m <= plane.MOST_NEIGHBOURS and not blocks
+    planar = is_planar(subsets, axes - 1, beta) and not blocks
     lines = plane.Arrangement(points) if planar else None
-    lanes = max(1, _ROOM // (size * size))
-    for members in subsets.pieces(max(lanes, 1024)):
+    piece, lanes = batch_sizes(subsets)
+    for members in subsets.pieces(piece):
         if lines and lines.usable:
             matched, members = lines.match(members, beta)
             total += matched

@@ -26,9 +26,9 @@ Bits: TypeAlias = NDArray[np.uint64]
 MOST_NEIGHBOURS = 24
 
 # Above the rounding error of a determinant of points in the frame, and of a sum of two products of such.
-_DOUBT = 1e-13
+DOUBT = 1e-13
 # A crossing with less mass than this is not located to 1e-7.
-_LEAST_MASS = 2.0**-22
+LEAST_MASS = 2.0**-22
 
 
 class Arrangement:
@@ -47,7 +47,7 @@ class Arrangement:
         twice = np.concatenate((points, points)).take(ends, 1)
         normals = twice[1:4, 0] * twice[2:5, 1] - twice[2:5, 0] * twice[1:4, 1]
         self._heights = heights = np.add.reduce(points[:, :, None] * normals[:, None])
-        above, below = heights > _DOUBT, heights < -_DOUBT
+        above, below = heights > DOUBT, heights < -DOUBT
         # With fewer points, or a line whose two points nearly coincide, depth is not decided by these lines.
         self.usable = ends.shape[1] >= 6 and bool(np.logical_or.reduce(above | below).all())
         if not self.usable:
@@ -61,7 +61,7 @@ class Arrangement:
         weights = np.abs(heights.take(pair[::-1] * len(splits) + other))
         crossings = np.add.reduce(points.take(pair, 1) * weights, 1)
         places = crossings[1:] / crossings[0]
-        located = (crossings[0] > _LEAST_MASS).nonzero()[0]
+        located = (crossings[0] > LEAST_MASS).nonzero()[0]
         self._order = located.take(np.add.reduce(places * places).take(located).argsort(kind="stable"))
         self._lines, self._pair, self._weights, self._places = np.array((one, other)), pair, weights, places
 
@@ -121,7 +121,7 @@ def _upper(size: int) -> Mask:
 
 def _broken(heights: Array) -> Bits:
     """The half-planes that each candidate may break. NaN marks a line that it is on by construction."""
-    return _pack(np.concatenate((heights > -_DOUBT, heights < _DOUBT), 1))
+    return _pack(np.concatenate((heights > -DOUBT, heights < DOUBT), 1))
 
 
 def _pack(flags: Mask) -> Bits:

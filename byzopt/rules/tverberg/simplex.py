@@ -9,7 +9,7 @@ in the basis may not enter again. It never gets stuck. While an artificial varia
 not; that point's β+1 columns add up to a positive multiple of the right-hand side, so one of them improves.
 
 Floating point can still go wrong on nearly flat subsets, so no answer is used until `_check` has passed it.
-A subset that fails goes on to the next of `_ATTEMPTS`, with its points in reverse order, and after the last
+A subset that fails goes on to the next of `ATTEMPTS`, with its points in reverse order, and after the last
 to whole numbers. So the tolerances inside the method decide only the speed; `_check` alone decides safety.
 
 The subsets are small and many, so NumPy's cost for each call would swamp a loop over them. Instead the last
@@ -43,7 +43,7 @@ class Attempt(NamedTuple):
     refine: bool = False
 
 
-_ATTEMPTS = (
+ATTEMPTS = (
     Attempt(1e-14),
     Attempt(1e-10),
     Attempt(1e-13, thinnest=3e-8),
@@ -56,23 +56,30 @@ _ATTEMPTS = (
 )
 # How far apart the parts' points may be, in the frame where the subset has a size of about 1. Flattening
 # a subset moves its points by up to `thinnest`, so this is twice the largest of those.
-_TOLERANCE = 2e-7
-# Phase one stops when the artificial variables sum to less: a tenth of `_TOLERANCE`, and still above the
+TOLERANCE = 2e-7
+# Phase one stops when the artificial variables sum to less: a tenth of `TOLERANCE`, and still above the
 # shifts that the pivots have added.
-_FEASIBLE = 2e-8
+FEASIBLE = 2e-8
+
+
+def least_mass(axes: int) -> float:
+    """The highest floor on mass that the tolerance allows: see `frame.least_mass`.
+
+    A part can pass between two far points, with weights as large as their masses are small, and these magnify
+    rounding.
+    """
+    return 2.0**-23 / math.sqrt(axes)
 
 
 def tverberg_points(points: Array, beta: int) -> Array:
     """A point of depth β+1, shape (d, K), in each of K subsets of homogeneous `points`, shape (d+1, n, K)."""
     axes, _, count = points.shape
-    # A part can pass between two far points, with weights as large as their masses are small, and these
-    # magnify rounding. This is the highest floor on mass that the tolerance allows: see `least_mass`.
     points = points.copy()
-    np.maximum(points[0], 2.0**-23 / math.sqrt(axes), out=points[0])
+    np.maximum(points[0], least_mass(axes), out=points[0])
     found = np.empty((axes - 1, count))
     waiting = np.arange(count)
     with np.errstate(all="ignore"):
-        for attempt in _ATTEMPTS:
+        for attempt in ATTEMPTS:
             shaped = points if attempt.thinnest is None else _whiten(points, attempt.thinnest)
             found[:, waiting], passed = _check(points, *_phase_one(shaped, beta, attempt), beta)
             if passed.all():
@@ -99,7 +106,7 @@ def _whiten(points: Array, thinnest: float) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def _start(axes: int, beta: int) -> Array:
+def first_table(axes: int, beta: int) -> Array:
     """The table of the all-artificial basis, indexed [column, row].
 
     Its rows are the n basic variables, then their sum, which is the objective. Its columns are a block of
@@ -120,7 +127,7 @@ def _phase_one(points: Array, beta: int, attempt: Attempt) -> tuple[Array, Indic
     axes, n, count = points.shape
     parts = beta + 1
     width, artificial = axes * parts, n * parts
-    table = np.repeat(_start(axes, beta)[:, :, None], count, 2)
+    table = np.repeat(first_table(axes, beta)[:, :, None], count, 2)
     labels = np.full((n, count), artificial)
     final_values, final_labels = np.empty((n, count)), np.empty_like(labels)
     # -inf for each point in the basis. The last row stands for the artificial variables.
@@ -164,7 +171,7 @@ def _phase_one(points: Array, beta: int, attempt: Attempt) -> tuple[Array, Indic
             values += np.add.reduce(table[:width, :n] * residual.reshape(width, 1, lanes))
 
         # Lanes that are done, or out of pivots, hand in their answer and are dropped from every array.
-        going = (np.add.reduce(values * (labels == artificial)) > _FEASIBLE) & (left > 0)
+        going = (np.add.reduce(values * (labels == artificial)) > FEASIBLE) & (left > 0)
         if np.count_nonzero(going) < lanes:
             final_values[:, live], final_labels[:, live] = values, labels
             keep = going.nonzero()[0]
@@ -201,4 +208,4 @@ def _check(points: Array, values: Array, labels: Indices, beta: int) -> tuple[Ar
     # The parts are disjoint unless a NaN let a point enter twice.
     members = np.sort(np.where(part > beta, -1 - np.arange(len(labels))[:, None], point), axis=0)
     disjoint = (members[1:] != members[:-1]).all(axis=0)
-    return found, disjoint & ((gaps * nearness <= _TOLERANCE) & (mass > 0.5)).all(axis=0)
+    return found, disjoint & ((gaps * nearness <= TOLERANCE) & (mass > 0.5)).all(axis=0)

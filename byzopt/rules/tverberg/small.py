@@ -1,7 +1,7 @@
 """d = 2 and β = 1 with few neighbours: the commonest case, in as few NumPy calls as possible.
 
 It is `frame` and the determinants of `radon` in one. At this size a call into NumPy costs more than
-its arithmetic, so whatever is done once per neighbour is done in plain Python. `kernels/rules/hull_small.c`
+its arithmetic, so whatever is done once per neighbour is done in plain Python. `kernels/rules/hull/small.c`
 repeats it operation for operation, so a change here needs the same change there.
 """
 

@@ -17,19 +17,19 @@ def assert_safe_on_every_shape(d, beta):
 
 @pytest.mark.parametrize(("d", "beta"), [(2, 2), (3, 2), (3, 3)])
 def test_exact_arithmetic_alone_is_safe(monkeypatch, d, beta):
-    monkeypatch.setattr(simplex, "_ATTEMPTS", ())
+    monkeypatch.setattr(simplex, "ATTEMPTS", ())
     assert_safe_on_every_shape(d, beta)
 
 
 @pytest.mark.parametrize("shift", [1e-5, 0.3, np.nan])
 def test_the_check_catches_a_wrong_answer(monkeypatch, shift):
-    monkeypatch.setattr(simplex, "_ATTEMPTS", (simplex.Attempt(shift),))
+    monkeypatch.setattr(simplex, "ATTEMPTS", (simplex.Attempt(shift),))
     assert_safe_on_every_shape(3, 2)
 
 
-@pytest.mark.parametrize("attempt", simplex._ATTEMPTS)
+@pytest.mark.parametrize("attempt", simplex.ATTEMPTS)
 def test_each_attempt_solves_ordinary_subsets(monkeypatch, attempt):
-    monkeypatch.setattr(simplex, "_ATTEMPTS", (attempt,))
+    monkeypatch.setattr(simplex, "ATTEMPTS", (attempt,))
     monkeypatch.setattr(exact, "tverberg_point", lambda *_: pytest.fail("the attempt failed"))
     points = np.random.default_rng(0).uniform(-1, 1, (4, 9, 50))
     points[0] = 1

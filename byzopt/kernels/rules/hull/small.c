@@ -1,6 +1,6 @@
 /* rules/tverberg/small.py, compiled: the hull rule at d = 2 and beta = 1. That file explains the method. */
 
-#include "rules.h"
+#include "../rules.h"
 
 /* For 16 neighbours. */
 enum { NEIGHBOURS = 16, TRIANGLES = 560, SUBSETS = 1820 };

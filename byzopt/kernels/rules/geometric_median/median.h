@@ -1,0 +1,44 @@
+/* rules/geometric_median.py, compiled. median.c takes the steps, newton.c finds Newton's, and trials.c chooses.
+ *
+ * No array of n d numbers is stored: gaps and unit vectors are worked out again wherever they are used. */
+
+#ifndef BYZOPT_MEDIAN_H
+#define BYZOPT_MEDIAN_H
+
+#include "../arithmetic.h"
+
+typedef struct {
+    /* The address of the very LAPACK dgesv that NumPy calls. */
+    uint64_t dgesv;
+    /* Whether NumPy's einsum fuses its multiplications and additions. */
+    int64_t fused;
+    int64_t most_steps;
+    double balance, regularity;
+} Plan;
+
+/* The nearest value, Weiszfeld's step, and Newton's at 8 lengths. */
+enum { TRIALS = 10 };
+
+/* What one call of _improve knows. */
+typedef struct {
+    const Plan *plan;
+    const Stack *all;
+    const double *point;
+    double distances[MOST_VALUES];
+    /* The values that are not at the point, with their distances and weights. */
+    int apart;
+    const double *rows[MOST_VALUES];
+    double lengths[MOST_VALUES], weights[MOST_VALUES];
+    const double *nearest;
+    double *pull, *weiszfeld, *newton;
+} Step;
+
+/* _newton, into step->newton. It gives 0 if the system is singular. */
+ptrdiff_t newton_room(int n, ptrdiff_t d);
+int find_newton(const Step *step, double weight_sum, double *scratch);
+
+/* Write the best trial to `better`. `scratch` has 2 d doubles. */
+typedef enum { NO_BETTER, BETTER, NOT_FINITE } Choice;
+Choice choose_trial(const Step *step, double *scratch, double *better);
+
+#endif

@@ -1,0 +1,151 @@
+/* The end of _improve: the trial that lowers the summed distance most.
+ *
+ * Working out one trial's change as the Python does takes three passes over all the values. On wide states, one
+ * pass of dot products first bounds all ten changes, and only those that might be the least are worked out. */
+
+#include "median.h"
+
+enum { COLUMNS = 256, LANES = 16, WIDE_STATE = 64 };
+
+/* Coordinates `start` to `start + count` of a trial. */
+INLINE void place_trial(const Step *step, int trial, ptrdiff_t start, ptrdiff_t count, double *place) {
+    if (!trial) {
+        for (ptrdiff_t j = 0; j < count; j++) place[j] = step->nearest[start + j];
+        return;
+    }
+    const double *move = (trial == 1 ? step->weiszfeld : step->newton) + start, *point = step->point + start;
+    const double damping = trial == 1 ? 1 : 1.0 / (1 << 2 * (trial - 2));
+    for (ptrdiff_t j = 0; j < count; j++) place[j] = point[j] + damping * move[j];
+}
+
+typedef struct {
+    const Step *step;
+    const double *move;
+    double spans[MOST_VALUES];
+} Terms;
+
+VECTORISED static void fill_terms(const void *context, ptrdiff_t start, ptrdiff_t count, double *terms) {
+    const Terms *of = context;
+    const ptrdiff_t d = of->step->all->d;
+    for (ptrdiff_t i = start / d, first = start % d; count; i++, first = 0) {
+        const ptrdiff_t run = d - first < count ? d - first : count;
+        const double *row = of->step->all->points[i] + first, *point = of->step->point + first;
+        const double *move = of->move + first, span = of->spans[i];
+        for (ptrdiff_t j = 0; j < run; j++) terms[j] = move[j] * ((move[j] - 2 * (row[j] - point[j])) / span);
+        terms += run;
+        count -= run;
+    }
+}
+
+INLINE double change_of(const Step *step, int trial, ptrdiff_t d, double *scratch) {
+    const int n = step->all->n;
+    double *move = scratch, *rest = scratch + d;
+    Terms terms;
+    terms.step = step;
+    terms.move = move;
+    place_trial(step, trial, 0, d, move);
+    for (ptrdiff_t j = 0; j < d; j++) move[j] -= step->point[j];
+    for (int i = 0; i < n; i++) {
+        const double *row = step->all->points[i];
+        for (ptrdiff_t j = 0; j < d; j++) rest[j] = row[j] - step->point[j] - move[j];
+        terms.spans[i] = length(rest, d) + step->distances[i];
+    }
+    if (d != 2) return sum_of_terms(fill_terms, &terms, 0, n * d);
+    double plane[2 * MOST_VALUES];
+    for (int i = 0; i < n; i++)
+        for (int j = 0; j < 2; j++)
+            plane[2 * i + j] = move[j] * ((move[j] - 2 * (step->all->points[i][j] - step->point[j])) / terms.spans[i]);
+    return pairwise_sum(plane, 2 * n, 1);
+}
+
+/* Of a whole number of LANES. */
+INLINE double dot(const double *a, const double *b, int count) {
+    double part[LANES] = {0};
+    for (int j = 0; j < count; j += LANES)
+        for (int lane = 0; lane < LANES; lane++) part[lane] += a[j + lane] * b[j + lane];
+    for (int lane = 0; lane < 4; lane++) part[lane] = (part[lane] + part[lane + 4]) + (part[lane + 8] + part[lane + 12]);
+    return (part[0] + part[1]) + (part[2] + part[3]);
+}
+
+/* Add each trial's move times itself to `squares`, and times each value's gap to `products`. */
+VECTORISED static void multiply_moves(const Step *step, double *squares, double (*products)[TRIALS]) {
+    const ptrdiff_t d = step->all->d;
+    double moves[TRIALS][COLUMNS], gap[COLUMNS];
+    for (ptrdiff_t start = 0; start < d; start += COLUMNS) {
+        const int count = d - start < COLUMNS ? (int)(d - start) : COLUMNS, whole = (count + LANES - 1) / LANES * LANES;
+        const double *point = step->point + start;
+        for (int trial = 0; trial < TRIALS; trial++) {
+            place_trial(step, trial, start, count, moves[trial]);
+            for (int j = 0; j < count; j++) moves[trial][j] -= point[j];
+            for (int j = count; j < whole; j++) moves[trial][j] = gap[j] = 0;
+            squares[trial] += dot(moves[trial], moves[trial], whole);
+        }
+        for (int i = 0; i < step->all->n; i++) {
+            const double *row = step->all->points[i] + start;
+            for (int j = 0; j < count; j++) gap[j] = row[j] - point[j];
+            for (int trial = 0; trial < TRIALS; trial++) products[i][trial] += dot(moves[trial], gap, whole);
+        }
+    }
+}
+
+/* Between these, nothing in the bounds overflows, and underflow is far below their slack. */
+static const double SMALLEST = 1e-100, LARGEST = 1e100;
+
+/* Bounds on what change_of gives. They are infinite where the sizes are extreme. */
+static void bound_changes(const Step *step, double *low, double *high) {
+    const int n = step->all->n;
+    double squares[TRIALS] = {0}, products[MOST_VALUES][TRIALS];
+    memset(products, 0, n * sizeof *products);
+    multiply_moves(step, squares, products);
+    /* A sum is off by at most one rounding of its terms' sizes for each addition that a term passes through. Here
+     * those are one for each block of columns and 20 within it. 1,000 more cover the Python's pairwise sums and
+     * lengths, the sum over the values below, and every other operation. */
+    const double rounding = 0x1p-53 * (step->all->d / COLUMNS + 1021);
+    for (int trial = 0; trial < TRIALS; trial++) {
+        const double size = sqrt(squares[trial]);
+        int moderate = size > SMALLEST && size < LARGEST;
+        low[trial] = high[trial] = 0;
+        for (int i = 0; i < n; i++) {
+            /* The change is the sum of (s s - 2 s g) / (|g - s| + |g|), for the move s and each gap g. */
+            const double gap = step->distances[i], above = squares[trial] - 2 * products[i][trial];
+            const double slack = rounding * size * (size + 2 * gap), rest = gap * gap + above;
+            const double rest_slack = rounding * (size + gap) * (size + gap);
+            const double least = sqrt(greater(rest - rest_slack, 0)) + gap, most = sqrt(rest + rest_slack) + gap;
+            low[trial] += (above - slack) / (above - slack < 0 ? least : most);
+            high[trial] += (above + slack) / (above + slack < 0 ? most : least);
+            moderate &= gap < LARGEST;
+        }
+        if (!moderate || !(low[trial] <= high[trial])) {
+            low[trial] = -INFINITY;
+            high[trial] = INFINITY;
+        }
+    }
+}
+
+Choice choose_trial(const Step *step, double *scratch, double *better) {
+    const ptrdiff_t d = step->all->d;
+    /* Every damped move is finite if the first is. */
+    for (int trial = 1; trial <= 2; trial++) {
+        place_trial(step, trial, 0, d, scratch);
+        if (!all_finite(scratch, d)) return NOT_FINITE;
+    }
+    int possible[TRIALS], count = 0, best = -1;
+    double low[TRIALS], high[TRIALS], ceiling = 0, least = 0;
+    if (d >= WIDE_STATE) {
+        bound_changes(step, low, high);
+        for (int trial = 0; trial < TRIALS; trial++) ceiling = lesser(ceiling, high[trial]);
+    }
+    for (int trial = 0; trial < TRIALS; trial++)
+        if (d < WIDE_STATE || low[trial] <= ceiling) possible[count++] = trial;
+    if (count == 1 && ceiling < 0) best = possible[--count];
+    for (int k = 0; k < count; k++) {
+        const double change = d == 2 ? change_of(step, possible[k], 2, scratch) : change_of(step, possible[k], d, scratch);
+        if (change < least) {
+            least = change;
+            best = possible[k];
+        }
+    }
+    if (best < 0) return NO_BETTER;
+    place_trial(step, best, 0, d, better);
+    return BETTER;
+}
