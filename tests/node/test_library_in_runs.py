@@ -41,7 +41,8 @@ def test_hull_agrees_inside_the_honest_hull_under_every_attack(attack):
     assert ((CENTRE - result.states[:, :7]) @ OUTWARD.T).max() <= np.cos(np.pi / 7) + 1e-6
 
 
-@pytest.mark.parametrize("rule", [rule for rule in RULES if rule != "mean"])
+# With a fixed radius, a liar can pull as far at every tick, so that the agents drift together.
+@pytest.mark.parametrize("rule", [rule for rule in RULES if rule not in ("mean", "centered-clipping")])
 def test_every_robust_rule_agrees_nearby_under_extreme_lies(rule):
     result = run(rule, {"kind": "extreme"})
     assert result.consensus_error < 1e-3

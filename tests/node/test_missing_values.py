@@ -16,7 +16,8 @@ def lost(*senders, **settings):
 
 def states(*faults, rule="mean", ticks=1, network=DROP):
     table = scenario(8, ticks, None, rule=rule, objective="zero", fault=list(faults), network=network)
-    return byzopt.run(table, engine="inline").states
+    # `aggregate` shuffles as seed 0 does.
+    return byzopt.run(table | {"seed": 0}, engine="inline").states
 
 
 @pytest.mark.parametrize("rule", built_in(Rule))
