@@ -41,7 +41,7 @@ def fill(cls: type[K], given: Mapping[str, Any], context: Context) -> K:
         if name not in declared:
             owner = f" for {cls.family} {catalog.origin(cls)[1]!r}" if cls.family else ""
             raise InputError(f"unknown key{owner}; {suggest(name, declared)}", key=str(name))
-    values = {}
+    values: dict[str, Any] = {}
     for name, parameter in declared.items():
         value = given.get(name, parameter.default)
         if value is None and name not in given:

@@ -1,5 +1,7 @@
 """Link faults, which the receiver applies to each message in emulated time. Times are in milliseconds."""
 
+import copy
+import functools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -122,7 +124,7 @@ class ArcChoice(Fault):
 
 
 class LinkFault(ArcChoice, TimedFault):
-    """A fault of arcs. Each arc has its own instance, in its receiver, and its own random numbers."""
+    """A fault of arcs. The receiver applies it, and each arc has its own state and its own random numbers."""
 
     # Faults act in order of stage, so that the order in which they were given does not matter.
     stage: ClassVar[int] = 1
@@ -269,14 +271,14 @@ class Bandwidth(LinkFault):
 
     def affect(self, message: MessageInFlight, draws: list[float]) -> None:
         now, each = message.tick * message.deadline, 8 * message.size / self.kbps
-        for copy in range(message.copies if message.moving else 0):
+        for number in range(message.copies if message.moving else 0):
             wait = max(0.0, self._free_at - now)
             if wait > self.queue * each:
-                if copy == 0:
+                if number == 0:
                     message.end(Fate.DROPPED)
                 return
             self._free_at = now + wait + each
-            if copy == 0:
+            if number == 0:
                 message.delay += wait + each
 
 
@@ -288,4 +290,13 @@ def link_fault(spec: Mapping[str, Any], context: Context) -> LinkFault:
     """Build the table that a receiver is sent, without loading the other faults' modules."""
     given = dict(spec)
     kind = given.pop("kind")
-    return fill(BUILT_IN.get(kind) or find_plug_in(LinkFault, kind, context), given, context)
+    if kind not in BUILT_IN:
+        return fill(find_plug_in(LinkFault, kind, context), given, context)
+    shared = _built_in(kind, **given)
+    return copy.copy(shared) if shared.remembers else shared
+
+
+@functools.lru_cache(maxsize=4096, typed=True)
+def _built_in(kind: str, /, **given: Any) -> LinkFault:
+    """A fault is sent to every arc that it covers, and is checked only once for all of them."""
+    return fill(BUILT_IN[kind], given, Context())

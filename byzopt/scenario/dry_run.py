@@ -118,6 +118,12 @@ class _DryRun(ClusterState):
             yield tick
 
     def inspect_nodes(self, when: str) -> None:
+        # The largest first, since a refusal's advice is worked out for the in-degree that was refused.
+        degrees = {
+            len(member.senders) for member in map(super().member, self._touched) if self._mixes(member)
+        }
+        for degree in sorted(degrees - self._degrees_checked, reverse=True):
+            self._check_degree(degree)
         for number in sorted(self.numbers[name] for name in self._touched):
             self._inspect_neighbours(self.members[number], when)
             try:
@@ -137,9 +143,10 @@ class _DryRun(ClusterState):
         if degree < need.neighbours and member.role is Role.HONEST:
             short = self._short_of_neighbours.setdefault(need, {})
             short.setdefault(member.name, f"{member.name!r} has {degree}{when}")
-        mixes = algorithm.uses_rule and member.listens and degree >= self._needs
-        if mixes and degree not in self._degrees_checked:
-            self._check_degree(degree)
+
+    def _mixes(self, member: Member) -> bool:
+        uses_rule = self.scenario.algorithm_of(member.name).uses_rule
+        return uses_rule and member.listens and len(member.senders) >= self._needs
 
     def _check_degree(self, degree: int) -> None:
         """Ask the rule about every number of values that an agent of this in-degree may have to mix."""
