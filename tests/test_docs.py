@@ -90,6 +90,8 @@ def test_links_lead_somewhere_and_commands_have_the_flags_shown(page):
         command, context, words = main, click.Context(main), line.split()
         if words[0] not in main.list_commands(context):
             continue  # a sentence
+        if words[0] == "inject" and any(".py:" in word for word in words[:3]):
+            continue  # Its flags are those of a plug-in that the reader writes.
         flags = {"--help"}
         for word in words:
             if isinstance(command, click.Group) and (child := command.get_command(context, word)):

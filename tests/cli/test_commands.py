@@ -106,7 +106,7 @@ def test_a_live_run_is_driven_from_the_command_line(tmp_path):
 
 def test_list_shows_every_kind_and_one_in_full():
     families = json.loads(invoke("list", "--json").stdout)
-    assert list(families) == ["rule", "attack", "objective", "step", "topology", "fault"]
+    assert {"algorithm", "rule", "attack", "objective", "step", "topology", "fault"} <= families.keys()
     for kinds in families.values():
         for kind in kinds:
             assert kind["summary"] and all(parameter["doc"] for parameter in kind["parameters"]), kind["kind"]

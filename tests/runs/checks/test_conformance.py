@@ -1,6 +1,7 @@
 """Node '0' stands for a program from elsewhere, which departs from the protocol in one way."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -37,30 +38,38 @@ class Ignorant(Agent):
         super().follow(without_faults(config))
 
 
-class Deceitful(Agent):
+class OwnMixing(Agent):
+    """Mixes by `mix_of`, which may call `usual_mix`."""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.usual_mix = self._mixer.mix
+        self._mixer = SimpleNamespace(expect=self._mixer.expect, mix=self.mix_of)
+
+
+class Deceitful(OwnMixing):
     """Reports the right fates, but mixes all that it was sent."""
 
     def finish(self, tick):
-        heard = [link._value for link in self.links.values() if link._value]
-        self._mix = lambda rows: self.mix_of(heard)
+        self.heard = [link._value for link in self.links.values() if link._value]
         return super().finish(tick)
 
-    def mix_of(self, rows):
-        return Agent._mix(self, rows)
+    def mix_of(self, own, rows):
+        return self.usual_mix(own, b"".join(self.heard))
 
 
 class DeceitfulMean(Deceitful):
     """The same, with a rule of its own."""
 
-    def mix_of(self, rows):
-        return np.mean([np.frombuffer(row) for row in rows], axis=0).tobytes()
+    def mix_of(self, own, rows):
+        return np.mean([np.frombuffer(row) for row in self.heard], axis=0).tobytes()
 
 
-class OtherBits(Agent):
+class OtherBits(OwnMixing):
     """Applies its faults, but rounds otherwise."""
 
-    def _mix(self, rows):
-        return np.nextafter(np.frombuffer(super()._mix(rows)), 0).tobytes()
+    def mix_of(self, own, rows):
+        return np.nextafter(np.frombuffer(self.usual_mix(own, rows)), 0).tobytes()
 
 
 @pytest.fixture
