@@ -31,13 +31,14 @@ class ALIE(Attack):
     @np.errstate(all="ignore")
     def lie(self, view: View, receiver: str) -> Lie:
         values = honest_values(view, receiver)
-        z = _quantile(len(values), len(lying_rows(view, receiver))) if self.z is None else self.z
+        z = quantile(len(values), len(lying_rows(view, receiver))) if self.z is None else self.z
         mean = average(values)
         shifted: Array = mean - z * np.sqrt(average((values - mean) ** 2))
         return shifted
 
 
-def _quantile(honest: int, liars: int) -> float:
+def quantile(honest: int, liars: int) -> float:
+    """ALIE's own z, for a receiver that holds so many honest values and so many lies."""
     supporters = (honest + liars) // 2 + 1 - liars
     return NormalDist().inv_cdf(min(max(honest - supporters, 0.5), honest - 0.5) / honest)
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from byzopt.coordinator.changes import ChangeTracker
+from byzopt.coordinator.choosing import inline_engine
 from byzopt.coordinator.engines.base import Engine
+from byzopt.coordinator.remembering import remembers
 from byzopt.coordinator.replaying import scenario_to_resume
 from byzopt.coordinator.runner import Resumption, Runner, RunOptions
-from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError, in_file, suggest
 from byzopt.core.files.pinned_folder import PinnedFolder
-from byzopt.core.kinds import Kind
 from byzopt.runs.folder import SCENARIO, fresh_name, holds_only_its_start, is_live
 from byzopt.runs.history import History
 from byzopt.runs.writer import Writer
@@ -38,11 +38,9 @@ def check_options(scenario: Scenario, engine: str, pace: float | None) -> None:
 
 
 def local_engine(name: str, scenario: Scenario, folder: PinnedFolder) -> Engine:
-    """An engine on this machine. Each is imported only if it is used."""
+    """An engine on this machine. The process engine is imported only if it is used."""
     if name == "inline":
-        from byzopt.coordinator.engines.inline import InlineEngine
-
-        return InlineEngine(folder.anchor)
+        return inline_engine(scenario, folder.anchor)
     from byzopt.coordinator.engines.local_launcher import LocalLauncher
     from byzopt.coordinator.engines.process import ProcessEngine
 
@@ -103,7 +101,7 @@ def resumed_run(
     engine = engine or (history.manifest.engine if history.manifest.engine in ENGINES else "process")
     _check_resumed(scenario, engine, options, make)
     updates = None
-    if _remembers(scenario) and history.ticks < scenario.ticks:
+    if remembers(scenario) and history.ticks < scenario.ticks:
         updates = history.frames()
         # Skipping the start also opens the log, which can then be read wherever the folder goes.
         next(updates)
@@ -126,17 +124,3 @@ def resumed_run(
 def _check_resumed(scenario: Scenario, engine: str, options: RunOptions, make: MakeEngine) -> None:
     """The limits on processes are this machine's, and do not hold for an engine made elsewhere."""
     check_options(scenario, engine if make is local_engine else "inline", options.pace)
-
-
-def _remembers(scenario: Scenario) -> bool:
-    """Whether anything but the states carries over from tick to tick. With a plug-in, it may."""
-    kinds = [scenario.rule, scenario.step, *scenario.liars.values(), *scenario.objectives.values()]
-    kinds += [scenario.algorithm, *scenario.algorithms()]
-    return scenario.network.max_age > 0 or any(map(_kind_remembers, [*kinds, *scenario.faults]))
-
-
-def _kind_remembers(kind: Kind) -> bool:
-    nested = [value for value in vars(kind).values() if isinstance(value, Kind)]
-    return (
-        getattr(kind, "remembers", False) or not is_built_in(type(kind)) or any(map(_kind_remembers, nested))
-    )

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from byzopt.algorithms.steps import Constant, Horizon, Power
-from byzopt.coordinator.engines.inline import InlineEngine
-from byzopt.coordinator.stepper import Stepper
+from byzopt.coordinator.choosing import inline_engine, stepper_for
 from byzopt.coordinator.wrong_results import known_mistake, may_be_wrong, unreadable_data
 from byzopt.core.errors import InputError
 from byzopt.core.shell import command_line
@@ -81,9 +80,9 @@ def _repeat(history: History, scenario: Scenario) -> Replay:
     changed = {name: (then[name], now) for name, now in versions().items() if then.get(name, now) != now}
     mishaps = Mishaps(history)
     cluster = ClusterState(scenario, lambda file: _name_in(history.folder, file))
-    engine = InlineEngine(history.folder)
+    engine = inline_engine(scenario, history.folder)
     try:
-        stepper = Stepper(cluster, engine, lambda *_, **__: None)
+        stepper = stepper_for(cluster, engine)
         frames = history.frames()
         difference = compare(next(frames), stepper.begin(), lost=(), unforeseen=())
         while not difference and (frame := next(frames, None)):

@@ -14,14 +14,15 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
+from byzopt.coordinator.choosing import stepper_for
 from byzopt.coordinator.control import injection, status
 from byzopt.coordinator.control.server import ControlServer, Reply, Request
 from byzopt.coordinator.engines.base import Engine
 from byzopt.coordinator.run_state import RunState
-from byzopt.coordinator.stepper import Stepper
 from byzopt.core.errors import ByzoptError, InputError, RunError
 from byzopt.runs.checks.comparison import compare
 from byzopt.runs.history import Frame
+from byzopt.runs.ticklog import PackedRecord, Record
 from byzopt.runs.writer import Writer
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -56,7 +57,8 @@ class _Published(NamedTuple):
     """What other threads may read. It is replaced as a whole, and never changed."""
 
     tick: int
-    states: list[bytes]
+    # Every node's x, joined.
+    points: bytes
     cluster: status.ClusterSnapshot
 
 
@@ -80,16 +82,14 @@ class Runner:
         self._writer = writer
         self._options = options
         self._state = RunState.STARTING
-        self._stepper = Stepper(cluster, engine, writer.event)
+        self._stepper = stepper_for(cluster, engine, writer.event)
         self._logged_ticks = resumption.last.tick + 1 if resumption else 0
         self._to_recompute = resumption.updates if resumption else None
         if resumption and resumption.updates is None:
             self._stepper.begin_after(resumption.last)
         else:
             self._stepper.begin()
-        self._published = _Published(
-            self._logged_ticks, self._stepper.states.copy(), status.snapshot(cluster)
-        )
+        self._published = _Published(self._logged_ticks, self._stepper.points(), status.snapshot(cluster))
         # The run is paused from this tick on.
         self._pause_at = 0 if options.paused else None
         # When the next tick may begin, on the monotonic clock.
@@ -151,6 +151,8 @@ class Runner:
         published = self._published
         # The processes of a run that has ended have no pids.
         engine = Engine() if state.ended else self._stepper.engine
+        row = 8 * self.scenario.dimension
+        states = [published.points[start : start + row] for start in range(0, len(published.points), row)]
         return {
             "state": state.value,
             "tick": published.tick,
@@ -158,7 +160,7 @@ class Runner:
             "dimension": self.scenario.dimension,
             "beta": self.scenario.beta,
             "coordinator_pid": os.getpid(),
-            **status.describe(published.cluster, published.states, engine, detail),
+            **status.describe(published.cluster, states, engine, detail),
         }
 
     def request(self, request: Request) -> Future[Reply]:
@@ -197,13 +199,21 @@ class Runner:
         try:
             while stepper.tick < self.scenario.ticks and self._wait_for_next_tick():
                 assert self._state is RunState.RUNNING
-                self._writer.append(stepper.update())
-                stepper.advance()
-                # Only now, so that every tick that `status` shows is in the log.
-                self._published = _Published(stepper.tick, stepper.states, self._published.cluster)
+                stepper.run(self._next_stop(), self._log)
         finally:
             if ticks := stepper.tick - self._logged_ticks:
                 self._writer.record_rate(ticks / (time.monotonic() - began - self._paused_seconds))
+
+    def _next_stop(self) -> int:
+        """The tick before which the loop must look again, whatever else happens."""
+        if self._options.pace:
+            return self._stepper.tick + 1
+        return self.scenario.ticks if self._pause_at is None else min(self._pause_at, self.scenario.ticks)
+
+    def _log(self, record: Record | PackedRecord) -> None:
+        self._writer.append(record)
+        # Only now, so that every tick that `status` shows is in the log.
+        self._published = _Published(record.tick + 1, record.states, self._published.cluster)
 
     def _wait_for_next_tick(self) -> bool:
         """Serve requests until the next tick is due, with its faults applied. False if the run is to stop."""
@@ -275,7 +285,7 @@ class Runner:
     def _publish(self) -> None:
         stepper = self._stepper
         cluster = status.snapshot(stepper.cluster, self._published.cluster)
-        self._published = _Published(stepper.tick, stepper.states.copy(), cluster)
+        self._published = _Published(stepper.tick, stepper.points(), cluster)
 
     def _enter(self, state: RunState) -> None:
         """The only place where the state changes."""

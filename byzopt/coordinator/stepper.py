@@ -1,7 +1,7 @@
 """Moves a run forward one tick at a time, and turns each tick into a record."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from byzopt.coordinator.changes import ChangeTracker
 from byzopt.coordinator.engines.base import Engine, Lost
@@ -9,12 +9,14 @@ from byzopt.faults.links import Fault
 from byzopt.faults.nodes import Crash, Pause, Restart
 from byzopt.node.protocol import Fate, Report
 from byzopt.runs.history import Frame
-from byzopt.runs.ticklog import UPDATED, Lie, Note, Record
+from byzopt.runs.ticklog import UPDATED, Changes, Lie, Note, PackedRecord, Record
 from byzopt.scenario.cluster_state import ClusterState
+
+Log: TypeAlias = Callable[[Record | PackedRecord], None]
 
 
 class Stepper:
-    """Call `begin` or `begin_after` once. Then, each tick, call `apply_faults`, `update` and `advance`.
+    """Call one of the `begin`s. Then, again and again, `apply_faults` and `run`, or `update` and `advance`.
 
     When a process really dies or hangs, that is recorded as a fault like any other, so a replay needs no
     special case. After `ping_all`, `restart_returned` or `record_fault`, call `apply_faults` again.
@@ -33,7 +35,8 @@ class Stepper:
         self._changed = False
         # Whether it has changed in a call of `apply_faults` that `update` made, unknown to the caller.
         self._changed_in_update = False
-        self._roles = b""
+        # A `Role` for each node, as of the last faults applied.
+        self.roles = bytes(member.role for member in cluster.members)
         # The nodes that are planned to crash, by tick, as found in the cluster's first `_faults_seen` faults.
         self._crashes: dict[int, list[str]] = {}
         self._faults_seen = 0
@@ -49,6 +52,11 @@ class Stepper:
         assert not self._begun, "a stepper begins once"
         self._begun = True
         return self._changes.start_record()
+
+    def begin_unlogged(self) -> None:
+        """Begin at tick 0, for a run whose records nobody keeps."""
+        assert not self._begun, "a stepper begins once"
+        self._begun = True
 
     def begin_after(self, last: Frame) -> None:
         """Begin at the end of a log."""
@@ -73,7 +81,7 @@ class Stepper:
                     member.fresh = False
                     self._changes.note_reset(number, member.start)
                     self.states[number : number + 1] = [member.start]
-            self._roles = bytes(member.role for member in cluster.members)
+            self.roles = bytes(member.role for member in cluster.members)
             self._mark_crashed(self.engine.configure(cluster, self.states, self.tick))
         self._faults_applied = self.tick
         return changed
@@ -96,15 +104,26 @@ class Stepper:
         for fault in faults:
             self.cluster.plan(fault)
 
+    def points(self) -> bytes:
+        """Every node's x, joined."""
+        return self.cluster.scenario.layout.points(self.states)
+
+    def run(self, end: int, log: Log | None) -> None:
+        """Run one tick or more, but none from `end` on and none past a change. `log` gets each record."""
+        record = self.update()
+        if log:
+            log(record)
+        self.advance()
+
     def update(self) -> Record:
         """Run the tick, and return its record."""
         tick = self.tick
-        assert self._faults_applied == tick > self._updated, "a tick runs once, after its faults"
+        self._check_order()
         self.start_algorithms()
         self._updated = tick
         reports, lost = self.engine.update(self.states, tick)
         states = self.states.copy()
-        roles = bytearray(self._roles)
+        roles = bytearray(self.roles)
         mixed: list[bytes] = []
         notes: list[Note] = []
         lies: list[Lie] = []
@@ -118,13 +137,14 @@ class Stepper:
         for number, cause in lost.items():
             self._mark_lost_in_tick(number, cause, reports)
         self._note_timeouts(notes, lost)
-        changes = self._changes.take() if self._changed else None
-        self._changed = False
+        changes = self._take_changes()
         self.states = states
         layout = self.cluster.scenario.layout
         points = layout.points(states)
         rest = [state[layout.row :] for state in states] if sum(map(len, states)) > len(points) else []
-        return Record(tick, bytes(roles), points, b"".join(mixed), notes, lies, changes, self._dying(), rest)
+        return Record(
+            tick, bytes(roles), points, b"".join(mixed), notes, lies, changes, self.dying(tick), rest
+        )
 
     def start_algorithms(self) -> None:
         """Have each agent that has only its x make the rest of its state. `update` does so too.
@@ -157,6 +177,14 @@ class Stepper:
         """Go on to the next tick, once this one's record has been dealt with."""
         assert self._updated == self.tick, "a tick is run before the next"
         self.tick += 1
+
+    def _check_order(self) -> None:
+        assert self._faults_applied == self.tick > self._updated, "a tick runs once, after its faults"
+
+    def _take_changes(self) -> Changes | None:
+        changes = self._changes.take() if self._changed else None
+        self._changed = False
+        return changes
 
     def _mark_crashed(self, lost: Lost) -> None:
         for number, cause in lost.items():
@@ -197,14 +225,14 @@ class Stepper:
             self._event(self.tick, "timed out", links=[[names[u], names[v]] for u, v in new])
         self._timed_out = arcs
 
-    def _dying(self) -> list[int]:
-        """The nodes that crash as this tick ends."""
+    def dying(self, tick: int) -> list[int]:
+        """The nodes that crash as `tick` ends, which must be the tick last run."""
         cluster = self.cluster
         for fault in cluster.faults[self._faults_seen :]:
             if isinstance(fault, Crash):
                 self._crashes.setdefault(fault.at, []).append(fault.node)
         self._faults_seen = len(cluster.faults)
-        numbers = {
-            cluster.numbers[name] for name in self._crashes.pop(self.tick + 1, ()) if name in cluster.numbers
-        }
+        if tick + 1 not in self._crashes:
+            return []
+        numbers = {cluster.numbers[name] for name in self._crashes[tick + 1] if name in cluster.numbers}
         return sorted(number for number in numbers if cluster.members[number].present)

@@ -8,6 +8,13 @@ void free_instance(PyObject *self) {
     Py_DECREF(type);
 }
 
+/* Types are made anew in each interpreter, so one is known by a function that only it has. */
+int is_mixer(PyObject *object) {
+    for (const PyType_Slot *slot = mixer_spec.slots; slot->slot; slot++)
+        if (slot->slot == Py_tp_call) return PyType_GetSlot(Py_TYPE(object), Py_tp_call) == slot->pfunc;
+    return 0;
+}
+
 static int add_type(PyObject *module, PyType_Spec *spec) {
     PyObject *type = PyType_FromModuleAndSpec(module, spec, NULL);
     int status = type ? PyModule_AddType(module, (PyTypeObject *)type) : -1;
@@ -17,7 +24,7 @@ static int add_type(PyObject *module, PyType_Spec *spec) {
 
 static int fill_module(PyObject *module) {
     prepare_sorting();
-    return add_type(module, &mixer_spec);
+    return add_type(module, &mixer_spec) ? -1 : add_type(module, &network_spec);
 }
 
 static PyModuleDef_Slot slots[] = {{Py_mod_exec, fill_module}, {0, NULL}};

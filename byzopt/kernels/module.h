@@ -17,7 +17,18 @@ typedef struct {
     ptrdiff_t scratch_size;
 } Mixer;
 
-extern PyType_Spec mixer_spec;
+extern PyType_Spec mixer_spec, network_spec;
+
+int is_mixer(PyObject *object);
+
+/* The settings of a compiled objective or attack, as its Python laid them out. */
+typedef struct {
+    double *numbers;
+    ptrdiff_t count;
+} Plan;
+
+/* Some releases of NumPy add a longer run in pieces of this length, so `pairwise_sum` holds only up to it. */
+enum { LONGEST_PAIRWISE_SUM = 8192 };
 
 /* Free an instance of one of this module's types. */
 void free_instance(PyObject *self);

@@ -4,7 +4,8 @@ v(t)   = rule(x(t), what the in-neighbours sent)
 x(t+1) = v(t) − α(t)·g,  where g is a subgradient of the agent's objective at v(t)
 
 That is the plain default, which is kept short here. Any other algorithm, weights or constraint go through
-`algorithms/running`, and the state then holds more than x.
+`algorithms/running`, and the state then holds more than x. `kernels/network` repeats the plain default
+in C, so a change to it here needs the same change there.
 """
 
 import traceback
@@ -46,9 +47,9 @@ class Agent:
         self.links: dict[int, Link] = {}
         self.link_config = LinkConfig([], [], 1, False, None)
         self._drops_missing = self.network.missing == "drop"
-        self._mixer = Mixer(self.rule, config.dimension, config.beta)
+        self.mixer = Mixer(self.rule, config.dimension, config.beta)
         # None for the plain default.
-        self.execution = None if config.algorithm is None else self._execution(self.objective, self._mixer)
+        self.execution = None if config.algorithm is None else self._execution(self.objective, self.mixer)
         self.layout = self.execution.layout if self.execution else StateLayout(config.dimension)
         # To a link, a message is one long value, so that its faults apply to all the vectors together.
         self._link_context = replace(self.context, dimension=self.layout.width)
@@ -95,7 +96,7 @@ class Agent:
                 link.update(arc)
             links[arc.sender] = link
         if len(links) != len(self.links):
-            self._mixer.expect(len(links), self._drops_missing)
+            self.mixer.expect(len(links), self._drops_missing)
         self.links, self.link_config = links, link_config
         self._senders = tuple(arc.name for arc in link_config.arcs)
         self._weights = None if link_config.weights is None else np.array(link_config.weights, np.float64)
@@ -142,8 +143,12 @@ class Agent:
         elif wire.is_finite(self.state):
             stand_in = b"" if self._drops_missing else self.state
             if (rows := b"".join([value or stand_in for value in values])) or not self._drops_missing:
-                mixed = self._mixer.mix(self.state, rows)
-            self.state = self._descend(mixed, tick) if wire.is_finite(mixed) else mixed
+                mixed = self.mixer.mix(self.state, rows)
+            self.state = mixed
+            if wire.is_finite(mixed):
+                self.state = descend(
+                    self.objective, self.step, mixed, self.config.name, tick, self.config.ticks
+                )
         return Report(tick, self.state, mixed, notes, [])
 
     def waited(self, tick: int) -> float:
@@ -151,11 +156,12 @@ class Agent:
         waits = [link.waited for link in self.links.values()] if self.updates(tick) else []
         return max(waits, default=0.0) / 1000
 
-    def _descend(self, mixed: bytes, tick: int) -> bytes:
-        config = self.config
-        slope = self.objective._byzopt_gradient(np.frombuffer(bytearray(mixed)), config.name, tick)
-        slope = as_vector(slope, config.dimension, "subgradient")
-        return (np.frombuffer(mixed) - self.step.size(tick, config.ticks) * slope).tobytes()
+
+def descend(objective: Objective, step: Step, mixed: bytes, name: str, tick: int, ticks: int) -> bytes:
+    """v − α(tick)·g, for the agent `name` in a run of `ticks` updates."""
+    slope = objective._byzopt_gradient(np.frombuffer(bytearray(mixed)), name, tick)
+    slope = as_vector(slope, len(mixed) // 8, "subgradient")
+    return (np.frombuffer(mixed) - step.size(tick, ticks) * slope).tobytes()
 
 
 def describe(error: BaseException) -> str:

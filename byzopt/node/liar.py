@@ -32,7 +32,8 @@ class Liar(Agent):
         # An attack may try lies on these without disturbing the rule that the liar runs while at rest.
         self._models = [build(Rule, config.rule, self.context) for _ in self.layout.sends]
         self._private_runs: dict[int, tuple[Objective, PrivateRun]] = {}
-        self._sent: list[SentLie] = []
+        # What it sent in the last tick.
+        self.sent: list[SentLie] = []
 
     def follow(self, link_config: LinkConfig) -> None:
         super().follow(link_config)
@@ -67,11 +68,11 @@ class Liar(Agent):
     def speak(self, tick: int, states: bytes) -> dict[int, list[bytes]]:
         """The messages for each receiver. `states` has each node's x and the other vectors that it sends."""
         messages: dict[int, list[bytes]] = {receiver: [] for receiver in self.link_config.receivers}
-        self._sent = []
+        self.sent = []
         if self.link_config.mute:
             return messages
         if not self.lying(tick):
-            self._sent = [SentLie(receiver, self.state[self.layout.sent]) for receiver in messages]
+            self.sent = [SentLie(receiver, self.state[self.layout.sent]) for receiver in messages]
             return {receiver: [self.message(tick)] for receiver in messages}
         views = self._views(tick, states)
         for attack, view in zip(self._attacks, views, strict=True):
@@ -81,12 +82,12 @@ class Liar(Agent):
             if isinstance(lie, list):
                 messages[receiver] = self._send_raw(tick, receiver, lie)
             else:
-                self._sent.append(SentLie(receiver, lie))
+                self.sent.append(SentLie(receiver, lie))
                 messages[receiver] = [wire.encode(tick, self.config.name, lie)]
         return messages
 
     def finish(self, tick: int) -> Report:
-        return replace(super().finish(tick), lies=self._sent)
+        return replace(super().finish(tick), lies=self.sent)
 
     def _views(self, tick: int, states: bytes) -> list[View]:
         """A view for each vector that is sent."""
@@ -168,7 +169,7 @@ class Liar(Agent):
                 break  # The receiver's socket hangs up here.
         values = (wire.decode(message, tick, width) for message in messages[: wire.MAX_MESSAGES])
         head, longest = b"".join(messages[:1])[:64], max(map(len, messages), default=0)
-        self._sent.append(SentLie(receiver, next(filter(None, values), None), len(messages), head, longest))
+        self.sent.append(SentLie(receiver, next(filter(None, values), None), len(messages), head, longest))
         return messages
 
 

@@ -87,15 +87,33 @@ class Record(msgspec.Struct, array_like=True):
     rest: list[bytes] = []
 
 
+class PackedRecord(msgspec.Struct, array_like=True):
+    """A `Record` of format 1 whose notes and lies are already msgpack. It is written as the same bytes."""
+
+    tick: int
+    roles: bytes
+    states: bytes
+    mixed: bytes
+    notes: msgspec.Raw
+    lies: msgspec.Raw
+    changes: Changes | None
+    dying: list[int]
+
+    def unpacked(self) -> Record:
+        notes, lies = _NOTES.decode(self.notes), _LIES.decode(self.lies)
+        return Record(self.tick, self.roles, self.states, self.mixed, notes, lies, self.changes, self.dying)
+
+
 _FORMAT_1_FIELDS = 8
+_NOTES = msgspec.msgpack.Decoder(list[Note])
+_LIES = msgspec.msgpack.Decoder(list[Lie])
 _DECODER = msgspec.msgpack.Decoder(Record)
 
 
-def append(descriptor: int, record: Record) -> None:
+def append(descriptor: int, record: Record | PackedRecord) -> None:
     """Write a record straight to the kernel, so that killing this process cannot lose it."""
-    body = msgspec.msgpack.encode(
-        record if record.rest else msgspec.structs.astuple(record)[:_FORMAT_1_FIELDS]
-    )
+    whole = isinstance(record, PackedRecord) or record.rest
+    body = msgspec.msgpack.encode(record if whole else msgspec.structs.astuple(record)[:_FORMAT_1_FIELDS])
     write_all(descriptor, _HEAD.pack(len(body), zlib.crc32(body)) + body)
 
 

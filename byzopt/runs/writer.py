@@ -110,7 +110,7 @@ class Writer:
             return name
         return store(anchor, file.name, read_bytes(file))
 
-    def append(self, record: ticklog.Record) -> None:
+    def append(self, record: ticklog.Record | ticklog.PackedRecord) -> None:
         """Add a tick to the log."""
         ticklog.append(self._log, record)
 

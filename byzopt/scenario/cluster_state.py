@@ -176,12 +176,7 @@ class ClusterState(Cluster):
                 on_arc = self.faults_on(sender.name, member.name)
                 arcs[number].append(Arc(other, sender.name, arc.generation, epoch, mute[other], on_arc))
                 receivers[other].append(number)
-        global_view = GlobalView(
-            [member.name for member in members],
-            [member.role for member in members],
-            [sorted(member.senders) for member in members],
-            [self.spec(member.objective) for member in members],
-        )
+        global_view = self.global_view()
         return {
             number: LinkConfig(
                 arcs[number],
@@ -194,6 +189,16 @@ class ClusterState(Cluster):
             for number, member in enumerate(members)
             if member.alive
         }
+
+    def global_view(self) -> GlobalView:
+        """The whole network, as liars are told of it."""
+        members = self.members
+        return GlobalView(
+            [member.name for member in members],
+            [member.role for member in members],
+            [sorted(member.senders) for member in members],
+            [self.spec(member.objective) for member in members],
+        )
 
     def faults_on(self, sender: str, receiver: str) -> list[tuple[str, Spec]]:
         """The name and table of each link fault in force on an arc."""

@@ -1,14 +1,14 @@
-"""The inline engine: the agents' own code, called in turn in this process."""
+"""The inline engine at its plainest: the agents' own code, called in turn. `compiled` is the fast one."""
 
 import contextlib
 import time
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from byzopt.algorithms.running.states import StateLayout
 from byzopt.coordinator.engines.base import Engine, Lost
+from byzopt.coordinator.engines.threads import OneThread
 from byzopt.node.agent import Agent, describe, failure
 from byzopt.node.liar import Liar, make_agent
 from byzopt.node.protocol import Report
@@ -25,10 +25,10 @@ class InlineEngine(Engine):
         self._agents: dict[int, Agent] = {}
         self._epochs: dict[int, int] = {}
         self._layout = StateLayout(1)
-        # Threads would change the order of long sums, and so the last bits. Agent processes have one.
-        self._one_thread = threadpool_limits(1)
+        self.threads = OneThread()
 
     def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
+        self.threads.hold()
         self._layout = cluster.scenario.layout
         members = cluster.members
         for number in list(self._agents):
@@ -58,6 +58,7 @@ class InlineEngine(Engine):
 
     @np.errstate(all="ignore")
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
+        self.threads.hold()
         agents = self._agents
         began = time.monotonic()
         reports = {}
@@ -80,7 +81,7 @@ class InlineEngine(Engine):
         return reports, {}
 
     def close(self) -> None:
-        self._one_thread.restore_original_limits()
+        self.threads.release()
         while self._agents:
             _close(self._agents.popitem()[1])
 

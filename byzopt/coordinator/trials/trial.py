@@ -1,8 +1,7 @@
 """One run with no folder."""
 
-import contextlib
-import itertools
 import math
+import weakref
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.algorithms.steps import Horizon
-from byzopt.coordinator.engines.inline import InlineEngine
-from byzopt.coordinator.stepper import Stepper
+from byzopt.coordinator.choosing import inline_engine, stepper_for
 from byzopt.coordinator.trials.unstored import UnstoredRun, frame_of
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.core.errors import InputError
 from byzopt.node.links import Network
 from byzopt.runs.convergence import Convergence
-from byzopt.runs.history import Snapshot
+from byzopt.runs.history import Frame, Snapshot
 from byzopt.runs.measures import diameter, farthest
 from byzopt.runs.results import Run, convergence_of
+from byzopt.runs.ticklog import Record
 from byzopt.runs.verdict import Verdict, judge
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import Scenario
@@ -53,11 +52,11 @@ class Trial:
         if scenario.network.realtime:
             scenario = replace(scenario, network=Network(**{**vars(scenario.network), "realtime": False}))
         cluster = ClusterState(scenario)
-        engine = InlineEngine(scenario.context.folder)
-        engine.close()
-        self._stepper = Stepper(cluster, engine, lambda *_, **__: None)
-        start = self._stepper.begin()
-        self._first = self._last = frame_of(cluster, start, start.states)
+        self._engine = inline_engine(scenario, scenario.context.folder)
+        weakref.finalize(self, self._engine.close)
+        self._stepper = stepper_for(cluster, self._engine)
+        self._stepper.begin_unlogged()
+        self._first = self._last = self._frame([])
         self._run_to(scenario.ticks, sample)
 
     def extend(self, ticks: int, sample: Iterable[int] = ()) -> "Trial":
@@ -131,17 +130,26 @@ class Trial:
         if self.samples and self.samples[-1].tick == stepper.tick:
             # It was taken before that tick's faults.
             wanted.add(self.samples.pop().tick)
-        with contextlib.closing(InlineEngine(self.scenario.context.folder)):
-            for tick in itertools.islice(itertools.count(stepper.tick), ticks - stepper.tick):
-                stepper.apply_faults()
-                stepper.start_algorithms()
-                before = stepper.cluster.scenario.layout.points(stepper.states)
-                record = stepper.update()
-                stepper.advance()
-                if tick in wanted or tick == ticks - 1:
-                    self._last = frame_of(stepper.cluster, record, before)
-                if tick in wanted:
-                    self.samples.append(Snapshot(tick, self._last.roles, self._last.before))
+        began = stepper.tick
+        try:
+            for stop in sorted({*wanted, ticks}):
+                while stepper.tick < stop:
+                    stepper.apply_faults()
+                    stepper.run(stop, None)
+                if stop < ticks:
+                    stepper.apply_faults()
+                    states = np.frombuffer(stepper.points()).reshape(-1, self.scenario.dimension)
+                    self.samples.append(Snapshot(stop, np.frombuffer(stepper.roles, np.uint8), states))
+        finally:
+            self._engine.threads.release()
+        if ticks > began:
+            self._last = self._frame(stepper.dying(ticks - 1))
         if ticks in wanted:
             self.samples.append(Snapshot(ticks, self.roles, self.states))
         self._run = UnstoredRun(self.scenario, self._first, self._last)
+
+    def _frame(self, dying: list[int]) -> Frame:
+        """The roles and states as they are now. It does not tell of the update that led to them."""
+        stepper = self._stepper
+        record = Record(stepper.tick - 1, stepper.roles, stepper.points(), dying=dying)
+        return frame_of(stepper.cluster, record, record.states)

@@ -1,0 +1,32 @@
+"""Choose the fastest inline engine that can run a scenario, and the stepper that drives an engine."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from byzopt import kernels
+from byzopt.coordinator.engines.base import Engine
+from byzopt.coordinator.engines.compiled.engine import CompiledEngine
+from byzopt.coordinator.engines.compiled.stepper import CompiledStepper
+from byzopt.coordinator.engines.inline import InlineEngine
+from byzopt.coordinator.stepper import Stepper
+from byzopt.scenario.cluster_state import ClusterState
+from byzopt.scenario.schema import Scenario
+
+
+def suits_compiled_engine(scenario: Scenario) -> bool:
+    """Whether the whole network can run in compiled code, if that was built."""
+    return scenario.all_plain and not scenario.network.realtime
+
+
+def inline_engine(scenario: Scenario, folder: Path) -> CompiledEngine | InlineEngine:
+    """Both give the same bits. `folder` is where the scenario's relative paths start."""
+    compiled = kernels.AVAILABLE and suits_compiled_engine(scenario)
+    return CompiledEngine(folder) if compiled else InlineEngine(folder)
+
+
+def stepper_for(cluster: ClusterState, engine: Engine, event: Callable[..., None] | None = None) -> Stepper:
+    """`event(tick, name, **fields)` journals what happens."""
+    event = event or (lambda *_, **__: None)
+    if isinstance(engine, CompiledEngine):
+        return CompiledStepper(cluster, engine, event)
+    return Stepper(cluster, engine, event)

@@ -1,0 +1,78 @@
+"""The cluster's nodes and arcs as arrays."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from byzopt.core.codes import Role
+from byzopt.scenario.cluster_state import ClusterState
+
+Numbers = NDArray[np.int32]
+
+_NO_PROCESS = -1
+
+
+class Carried(NamedTuple):
+    """The arcs whose links go on through a change, with all that they remember."""
+
+    arcs: NDArray[np.intp]
+    # Each one's index before the change.
+    before: NDArray[np.intp]
+    # Whether its sender is still the same process.
+    same_sender: NDArray[np.bool_]
+
+
+class Arcs:
+    """The arcs that are listened on, in order of receiver and then of sender."""
+
+    def __init__(self, cluster: ClusterState) -> None:
+        members = cluster.members
+        self.roles = [member.role for member in members]
+        self.epochs = _array([member.epoch if member.alive else _NO_PROCESS for member in members])
+        heard = [member.senders if member.listens else {} for member in members]
+        degrees = _array(map(len, heard))
+        # Node i listens on the arcs first[i] to first[i + 1].
+        self.first: Numbers = np.zeros(len(members) + 1, np.int32)
+        np.cumsum(degrees, out=self.first[1:])
+        self.receivers: Numbers = np.arange(len(members), dtype=np.int32).repeat(degrees)
+        senders = _array(itertools.chain.from_iterable(heard))
+        in_arcs = itertools.chain.from_iterable(map(dict.values, heard))
+        # Both ends in one number, which ascends with the arc's index.
+        ends = self.receivers.astype(np.int64) << 32 | senders
+        order = ends.argsort(kind="stable")
+        self._ends = ends[order]
+        self._generations = _array(map(itemgetter(0), in_arcs))[order]
+        self.senders: Numbers = senders[order].astype(np.int32)
+
+    def senders_of(self, number: int) -> list[int]:
+        """The nodes that a node listens to."""
+        senders: list[int] = self.senders[self.first[number] : self.first[number + 1]].tolist()
+        return senders
+
+    def receivers_of_liars(self) -> dict[int, list[int]]:
+        """The nodes that listen to each liar."""
+        from_liar = (np.frombuffer(bytes(self.roles), np.uint8) == int(Role.BYZANTINE))[self.senders]
+        found = defaultdict(list)
+        for liar, receiver in zip(
+            self.senders[from_liar].tolist(), self.receivers[from_liar].tolist(), strict=True
+        ):
+            found[liar].append(receiver)
+        return found
+
+    def carried_from(self, earlier: "Arcs") -> Carried:
+        """A link lasts while its arc is not made anew and its receiver is the same process."""
+        _, arcs, before = np.intersect1d(self._ends, earlier._ends, assume_unique=True, return_indices=True)
+        receivers = self.receivers[arcs]
+        lasting = self._generations[arcs] == earlier._generations[before]
+        lasting &= self.epochs[receivers] == earlier.epochs[receivers]
+        senders = self.senders[arcs[lasting]]
+        return Carried(arcs[lasting], before[lasting], self.epochs[senders] == earlier.epochs[senders])
+
+
+def _array(numbers: Iterable[int]) -> NDArray[np.int64]:
+    return np.fromiter(numbers, np.int64)

@@ -1,0 +1,139 @@
+"""Turns the cluster into a compiled network whenever it changes, and runs that."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from byzopt import kernels
+from byzopt.coordinator.engines.base import Engine, Lost
+from byzopt.coordinator.engines.compiled.arrays import Arcs
+from byzopt.coordinator.engines.compiled.calls import PythonCalls
+from byzopt.coordinator.engines.compiled.plans import Plan, Receiver, attack_plan, objective_plan
+from byzopt.coordinator.engines.threads import OneThread
+from byzopt.core.arrays import Array
+from byzopt.core.catalog import is_built_in
+from byzopt.core.codes import Role
+from byzopt.node import wire
+from byzopt.objectives import Objective
+from byzopt.scenario.cluster_state import ClusterState
+
+# The tick, roles, states and mixed values of a `Record`, then its notes and its lies as msgpack.
+Fields: TypeAlias = tuple[int, bytes, bytes, bytes, bytes, bytes]
+_Liar: TypeAlias = tuple[int, int, int, int, int, str | None, Array]
+
+_NEVER = 2**63 - 1
+_STEPS_IN_PYTHON = -1
+
+
+class CompiledEngine(Engine):
+    """Driven by a `CompiledStepper`, which calls `run` in place of `update`."""
+
+    name = "inline"
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.threads = OneThread()
+        self._network: kernels._native.Network | None = None
+        self._arcs: Arcs | None = None
+        self._plans: dict[Objective, Plan | None] = {}
+
+    def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
+        scenario = cluster.scenario
+        if self._network is None:
+            self._calls = PythonCalls(cluster, self._folder, self.threads)
+            self._step_size = _step_size(cluster)
+        arcs = Arcs(cluster)
+        receivers = arcs.receivers_of_liars()
+        carried = arcs.carried_from(self._arcs) if self._arcs else None
+        self._calls.faults.follow(cluster, arcs, carried, tick)
+        self._calls.follow(arcs, receivers, states, tick)
+        plans = self._objective_plans(cluster)
+        self._network = kernels._native.Network(
+            dimension=scenario.dimension,
+            needs=min(math.ceil(scenario.rule.needs(scenario.dimension, scenario.beta)), len(states)),
+            deadline=scenario.network.deadline,
+            max_age=scenario.network.max_age,
+            drops_missing=scenario.network.missing == "drop",
+            states=b"".join(states),
+            nodes=_nodes(cluster, arcs, list(plans)),
+            first=arcs.first,
+            senders=arcs.senders,
+            objectives=list(plans.values()),
+            liars=_liars(cluster, arcs, receivers),
+            faults=self._calls.faults.packed,
+            carried=np.column_stack(carried).astype(np.int32) if carried else b"",
+            previous=self._network,
+        )
+        self._arcs = arcs
+        return {}
+
+    @property
+    def has_plug_ins(self) -> bool:
+        """Whether a tick may call the user's code, which could hang or end the process."""
+        return self._calls.has_plug_ins
+
+    @np.errstate(all="ignore")
+    def run(self, tick: int, end: int, seconds: float, records: list[Fields] | None) -> int:
+        """Run at least one tick, and on until `end` or for `seconds`. Returns the tick reached."""
+        assert self._network, "an engine is configured before it runs"
+        return self._network.run(tick, end, seconds, self._calls, self._step_size, math.hypot, records)
+
+    def points(self) -> bytes:
+        """Every node's state."""
+        assert self._network
+        return self._network.states()
+
+    def close(self) -> None:
+        self.threads.release()
+        self._network = self._arcs = None
+
+    def _objective_plans(self, cluster: ClusterState) -> dict[Objective, Plan]:
+        """Those of the members' objectives that are compiled."""
+        objectives = dict.fromkeys(member.objective for member in cluster.members)
+        for objective in objectives.keys() - self._plans.keys():
+            self._plans[objective] = objective_plan(objective)
+        return {objective: plan for objective in objectives if (plan := self._plans[objective])}
+
+
+def _step_size(cluster: ClusterState) -> Callable[[int], float]:
+    """Each agent has its own instance of a plug-in's step, so NaN then sends each to Python."""
+    step, ticks = cluster.scenario.step, cluster.scenario.ticks
+    if is_built_in(type(step)):
+        return lambda tick: step.size(tick, ticks)
+    return lambda tick: math.nan
+
+
+def _nodes(cluster: ClusterState, arcs: Arcs, compiled: list[Objective]) -> NDArray[np.int64]:
+    """A row for each `Node` of network.h."""
+    members = cluster.members
+    indices = {objective: index for index, objective in enumerate(compiled)}
+    value_size = len(wire.encode(0, "", members[0].start)) - len(wire.encode(0, "", b""))
+    columns = [
+        arcs.roles,
+        [member.every if member.stalls else 1 for member in members],
+        [member.mute if member.stalls else False for member in members],
+        [indices.get(member.objective, _STEPS_IN_PYTHON) for member in members],
+        [len(wire.encode(0, member.name, b"")) + value_size for member in members],
+    ]
+    return np.array(columns, np.int64).T.copy()
+
+
+def _liars(cluster: ClusterState, arcs: Arcs, receivers: dict[int, list[int]]) -> list[_Liar]:
+    roles, members = arcs.roles, cluster.members
+
+    def receiver(number: int) -> Receiver:
+        heard = [roles[sender] for sender in members[number].senders]
+        return Receiver(members[number].name, heard.count(Role.HONEST), heard.count(Role.BYZANTINE))
+
+    liars: list[_Liar] = []
+    for number, member in enumerate(members):
+        if (attack := member.attack) and member.alive:
+            plan = attack_plan(attack, [receiver(n) for n in receivers[number] if roles[n] is Role.HONEST])
+            name, numbers = plan or (None, np.zeros(0))
+            until = _NEVER if attack.until is None else attack.until
+            liars.append((number, attack.at, until, attack.on, attack.off, name, numbers))
+    return liars

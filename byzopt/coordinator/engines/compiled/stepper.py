@@ -1,0 +1,69 @@
+"""A stepper that runs all the ticks up to the next change at once."""
+
+import math
+from collections.abc import Callable
+
+from msgspec import Raw
+
+from byzopt.coordinator.engines.compiled.engine import CompiledEngine, Fields
+from byzopt.coordinator.stepper import Log, Stepper
+from byzopt.runs.ticklog import PackedRecord, Record
+from byzopt.scenario.cluster_state import ClusterState
+
+# The longest that ticks run before they are logged and commands are served.
+_STRETCH_SECONDS = 0.01
+
+
+class CompiledStepper(Stepper):
+    """Between two changes the engine holds the states. `states` is brought up to date only for a change."""
+
+    engine: CompiledEngine
+
+    def __init__(self, cluster: ClusterState, engine: CompiledEngine, event: Callable[..., None]) -> None:
+        super().__init__(cluster, engine, event)
+        # The states, while `states` is out of date.
+        self._points: bytes | None = None
+
+    def points(self) -> bytes:
+        return super().points() if self._points is None else self._points
+
+    def apply_faults(self) -> bool:
+        self.cluster.advance(self.tick)
+        if self.cluster.changed and self._points is not None:
+            points, row = self._points, self.cluster.scenario.layout.row
+            self.states = [points[start : start + row] for start in range(0, len(points), row)]
+            self._points = None
+        return super().apply_faults()
+
+    def update(self) -> Record:
+        fields: list[Fields] = []
+        self._check_order()
+        self.engine.run(self.tick, self.tick + 1, 0, fields)
+        return self._record(fields[0]).unpacked()
+
+    def run(self, end: int, log: Log | None) -> None:
+        self._check_order()
+        change = self.cluster.next_change
+        end = end if change is None else min(end, change)
+        if log is None:
+            self.tick = self.engine.run(self.tick, end, math.inf, None)
+            self._updated = self.tick - 1
+            self._points = self.engine.points()
+            return
+        # A plug-in may hang or end the process, and all the ticks before that must be in the log.
+        seconds = 0 if self.engine.has_plug_ins else _STRETCH_SECONDS
+        finished: list[Fields] = []
+        try:
+            self.engine.run(self.tick, end, seconds, finished)
+        finally:
+            for fields in finished:
+                log(self._record(fields))
+                self.tick += 1
+
+    def _record(self, fields: Fields) -> PackedRecord:
+        tick, roles, states, mixed, notes, lies = fields
+        self._updated = tick
+        self._points = states
+        return PackedRecord(
+            tick, roles, states, mixed, Raw(notes), Raw(lies), self._take_changes(), self.dying(tick)
+        )

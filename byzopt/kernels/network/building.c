@@ -1,0 +1,222 @@
+/* Network(...): copy and check the tables that Python passes in. _native.pyi describes them. */
+
+#include "network.h"
+
+static int refuse(const char *what) {
+    PyErr_Format(PyExc_ValueError, "the network's %s do not fit", what);
+    return -1;
+}
+
+/* Zeroed memory for `count` items and one more. After one failure, all the later calls fail. */
+static void *allocate(size_t count, size_t size) {
+    void *memory = PyErr_Occurred() ? NULL : PyMem_Calloc(count + 1, size);
+    if (!memory && !PyErr_Occurred()) PyErr_NoMemory();
+    return memory;
+}
+
+/* A copy of a contiguous buffer of items of one size. */
+static void *copy_table(PyObject *table, size_t size, Py_ssize_t *count) {
+    Py_buffer view;
+    *count = 0;
+    if (PyErr_Occurred() || PyObject_GetBuffer(table, &view, PyBUF_SIMPLE)) return NULL;
+    *count = view.len / size;
+    if (view.len % size || *count >= INT32_MAX) refuse("tables");
+    void *copy = allocate(*count, size);
+    if (copy && view.len) memcpy(copy, view.buf, view.len);
+    PyBuffer_Release(&view);
+    return copy;
+}
+
+static int read_plan(PyObject *table, Plan *plan) {
+    Py_ssize_t count;
+    plan->numbers = copy_table(table, sizeof(double), &count);
+    plan->count = count;
+    return plan->numbers ? 0 : -1;
+}
+
+static int read_graph(Network *self, PyObject *nodes, PyObject *first, PyObject *senders) {
+    Py_ssize_t bounds, arcs;
+    self->nodes = copy_table(nodes, sizeof(Node), &self->n);
+    self->first = copy_table(first, sizeof(int32_t), &bounds);
+    self->senders = copy_table(senders, sizeof(int32_t), &arcs);
+    self->roles = allocate(self->n, 1);
+    if (PyErr_Occurred()) return -1;
+    if (bounds != self->n + 1 || self->first[0] || self->first[self->n] != arcs) return refuse("arcs");
+    for (Py_ssize_t i = 0; i < self->n; i++) {
+        const Node *node = &self->nodes[i];
+        const Py_ssize_t degree = (Py_ssize_t)self->first[i + 1] - self->first[i];
+        if (degree < 0 || degree >= self->n) return refuse("arcs");
+        if (node->role < HONEST || node->role > ABSENT || node->every < 0 || node->objective >= self->objective_count)
+            return refuse("nodes");
+        if (degree > self->most_senders) self->most_senders = degree;
+        self->roles[i] = (uint8_t)node->role;
+    }
+    for (Py_ssize_t arc = 0; arc < arcs; arc++)
+        if (self->senders[arc] < 0 || self->senders[arc] >= self->n) return refuse("arcs");
+    self->links = allocate(arcs, sizeof(Link));
+    return self->links ? 0 : -1;
+}
+
+static int read_objectives(Network *self, PyObject *objectives) {
+    const Py_ssize_t count = PyList_Size(objectives);
+    if (!(self->objectives = allocate(count, sizeof(Objective)))) return -1;
+    self->objective_count = count;
+    for (Py_ssize_t i = 0; i < count; i++) {
+        Objective *objective = &self->objectives[i];
+        const char *name;
+        PyObject *plan;
+        if (!PyArg_ParseTuple(PyList_GetItem(objectives, i), "sO", &name, &plan) || read_plan(plan, &objective->plan))
+            return -1;
+        objective->kernel = find_objective(name);
+        if (!objective->kernel || !objective->kernel->fits(objective->plan, self->d)) return refuse("objectives");
+        if (reserve_scratch(self, self->d + objective->plan.count)) return -1;
+    }
+    return 0;
+}
+
+static int read_faults(Network *self, PyObject *faults, const Network *previous) {
+    const int32_t arcs = self->first[self->n];
+    self->faults = copy_table(faults, sizeof(Fault), &self->fault_count);
+    self->fault_states = allocate(self->fault_count, sizeof(FaultState));
+    self->drawing = allocate(self->fault_count, sizeof(int32_t));
+    if (PyErr_Occurred()) return -1;
+    int32_t arc = 0;
+    for (int32_t i = 0; i < self->fault_count; i++) {
+        const Fault *fault = &self->faults[i];
+        if (fault->arc < arc - 1 || fault->arc < 0 || fault->arc >= arcs || fault->at < 0 || fault->on < 1 || fault->off < 0 ||
+            fault->carried >= (previous ? previous->fault_count : 0))
+            return refuse("faults");
+        while (arc <= fault->arc) self->links[arc++].first_fault = i;
+        self->fault_states[i] = (FaultState){{0.5, 0.5, 0.5}, 0};
+        if (fault->carried >= 0) self->fault_states[i].memory = previous->fault_states[fault->carried].memory;
+        if (needs_draws(fault)) self->drawing[self->drawing_count++] = i;
+    }
+    while (arc <= arcs) self->links[arc++].first_fault = (int32_t)self->fault_count;
+    return 0;
+}
+
+/* Give each arc from a liar a post, so that a liar's posts are together and in the order of their receivers. */
+static int number_posts(Network *self) {
+    const int32_t arcs = self->first[self->n];
+    Liar **liar_of = allocate(self->n, sizeof(Liar *));
+    if (!liar_of) return -1;
+    for (Py_ssize_t i = 0; i < self->liar_count; i++) liar_of[self->liars[i].number] = &self->liars[i];
+    for (int32_t arc = 0; arc < arcs; arc++) {
+        Liar *liar = liar_of[self->senders[arc]];
+        self->links[arc].post = liar ? liar->post_count++ : -1;
+    }
+    int32_t posts = 0;
+    for (Py_ssize_t i = 0; i < self->liar_count; i++) {
+        self->liars[i].first_post = posts;
+        posts += self->liars[i].post_count;
+    }
+    self->posts = allocate(posts, sizeof(Post));
+    self->post_arcs = allocate(posts, sizeof(int32_t));
+    self->post_receivers = allocate(posts, sizeof(int32_t));
+    self->victims = allocate(posts, sizeof(int32_t));
+    self->lies = allocate(posts, self->d * sizeof(double));
+    for (int32_t receiver = 0; self->lies && receiver < self->n; receiver++)
+        for (int32_t arc = self->first[receiver]; arc < self->first[receiver + 1]; arc++) {
+            if (self->links[arc].post < 0) continue;
+            const int32_t post = self->links[arc].post += liar_of[self->senders[arc]]->first_post;
+            self->post_arcs[post] = arc;
+            self->post_receivers[post] = receiver;
+        }
+    PyMem_Free(liar_of);
+    return self->lies ? 0 : -1;
+}
+
+static int read_liars(Network *self, PyObject *liars) {
+    const Py_ssize_t count = PyList_Size(liars);
+    if (!(self->liars = allocate(count, sizeof(Liar)))) return -1;
+    self->liar_count = count;
+    for (Liar *liar = self->liars; liar < self->liars + count; liar++) {
+        const char *name;
+        PyObject *plan;
+        if (!PyArg_ParseTuple(PyList_GetItem(liars, liar - self->liars), "LLLLLzO", &liar->number, &liar->at, &liar->until,
+                              &liar->on, &liar->off, &name, &plan) || read_plan(plan, &liar->plan))
+            return -1;
+        liar->attack = name ? find_attack(name) : NULL;
+        if (liar->number < (liar > self->liars ? liar[-1].number + 1 : 0) || liar->number >= self->n || liar->at < 0 ||
+            liar->on < 1 || liar->off < 0 || (name && !liar->attack))
+            return refuse("liars");
+    }
+    if (number_posts(self)) return -1;
+    for (const Liar *liar = self->liars; liar < self->liars + count; liar++) {
+        Py_ssize_t victims = 0;
+        for (int32_t i = 0; i < liar->post_count; i++)
+            victims += self->roles[self->post_receivers[liar->first_post + i]] == HONEST;
+        if (victims > self->n || (liar->attack && !liar->attack->fits(liar->plan, self->d, victims))) return refuse("liars");
+    }
+    return reserve_scratch(self, 2 * (self->n + self->d));
+}
+
+/* A row of `carried` is an arc, its index in the previous network, and whether its sender's process is the same. */
+static int take_over_links(Network *self, PyObject *carried, Network *previous) {
+    Py_ssize_t count;
+    int32_t(*rows)[3] = copy_table(carried, sizeof *rows, &count);
+    for (Py_ssize_t i = 0; i < count && !PyErr_Occurred(); i++) {
+        const int32_t arc = rows[i][0], before = rows[i][1], same_sender = rows[i][2];
+        if (!previous || arc < 0 || arc >= self->first[self->n] || before < 0 || before >= previous->first[previous->n] ||
+            self->links[arc].heard) {
+            refuse("links");
+            break;
+        }
+        Link *link = &self->links[arc], *old = &previous->links[before];
+        *link = (Link){link->first_fault, link->post, old->closed && same_sender, old->heard_count, old->heard_room, old->heard};
+        *old = (Link){old->first_fault, old->post, 0, 0, 0, NULL};
+    }
+    PyMem_Free(rows);
+    return PyErr_Occurred() ? -1 : 0;
+}
+
+static int make_room(Network *self, PyObject *states) {
+    const size_t n = self->n, row_size = self->d * sizeof(double);
+    Py_ssize_t rows;
+    self->states = copy_table(states, row_size, &rows);
+    self->next = allocate(n, row_size);
+    self->mixed = allocate(n, row_size);
+    self->changed = allocate(self->fault_count ? self->most_senders : 0, row_size);
+    self->rows = allocate(self->most_senders, sizeof(double *));
+    self->mixers = allocate(self->most_senders, sizeof(PyObject *));
+    self->logged_roles = allocate(n, 1);
+    self->plain = allocate(n, 1);
+    self->finite = allocate(n, 1);
+    if (PyErr_Occurred()) return -1;
+    return rows == self->n ? 0 : refuse("states");
+}
+
+PyObject *network_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
+    static char *names[] = {"dimension", "needs",      "deadline", "max_age", "drops_missing", "states",   "nodes", "first",
+                            "senders",   "objectives", "liars",    "faults",  "carried",       "previous", NULL};
+    PyObject *states, *nodes, *first, *senders, *objectives, *liars, *faults, *carried, *given;
+    Network *self = (Network *)PyType_GenericAlloc(type, 0);
+    if (!self) return NULL;
+    int sound = PyArg_ParseTupleAndKeywords(arguments, keywords, "nndnpOOOOO!O!OOO", names, &self->d, &self->needs,
+                                            &self->deadline, &self->max_age, &self->drops_missing, &states, &nodes, &first,
+                                            &senders, &PyList_Type, &objectives, &PyList_Type, &liars, &faults, &carried, &given);
+    Network *previous = sound && Py_IS_TYPE(given, type) ? (Network *)given : NULL;
+    if (sound && (self->d < 1 || self->d >= INT32_MAX || self->max_age < 0 || !(self->deadline > 0))) sound = !refuse("settings");
+    if (!sound || read_objectives(self, objectives) || read_graph(self, nodes, first, senders) ||
+        read_faults(self, faults, previous) || read_liars(self, liars) || make_room(self, states) ||
+        take_over_links(self, carried, previous))
+        Py_CLEAR(self);
+    return (PyObject *)self;
+}
+
+void network_free(PyObject *object) {
+    Network *self = (Network *)object;
+    for (Py_ssize_t i = 0; i < self->objective_count; i++) PyMem_Free(self->objectives[i].plan.numbers);
+    for (Py_ssize_t i = 0; i < self->liar_count; i++) PyMem_Free(self->liars[i].plan.numbers);
+    for (int32_t arc = 0; self->links && arc < self->first[self->n]; arc++)
+        if (self->links[arc].heard) forget_heard(&self->links[arc]);
+    for (Py_ssize_t count = 0; self->mixers && count <= self->most_senders; count++) Py_XDECREF(self->mixers[count]);
+    void *owned[] = {self->nodes,        self->first,   self->senders,     self->links,          self->faults,
+                     self->fault_states, self->drawing, self->liars,       self->posts,          self->post_arcs,
+                     self->victims,      self->mixers,  self->objectives,  self->post_receivers, self->states,
+                     self->next,         self->mixed,   self->roles,       self->logged_roles,   self->plain,
+                     self->finite,       self->lies,    self->changed,     (void *)self->rows,   self->scratch,
+                     self->notes.bytes,  self->told.bytes};
+    for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) PyMem_Free(owned[i]);
+    free_instance(object);
+}

@@ -1,0 +1,68 @@
+/* See packing.h. */
+
+#include "packing.h"
+
+/* The most bytes that an array's head takes, and that a field takes apart from its payload. */
+enum { LONGEST_HEAD = 5, LONGEST_FIELD = 9 };
+
+void packer_clear(Packer *packer) {
+    packer->length = LONGEST_HEAD;
+    packer->items = 0;
+}
+
+/* A mark, then the low `size` bytes of a number, the highest first. */
+INLINE uint8_t *put(uint8_t *to, int mark, uint64_t number, int size) {
+    *to++ = (uint8_t)mark;
+    while (size--) *to++ = (uint8_t)(number >> 8 * size);
+    return to;
+}
+
+int pack_item(Packer *packer, int fields, size_t payload) {
+    size_t needed = packer->length + 1 + (size_t)fields * LONGEST_FIELD + payload;
+    if (needed > packer->room) {
+        uint8_t *bytes = PyMem_Realloc(packer->bytes, 2 * needed);
+        if (!bytes) return PyErr_NoMemory(), -1;
+        packer->bytes = bytes;
+        packer->room = 2 * needed;
+    }
+    packer->bytes[packer->length++] = (uint8_t)(0x90 + fields);
+    packer->items++;
+    return 0;
+}
+
+void pack_integer(Packer *packer, int64_t value) {
+    uint8_t *to = packer->bytes + packer->length;
+    if (value >= -32 && value < 128) to = put(to, (uint8_t)value, 0, 0);
+    else if (value > UINT32_MAX) to = put(to, 0xcf, value, 8);
+    else if (value > UINT16_MAX) to = put(to, 0xce, value, 4);
+    else if (value > UINT8_MAX) to = put(to, 0xcd, value, 2);
+    else if (value > 0) to = put(to, 0xcc, value, 1);
+    else if (value >= INT8_MIN) to = put(to, 0xd0, value, 1);
+    else if (value >= INT16_MIN) to = put(to, 0xd1, value, 2);
+    else if (value >= INT32_MIN) to = put(to, 0xd2, value, 4);
+    else to = put(to, 0xd3, value, 8);
+    packer->length = to - packer->bytes;
+}
+
+void pack_binary(Packer *packer, const void *bytes, size_t length) {
+    uint8_t *to = packer->bytes + packer->length;
+    if (!bytes) {
+        to = put(to, 0xc0, 0, 0);
+    } else {
+        if (length <= UINT8_MAX) to = put(to, 0xc4, length, 1);
+        else if (length <= UINT16_MAX) to = put(to, 0xc5, length, 2);
+        else to = put(to, 0xc6, length, 4);
+        to = (uint8_t *)memcpy(to, bytes, length) + length;
+    }
+    packer->length = to - packer->bytes;
+}
+
+PyObject *packed(Packer *packer) {
+    const size_t items = packer->items;
+    if (!items) return PyBytes_FromStringAndSize("\x90", 1);
+    /* The head goes at the end of the room that was left for it. */
+    const int size = items < 16 ? 0 : items <= UINT16_MAX ? 2 : 4;
+    uint8_t *start = packer->bytes + LONGEST_HEAD - 1 - size;
+    put(start, size == 0 ? 0x90 + (int)items : size == 2 ? 0xdc : 0xdd, items, size);
+    return PyBytes_FromStringAndSize((char *)start, packer->bytes + packer->length - start);
+}

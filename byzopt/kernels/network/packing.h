@@ -1,0 +1,27 @@
+/* Writes a msgpack array of arrays, in the shortest form as msgspec does, for the notes and lies of a record. */
+
+#ifndef BYZOPT_PACKING_H
+#define BYZOPT_PACKING_H
+
+#include "../module.h"
+
+typedef struct {
+    uint8_t *bytes;
+    size_t length, room, items;
+} Packer;
+
+void packer_clear(Packer *packer);
+/* Begin an item of up to 15 fields, whose binary strings have `payload` bytes in all. -1 if memory runs out. */
+int pack_item(Packer *packer, int fields, size_t payload);
+void pack_integer(Packer *packer, int64_t value);
+/* NULL is nil. */
+void pack_binary(Packer *packer, const void *bytes, size_t length);
+/* The whole array, as bytes. */
+PyObject *packed(Packer *packer);
+
+/* How many bytes an integer that is not negative takes. */
+INLINE int packed_size(int64_t value) {
+    return value < 128 ? 1 : value <= UINT8_MAX ? 2 : value <= UINT16_MAX ? 3 : value <= UINT32_MAX ? 5 : 9;
+}
+
+#endif

@@ -1,0 +1,265 @@
+"""The compiled engine writes the log that the agents' own Python writes, byte for byte."""
+
+import random
+
+import numpy as np
+import pytest
+
+import byzopt
+from byzopt import kernels
+from byzopt.coordinator.choosing import inline_engine
+from byzopt.coordinator.engines.compiled import plans
+from byzopt.coordinator.engines.compiled.calls import PythonCalls
+from byzopt.coordinator.engines.compiled.engine import CompiledEngine
+from byzopt.coordinator.preparation import new_run
+from byzopt.coordinator.trials import Trial
+from byzopt.core.errors import InputError
+from byzopt.objectives.sets import Box
+from byzopt.runs.history import History
+from byzopt.scenario.schema import load_scenario
+from tests.scenarios import scenario
+
+pytestmark = [
+    pytest.mark.skipif(not kernels.AVAILABLE, reason="the kernels were not built"),
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+]
+
+PLUG_INS = """
+import byzopt
+import numpy as np
+
+class Counting:
+    calls = 0
+
+    def count(self):
+        self.calls += 1
+        return self.calls
+
+class Lazy(Counting, byzopt.Rule):
+    def mix(self, own, received, beta):
+        return own + (received[0] - own) / self.count()
+
+class Pull(Counting, byzopt.Objective):
+    def subgradient(self, x):
+        return x / (1 + self.count())
+
+class Shrink(Counting, byzopt.Step):
+    def size(self, tick, ticks):
+        return 1 / self.count()
+
+class Mumble(Counting, byzopt.Attack):
+    def lie(self, view, receiver):
+        from byzopt.core.message import encode
+
+        valid = encode(view.tick, "someone with a long name", (view.own + view.step).tobytes())
+        return [view.own * self.calls, None, [b"noise", valid], [valid] * 33][self.count() % 13 % 4]
+
+class Nudge(Counting, byzopt.LinkFault):
+    def act(self, message):
+        message.delay(40 * (self.count() % 5))
+        if message.rng().random() < 0.3:
+            message.replace(message.value + (np.inf if self.calls == 4 else len(message.sender)))
+"""
+
+
+def drawn_scenario(rng, plug_ins):
+    """Small, but with every kind that is compiled, some that are not, and values at the edges."""
+    pick, chance = rng.choice, lambda p: rng.random() < p
+    n, d, ticks = pick([2, 5, 6, 7, 11]), pick([1, 1, 2, 2, 2, 3, 9, 70]), pick([12, 20])
+    unit = pick([1, 1, 1, 1, 1e-310, 1e-160, 1e90])
+
+    def vector():
+        return [pick([0.0, -0.0, 1.0, rng.gauss(0, 3), rng.gauss(0, 3)]) * unit for _ in range(d)]
+
+    def node():
+        return str(rng.randrange(n))
+
+    def period():
+        at = rng.randrange(ticks) if chance(0.6) else 0
+        return {"at": at, **({"until": at + rng.randint(1, 9)} if chance(0.5) else {})}
+
+    def flapping():
+        return {"on": rng.randint(1, 3), "off": rng.randint(1, 3)} if chance(0.25) else {}
+
+    def objective():
+        penalty = {"penalty": pick(["distance", "hinge"])}
+        normals = [
+            [pick([0, 1, rng.gauss(0, 1)]) for _ in range(d - 1)] + [pick([1, -1, 0.3])] for _ in range(4)
+        ]
+        return pick(
+            [
+                "zero",
+                {"kind": "box", "lower": pick([-unit, -np.inf, 0.0]), "upper": pick([unit, 0.0]), **penalty},
+                {"kind": "ball", "center": vector(), "radius": pick([0, unit, 8 * unit])},
+                {"kind": "polytope", "normals": normals, "offsets": [0, unit, unit, 2 * unit], **penalty},
+                {"kind": "least-squares", "features": [[1.0] * d] * n, "targets": [1.0] * n},
+                f"{plug_ins}:Pull",
+            ]
+        )
+
+    def attack():
+        compiled = [
+            {"kind": "constant", "value": pick([vector(), np.nan, 1.7e308]), "to": {node(): vector()}},
+            {"kind": "silent"},
+            {"kind": "equivocate", "offset": pick([vector(), 1e308])},
+            {"kind": "dissensus", "epsilon": pick([1, 2.5, 1e300])},
+            {"kind": "alie", **pick([{}, {"z": 1.5}])},
+            {"kind": "ipm", "epsilon": pick([0.1, 0, 1e200])},
+        ]
+        others = [
+            "extreme",
+            "sign-flip",
+            "stale",
+            "garbage",
+            "oversized",
+            "flood",
+            "double-talk",
+            "wrong-tick",
+        ]
+        chosen = pick(compiled) if chance(0.6) else {"kind": pick([*others, f"{plug_ins}:Mumble"])}
+        return chosen | (period() | flapping() if chance(0.4) else {})
+
+    def link_fault():
+        jitter = {"jitter": 90, "distribution": pick(["normal", "uniform", "exponential", "pareto"])}
+        chosen = pick(
+            [
+                {"kind": "loss", "rate": pick([0, 0.3, 0.3, 1])},
+                {"kind": "burst", "enter": 0.3, "good_rate": 0.1, "bad_rate": 0.9},
+                {"kind": "delay", "ms": pick([20, 100, 250]), **pick([{}, jitter, jitter])},
+                {"kind": "duplicate", "rate": 0.5},
+                {"kind": "reorder", "rate": 0.4, "depth": 3},
+                {"kind": "corrupt", "rate": 0.5, "checksum": chance(0.2)},
+                {"kind": "bandwidth", "kbps": (8 + 8 * d) * pick([0.05, 0.08, 0.1]), "queue": pick([0, 2])},
+                {"kind": "timeout"},
+                {"kind": "partition", "groups": [[node()]]},
+                {"kind": f"{plug_ins}:Nudge"},
+            ]
+        )
+        return chosen | period() | flapping() | ({"node": node()} if chance(0.3) else {})
+
+    def change():
+        at = {"at": rng.randrange(ticks + 1)}
+        arcs = [[node(), node()] for _ in range(3)]
+        return pick(
+            [
+                {"kind": pick(["crash", "slow", "pause"]), "node": node(), **period()},
+                {"kind": "pause", "node": node(), "silent": False, **period()},
+                {"kind": "byzantine", "node": node(), "attack": attack(), **period()},
+                {"kind": "restart", "node": node(), "fresh": chance(0.5), **at},
+                {"kind": pick(["recover", "leave"]), "node": node(), **at},
+                {"kind": "join", "node": f"a late one with quite a long name, {rng.random()}", **at},
+                {"kind": "rewire", pick(["add", "remove"]): arcs, **period()},
+                {"kind": "heal", **at},
+            ]
+        )
+
+    rules = ["mean", "trimmed-mean", "w-msr", "median", "hull", "krum", "clipped-gossip", f"{plug_ins}:Lazy"]
+    return {
+        "seed": rng.randrange(1000),
+        "ticks": ticks,
+        "dimension": d,
+        "beta": pick([0, 1, 1, 1]),
+        "spread": pick([10 * unit, 10 * unit, 10 * unit, 0, 1e300]),
+        "topology": {"kind": pick(["complete", "complete", "ring"]), "n": n},
+        "rule": pick(rules),
+        "step": pick(
+            [
+                "power",
+                "power",
+                "horizon",
+                {"kind": "constant", "scale": pick([unit, 1e308])},
+                f"{plug_ins}:Shrink",
+            ]
+        ),
+        "network": {"max_age": pick([0, 0, 1, 4]), "missing": pick(["own", "drop"])},
+        "objective": objective(),
+        "agents": {node(): {"objective": objective(), "start": vector()} for _ in range(2)},
+        "byzantine": [
+            {"node": name, "attack": attack()} for name in sorted({node() for _ in range(pick([0, 1, 2]))})
+        ],
+        "fault": [link_fault() for _ in range(pick([0, 1, 2, 4]))]
+        + [change() for _ in range(pick([0, 0, 2, 5]))],
+    }
+
+
+def assert_same_log(table, folder, monkeypatch):
+    read = load_scenario(table)
+    assert isinstance(inline_engine(read, folder), CompiledEngine)
+    new_run(read, folder / "compiled", "inline").run()
+    with monkeypatch.context() as patch:
+        patch.setattr(kernels, "AVAILABLE", False)
+        new_run(read, folder / "python", "inline").run()
+    compiled, python = History(folder / "compiled"), History(folder / "python")
+    for found, expected in zip(compiled.frames(), python.frames(), strict=True):
+        assert found.record == expected.record, table
+    assert (compiled.folder / "ticks.log").read_bytes() == (python.folder / "ticks.log").read_bytes()
+    assert Trial(read).states.tobytes() == python.last.record.states
+
+
+def check_seeds(seeds, folder, monkeypatch):
+    (folder / "mine.py").write_text(PLUG_INS)
+    checked = 0
+    for seed in seeds:
+        try:
+            assert_same_log(
+                drawn_scenario(random.Random(seed), folder / "mine.py"), folder / str(seed), monkeypatch
+            )
+            checked += 1
+        except InputError:
+            pass
+    assert checked > 0.7 * len(seeds)
+
+
+def test_drawn_scenarios_give_the_same_log(tmp_path, monkeypatch):
+    check_seeds(range(60), tmp_path, monkeypatch)
+
+
+@pytest.mark.slow
+def test_many_more_drawn_scenarios_give_the_same_log(tmp_path, monkeypatch):
+    check_seeds(range(60, 600), tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        # Numbers, counts and lengths that take each of msgpack's forms.
+        {
+            "topology": {"kind": "complete", "n": 2},
+            "ticks": 300,
+            "network": {"max_age": 300},
+            "fault": [{"kind": "corrupt", "rate": 1}, {"kind": "loss", "rate": 1, "at": 3}],
+        },
+        {"topology": {"kind": "ring", "n": 300}, "ticks": 2, "fault": [{"kind": "loss", "rate": 0.5}]},
+        {"dimension": 8200, "ticks": 2},
+        {"dimension": 8192, "ticks": 2},
+        {
+            "ticks": 270,
+            "topology": {"kind": "complete", "n": 2},
+            "fault": [{"kind": "bandwidth", "kbps": 0.185}],
+        },
+    ],
+)
+def test_larger_sizes_give_the_same_log(changes, tmp_path, monkeypatch):
+    table = (
+        scenario(rule="mean", objective="box", byzantine=[{"node": "1", "attack": "equivocate"}]) | changes
+    )
+    assert_same_log(table, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize("attack", ["constant", "silent", "equivocate", "dissensus", "alie", "ipm"])
+def test_a_common_run_calls_no_python(attack, monkeypatch):
+    for name in ("mix", "descend", "lie", "affect"):
+        monkeypatch.delattr(PythonCalls, name)
+    run = byzopt.run(scenario(liar=attack, rule="trimmed-mean", fault=[{"kind": "burst"}]), "inline")
+    assert run.ticks == 30
+
+
+def test_a_subclass_or_an_unknown_setting_is_left_to_python(monkeypatch):
+    class Mine(Box):
+        pass
+
+    sides = {"lower": np.zeros(2), "upper": np.ones(2)}
+    assert plans.objective_plan(Box(**sides)).name == "box"
+    assert plans.objective_plan(Mine(**sides)) is None
+    monkeypatch.setitem(plans._OBJECTIVES, Box, plans._OBJECTIVES[Box]._replace(known=["lower", "upper"]))
+    assert plans.objective_plan(Box(**sides, penalty="hinge")) is None
