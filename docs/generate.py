@@ -14,6 +14,7 @@ from byzopt.core.kinds import Kind, parameters
 from byzopt.faults.links import LinkFault
 from byzopt.node.links import Network
 from byzopt.scenario.goal import StatedOptimum
+from byzopt.scenario.random_liars import RandomLiars
 from byzopt.scenario.schema import AgentSettings, LiarSettings, Settings
 
 HERE = Path(__file__).parent
@@ -58,6 +59,7 @@ def scenario_page() -> list[str]:
         f"| `[{family}]` | a `kind` of [{family}]({plural(family)}.md) and its keys | {default} |"
         for family, default in (
             ("topology", "required; `file` needs no `kind`"),
+            ("algorithm", "`subgradient`"),
             ("rule", "`hull`"),
             ("step", "`power`"),
             ("objective", "`zero`"),
@@ -72,11 +74,14 @@ def scenario_page() -> list[str]:
         "an error.",
         keys(Settings),
         "\n".join(["| table | holds | default |", "|---|---|---|", *tables]),
+        '`[rule]` also takes [`weights`](../how-to/algorithms.md#weights): `"equal"` by default, '
+        '`"metropolis"`, or the name of a link attribute.',
         "Each `[[fault]]` holds a `kind` of [fault](faults.md) and its keys.",
         *("## `[network]`", keys(Network)),
         *("## `[optimum]`", describe(StatedOptimum)["summary"], keys(StatedOptimum)),
         *('## `[agents."NAME"]`', keys(AgentSettings)),
         *("## `[[byzantine]]`", keys(LiarSettings), "See the [attacks](attacks.md)."),
+        *("## `[liars]`", describe(RandomLiars)["summary"], keys(RandomLiars)),
     ]
 
 

@@ -34,6 +34,8 @@ def export_command(folder: Path, format_: str | None, out: Path | None, errors: 
     arrays states (tick × agent × coordinate), nodes and roles. In MATLAB, role_names(roles) spells the roles
     out. An absent node has no row, or NaN. Parquet needs the `tables` extra.
 
+    An algorithm's other vectors come too: y as the columns y0, y1, …, or as the array y.
+
     With --errors there is a row for each tick, with consensus_error, distance_to_optimum, objective_gap,
     distance_at_mean and gap_at_mean, and test_accuracy if rows are held out.
 

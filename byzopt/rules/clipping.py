@@ -17,9 +17,12 @@ class ClippedGossip(Rule):
     v = own + Σ min(1, τ / ‖x_j − own‖) (x_j − own) / (m + 1).
 
     Source: He, Karimireddy and Jaggi, "Byzantine-robust decentralized learning via ClippedGossip" (2022),
-    with equal gossip weights and no momentum. For those weights, the radius of its analysis is
+    where momentum is a setting of the algorithm. For equal weights, the radius of its analysis is
     τ² = Σ ‖x_j − own‖² / β over the honest in-neighbours. An agent cannot know which they are, so by default
     the m − β nearest stand for them. That needs β + 1 in-neighbours, and clips nothing if β = 0.
+
+    With `weights`, w_j takes the place of 1 / (m + 1), and τ² = Σ w_j ‖x_j − own‖² / δ, where δ is the weight
+    of the β farthest.
     """
 
     kind = "clipped-gossip"
@@ -49,6 +52,23 @@ class ClippedGossip(Rule):
         return compiled(
             self, neighbours, dimension, beta, struct.pack("d", self.radius or 0.0), summed=dimension
         )
+
+    @np.errstate(over="ignore")
+    def mix_weighted(self, own: Array, received: Array, weights: Array, beta: int) -> Array:
+        values = stack(own, received)
+        points, unit = shrink(values)
+        gaps = points[1:] - points[0]
+        distances = lengths(gaps)
+        near, farthest = np.split(distances.argsort(kind="stable"), [max(len(gaps) - beta, 0)])
+        if self.radius is not None:
+            radius = self.radius / unit
+        elif doubted := weights[farthest].sum():
+            radius = float(lengths(distances[near] * np.sqrt(weights[near]))) / math.sqrt(doubted)
+        else:
+            radius = math.inf
+        far = distances > radius
+        gaps[far] = gaps[far] / distances[far, None] * radius
+        return within((points[0] + (gaps * weights[:, None]).sum(axis=0)) * unit, values)
 
 
 class CenteredClipping(Rule):

@@ -7,7 +7,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.rules import Kernel, Rule, compiled
-from byzopt.rules.arithmetic import average, lengths, shrink, stack
+from byzopt.rules.arithmetic import average, lengths, shrink, stack, within
 from byzopt.rules.distances import distance_matrix
 
 # mda looks at 2^(β+1) tables of n² distances. This many entries take about a second, if each table is charged
@@ -23,8 +23,8 @@ class IOS(Rule):
     discarded. v is the mean of what is left. It needs 2β in-neighbours, so that the liars are a minority.
 
     Source: Wu, Chen and Ling, "Byzantine-resilient decentralized stochastic optimization with robust
-    aggregation rules" (2023). The weights here are equal: Metropolis weights would need the neighbours'
-    degrees. Of values equally far, the first in the graph's order goes.
+    aggregation rules" (2023). Its means are weighted, as they are here with `weights`.
+    Of values equally far, the first in the graph's order goes.
     """
 
     kind = "ios"
@@ -45,6 +45,22 @@ class IOS(Rule):
 
     def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
         return compiled(self, neighbours, dimension, beta, summed=dimension)
+
+    @np.errstate(over="ignore")
+    def mix_weighted(self, own: Array, received: Array, weights: Array, beta: int) -> Array:
+        kept = stack(own, received)
+        weights = np.append(max(1 - weights.sum(), 0.0), weights)
+        for _ in range(beta):
+            points, _unit = shrink(kept)
+            farthest = 1 + lengths(points[1:] - _weighted_mean(points, weights)).argmax()
+            kept, weights = np.delete(kept, farthest, axis=0), np.delete(weights, farthest)
+        return _weighted_mean(kept, weights)
+
+
+def _weighted_mean(rows: Array, weights: Array) -> Array:
+    """With no weight left, it is the first row, which is the agent's own."""
+    total = weights.sum()
+    return within((rows * (weights / total)[:, None]).sum(axis=0), rows) if total else rows[0]
 
 
 class MoNNA(Rule):

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
@@ -19,10 +20,14 @@ from byzopt.runs.history import History
 from byzopt.runs.matlab import cell_array
 from byzopt.runs.results import Run, history_of
 from byzopt.runs.tables import ROLE_NAMES, coordinate_names, row_batches, state_arrays, state_bytes
+from byzopt.runs.vectors import snapshots_of, vector_names
 
 MAX_PARQUET_DIMENSION = 10_000
 # MATLAB reads no larger variable from a level 5 file.
 MAX_MAT_BYTES = 2**31 - 1024
+_VARIABLE = re.compile(r"(?!vector_\d+$)[A-Za-z][A-Za-z0-9_]*")
+# The other arrays of a file, and the arguments of `np.savez_compressed`.
+_TAKEN = ("states", "nodes", "roles", "role_names", "file", "allow_pickle")
 
 
 def export(run: Run, file: Path, format_: str | None = None, *, errors: bool = False) -> None:
@@ -74,7 +79,7 @@ def write_csv(history: History, stream: TextIO, names: Sequence[str] | None = No
     names = [cell(name) for name in names or history.last.nodes]
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(["tick", "node", "role", *coordinate_names(history)])
-    for tick, roles, states in history.snapshots():
+    for tick, roles, states in snapshots_of(history, vector_names(history)):
         for name, role, state in zip(names, roles.tolist(), states.tolist(), strict=False):
             if role != Role.ABSENT:
                 writer.writerow([tick, name, ROLE_NAMES[role], *state])
@@ -88,7 +93,7 @@ def _write_csv_file(run: Run, stream: BinaryIO) -> None:
 def _write_parquet(run: Run, stream: BinaryIO) -> None:
     arrow, parquet = optional("pyarrow", "tables"), optional("pyarrow.parquet", "tables")
     history = history_of(run)
-    if history.manifest.dimension > MAX_PARQUET_DIMENSION:
+    if history.manifest.dimension * len(vector_names(history)) > MAX_PARQUET_DIMENSION:
         raise InputError(f"Parquet is for up to {MAX_PARQUET_DIMENSION:,} coordinates; use npz")
     fields = {"tick": "int64", "node": "string", "role": "string"}
     schema = arrow.schema(fields | dict.fromkeys(coordinate_names(history), "float64"))
@@ -100,7 +105,17 @@ def _write_parquet(run: Run, stream: BinaryIO) -> None:
 
 
 def _write_npz(run: Run, stream: BinaryIO) -> None:
-    np.savez_compressed(stream, states=run.states, nodes=np.array(run.nodes), roles=run.roles)
+    np.savez_compressed(
+        stream, states=run.states, nodes=np.array(run.nodes), roles=run.roles, **_other_arrays(run)
+    )
+
+
+def _other_arrays(run: Run) -> dict[str, Any]:
+    """Each vector but x. One whose name is taken, or is no variable in MATLAB, goes by its place instead."""
+    return {
+        name if _VARIABLE.fullmatch(name) and name not in _TAKEN else f"vector_{place}": run.vectors(name)
+        for place, name in enumerate(vector_names(history_of(run))[1:], 1)
+    }
 
 
 def _write_mat(run: Run, stream: BinaryIO) -> None:
@@ -110,7 +125,7 @@ def _write_mat(run: Run, stream: BinaryIO) -> None:
         raise InputError("has more than the 2 GB of states that a MATLAB file holds", file=run.folder)
     states, roles = state_arrays(history_of(run))
     # MATLAB counts from 1, so that `role_names(roles)` spells the roles out.
-    savemat(stream, {"states": states, "roles": roles + 1})
+    savemat(stream, {"states": states, "roles": roles + 1, **_other_arrays(run)})
     stream.write(cell_array("nodes", run.nodes) + cell_array("role_names", ROLE_NAMES))
 
 

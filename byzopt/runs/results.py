@@ -17,6 +17,7 @@ from byzopt.runs.folder import MANIFEST
 from byzopt.runs.history import History
 from byzopt.runs.tables import ROLE_NAMES, StateArrays, data_frame, state_arrays
 from byzopt.runs.ticklog import Lie
+from byzopt.runs.vectors import vector_names
 
 
 class Run:
@@ -77,6 +78,13 @@ class Run:
     def events(self) -> list[dict[str, Any]]:
         """What was injected, detected and commanded, each with its `tick` and `event`."""
         return list(self._history.events)
+
+    def vectors(self, name: str) -> Array:
+        """As `states`, for another of the algorithm's vectors, such as "y". NaN where a node has none."""
+        known = vector_names(self._history)
+        if name not in known:
+            raise InputError(f"the run has no vector {name!r}; {suggest(name, known)}", key="name")
+        return state_arrays(self._history, [name]).states
 
     def lies(self, tick: int, vector: str | None = None) -> dict[tuple[str, str], Array | None]:
         """What each liar told each receiver at a tick. None is silence, or bytes with no valid value.

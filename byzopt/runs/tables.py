@@ -1,6 +1,6 @@
-"""A run's states as arrays, and as the long table `tick, node, role, x0, x1, …`."""
+"""A run's states as arrays, and as the long table `tick, node, role, x0, x1, …`, then any other vectors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from byzopt.core.errors import InputError
 from byzopt.core.extras import optional
 from byzopt.node.protocol import Role
 from byzopt.runs.history import History
+from byzopt.runs.vectors import snapshots_of, vector_names
 
 ROLE_NAMES = [role.name.lower() for role in Role]
 MAX_STATE_BYTES = 16 * 2**30
@@ -42,14 +43,14 @@ def state_bytes(history: History) -> int:
     return 8 * (history.ticks + 1) * len(history.last.nodes) * history.manifest.dimension
 
 
-def state_arrays(history: History) -> StateArrays:
-    """Read every state into memory."""
-    if state_bytes(history) > MAX_STATE_BYTES:
+def state_arrays(history: History, vectors: Sequence[str] = ("x",)) -> StateArrays:
+    """Read every state into memory, with these of its vectors side by side."""
+    if state_bytes(history) * len(vectors) > MAX_STATE_BYTES:
         raise InputError("has more than 16 GB of states; export it as CSV instead", file=history.folder)
     shape = (history.ticks + 1, len(history.last.nodes))
-    states = np.full((*shape, history.manifest.dimension), np.nan)
+    states = np.full((*shape, history.manifest.dimension * len(vectors)), np.nan)
     roles = np.full(shape, Role.ABSENT, np.uint8)
-    for snapshot in history.snapshots():
+    for snapshot in snapshots_of(history, vectors):
         entered = len(snapshot.roles)
         roles[snapshot.tick, :entered] = snapshot.roles
         states[snapshot.tick, :entered] = snapshot.states
@@ -59,14 +60,16 @@ def state_arrays(history: History) -> StateArrays:
 
 def coordinate_names(history: History) -> list[str]:
     """The headings of the long table's columns of numbers."""
-    return [f"x{i}" for i in range(history.manifest.dimension)]
+    # Without the dot, the first coordinate of y1 would be called as the eleventh of y is.
+    stems = [f"{name}." if name[-1].isdigit() else name for name in vector_names(history)]
+    return [f"{stem}{i}" for stem in stems for i in range(history.manifest.dimension)]
 
 
 def row_batches(history: History) -> Iterator[Rows]:
     """The long table, some rows at a time so that memory stays flat."""
     pieces: list[Rows] = []
     size = 0
-    for tick, roles, states in history.snapshots():
+    for tick, roles, states in snapshots_of(history, vector_names(history)):
         nodes = np.flatnonzero(roles != Role.ABSENT)
         pieces.append(Rows(np.full(len(nodes), tick), nodes, roles[nodes], states[nodes]))
         # A piece's four array headers weigh as much as 64 numbers.
@@ -80,6 +83,8 @@ def row_batches(history: History) -> Iterator[Rows]:
 def data_frame(history: History, arrays: StateArrays) -> Any:
     """The long table as a pandas DataFrame, with the names as they are."""
     pandas = optional("pandas", "tables")
+    if len(vectors := vector_names(history)) > 1:
+        arrays = state_arrays(history, vectors)
     ticks, nodes = np.nonzero(arrays.roles != Role.ABSENT)
     labels = {
         "tick": ticks,

@@ -12,15 +12,15 @@ from byzopt.runs.history import Frame, History, Snapshot
 _WORD = re.compile(r"\w{1,40}")
 
 
-def other_vectors(history: History) -> list[str]:
-    """The names of those that are sent, then of the others with shape (d,) in any node's last state."""
+def vector_names(history: History) -> list[str]:
+    """x, then those that are sent, then the others with shape (d,) in any node's last state."""
     if history.all_plain:
-        return []
+        return ["x"]
     last = history.last
     names = dict.fromkeys(history.layout.vectors)
     for state in _unpacked(history, last, last.packed_after()):
         names |= {name: None for name, value in state.items() if np.shape(value) == (last.dimension,)}
-    return [name for name in names if name != "x" and _WORD.fullmatch(name)]
+    return [name for name in names if _WORD.fullmatch(name)]
 
 
 def snapshots_of(history: History, names: Sequence[str]) -> Iterator[Snapshot]:

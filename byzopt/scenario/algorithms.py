@@ -73,7 +73,7 @@ def _attacks(scenario: Scenario) -> dict[str, object]:
 def _apart_for_good(scenario: Scenario) -> list[str]:
     if not all(type(each) is GradientFilter for each in scenario.algorithms()):
         return []
-    starts = {scenario.start(name).tobytes() for name in scenario.graph if name not in scenario.liars}
+    starts = {tuple(scenario.start(name).tolist()) for name in scenario.graph if name not in scenario.liars}
     nodes = len(scenario.graph)
     causes = []
     if len(starts) > 1:

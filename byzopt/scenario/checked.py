@@ -37,6 +37,7 @@ TABLES = (
     "byzantine",
     "fault",
     "algorithm",
+    "liars",
     "constraint",
     "optimum",
 )
@@ -122,6 +123,8 @@ class Scenario:
     weights: str = EQUAL
     constraint: Constraint | None = None
     optimum: StatedOptimum | None = None
+    # With `[liars]`: the tables from before any were drawn, where `table` names the chosen nodes instead.
+    undrawn: Spec = field(default_factory=dict)
 
     @property
     def goal(self) -> Goal:

@@ -27,6 +27,7 @@ from byzopt.scenario.dry_run import dry_run
 from byzopt.scenario.fault_tables import FaultTables
 from byzopt.scenario.goal import StatedOptimum
 from byzopt.scenario.problem_checks import check_problem, first_softmax
+from byzopt.scenario.random_liars import RandomLiars
 from byzopt.scenario.tables import Source, assign, read_table
 from byzopt.topologies.checking import graph_of, with_plain_names
 from byzopt.topologies.generators import Topology
@@ -120,7 +121,29 @@ def _read(table: Mapping[str, Any], folder: Path, name: str, plugins: bool) -> t
         faults=faults,
         plans=fault_tables.plans,
     )
+    if isinstance(table.get("liars"), int | list):
+        raise InputError(
+            "is a table: give, say, count = 2 under [liars], or name nodes in [[byzantine]]", key="liars"
+        )
+    if drawn := read("liars", RandomLiars | None, None):
+        scenario.undrawn = {
+            "byzantine": table.get("byzantine", []),
+            "agents": table.get("agents", {}),
+            "liars": table["liars"],
+        }
+        _draw_liars(scenario, drawn)
     return scenario, fault_tables
+
+
+def _draw_liars(scenario: Scenario, drawn: RandomLiars) -> None:
+    """From here on they are like any that the scenario names, and so they are stored."""
+    with at_key("liars"):
+        names = drawn.place(scenario.graph, scenario.liars, scenario.context)
+    for name in names:
+        scenario.liars[name] = drawn.attack
+        if drawn.objective is not None:
+            own = scenario.agents.setdefault(name, AgentSettings())
+            own.objective = own.objective or drawn.objective
 
 
 def _check_width(scenario: Scenario) -> None:

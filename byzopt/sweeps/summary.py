@@ -90,7 +90,7 @@ def summarise(sweep: Sweep, measure: str = "error") -> Summary:
         measure = "test_accuracy" if "test_accuracy" in sweep.rows[0] else "consensus_error"
     axes = sweep.axes
     spare = [name for name in axes if name not in ("rule", "attack", "seed") and len(axes[name]) > 1]
-    spare.sort(key=lambda name: name == "case")
+    spare.sort(key=lambda name: (name != "algorithm", name == "case"))
     down, across = (name if name in axes else spare.pop(0) if spare else "" for name in ("rule", "attack"))
     rows, columns, seeds = (axes.get(name, [""]) for name in (down, across, "seed"))
     names = [*spare, down, across, "seed"]

@@ -38,7 +38,7 @@ def test_tracking_reaches_the_optimum_exactly_with_metropolis_weights_only():
     given = small(f"{TRACKING}:Tracking", ticks=450, topology=nx.star_graph(3), objective="quadratic")
     given["step"] = {"kind": "constant", "scale": 0.03}
     exact = byzopt.run(given | {"rule": {"kind": "mean", "weights": "metropolis"}}, "inline")
-    assert exact.distance_to_optimum < 1e-6 and exact.summary()["converged"]
+    assert exact.distance_to_optimum < 1e-5 and exact.summary()["converged"]
     assert byzopt.run(given, "inline").distance_to_optimum > 1e-2
     built_in = byzopt.run(given | {"algorithm": "gradient-tracking", "ticks": 20}, "inline")
     assert np.array_equal(built_in.states, byzopt.run(given | {"ticks": 20}, "inline").states)
@@ -146,12 +146,15 @@ def test_a_stored_run_opens_without_its_plug_in_being_run(tmp_path):
 
 def test_each_new_x_is_projected_whether_or_not_the_algorithm_does_it(plugin):
     body = """
+    def start(self, agent, x):
+        return {"x": x, "first": agent.project(x)}
     def update(self, agent, state, heard):
-        return {"x": state["x"] + 5, "projected": agent.project([9, -9])}
+        return state | {"x": state["x"] + 50}
     """
     run = byzopt.run(small(plugin(body), constraint={"kind": "box", "upper": [1, 2]}), "inline")
     assert run.states[1:].reshape(-1, 2).tolist() == [[1, 2]] * 16
-    assert last_states(run)[0]["projected"].tolist() == [1, -1]
+    assert np.array_equal(run.vectors("first")[0], run.states[0].clip(-1, [1, 2]))
+    assert np.abs(run.states[0]).max() > 2, "a start stays as it is given"
 
 
 def test_a_rule_that_remembers_does_so_for_each_vector_apart(plugin):

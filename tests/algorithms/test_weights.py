@@ -5,6 +5,8 @@ import pytest
 import byzopt
 from tests.scenarios import scenario
 
+pytestmark = pytest.mark.filterwarnings("ignore:too few in-neighbours")
+
 
 def mixing_matrices(graph, weights, ticks=1, **tables):
     """What a tick of plain consensus does, found by starting each agent at a unit vector of its own."""
@@ -85,3 +87,18 @@ def test_a_rule_that_would_ignore_weights_refuses_them(tmp_path):
     assert byzopt.check(scenario(rule={"weights": "equal"})).conditions[0].status == "holds"
     own = scenario(ticks=1, rule={"kind": f"{tmp_path}/rules.py:HasItsOwn", "weights": 0.5})
     assert byzopt.run(own, "inline").states[1, 0].tolist() == [0.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("rule", "mixed"),
+    [
+        # τ² = (0.5 × 1² + 0.1 × 2²) / 0.1, so the 100 is clipped to 3.
+        ("clipped-gossip", 0.5 * 1 + 0.1 * 2 + 0.1 * 3),
+        ("ios", (0.5 * 1 + 0.1 * 2) / 0.9),
+    ],
+)
+def test_robust_rules_weigh_what_they_keep(rule, mixed):
+    graph = nx.DiGraph([("1", "0", {"w": 0.5}), ("2", "0", {"w": 0.1}), ("100", "0", {"w": 0.1})])
+    given = {"topology": graph, "dimension": 1, "ticks": 1, "rule": {"kind": rule, "weights": "w"}}
+    run = byzopt.run(given | {"agents": {name: {"start": int(name)} for name in graph}}, "inline")
+    assert run.states[1, run.nodes.index("0"), 0] == pytest.approx(mixed)

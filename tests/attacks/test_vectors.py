@@ -65,7 +65,7 @@ def test_each_vector_may_have_an_attack_of_its_own():
     both = run({"kind": "per-vector", "attacks": {"x": "constant", "y": {"kind": "constant", "value": -1}}})
     assert (told(both, "x").tolist(), told(both, "y").tolist()) == ([100, 100], [-1, -1])
     assert told(run({"kind": "per-vector", "attacks": {"y": "silent"}}), "x") is None
-    with pytest.raises(byzopt.InputError, match="attack of '4'.*the algorithm sends no 'z'"):
+    with pytest.raises(byzopt.InputError, match=r"attack of '4'.*the algorithm sends no 'z'"):
         run({"kind": "per-vector", "attacks": {"z": "silent"}})
     with pytest.raises(byzopt.InputError, match="applies to the whole liar"):
         run({"kind": "per-vector", "attacks": {"x": {"kind": "silent", "at": 3}}})

@@ -33,10 +33,9 @@ class Execution:
     def start(self, tick: int, x: bytes, senders: Sequence[str], weights: Array | None) -> bytes:
         """The first state of an agent whose first tick is `tick`."""
         agent = AgentView(self._equipment, tick, Neighbourhood(senders, weights), starting=True)
-        if self._equipment.project:
-            # The scenario has projected the start.
-            agent._projected = x
-        return self._pack(agent, self.algorithm.start(agent, np.frombuffer(x).copy()), "start")
+        state = self._pack(self.algorithm.start(agent, np.frombuffer(x).copy()), "start")
+        # The scenario's start may lie outside the constraint. Only a new x is projected.
+        return state if state.startswith(x) else self._project(agent, state)
 
     def update(
         self,
@@ -58,7 +57,8 @@ class Execution:
         rows = np.frombuffer(joined).reshape(-1, len(layout.sends), layout.dimension)
         heard = {name: rows[:, index].copy() for index, name in enumerate(layout.sends)}
         agent = AgentView(self._equipment, tick, neighbourhood, starting=False)
-        state = self._pack(agent, self.algorithm.update(agent, layout.unpack(state), heard), "update")
+        result = self.algorithm.update(agent, layout.unpack(state), heard)
+        state = self._project(agent, self._pack(result, "update"))
         heard_x = rows[:, 0].tobytes() if layout.sends[0] == "x" else None
         of_x = (mix.result for mix in agent._mixes if mix.own == x and mix.rows == heard_x)
         return Update(state, next(of_x, self._unmixed))
@@ -79,9 +79,11 @@ class Execution:
         kept = [name for name, value in zip(senders, values, strict=True) if value]
         return Neighbourhood(kept, weights, missing)
 
-    def _pack(self, agent: AgentView, state: object, method: str) -> bytes:
+    def _pack(self, state: object, method: str) -> bytes:
+        return self.layout.pack(state, f"{type(self.algorithm).__name__}.{method}()")
+
+    def _project(self, agent: AgentView, state: bytes) -> bytes:
+        if self._equipment.project is None:
+            return state
         row = self.layout.row
-        packed = self.layout.pack(state, f"{type(self.algorithm).__name__}.{method}()")
-        if self._equipment.project:
-            return agent.project(np.frombuffer(packed[:row])).tobytes() + packed[row:]
-        return packed
+        return agent.project(np.frombuffer(state[:row])).tobytes() + state[row:]

@@ -1,5 +1,6 @@
 """Many runs of one scenario, each with something changed."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -61,6 +62,7 @@ class Trials:
             if ticks is not None:
                 varied.ticks = build(Settings, {"ticks": ticks}, base.context).ticks
             if liars is not None:
+                varied.undrawn = {}
                 varied.liars = {
                     _liar(name, base): _kind(Attack, attack, base, f"byzantine[{index}].attack")
                     for index, (name, attack) in enumerate(liars.items())
@@ -79,14 +81,14 @@ class Trials:
         return varied
 
     def _read_again(self, seed: int | None, overrides: Mapping[str, Any] | None) -> Scenario:
-        """The seed also deals out data and draws objectives and rewirings, so those are made anew."""
+        """The seed also deals out data and draws objectives, liars and rewirings, so those are made anew."""
         base = self.scenario
         seed = base.seed if seed is None else seed
         if not overrides and seed == base.seed:
             return base
         if not overrides and seed in self._by_seed:
             return self._by_seed[seed]
-        table = base.table() | {"topology": base.graph, "seed": seed}
+        table = base.table() | copy.deepcopy(base.undrawn) | {"topology": base.graph, "seed": seed}
         with in_file(base.name):
             for key, value in (overrides or {}).items():
                 assign(table, key, value)

@@ -13,6 +13,7 @@ from byzopt.runs.tables import ROLE_NAMES
 from byzopt.runs.verdict import judge
 from byzopt.view import style
 from byzopt.view.data.curves import curve_of, worth_showing
+from byzopt.view.data.labels import method_of
 from byzopt.view.data.marks import kind_of
 from byzopt.view.data.motion import FAR, MAX_COORDINATES, MAX_LIES, MAX_PATHS, Motion
 from byzopt.view.data.network import COUNTS, MAX_DRAWN_ARCS, NetworkView, network_of
@@ -193,7 +194,7 @@ def _setting(run_view: RunView, network: NetworkView) -> dict[str, str]:
     manifest = run_view.history.manifest
     roles = [f"{network.roles.count(role):,} {role}" for role in ROLE_NAMES if role in network.roles]
     return {
-        "rule": kind_of(run_view.table.get("rule", "hull")),
+        "algorithm" if "algorithm" in run_view.table else "rule": method_of(run_view.table),
         "attack": ", ".join(run_view.attacks) or "none",
         "agents at the end": ", ".join(roles).replace("byzantine", "Byzantine"),
         "d": f"{manifest.dimension:,}",
@@ -206,7 +207,7 @@ def _setting(run_view: RunView, network: NetworkView) -> dict[str, str]:
 def _provenance(run_view: RunView) -> dict[str, str]:
     """What a reader needs to find the run again and repeat it."""
     manifest = run_view.history.manifest
-    kinds = {key: run_view.table.get(key) for key in ("rule", "step", "network", "constraint")}
+    kinds = {key: run_view.table.get(key) for key in ("algorithm", "rule", "step", "network", "constraint")}
     settings = {
         key: ", ".join(
             kind_of(v) if k == "kind" else f"{k} = {style.shortened(v, 80)}" for k, v in spec.items()
