@@ -26,8 +26,8 @@ def read(source: Source, options: Options) -> Listing:
     """The graph in a JSON object."""
     links = min(source.count('"source"'), source.count('"target"'))
     if pairs := re.search(rb'"(?:links|edges)":\s*\[\s*\[', source.data):
-        end = re.compile(rb"\]\s*\]").search(source.data, pairs.end())
-        links = source.data.count(b"[", pairs.end() - 1, end.start() if end else pairs.end())
+        closing = re.compile(rb"\]\s*\]").search(source.data, pairs.end())
+        links = source.data.count(b"[", pairs.end() - 1, closing.start() if closing else pairs.end())
     undirected = 2 * links > MAX_ARCS and re.search(rb'"directed":\s*false', source.data) is not None
     check_counts(0, links, options, undirected=undirected)
     document = _decode(source.text)
