@@ -1,11 +1,14 @@
 """A quick way through large files of plain numbers between commas, as programs write them.
 
-It gives what `tables` would, some ten times sooner. Any file that is not quite so is left to `tables`.
+It gives what `tables` would, several times sooner. Any file that is not quite so is left to `tables`.
 """
 
 import hashlib
+import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from byzopt.core.arrays import Array
@@ -20,6 +23,7 @@ _HEAD_LINES = 32
 # In narrower rows, a comma could be a decimal mark.
 _LEAST_WIDTH = 4
 _PLAIN_BYTES = b"0123456789eE.+-,\r\n"
+_decode_list = msgspec.json.Decoder(list[float]).decode
 
 # The last two files' numbers, by their content. A run needs its test rows again to measure accuracy, and a
 # sweep loads the same file for every cell.
@@ -58,8 +62,8 @@ def from_bytes(data: bytes, header: bool | None, comments: bool | None) -> Sampl
     check_size(head.width * (len(lines) - 1))
     key = (hashlib.sha256(data).digest(), first)
     array = _remembered.pop(key, None)
-    array = _numbers(lines[first - 1 :]) if array is None else array
-    if array is None or array.shape[1] != head.width:
+    array = _numbers(lines[first - 1 :], head.width) if array is None else array
+    if array is None:
         return None
     _remembered[key] = array
     for older in list(_remembered)[:-2]:
@@ -70,16 +74,19 @@ def from_bytes(data: bytes, header: bool | None, comments: bool | None) -> Sampl
     )
 
 
-def _numbers(lines: list[bytes]) -> Array | None:
+def _numbers(lines: list[bytes], width: int) -> Array | None:
     """The rows' numbers, read-only. None if a cell is empty, malformed or huge, or the rows are uneven."""
-    try:
-        array: Array = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2)
-    except ValueError:
-        return None
-    if not -LARGEST <= array.min() <= array.max() <= LARGEST:
-        return None
-    # "-0" is the whole number 0, which has no sign.
-    for row in np.flatnonzero((np.signbit(array) & (array == 0)).any(axis=1)).tolist():
-        array[row] = [plain_number(cell) for cell in lines[row].decode().split(",")]
+    array, row = np.empty((len(lines), width)), struct.Struct(f"{width}d")
+    for index, line in enumerate(lines):
+        numbers: Sequence[float | None]
+        try:
+            # In brackets most rows are JSON, which msgspec reads three times as fast as numpy.loadtxt.
+            numbers = _decode_list(b"[" + line + b"]")
+        except msgspec.DecodeError:
+            numbers = [plain_number(cell) for cell in line.decode().split(",")]
+        try:
+            row.pack_into(array.data, index * row.size, *numbers)
+        except struct.error:
+            return None
     array.flags.writeable = False
-    return array
+    return array if -LARGEST <= array.min() <= array.max() <= LARGEST else None
