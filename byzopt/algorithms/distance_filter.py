@@ -4,8 +4,9 @@ import numpy as np
 
 from byzopt.algorithms import AgentView, Algorithm, Heard, State
 from byzopt.algorithms.minimiser import minimiser
+from byzopt.algorithms.running.mixer import Mixer
 from byzopt.core.arrays import Array, Vector
-from byzopt.core.kinds import param
+from byzopt.core.kinds import Context, param
 from byzopt.rules.arithmetic import average, lengths, shrink, stack
 from byzopt.rules.coordinatewise import WMSR
 
@@ -27,6 +28,9 @@ class SDFD(Algorithm):
     uses_rule = False
     auxiliary: Vector | None = param(None, doc="The first y, in place of the agent's own minimiser.")
 
+    def setup(self, context: Context) -> None:
+        self._w_msr = Mixer(WMSR(), context.dimension, context.beta)
+
     def needs(self, dimension: int, beta: int) -> int:
         return 2 * beta + 1
 
@@ -38,7 +42,7 @@ class SDFD(Algorithm):
         if len(agent.neighbours) >= self.needs(agent.dimension, beta):
             kept = self._keep(mixed, _nearest(mixed, y, heard["x"], beta), beta)
             mixed = average(stack(mixed, kept))
-            y = WMSR().mix(y, heard["y"], beta)
+            y = np.frombuffer(self._w_msr.mix(y.tobytes(), heard["y"].tobytes()))
         return {"x": mixed - agent.step * agent.gradient(mixed), "y": y}
 
     def _keep(self, own: Array, near: Array, beta: int) -> Array:

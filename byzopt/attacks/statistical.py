@@ -6,6 +6,7 @@ import numpy as np
 
 from byzopt.attacks import Attack, Lie, View
 from byzopt.attacks.neighbourhood import honest_values, lying_rows
+from byzopt.core import randomness
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import param
 from byzopt.rules.arithmetic import average
@@ -77,5 +78,6 @@ class InRange(Attack):
     def lie(self, view: View, receiver: str) -> Lie:
         halves = honest_values(view, receiver) / 2
         low, high = halves.min(axis=0), halves.max(axis=0)
-        lie: Array = low + high + self.widen * (high - low) * view.rng(receiver).uniform(-1, 1, len(low))
+        shares = randomness.uniform(len(low), view.seed, self.kind, view.me, view.tick, view.vector, receiver)
+        lie: Array = low + high + self.widen * (high - low) * (2 * shares - 1)
         return lie
