@@ -2,12 +2,10 @@
 
 import contextlib
 import json
-import os
 import re
 import secrets
 import shutil
 import subprocess
-import tempfile
 import threading
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -15,7 +13,14 @@ from queue import Empty, SimpleQueue
 from byzopt.coordinator.engines.launcher import Launcher
 from byzopt.core.errors import InputError, RunError
 from byzopt.core.kinds import Kind
-from byzopt.core.processes import Child, describe_exit, kill_group, raise_open_file_limit, start_python
+from byzopt.core.processes import (
+    Child,
+    describe_exit,
+    kill_group,
+    make_socket_folder,
+    raise_open_file_limit,
+    start_python,
+)
 from byzopt.node import activity
 from byzopt.node.sockets import Socket
 from byzopt.runs.folder import LOGS
@@ -32,9 +37,7 @@ class LocalLauncher(Launcher):
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        # An ipc path has at most 107 bytes, and fewer on macOS.
-        short = len(os.fsencode(tempfile.gettempdir())) <= 70
-        self._sockets = Path(tempfile.mkdtemp(prefix="byzopt-", dir=None if short else "/tmp"))
+        self._sockets = make_socket_folder()
         self._pids: dict[bytes, int] = {}
         self._deaths: SimpleQueue[tuple[bytes, str]] = SimpleQueue()
         self._warm: SimpleQueue[bool] = SimpleQueue()

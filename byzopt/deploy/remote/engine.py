@@ -55,6 +55,10 @@ class RemoteEngine(ProcessEngine):
             self.lost -= {member.name for member in cluster.members if member.alive or not member.present}
         return self._record_losses(lost, tick)
 
+    def start(self, numbers: list[int], tick: int) -> tuple[dict[int, bytes], Lost]:
+        states, lost = super().start(numbers, tick)
+        return states, self._record_losses(lost, tick)
+
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
         reports, lost = super().update(states, tick)
         return reports, self._record_losses(lost, tick)

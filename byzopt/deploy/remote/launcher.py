@@ -183,8 +183,15 @@ class RemoteLauncher(Launcher):
         seen = [other.objective for other in (cluster.members if member.attack else [member])]
         encoded = protocol.encode(cluster.agent_config(number, b""))
         place = stored_name("part.msgpack", encoded)
-        kinds = [scenario.rule, scenario.step, member.attack, *seen, *_plug_in_link_faults(cluster)]
-        kinds.append(scenario.algorithm_of(member.name))
+        algorithm = scenario.algorithm_of(member.name)
+        kinds = [
+            scenario.rule,
+            scenario.step,
+            algorithm,
+            member.attack,
+            *seen,
+            *_plug_in_link_faults(cluster),
+        ]
         slot.assign(
             {place: encoded, **self._files(cluster, kinds)},
             identity=identity,
@@ -192,7 +199,7 @@ class RemoteLauncher(Launcher):
             timeout=self.registry.timeout,
             slots=self.registry.key.slots,
             config_file=place,
-            degree=len(member.senders) if member.listens else 0,
+            degree=len(member.senders) if member.listens and algorithm.uses_rule else 0,
         )
         slot.relay = slot.host.relay if slot.host else b""
         self._agents[identity] = slot

@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import json
+import math
 import os
 import signal
 from pathlib import Path
@@ -15,6 +16,12 @@ from byzopt.deploy.supervisors.agent_process import LaunchSpec
 from byzopt.node import fork_server
 from byzopt.node.protocol import AgentConfig
 from byzopt.node.sockets import Socket, Transport
+
+# Each step of niceness divides a process's share of a busy CPU by this, up to the last step.
+_NICE_STEP = 1.25
+_NICEST = 19
+# How many ordinary processes a host's agents count as.
+_SHARES = 2
 
 
 class HostedTransport(CurveTransport):
@@ -32,8 +39,9 @@ class HostedTransport(CurveTransport):
 class HostForkServer(fork_server.ForkServer):
     """Takes the requests `admit`, `start` and `kill`."""
 
-    def __init__(self, sockets: Path, folder: Path) -> None:
+    def __init__(self, sockets: Path, folder: Path, niceness: int) -> None:
         super().__init__(sockets, folder)
+        self._niceness = niceness
         self._keys: dict[str, str] = {}
         self._warmed: set[str] = set()
 
@@ -53,6 +61,8 @@ class HostForkServer(fork_server.ForkServer):
         del self._next
 
     def transport(self, identity: bytes) -> Transport:
+        # Before ZeroMQ starts its threads, which inherit it.
+        os.nice(self._niceness)
         return HostedTransport(*self._next)
 
     def kill(self, identity: str) -> None:
@@ -64,7 +74,12 @@ class HostForkServer(fork_server.ForkServer):
 
     def _load(self, config: AgentConfig, launch: LaunchSpec) -> None:
         degree = launch.assignment.degree
-        kinds = {"rule": config.rule, "objective": config.objective, "attack": config.attack}
+        kinds = {
+            "rule": config.rule,
+            "objective": config.objective,
+            "attack": config.attack,
+            "algorithm": config.algorithm,
+        }
         for family, spec in kinds.items():
             if spec is None:
                 continue
@@ -75,7 +90,16 @@ class HostForkServer(fork_server.ForkServer):
                 self.warm(config.dimension, config.beta, [degree], [(family, spec)])
 
 
-def main(sockets: str, folder: str) -> None:
-    """Serve the supervisor that started this process."""
+def main(sockets: str, folder: str, count: str) -> None:
+    """Serve the supervisor that started this process, which has `count` slots."""
     die_with_parent()
-    fork_server.run(HostForkServer(Path(sockets), Path(folder)))
+    fork_server.run(HostForkServer(Path(sockets), Path(folder), _niceness(int(count))))
+
+
+def _niceness(count: int) -> int:
+    """The niceness at which so many agents together have the CPU share of a few ordinary processes.
+
+    At an equal share each, hundreds of busy agents would starve their supervisor. The coordinator would
+    then hear nothing of any of them, and take the host for lost.
+    """
+    return min(max(round(math.log(count / _SHARES, _NICE_STEP)), 0), _NICEST)

@@ -31,10 +31,12 @@ class Notice(NamedTuple):
 class ForkedAgents:
     """No request blocks, so the host's heartbeats go on while a plug-in loads. `pipe` brings the notices."""
 
-    def __init__(self, sockets: Path, folder: Path) -> None:
-        """The agents find their files in `folder`. The fork server removes `sockets` when it ends."""
+    def __init__(self, sockets: Path, folder: Path, count: int) -> None:
+        """For up to `count` agents, whose files are in `folder`. The fork server removes `sockets`."""
         module = "byzopt.deploy.supervisors.fork_server"
-        self._server = start_python(module, sockets, folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._server = start_python(
+            module, sockets, folder, count, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
         assert self._server.stdout
         self.pipe = self._server.stdout.fileno()
         self._unread = b""

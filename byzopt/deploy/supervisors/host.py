@@ -96,7 +96,7 @@ class HostSupervisor(Supervisor):
     def _open(self) -> None:
         self._sockets = make_socket_folder()
         self._relay = Relay(self._context, self._sockets)
-        self._agents = ForkedAgents(self._sockets, self._folder)
+        self._agents = ForkedAgents(self._sockets, self._folder, len(self._slots))
 
     def _close(self) -> None:
         if hasattr(self, "_agents"):
@@ -117,11 +117,11 @@ class HostSupervisor(Supervisor):
 
     def _tend(self, ready: Collection[Source]) -> None:
         # First, so that what an agent said before it died is heard.
-        self._relay.pass_on()
+        self._relay.pass_on(ready)
         if self._agents.pipe in ready:
             for notice in self._agents.notices():
                 self._take_notice(notice)
-            self._relay.pass_on()
+            self._relay.pass_on(())
 
     def _heartbeat(self, leaving: bool) -> HostHeartbeat:
         statuses = {

@@ -6,6 +6,7 @@ after a short hold, so that the coordinator's watchdog sees progress, and hears 
 
 import math
 import time
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -27,6 +28,8 @@ _WAITING = protocol.encode(protocol.Waiting([]))[:-1]
 # notices that it waits, stays well under the second after which the watchdog takes it for silent.
 _HOLD_SHARE = 1 / 8
 _LONGEST_HOLD = 0.3
+# An agent that has not said `Waiting` again after so long may be starved.
+_WAITING_SECONDS = 0.5
 # An agent that says more than this between two batches is flooding, and the rest is dropped.
 _MAX_HELD = 4
 # The most messages read from the agents before the coordinator gets a turn.
@@ -81,6 +84,8 @@ class Relay:
         # By the relay's identity, which is new for the agents that start after the host has been away.
         self._uplinks: dict[bytes, _Uplink] = {}
         self._uplink_of: dict[bytes, _Uplink] = {}
+        # When each agent last said `Waiting`.
+        self._waited: dict[bytes, float] = {}
         # When an order last came, or an answer that was owed.
         self._progressed = time.monotonic()
 
@@ -113,6 +118,7 @@ class Relay:
         if uplink := self._uplink_of.pop(identity, None):
             uplink.agents.remove(identity)
             uplink.owing.discard(identity)
+            self._waited.pop(identity, None)
 
     def sockets(self) -> list[Socket]:
         """Those to wait on."""
@@ -123,15 +129,21 @@ class Relay:
         return min((uplink.due for uplink in self._uplinks.values()), default=math.inf)
 
     def overdue(self, seconds: float) -> set[bytes]:
-        """The agents that owe an answer, if none has given one for so long."""
-        if time.monotonic() - self._progressed < seconds:
+        """The agents that owe an answer and do not say that they wait, if none has answered for so long."""
+        now = time.monotonic()
+        if now - self._progressed < seconds:
             return set()
-        return set().union(*(uplink.owing for uplink in self._uplinks.values()))
+        return {
+            identity
+            for uplink in self._uplinks.values()
+            for identity in uplink.owing
+            if now - self._waited.get(identity, -math.inf) > _WAITING_SECONDS
+        }
 
-    def pass_on(self) -> None:
-        """Move all that has come, both ways."""
+    def pass_on(self, ready: Collection[object]) -> None:
+        """Move what has come, both ways. `ready` holds the sockets that had input."""
         for uplink in self._uplinks.values():
-            while uplink.socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            if uplink.socket in ready:
                 self._deliver(uplink, uplink.socket.recv())
         self._collect()
         for uplink in self._uplinks.values():
@@ -169,7 +181,9 @@ class Relay:
             if len(held) < _MAX_HELD:
                 held.append(body)
             uplink.due = min(uplink.due, now + uplink.hold_seconds)
-            if identity in uplink.owing and not body.startswith(_WAITING):
+            if body.startswith(_WAITING):
+                self._waited[identity] = now
+            elif identity in uplink.owing:
                 uplink.owing.remove(identity)
                 self._progressed = now
 
