@@ -8,18 +8,6 @@ class Mixer:
     def __new__(cls, name: str, neighbours: int, dimension: int, beta: int, plan: bytes, /) -> Mixer: ...
     def __call__(self, own: Buffer, received: Buffer, /) -> bytes | None: ...
     def nested(self) -> bytes: ...
-    def search_lie(
-        self,
-        own: Buffer,
-        received: Buffer,
-        honest: Buffer,
-        heading: Buffer,
-        draws: Buffer,
-        lying: bytes,
-        reach: float,
-        trials: int,
-        /,
-    ) -> bytes | None: ...
 
 @final
 class Network:

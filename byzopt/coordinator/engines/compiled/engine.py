@@ -129,10 +129,13 @@ def _liars(cluster: ClusterState, arcs: Arcs, receivers: dict[int, list[int]]) -
         heard = [roles[sender] for sender in members[number].senders]
         return Receiver(members[number].name, heard.count(Role.HONEST), heard.count(Role.BYZANTINE))
 
+    # A liar in Python asks its step for a size at each tick, which a plug-in's step could remember.
+    may_compile = is_built_in(type(cluster.scenario.step))
     liars: list[_Liar] = []
     for number, member in enumerate(members):
         if (attack := member.attack) and member.alive:
-            plan = attack_plan(attack, [receiver(n) for n in receivers[number] if roles[n] is Role.HONEST])
+            victims = [receiver(n) for n in receivers[number] if roles[n] is Role.HONEST]
+            plan = attack_plan(attack, victims) if may_compile else None
             name, numbers = plan or (None, np.zeros(0))
             until = _NEVER if attack.until is None else attack.until
             liars.append((number, attack.at, until, attack.on, attack.off, name, numbers))
