@@ -17,16 +17,16 @@ def honest_values(view: View, receiver: str) -> Array:
 def lying_rows(view: View, receiver: str) -> list[int]:
     """The places of the liars among the rows of the receiver's `inbox`."""
     liars = set(view.liars)
-    return [row for row, sender in enumerate(_senders(view, receiver)) if sender in liars]
+    return [row for row, sender in enumerate(senders_of(view, receiver)) if sender in liars]
 
 
 def inbox(view: View, node: str, own: Array) -> Array:
     """The rows that `node` mixes: each sender's state if it is honest, and otherwise `own`."""
-    rows = [view.states.get(sender, own) for sender in _senders(view, node)]
+    rows = [view.states.get(sender, own) for sender in senders_of(view, node)]
     return np.array(rows).reshape(len(rows), len(own))
 
 
-def _senders(view: View, node: str) -> Sequence[str]:
+def senders_of(view: View, node: str) -> Sequence[str]:
     """The in-neighbours that have a row. Where missing values are dropped, the crashed have none."""
     if view.missing == "own":
         return view.in_neighbours[node]

@@ -1,17 +1,20 @@
 """An attack that tries lies against the receivers' own rule, and sends the worst."""
 
 import copy
+import struct
 from collections.abc import Callable
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from byzopt import kernels
 from byzopt.attacks import Attack, Lie, View
-from byzopt.attacks.neighbourhood import honest_values, inbox, lying_rows
+from byzopt.attacks.neighbourhood import honest_values, inbox, lying_rows, senders_of
 from byzopt.core.arrays import Array, Vector
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param, parameters
-from byzopt.rules import Rule
+from byzopt.kernels import probes
+from byzopt.rules import Kernel, Rule, run_kernel
 from byzopt.rules.arithmetic import average, lengths
 from byzopt.rules.mixing import mix
 
@@ -19,6 +22,14 @@ from byzopt.rules.mixing import mix
 Damage: TypeAlias = tuple[float, float]
 
 _MOST_OBJECTIVES = 16
+# How many candidates are tried before any random one.
+_OPENING = 8
+# The kernel is given all its random directions at once. This many numbers take 8 MB.
+_MOST_DRAWN = 2**20
+# As in kernels/rules/rule_aware.c: what a row of the inbox is, and how many values the plan has room for.
+_HONEST = 1
+_LYING = 2
+_MOST_VALUES = 256
 
 
 class RuleAware(Attack):
@@ -51,6 +62,7 @@ class RuleAware(Attack):
             raise InputError("must not be zero", key="direction")
         self._context = context
         self._rules: dict[str, Rule] = {}
+        self._kernels: dict[bytes, Kernel | None] = {}
 
     @np.errstate(all="ignore")
     def observe(self, view: View) -> None:
@@ -64,10 +76,12 @@ class RuleAware(Attack):
     @np.errstate(all="ignore")
     def lie(self, view: View, receiver: str) -> Lie:
         own = view.states[receiver]
-        if not np.isfinite(own).all():
-            return own
         if receiver not in self._rules:
             self._rules[receiver] = _fresh(view.rule, self._context)
+        if (found := self._search_compiled(view, receiver)) is not None:
+            return found
+        if not np.isfinite(own).all():
+            return own
         rule, received, rows = self._rules[receiver], inbox(view, receiver, own), lying_rows(view, receiver)
         heading = self._heading(view, receiver)
 
@@ -95,8 +109,54 @@ class RuleAware(Attack):
         for heading in (uphill, own - self._mean):
             if 0 < lengths(heading) < np.inf:
                 return _unit(heading)
-        # Agents that agree have no outward direction, so alternate ones are sent opposite ways.
-        return _unit(-self.direction if list(view.states).index(receiver) % 2 else self.direction)
+        return _unit(self._apart(view, receiver))
+
+    def _apart(self, view: View, receiver: str) -> Array:
+        """Agents that agree have no outward direction, so alternate ones are sent opposite ways."""
+        return -self.direction if list(view.states).index(receiver) % 2 else self.direction
+
+    def _search_compiled(self, view: View, receiver: str) -> Array | None:
+        """What `_search` would find, or None if the goal, the rule or the values rule the kernel out."""
+        if self.goal == "loss":
+            return None
+        states, liars, senders = view.states, view.liars, senders_of(view, receiver)
+        roles = bytes([(_HONEST if s in states else 0) | (_LYING if s in liars else 0) for s in senders])
+        own = states[receiver]
+        if roles not in self._kernels:
+            if len(self._kernels) > len(states):
+                self._kernels.clear()
+            self._kernels[roles] = self._kernel(self._rules[receiver], roles, len(own), view.beta)
+        if self._kernels[roles] is None:
+            return None
+        way = self.direction if self.goal == "drag" else own - self._mean
+        rows = np.array([*[states.get(s, own) for s in senders], way])
+        if not np.count_nonzero(way):
+            rows[-1] = self._apart(view, receiver)
+        if self.trials > _OPENING:
+            rows = np.concatenate((rows, self._draws(view.shared_rng("search", receiver), len(own))))
+        return run_kernel(self._kernels[roles], own, rows)
+
+    def _kernel(self, rule: Rule, roles: bytes, dimension: int, beta: int) -> Kernel | None:
+        count = len(roles)
+        if not rule.needs(dimension, beta) <= count < _MOST_VALUES or self.trials * dimension > _MOST_DRAWN:
+            return None
+        mixer = rule._byzopt_kernel(count, dimension, beta)
+        if mixer is None or type(self) is not RuleAware or not probes.sums_pairwise(dimension):
+            return None
+        plan = struct.pack(f"dii{_MOST_VALUES}s", self.reach, self.trials, count, roles) + mixer.nested()
+        draws = len(self._draws(np.random.default_rng(0), 1)) if self.trials > _OPENING else 0
+        return kernels.mixer("rule-aware", count + 1 + draws, dimension, beta, plan)
+
+    def _draws(self, rng: "np.random.Generator", dimension: int) -> Array:
+        """What `_search` draws, in its order. A trial that explores has a second row, led by its factor."""
+        exploring = range(_OPENING, max(_OPENING, self.trials // 2))
+        rows = np.zeros((len(exploring) + self.trials - _OPENING, dimension))
+        for turn, trial in enumerate(exploring):
+            rng.standard_normal(out=rows[2 * turn])
+            if trial % 4:
+                rows[2 * turn + 1, 0] = rng.uniform(0.5, 2)
+        rng.standard_normal(out=rows[2 * len(exploring) :])
+        return rows
 
     def _search(
         self, harm: Callable[[Array], Damage], values: Array, heading: Array, rng: "np.random.Generator"

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from byzopt import kernels
 from byzopt.core.arrays import Array
+from byzopt.rules import run_kernel
 
 _BLOCK = 2**18
-# How many columns of a wide state are worked on at a time, so that they stay in the processor's cache.
-_COLUMNS = 2**13
 # From this many numbers on, a multiplication is worth its extra calls, being several times as fast as ldexp.
 _MANY = 2**10
 
@@ -28,20 +28,11 @@ def average(rows: Array) -> Array:
     return within(mean, rows)
 
 
-@np.errstate(over="ignore")
-def average_wide(rows: Sequence[Array]) -> Array:
-    """`average` of separate rows of two or more columns, with no copy of them all."""
-    mean = np.zeros(len(rows[0]))
-    for start in range(0, len(mean), _COLUMNS):
-        columns = slice(start, start + _COLUMNS)
-        total, low, high = mean[columns], rows[0][columns].copy(), rows[0][columns].copy()
-        for row in rows:
-            part = row[columns]
-            total += part / len(rows)
-            np.minimum(low, part, out=low)
-            np.maximum(high, part, out=high)
-        np.minimum(np.maximum(total, low), high, out=total)
-    return mean
+def average_wide(own: Array, received: Array, places: Sequence[int]) -> Array:
+    """`average` of some rows of `stack(own, received)`. The kernel needs no copy of them."""
+    kernel = kernels.mixer("average", len(received), len(own), 0, np.array(places, np.int32).tobytes())
+    mean = run_kernel(kernel, own, received)
+    return average(np.array([received[row - 1] if row else own for row in places])) if mean is None else mean
 
 
 def within(point: Array, rows: Array) -> Array:

@@ -38,7 +38,8 @@ class Krum(Rule):
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         if len(own) >= WIDE:
-            return _best_wide(own, received, beta, 1)[0].copy()
+            (row,) = _best_wide(own, received, beta, 1)
+            return np.array(received[row - 1] if row else own)
         best: Array = _ranked(stack(own, received), beta)[0]
         return best
 
@@ -65,7 +66,7 @@ class MultiKrum(Krum):
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         if len(own) >= WIDE:
             most = len(received) + 1 - beta
-            return average_wide(_best_wide(own, received, beta, min(self.keep or most, most)))
+            return average_wide(own, received, _best_wide(own, received, beta, min(self.keep or most, most)))
         ranked = _ranked(stack(own, received), beta)
         return average(ranked[: len(ranked) - beta][: self.keep])
 
@@ -140,15 +141,15 @@ def _scores(gaps: Array, beta: int) -> list[float]:
     return scores
 
 
-def _best_wide(own: Array, received: Array, beta: int, count: int) -> list[Array]:
-    """The first `count` rows of `_ranked`, with a score worked out only where bounds leave a doubt."""
+def _best_wide(own: Array, received: Array, beta: int, count: int) -> list[int]:
+    """The places of the first `count` values of `_ranked`, scoring only those that bounds leave in doubt."""
     rows = [own, *received]
     low, high = (
         np.sort(bound, axis=1)[:, : len(rows) - beta - 1].sum(axis=1)
         for bound in squared_bounds(own, received)
     )
     waiting = np.argsort(low, kind="stable").tolist()
-    best: list[Array] = []
+    best: list[int] = []
     while len(best) < count:
         # The next run of values whose intervals overlap. All later values certainly score more.
         group = [waiting.pop(0)]
@@ -157,7 +158,7 @@ def _best_wide(own: Array, received: Array, beta: int, count: int) -> list[Array
         group.sort()
         if any(_compare(rows[group[0]], rows[other]) for other in group[1:]):
             group = _by_score(stack(own, received), group, beta)
-        best += [rows[row] for row in group]
+        best += group
     return best[:count]
 
 

@@ -68,7 +68,7 @@ class NearestNeighbourMixing(_Preprocessing):
         if len(own) >= WIDE:
             rows = [own, *received]
             sets = nearest_sets(rows, squared_bounds(own, received), len(rows) - beta)
-            means = {places: average_wide([rows[place] for place in places]) for places in set(sets)}
+            means = {places: average_wide(own, received, places) for places in set(sets)}
             smoothed = np.array([means[places] for places in sets])
             return mix_finite(self.then, smoothed[0], smoothed[1:], beta)
         values = stack(own, received)

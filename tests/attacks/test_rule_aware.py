@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from byzopt import InputError, Rule
+from byzopt import InputError, Rule, kernels
 from tests.attacks.views import attack_of, mixed, told, view_of
+from tests.rules.samples import KINDS, sample
 
 SPREAD = np.random.default_rng(3).normal(size=(7, 2))
 
@@ -84,3 +85,28 @@ def test_costs_as_many_mixes_as_it_has_trials(trials):
 def test_refuses_no_direction():
     with pytest.raises(InputError, match="direction: must not be zero"):
         attack_of("rule-aware", direction=0)
+
+
+@pytest.mark.skipif(not kernels.AVAILABLE, reason="the kernels were not built")
+@pytest.mark.parametrize("rule", ["hull", "multi-krum", "nnm", "ios", "clipped-gossip", "mean"])
+def test_the_compiled_search_finds_the_very_same_lie(rule):
+    rng = np.random.default_rng(0)
+    compiled = 0
+    for kind in KINDS * 2:
+        d = int(rng.choice([1, 2, 2, 3] if rule == "hull" else [1, 2, 9]))
+        honest = sample(rng, kind, 9, d)
+        if rng.random() < 0.2:
+            honest[:] = honest[0]
+        if rng.random() < 0.2:
+            honest[-1] = np.inf
+        view = view_of(honest, ("x", "y")[: rng.integers(1, 3)], rule, missing=rng.choice(["own", "drop"]))
+        view.in_neighbours["0"].insert(2, "crashed")
+        goal, trials = rng.choice(["drag", "disagreement"]), rng.choice([1, 6, 9, 24, 31])
+        attack = attack_of("rule-aware", d, goal=str(goal), trials=int(trials))
+        attack.observe(view)
+        lies = [attack.lie(view, receiver).tobytes() for receiver in "01"]
+        with np.errstate(all="ignore"):
+            compiled += attack._search_compiled(view, "0") is not None
+        attack._search_compiled = lambda *_: None
+        assert lies == [attack.lie(view, receiver).tobytes() for receiver in "01"], kind
+    assert compiled >= 14

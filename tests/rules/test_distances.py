@@ -23,7 +23,6 @@ def test_the_bounds_never_change_a_result(spec, monkeypatch):
         beta = int(rng.integers(0, 3))
         values = sample(rng, kind, 2 * beta + 3 + int(rng.integers(0, 5)), int(rng.integers(128, 300)))
         cases.append((values[0], values[1:], beta))
-    monkeypatch.setattr(arithmetic, "_COLUMNS", 100)
     quick = [rule.mix(*case).tobytes() for case in cases]
     for module, name in (krum, "WIDE"), (preprocessing, "WIDE"), (arithmetic, "_MANY"):
         monkeypatch.setattr(module, name, np.inf)

@@ -209,3 +209,23 @@ void rows_with_least(const double *keys, const double *const *rows, int n, int c
     for (int i = 0, taken = 0; taken < count; i++)
         if (left[i] != -2) chosen[taken++] = rows[i];
 }
+
+/* average_wide, with a rule's signature. The plan lists the rows, where 0 is the agent's own. */
+static int average(const Shape *shape, const double *own, const double *const *received, double *scratch, double *mixed) {
+    const int32_t *places = shape->plan;
+    const int count = (int)(shape->plan_size / sizeof *places);
+    const double *rows[MOST_VALUES] = {NULL};
+    for (int i = 0; i < count; i++) rows[i] = places[i] ? received[places[i] - 1] : own;
+    average_rows(rows, count, shape->d, mixed);
+    return unless_zero_in_doubt(mixed, rows, count, shape->d);
+}
+
+static ptrdiff_t average_scratch(const Shape *shape) {
+    const int32_t *places = shape->plan;
+    const size_t count = shape->plan_size / sizeof *places;
+    for (size_t i = 0; i < count; i++)
+        if (places[i] < 0 || places[i] > shape->m) return -1;
+    return count >= 1 && count <= MOST_VALUES ? 0 : -1;
+}
+
+const RuleKernel average_kernel = {"average", average_scratch, average};
