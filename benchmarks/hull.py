@@ -18,7 +18,14 @@ from scipy.optimize import linprog
 
 import byzopt
 
-TARGETS = {(2, 1, 7): 500, (2, 1, 12): 500, (3, 1, 9): 5000, (2, 2, 10): 5000, (2, 3, 15): 500, (3, 2, 14): 100}
+TARGETS = {
+    (2, 1, 7): 500,
+    (2, 1, 12): 500,
+    (3, 1, 9): 5000,
+    (2, 2, 10): 5000,
+    (2, 3, 15): 500,
+    (3, 2, 14): 100,
+}
 INPUTS = ("ordinary", "far lie", "agreed to 1e-9", "collinear")
 ROUNDS = 7
 SAMPLE = 8

@@ -1,6 +1,6 @@
 """The rules that measure distances, on wide states, beside one `pdist`. Run: python benchmarks/wide.py
 
-`scipy.spatial.distance.pdist` finds every distance between the 20 values once, with no guard against overflow.
+`scipy.spatial.distance.pdist` finds every distance between the 20 values, with no guard against overflow.
 Times are CPU time, on all threads. Each figure is the median of rounds in which `pdist` and the rules take
 turns, so that a change in the machine's load falls on both.
 """

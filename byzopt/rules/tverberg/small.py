@@ -7,6 +7,7 @@ repeats it operation for operation, so a change here needs the same change there
 
 import functools
 import itertools
+import struct
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from byzopt.rules.tverberg.subsets import Indices, Subsets
 
 MOST_NEIGHBOURS = 16
 
+# How many values' weights the kernel adds up at a time.
+_SIDE_BY_SIDE = 4
 _LEAST_MASS = least_mass(beta=1)
 _LEAST_VOLUME = least_volume(dimension=2)
 
@@ -67,9 +70,17 @@ def average(own: Array, received: Array, subsets: Subsets) -> Array | None:
 @functools.lru_cache(maxsize=64)
 def compiled(subsets: Subsets) -> Kernel | None:
     """`average` on the bytes of `own` and `received`, if a C compiler was at hand when this was installed."""
-    _, faces, members, _ = tables(subsets)
-    limits = np.array([HUGE, AGREED, _LEAST_MASS, _LEAST_VOLUME])
-    plan = limits.tobytes() + np.concatenate((members, faces)).T.astype(np.uint16).tobytes()
+    _, faces, members, listed = tables(subsets)
+    # Each value's places among the members, in the order in which `bincount` adds them.
+    places = np.arange(members.size).reshape(-1, 4).T.ravel()
+    rounds = np.bincount(listed).max()
+    terms = np.full((MOST_NEIGHBOURS, rounds), members.size, np.uint16)
+    for value in range(subsets.neighbours):
+        own_places = places[listed == value]
+        terms[value, : len(own_places)] = own_places
+    groups = terms.reshape(-1, _SIDE_BY_SIDE, rounds)[: -(-subsets.neighbours // _SIDE_BY_SIDE)]
+    plan = struct.pack("4d2i", HUGE, AGREED, _LEAST_MASS, _LEAST_VOLUME, subsets.count, rounds)
+    plan += np.concatenate((members, faces)).T.astype(np.uint16).tobytes() + groups.swapaxes(1, 2).tobytes()
     return kernels.mixer("hull-small", subsets.neighbours, 2, 1, plan)
 
 

@@ -7,6 +7,19 @@
 
 #include "../arithmetic.h"
 
+/* Four doubles side by side, for the inner loops that compilers do not keep in registers by themselves. */
+#ifdef __GNUC__
+typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
+#define ADD_SCALED(sum, factor, quad) ((sum) += (factor) * (quad))
+#define ADD_PRODUCT(sum, a, b) ((sum) += (a) * (b))
+#else
+typedef struct {
+    double at[4];
+} Quad;
+#define ADD_SCALED(sum, factor, quad) for (int lane = 0; lane < 4; lane++) (sum).at[lane] += (factor) * (quad).at[lane]
+#define ADD_PRODUCT(sum, a, b) for (int lane = 0; lane < 4; lane++) (sum).at[lane] += (a).at[lane] * (b).at[lane]
+#endif
+
 typedef struct {
     /* The address of the very LAPACK dgesv that NumPy calls. */
     uint64_t dgesv;

@@ -40,13 +40,27 @@ enum { GROUP = 8, TILE = 4, COLUMNS = 128 };
 
 static int padded(int count) { return (count + GROUP - 1) / GROUP * GROUP; }
 
-INLINE void advance_tile(const double *units, int columns, int width, int first, int second, int fused, double *sums) {
-    double tile[TILE][GROUP];
-    for (int i = 0; i < TILE; i++) memcpy(tile[i], sums + (first + i) * width + second, sizeof tile[i]);
+INLINE void advance_tile(const double *units, int columns, int width, int first, int second, double *sums) {
+    Quad left[TILE], right[TILE];
+    for (int i = 0; i < TILE; i++) {
+        left[i] = *(Quad *)(sums + (first + i) * width + second);
+        right[i] = *(Quad *)(sums + (first + i) * width + second + 4);
+    }
     for (int column = 0; column < columns; column++, units += 2 * width)
-        for (int i = 0; i < TILE; i++)
-            for (int j = 0; j < GROUP; j++) tile[i][j] = add_product(tile[i][j], units[first + i], units[second + j], fused);
-    for (int i = 0; i < TILE; i++) memcpy(sums + (first + i) * width + second, tile[i], sizeof tile[i]);
+        for (int i = 0; i < TILE; i++) {
+            ADD_SCALED(left[i], units[first + i], *(const Quad *)(units + second));
+            ADD_SCALED(right[i], units[first + i], *(const Quad *)(units + second + 4));
+        }
+    for (int i = 0; i < TILE; i++) {
+        *(Quad *)(sums + (first + i) * width + second) = left[i];
+        *(Quad *)(sums + (first + i) * width + second + 4) = right[i];
+    }
+}
+
+static void advance_tile_fused(const double *units, int columns, int width, int first, int second, double *sums) {
+    for (int column = 0; column < columns; column++, units += 2 * width)
+        for (int i = first; i < first + TILE; i++)
+            for (int j = second; j < second + GROUP; j++) sums[i * width + j] = fma(units[i], units[j], sums[i * width + j]);
 }
 
 /* The lower triangles of the even and of the odd sums, each `width` square. */
@@ -70,9 +84,9 @@ VECTORISED static void multiply_units(const Step *step, int width, double *units
                     const int count = (columns + 1 - odd) / 2;
                     double *half = sums + odd * width * width;
                     if (step->plan->fused)
-                        advance_tile(units + odd * width, count, width, first, second, 1, half);
+                        advance_tile_fused(units + odd * width, count, width, first, second, half);
                     else
-                        advance_tile(units + odd * width, count, width, first, second, 0, half);
+                        advance_tile(units + odd * width, count, width, first, second, half);
                 }
     }
 }

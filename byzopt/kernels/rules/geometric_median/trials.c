@@ -5,7 +5,7 @@
 
 #include "median.h"
 
-enum { COLUMNS = 256, LANES = 16, WIDE_STATE = 64 };
+enum { COLUMNS = 256, WIDE_STATE = 64 };
 
 /* Coordinates `start` to `start + count` of a trial. */
 INLINE void place_trial(const Step *step, int trial, ptrdiff_t start, ptrdiff_t count, double *place) {
@@ -45,6 +45,8 @@ INLINE double change_of(const Step *step, int trial, ptrdiff_t d, double *scratc
     terms.move = move;
     place_trial(step, trial, 0, d, move);
     for (ptrdiff_t j = 0; j < d; j++) move[j] -= step->point[j];
+    /* Near the end, most trials round to the point itself. */
+    if (largest_magnitude(move, d) == 0) return 0;
     for (int i = 0; i < n; i++) {
         const double *row = step->all->points[i];
         for (ptrdiff_t j = 0; j < d; j++) rest[j] = row[j] - step->point[j] - move[j];
@@ -58,32 +60,38 @@ INLINE double change_of(const Step *step, int trial, ptrdiff_t d, double *scratc
     return pairwise_sum(plane, 2 * n, 1);
 }
 
-/* Of a whole number of LANES. */
-INLINE double dot(const double *a, const double *b, int count) {
-    double part[LANES] = {0};
-    for (int j = 0; j < count; j += LANES)
-        for (int lane = 0; lane < LANES; lane++) part[lane] += a[j + lane] * b[j + lane];
-    for (int lane = 0; lane < 4; lane++) part[lane] = (part[lane] + part[lane + 4]) + (part[lane + 8] + part[lane + 12]);
-    return (part[0] + part[1]) + (part[2] + part[3]);
+/* Add the products of `vector` with each move to `totals`. `count` is a multiple of 4. */
+INLINE void multiply_all(const double (*moves)[COLUMNS], const double *vector, int count, double *totals) {
+    Quad sums[TRIALS] = {0};
+    for (int j = 0; j < count; j += 4)
+        for (int trial = 0; trial < TRIALS; trial++)
+            ADD_PRODUCT(sums[trial], *(const Quad *)(moves[trial] + j), *(const Quad *)(vector + j));
+    for (int trial = 0; trial < TRIALS; trial++) {
+        double lanes[4];
+        *(Quad *)lanes = sums[trial];
+        totals[trial] += (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+    }
 }
 
-/* Add each trial's move times itself to `squares`, and times each value's gap to `products`. */
-VECTORISED static void multiply_moves(const Step *step, double *squares, double (*products)[TRIALS]) {
+/* Add each trial's move times itself to `squares`, and times each value's scaled gap to `products`. */
+VECTORISED static void multiply_moves(const Step *step, const double *scales, double *squares,
+                                      double (*products)[TRIALS]) {
     const ptrdiff_t d = step->all->d;
-    double moves[TRIALS][COLUMNS], gap[COLUMNS];
+    _Alignas(32) double moves[TRIALS][COLUMNS], gap[COLUMNS];
     for (ptrdiff_t start = 0; start < d; start += COLUMNS) {
-        const int count = d - start < COLUMNS ? (int)(d - start) : COLUMNS, whole = (count + LANES - 1) / LANES * LANES;
+        const int count = d - start < COLUMNS ? (int)(d - start) : COLUMNS, whole = (count + 3) / 4 * 4;
         const double *point = step->point + start;
         for (int trial = 0; trial < TRIALS; trial++) {
             place_trial(step, trial, start, count, moves[trial]);
             for (int j = 0; j < count; j++) moves[trial][j] -= point[j];
             for (int j = count; j < whole; j++) moves[trial][j] = gap[j] = 0;
-            squares[trial] += dot(moves[trial], moves[trial], whole);
+            for (int j = 0; j < count; j++) gap[j] = moves[trial][j] * moves[trial][j];
+            squares[trial] += pairwise_sum(gap, count, 1);
         }
         for (int i = 0; i < step->all->n; i++) {
-            const double *row = step->all->points[i] + start;
-            for (int j = 0; j < count; j++) gap[j] = row[j] - point[j];
-            for (int trial = 0; trial < TRIALS; trial++) products[i][trial] += dot(moves[trial], gap, whole);
+            const double *row = step->all->points[i] + start, scale = scales[i];
+            for (int j = 0; j < count; j++) gap[j] = (row[j] - point[j]) * scale;
+            multiply_all((const double (*)[COLUMNS])moves, gap, whole, products[i]);
         }
     }
 }
@@ -94,26 +102,28 @@ static const double SMALLEST = 1e-100, LARGEST = 1e100;
 /* Bounds on what change_of gives. They are infinite where the sizes are extreme. */
 static void bound_changes(const Step *step, double *low, double *high) {
     const int n = step->all->n;
-    double squares[TRIALS] = {0}, products[MOST_VALUES][TRIALS];
+    double squares[TRIALS] = {0}, products[MOST_VALUES][TRIALS], scales[MOST_VALUES];
     memset(products, 0, n * sizeof *products);
-    multiply_moves(step, squares, products);
+    /* A far value's term is worked out in a unit of about its distance. */
+    for (int i = 0; i < n; i++) scales[i] = step->distances[i] < LARGEST ? 1 : ldexp(1, -ilogb(step->distances[i]));
+    multiply_moves(step, scales, squares, products);
     /* A sum is off by at most one rounding of its terms' sizes for each addition that a term passes through. Here
-     * those are one for each block of columns and 20 within it. 1,000 more cover the Python's pairwise sums and
+     * those are one for each block of columns and 70 within it. 1,000 more cover the Python's pairwise sums and
      * lengths, the sum over the values below, and every other operation. */
-    const double rounding = 0x1p-53 * (step->all->d / COLUMNS + 1021);
+    const double rounding = 0x1p-53 * (step->all->d / COLUMNS + 1071);
     for (int trial = 0; trial < TRIALS; trial++) {
         const double size = sqrt(squares[trial]);
-        int moderate = size > SMALLEST && size < LARGEST;
+        const int moderate = size > SMALLEST && size < LARGEST;
         low[trial] = high[trial] = 0;
         for (int i = 0; i < n; i++) {
             /* The change is the sum of (s s - 2 s g) / (|g - s| + |g|), for the move s and each gap g. */
-            const double gap = step->distances[i], above = squares[trial] - 2 * products[i][trial];
-            const double slack = rounding * size * (size + 2 * gap), rest = gap * gap + above;
-            const double rest_slack = rounding * (size + gap) * (size + gap);
+            const double gap = step->distances[i] * scales[i], move = size * scales[i];
+            const double above = squares[trial] * scales[i] - 2 * products[i][trial];
+            const double slack = rounding * size * (move + 2 * gap), rest = gap * gap + above * scales[i];
+            const double rest_slack = rounding * (move + gap) * (move + gap);
             const double least = sqrt(greater(rest - rest_slack, 0)) + gap, most = sqrt(rest + rest_slack) + gap;
             low[trial] += (above - slack) / (above - slack < 0 ? least : most);
             high[trial] += (above + slack) / (above + slack < 0 ? most : least);
-            moderate &= gap < LARGEST;
         }
         if (!moderate || !(low[trial] <= high[trial])) {
             low[trial] = -INFINITY;

@@ -1,6 +1,6 @@
 /* rules/tverberg/small.py, compiled: the hull rule at d = 2 and beta = 1. That file explains the method. */
 
-#include "../rules.h"
+#include "../arithmetic.h"
 
 /* For 16 neighbours. */
 enum { NEIGHBOURS = 16, TRIANGLES = 560, SUBSETS = 1820 };
@@ -14,21 +14,26 @@ typedef struct {
     uint16_t member[4], face[4];
 } Subset;
 
-/* See small.compiled. */
+/* See small.compiled. After the subsets come the terms of the values' weights: for each few values, `rounds` rows
+ * of one term each. A term is a member's place among the subsets, or the place after the last, which stands for 0. */
 typedef struct {
     Limits limits;
+    int32_t count, rounds;
     Subset subsets[];
 } Plan;
 
-static int count_subsets(const Shape *shape) { return (int)((shape->plan_size - sizeof(Plan)) / sizeof(Subset)); }
+/* How many values' weights are added up at a time. */
+enum { SIDE_BY_SIDE = 4 };
 
-/* A stable sort, as Python's is, since 0 and -0 are equal. */
-static void sort(const double *values, int m, double *sorted) {
-    for (int i = 0; i < m; i++) {
-        int j = i;
-        for (; j > 0 && values[i] < sorted[j - 1]; j--) sorted[j] = sorted[j - 1];
-        sorted[j] = values[i];
-    }
+static int padded(int m) { return (m + SIDE_BY_SIDE - 1) / SIDE_BY_SIDE * SIDE_BY_SIDE; }
+
+/* The value in the middle after a stable sort, as Python's is. That tells only 0 from -0. */
+static double stable_middle(const double *const *received, int m, int axis) {
+    double values[NEIGHBOURS] = {0};
+    int order[NEIGHBOURS];
+    for (int i = 0; i < m; i++) values[i] = received[i][axis];
+    order_by(values, m, order);
+    return values[order[m / 2]];
 }
 
 static double dot(const double *a, const double *b, int from) {
@@ -60,61 +65,88 @@ static void add_by_reflection(double points[3][4], double sum[2]) {
     for (int axis = 0; axis < 2; axis++) sum[axis] += dot(points[1 + axis], null, 0) / dot(points[0], null, 0);
 }
 
-static void sum_of_picks(double entries[3][NEIGHBOURS], int m, const Subset *subsets, int count, double least,
-                         double sum[2]) {
+/* The areas of the triangles, in lexicographic order. */
+INLINE void find_areas(double entries[3][NEIGHBOURS], int m, double *area) {
     const double *w = entries[0], *x = entries[1], *y = entries[2];
-    double areas[TRIANGLES], masses[SUBSETS], weights[NEIGHBOURS] = {0}, *area = areas;
     for (int a = 0; a < m; a++)
-        for (int b = a + 1; b < m; b++)
+        for (int b = a + 1; b < m; b++) {
+            const double ab = w[a] * x[b], ba = w[b] * x[a];
             for (int c = b + 1; c < m; c++)
-                *area++ = fabs((w[a] * x[b] * y[c] - w[a] * x[c] * y[b]) + (w[b] * x[c] * y[a] - w[b] * x[a] * y[c]) +
+                *area++ = fabs((ab * y[c] - w[a] * x[c] * y[b]) + (w[b] * x[c] * y[a] - ba * y[c]) +
                                (w[c] * x[a] * y[b] - w[c] * x[b] * y[a]));
-    for (int k = 0; k < count; k++) {
-        const Subset *s = &subsets[k];
-        masses[k] = 0;
-        for (int j = 0; j < 4; j++) masses[k] += w[s->member[j]] * areas[s->face[j]];
-        if (masses[k] < least) {
+        }
+}
+
+static void sum_of_picks(double entries[3][NEIGHBOURS], int m, const Plan *plan, double sum[2]) {
+    const double *w = entries[0], least = plan->limits.least_volume;
+    double areas[TRIANGLES], shares[4 * SUBSETS + 1], *share = shares;
+    /* Known sizes let the compiler unroll the loops. */
+    if (m == 7)
+        find_areas(entries, 7, areas);
+    else if (m == 8)
+        find_areas(entries, 8, areas);
+    else
+        find_areas(entries, m, areas);
+    for (const Subset *s = plan->subsets, *end = s + plan->count; s < end; s++, share += 4) {
+        const double faces[4] = {areas[s->face[0]], areas[s->face[1]], areas[s->face[2]], areas[s->face[3]]};
+        const double mass = w[s->member[0]] * faces[0] + w[s->member[1]] * faces[1] + w[s->member[2]] * faces[2] +
+                            w[s->member[3]] * faces[3];
+        if (mass < least) {
             double points[3][4];
             for (int row = 0; row < 3; row++)
                 for (int j = 0; j < 4; j++) points[row][j] = entries[row][s->member[j]];
             add_by_reflection(points, sum);
-            masses[k] = INFINITY;
+            for (int j = 0; j < 4; j++) share[j] = 0;
+        } else {
+            for (int j = 0; j < 4; j++) share[j] = faces[j] / mass;
         }
     }
-    for (int j = 0; j < 4; j++)
-        for (int k = 0; k < count; k++) weights[subsets[k].member[j]] += areas[subsets[k].face[j]] / masses[k];
-    for (int i = 0; i < m; i++) sum[0] += weights[i] * x[i], sum[1] += weights[i] * y[i];
+    *share = 0;
+    const uint16_t *terms = (const uint16_t *)(plan->subsets + plan->count);
+    for (int first = 0; first < m; first += SIDE_BY_SIDE) {
+        double weights[SIDE_BY_SIDE] = {0};
+        for (int round = 0; round < plan->rounds; round++)
+            for (int i = 0; i < SIDE_BY_SIDE; i++) weights[i] += shares[*terms++];
+        for (int i = 0; i < SIDE_BY_SIDE && first + i < m; i++)
+            for (int axis = 0; axis < 2; axis++) sum[axis] += weights[i] * entries[1 + axis][first + i];
+    }
 }
 
 /* It declines values that must be scaled down first. */
 static int mix(const Shape *shape, const double *own, const double *const *received, double *scratch, double *mixed) {
     const Plan *plan = shape->plan;
     const Limits limits = plan->limits;
-    const int m = shape->m, count = count_subsets(shape);
-    double entries[3][NEIGHBOURS], reach[NEIGHBOURS], sorted[NEIGHBOURS] = {0}, centre[2], sum[2] = {0, 0};
+    const int m = shape->m;
+    double entries[3][NEIGHBOURS], sorted[2 * NEIGHBOURS], centre[2], sum[2] = {0, 0};
+    for (int i = 0; i < m; i++) pair_store(sorted + 2 * i, pair_load(received[i]));
+    sort_columns(sorted, m, 2);
     for (int axis = 0; axis < 2; axis++) {
-        double *values = entries[1 + axis];
-        for (int i = 0; i < m; i++) values[i] = received[i][axis];
-        sort(values, m, sorted);
-        centre[axis] = sorted[m / 2];
-        for (int i = 0; i < m; i++) values[i] -= centre[axis];
+        centre[axis] = sorted[m / 2 * 2 + axis];
+        if (centre[axis] == 0) centre[axis] = stable_middle(received, m, axis);
     }
     int far = 0;
+    double farthest = 0, radius = 0;
     for (int i = 0; i < m; i++) {
-        reach[i] = greater(fabs(entries[1][i]), fabs(entries[2][i]));
-        if (reach[i] > reach[far]) far = i;
+        for (int axis = 0; axis < 2; axis++) entries[1 + axis][i] = received[i][axis] - centre[axis];
+        const double reach = greater(fabs(entries[1][i]), fabs(entries[2][i]));
+        far = reach > farthest ? i : far;
+        radius = greater(radius, lesser(reach, farthest));
+        farthest = greater(reach, farthest);
     }
-    sort(reach, m, sorted);
-    double radius = sorted[m - 2], magnitude = greater(fabs(centre[0]), fabs(centre[1])), share = 1.0 / (1 + count);
+    const double magnitude = greater(fabs(centre[0]), fabs(centre[1])), share = 1.0 / (1 + plan->count);
     if (magnitude + radius + fabs(own[0]) + fabs(own[1]) > limits.huge) return DECLINED;
     int apart = radius > limits.agreed * magnitude;
     if (apart) {
+        const double far_x = entries[1][far] / farthest, far_y = entries[2][far] / farthest;
         for (int i = 0; i < m; i++) {
-            double unit = i == far ? reach[far] : radius;
-            entries[0][i] = greater(radius / unit, limits.least_mass);
-            entries[1][i] /= unit, entries[2][i] /= unit;
+            entries[0][i] = 1;
+            entries[1][i] /= radius;
+            entries[2][i] /= radius;
         }
-        sum_of_picks(entries, m, plan->subsets, count, limits.least_volume, sum);
+        entries[0][far] = greater(radius / farthest, limits.least_mass);
+        entries[1][far] = far_x;
+        entries[2][far] = far_y;
+        sum_of_picks(entries, m, plan, sum);
     }
     for (int axis = 0; axis < 2; axis++) {
         double shift = (own[axis] - centre[axis]) * share;
@@ -128,9 +160,14 @@ static ptrdiff_t scratch_size(const Shape *shape) {
     const Plan *plan = shape->plan;
     const int m = shape->m;
     if (shape->d != 2 || shape->beta != 1 || m < 4 || m > NEIGHBOURS) return -1;
-    if (shape->plan_size < sizeof(Plan) + sizeof(Subset) || shape->plan_size > sizeof(Plan) + SUBSETS * sizeof(Subset))
-        return -1;
-    for (int k = 0; k < count_subsets(shape); k++)
+    if (shape->plan_size < sizeof(Plan) || plan->count < 1 || plan->count > SUBSETS) return -1;
+    if (plan->rounds < 1 || plan->rounds > SUBSETS) return -1;
+    const int length = plan->rounds * padded(m);
+    if (shape->plan_size != sizeof(Plan) + plan->count * sizeof(Subset) + length * sizeof(uint16_t)) return -1;
+    const uint16_t *terms = (const uint16_t *)(plan->subsets + plan->count);
+    for (int k = 0; k < length; k++)
+        if (terms[k] > 4 * plan->count) return -1;
+    for (int k = 0; k < plan->count; k++)
         for (int j = 0; j < 4; j++)
             if (plan->subsets[k].member[j] >= m || plan->subsets[k].face[j] >= m * (m - 1) * (m - 2) / 6) return -1;
     return 0;
