@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 
 from byzopt.algorithms import Algorithm
 from byzopt.algorithms.running.states import StateLayout
@@ -23,6 +24,7 @@ from byzopt.faults.plans import FaultPlan
 from byzopt.node.links import Network
 from byzopt.objectives import Objective
 from byzopt.objectives.constraints import Constraint
+from byzopt.objectives.softmax import Softmax
 from byzopt.rules import Rule
 from byzopt.scenario.goal import Goal, StatedOptimum, classifier_of
 
@@ -165,6 +167,10 @@ class Scenario:
         given = self.agents[name].start if name in self.agents else None
         if given is not None:
             return given
+        if not self.spread and isinstance(self.objective, Softmax):
+            # The product below gives −0 half the time. It would stay in the weights of a feature that is
+            # always 0, and the compiled rules leave a −0 to NumPy, which is several times slower.
+            return np.zeros(self.dimension)
         return (2 * randomness.uniform(self.dimension, self.seed, "start", name) - 1) * self.spread
 
     def share(self, objective: Objective, names: Sequence[str]) -> list[Objective]:
