@@ -1,0 +1,1 @@
+"""Questions that take many runs, each chosen in the light of those before."""
