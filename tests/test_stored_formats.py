@@ -27,3 +27,15 @@ def test_a_run_folder_of_format_1_opens_replays_and_resumes(tmp_path):
 def test_a_scenario_of_version_1_gives_the_states_that_it_gave():
     states = byzopt.run(FIXTURES / "scenario-1.toml", engine="inline").states
     np.testing.assert_allclose(states[:4], byzopt.load(FIXTURES / "run-1").states[:4, :6], rtol=0, atol=1e-12)
+
+
+def test_a_run_folder_of_format_2_opens_replays_and_resumes(tmp_path):
+    run = byzopt.load(shutil.copytree(FIXTURES / "run-2", tmp_path / "run"))
+    head, *rows = csv.reader((FIXTURES / "run-2.csv").read_text("utf-8").splitlines())
+    assert head[3:] == ["x0", "x1", "y0", "y1", "g0", "g1"]
+    vectors = np.concatenate([run.vectors(name) for name in "xyg"], axis=2)
+    assert vectors[run.roles != "absent"].tolist() == [[float(x) for x in row[3:]] for row in rows]
+    assert (run.lies(0)["3", "0"].tolist(), run.lies(0, "y")["3", "0"].tolist()) == ([5, 5], [-1, 2])
+    assert byzopt.replay(run).identical
+    whole = byzopt.run(run.folder / "scenario.toml", "inline")
+    assert np.array_equal(byzopt.resume(run).states, whole.states, equal_nan=True)
