@@ -81,6 +81,13 @@ def test_the_pages_on_sweeps_and_auditing_work_as_written(tmp_path):
     assert said.count("Safe") == said.count("Not safe") == 1
 
 
+@pytest.mark.slow
+def test_the_page_on_algorithms_works_as_written(tmp_path):
+    said = follow(ROOT / "docs/how-to/algorithms.md", tmp_path)
+    assert said.count("agreed on a point in the optimal set") == 1
+    assert (tmp_path / "tracking.csv").read_text().startswith("tick,node,role,x0,x1,y0,y1,g0,g1\n")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_commands_have_the_flags_shown(page):
     text = page.read_text("utf-8")

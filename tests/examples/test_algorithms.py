@@ -11,6 +11,13 @@ from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import read_table
 
 EXAMPLES = Path(__file__).parents[2] / "examples/algorithms"
+# The distance at the honest mean, and the honest diameter.
+SEED_1 = {
+    "CWTM": [0.00335, 0.270],
+    "SDMMFD": [0.163, 0.296],
+    "SDFD": [0.152, 0.279],
+    "centerpoint": [0.116, 0.426],
+}
 
 
 def test_cge_finds_the_honest_minimiser_and_cwtm_stops_beside_it():
