@@ -127,13 +127,16 @@ class Stepper:
         mixed: list[bytes] = []
         notes: list[Note] = []
         lies: list[Lie] = []
-        for number, report in sorted(reports.items()):
+        for number in sorted(reports):
+            report = reports[number]
             if report.mixed is not None:
                 states[number] = report.state
                 roles[number] += UPDATED
                 mixed.append(report.mixed)
-                notes += [Note(number, *note) for note in report.notes]
-            lies += [Lie(number, t.receiver, t.value, t.messages, t.head, t.longest) for t in report.lies]
+                if report.notes:
+                    notes += [Note(number, *note) for note in report.notes]
+            if report.lies:
+                lies += [Lie(number, t.receiver, t.value, t.messages, t.head, t.longest) for t in report.lies]
         for number, cause in lost.items():
             self._mark_lost_in_tick(number, cause, reports)
         self._note_timeouts(notes, lost)

@@ -30,6 +30,10 @@ from byzopt.node.sockets import DataSockets, Socket, Transport
 
 # Seconds before the first `Waiting`, and between later ones.
 _FIRST_NOTICE, _NOTICE = 0.2, 0.4
+# The longest that a wait goes without a look at its memory. While links are being made, nearly all agents
+# wait at once, and looking so often would take the CPU time that the others need to connect.
+_POLL_MS = 20
+_WIRING_POLL_MS = 200
 # ZeroMQ buffers a multipart message without limit. Growth by this many kB while waiting closes the links.
 _SWELLING = 64 * 1024 * (1024 if sys.platform == "darwin" else 1)
 
@@ -111,7 +115,12 @@ class _Node:
         agent, sockets = self.agent, self.sockets
         agent.follow(wiring.link_config)
         new = sockets.rewire(wiring.sources, wiring.topics, agent.layout.width)
-        self.wait(sockets.unsubscribed(set(new)), sockets.unsubscribed, lambda _: [sockets.publisher])
+        self.wait(
+            sockets.unsubscribed(set(new)),
+            sockets.unsubscribed,
+            lambda _: [sockets.publisher],
+            _WIRING_POLL_MS,
+        )
         if agent.started and not isinstance(agent, Liar):
             # The others already have this tick's state.
             for receiver in new:
@@ -169,13 +178,14 @@ class _Node:
         peers: set[int],
         remaining: Callable[[set[int]], set[int]],
         sockets: Callable[[set[int]], list[Socket]],
+        poll_ms: int = _POLL_MS,
     ) -> set[int]:
         """Wait until no peer remains. Returns those that the coordinator said to skip."""
         skipped: set[int] = set()
         since = time.monotonic()
         notice, size = since + _FIRST_NOTICE, 0
         while peers:
-            ready = zmq.zmq_poll([(s, zmq.POLLIN) for s in (self.control, *sockets(peers))], 20)
+            ready = zmq.zmq_poll([(s, zmq.POLLIN) for s in (self.control, *sockets(peers))], poll_ms)
             peers = remaining(peers)
             if ready and ready[0][0] is self.control:
                 order, since = self.hear(), time.monotonic()

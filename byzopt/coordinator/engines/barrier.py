@@ -28,7 +28,9 @@ from byzopt.node.sockets import Socket
 A = TypeVar("A")
 
 # Seconds between looks at the watchdog and the launcher while answers are outstanding.
-CHECK_SECONDS = 0.05
+_CHECK_SECONDS = 0.05
+# The same if every agent is behind a relay. Waking up to look is then much of what the coordinator does.
+_RELAYED_CHECK_SECONDS = 0.2
 _SNDMORE = int(zmq.SNDMORE)
 # Hostile bytes may raise any of these.
 _UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
@@ -81,8 +83,8 @@ class Barrier:
     """
 
     def __init__(self, router: Socket, launcher: Launcher) -> None:
-        """Receiving on `router` must give up after `CHECK_SECONDS`."""
         self.router = router
+        self._check_seconds = 0.0
         self.processes: dict[int, NodeProcess] = {}
         self._launcher = launcher
         # For each relay, the numbers of the processes behind it, by identity. The key b"" has the others.
@@ -146,6 +148,7 @@ class Barrier:
         An answer that `accept` refuses is no answer. Nodes that are waiting for their peers get `slack`
         seconds more than `timeout`. Raises RunError if a node's rule, objective or attack raised.
         """
+        self._set_check_interval()
         awaited = set(numbers)
         given: dict[int, A] = {}
         lost: Lost = {}
@@ -183,9 +186,11 @@ class Barrier:
                 if not awaited:
                     break
             now = time.monotonic()
-            if now - checked >= CHECK_SECONDS:
+            if now - checked >= self._check_seconds:
                 self._note_deaths()
-                decision = watchdog.judge(now - checked, awaited - self._dead.keys())
+                decision = watchdog.judge(
+                    now - checked, awaited - self._dead.keys() if self._dead else awaited
+                )
                 for number in decision.hung:
                     self._dead[number] = f"it did not answer for {timeout:g} s"
                 for number, peers in decision.skips.items():
@@ -195,6 +200,12 @@ class Barrier:
                     give_up(number)
         self._flush()
         return Answers(given, lost)
+
+    def _set_check_interval(self) -> None:
+        seconds = _CHECK_SECONDS if self._numbers[b""] else _RELAYED_CHECK_SECONDS
+        if seconds != self._check_seconds:
+            self._check_seconds = seconds
+            self.router.rcvtimeo = int(1000 * seconds)
 
     def _flush(self) -> None:
         """Send each relay the orders that have gathered for it."""

@@ -3,7 +3,6 @@
 Honest values go from agent to agent. The coordinator gets each state for the log, and relays them to liars.
 """
 
-import functools
 import secrets
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import zmq
 
 from byzopt.algorithms.running.states import StateLayout
 from byzopt.coordinator.engines import batches, reports
-from byzopt.coordinator.engines.barrier import CHECK_SECONDS, Audience, Barrier, NodeProcess
+from byzopt.coordinator.engines.barrier import Audience, Barrier, NodeProcess
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.coordinator.engines.launcher import Launcher
 from byzopt.core.errors import RunError
@@ -50,7 +49,6 @@ class ProcessEngine(Engine):
         router = self._context.socket(zmq.ROUTER)
         router.linger = 0
         router.backlog = 4096
-        router.rcvtimeo = int(1000 * CHECK_SECONDS)
         # Nodes speak only when spoken to, so a long queue is a flood.
         router.rcvhwm = 16
         router.maxmsgsize = batches.longest_answer(dimension)
@@ -87,7 +85,15 @@ class ProcessEngine(Engine):
         if liars.direct or liars.by_relay:
             barrier.broadcast(liars, Go(tick, self._layout.fronts(states)))
         barrier.broadcast(barrier.audience(liars=False), Go(tick))
-        accept = functools.partial(self._accept_report, tick)
+        row = self._layout.row
+        with_algorithms = self._with_algorithms
+
+        def accept(number: int, report: Report) -> bool:
+            # Nearly every report is of this kind, and checking it takes much of the coordinator's time.
+            if not (report.notes or report.lies or number in with_algorithms) and report.mixed is not None:
+                return report.tick == tick and len(report.state) == row == len(report.mixed)
+            return self._accept_report(tick, number, report)
+
         return barrier.wait(Report, self._processes, tick, self._timeout, accept=accept)
 
     def ping_all(self, tick: int) -> Lost:

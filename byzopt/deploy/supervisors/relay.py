@@ -24,12 +24,21 @@ from byzopt.node import protocol
 _NOBLOCK, _SNDMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
 # How a `Waiting` begins: the mark of its array, and its tag.
 _WAITING = protocol.encode(protocol.Waiting([]))[:-1]
-# Answers are held for this share of the time-out. The longest hold, added to the 0.4 s between an agent's
-# notices that it waits, stays well under the second after which the watchdog takes it for silent.
-_HOLD_SHARE = 1 / 8
-_LONGEST_HOLD = 0.3
+# Answers are held until this share of the time-out has passed since the last message either way. So one
+# that ends a silence leaves at once, and holding never makes an agent late.
+_HOLD_SHARE = 1 / 4
+_LONGEST_HOLD = 1.0
+# Anything else, such as a `Waiting`, is held no longer than this. Added to the 0.4 s between an agent's
+# notices, it stays well under the second after which the watchdog takes the agent for silent.
+_LONGEST_WAITING_HOLD = 0.3
 # An agent that has not said `Waiting` again after so long may be starved.
 _WAITING_SECONDS = 0.5
+# While more than a few agents owe an answer, the relay pauses for this share of the time that they have taken
+# so far, which is also the most that it can delay a tick. A poll cannot time less than the shortest pause.
+_FEW = 4
+_PAUSE_SHARE = 1 / 20
+_SHORTEST_PAUSE = 0.001
+_LONGEST_PAUSE = 0.05
 # An agent that says more than this between two batches is flooding, and the rest is dropped.
 _MAX_HELD = 4
 # The most messages read from the agents before the coordinator gets a turn.
@@ -64,6 +73,9 @@ class _Uplink:
     # What each agent has said since the last batch, and when that must leave at the latest.
     held: dict[bytes, list[bytes]] = field(default_factory=dict)
     due: float = math.inf
+    # When orders last came, or a batch last left with an answer in it.
+    active: float = field(default_factory=time.monotonic)
+    has_answer: bool = False
     # Whether the coordinator's queue was full at the last try.
     blocked: bool = False
 
@@ -88,6 +100,9 @@ class Relay:
         self._waited: dict[bytes, float] = {}
         # When an order last came, or an answer that was owed.
         self._progressed = time.monotonic()
+        # When an order last came. Until `_collect_at`, if it is set, the agents are not listened to.
+        self._ordered = time.monotonic()
+        self._collect_at: float | None = None
 
     def add(self, identity: bytes, route: Route) -> str:
         """Speak for an agent that is about to start, and so owes a `Hello`. Returns where it connects."""
@@ -122,11 +137,12 @@ class Relay:
 
     def sockets(self) -> list[Socket]:
         """Those to wait on."""
-        return [self._router, *(uplink.socket for uplink in self._uplinks.values())]
+        uplinks = [uplink.socket for uplink in self._uplinks.values()]
+        return uplinks if self._collect_at else [self._router, *uplinks]
 
     def due(self) -> float:
         """When `pass_on` must be called even if nothing comes, on the monotonic clock."""
-        return min((uplink.due for uplink in self._uplinks.values()), default=math.inf)
+        return min([self._collect_at or math.inf, *(uplink.due for uplink in self._uplinks.values())])
 
     def overdue(self, seconds: float) -> set[bytes]:
         """The agents that owe an answer and do not say that they wait, if none has answered for so long."""
@@ -146,9 +162,18 @@ class Relay:
             if uplink.socket in ready:
                 self._deliver(uplink, uplink.socket.recv())
         self._collect()
+        self._plan_next_collection()
         for uplink in self._uplinks.values():
-            if uplink.held and (time.monotonic() >= uplink.due or not (uplink.owing or uplink.blocked)):
+            complete = uplink.has_answer and not uplink.owing and not uplink.blocked
+            if complete or time.monotonic() >= uplink.due:
                 _send_batches(uplink)
+
+    def _plan_next_collection(self) -> None:
+        """While many agents still owe an answer, let some gather. To wake for each would cost more."""
+        now = time.monotonic()
+        pause = min((now - self._ordered) * _PAUSE_SHARE, _LONGEST_PAUSE)
+        many = sum(len(uplink.owing) for uplink in self._uplinks.values()) > _FEW
+        self._collect_at = now + pause if many and pause >= _SHORTEST_PAUSE else None
 
     def _deliver(self, uplink: _Uplink, body: bytes) -> None:
         try:
@@ -163,7 +188,7 @@ class Relay:
                 send(delivery.order)
             if delivery.answered:
                 uplink.owing.update(identities)
-                self._progressed = time.monotonic()
+                uplink.active = self._progressed = self._ordered = time.monotonic()
 
     def _collect(self) -> None:
         """Hold what the agents have said. Any of it may be hostile, so none of it is decoded."""
@@ -180,12 +205,14 @@ class Relay:
                 held.pop()  # Whatever follows it makes it out of date.
             if len(held) < _MAX_HELD:
                 held.append(body)
-            uplink.due = min(uplink.due, now + uplink.hold_seconds)
-            if body.startswith(_WAITING):
-                self._waited[identity] = now
-            elif identity in uplink.owing:
+            if identity in uplink.owing and not body.startswith(_WAITING):
                 uplink.owing.remove(identity)
+                uplink.has_answer = True
+                uplink.due = min(uplink.due, uplink.active + uplink.hold_seconds)
                 self._progressed = now
+            else:
+                uplink.due = min(uplink.due, now + min(uplink.hold_seconds, _LONGEST_WAITING_HOLD))
+                self._waited[identity] = now
 
 
 def _send_batches(uplink: _Uplink) -> None:
@@ -208,5 +235,8 @@ def _send_batches(uplink: _Uplink) -> None:
             del uplink.held[identity][0]
             if not uplink.held[identity]:
                 del uplink.held[identity]
+    if uplink.has_answer:
+        uplink.active = time.monotonic()
+    uplink.has_answer = False
     uplink.blocked = False
     uplink.due = math.inf
