@@ -43,7 +43,6 @@ INLINE void pair_store(double *to, Pair a) { _mm_storeu_pd(to, a); }
 INLINE Pair pair_of(double value) { return _mm_set1_pd(value); }
 INLINE Pair pair_add(Pair a, Pair b) { return _mm_add_pd(a, b); }
 INLINE Pair pair_subtract(Pair a, Pair b) { return _mm_sub_pd(a, b); }
-INLINE Pair pair_multiply(Pair a, Pair b) { return _mm_mul_pd(a, b); }
 INLINE Pair pair_magnitude(Pair a) { return _mm_andnot_pd(_mm_set1_pd(-0.0), a); }
 INLINE Pair pair_divide(Pair a, Pair b) { return _mm_div_pd(a, b); }
 INLINE Pair pair_lesser(Pair a, Pair b) { return _mm_min_pd(a, b); }
@@ -57,7 +56,6 @@ INLINE void pair_store(double *to, Pair a) { to[0] = a.first, to[1] = a.second; 
 INLINE Pair pair_of(double value) { return (Pair){value, value}; }
 INLINE Pair pair_add(Pair a, Pair b) { return (Pair){a.first + b.first, a.second + b.second}; }
 INLINE Pair pair_subtract(Pair a, Pair b) { return (Pair){a.first - b.first, a.second - b.second}; }
-INLINE Pair pair_multiply(Pair a, Pair b) { return (Pair){a.first * b.first, a.second * b.second}; }
 INLINE Pair pair_magnitude(Pair a) { return (Pair){fabs(a.first), fabs(a.second)}; }
 INLINE Pair pair_divide(Pair a, Pair b) { return (Pair){a.first / b.first, a.second / b.second}; }
 INLINE Pair pair_lesser(Pair a, Pair b) { return (Pair){lesser(a.first, b.first), lesser(a.second, b.second)}; }

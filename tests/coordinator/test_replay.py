@@ -46,6 +46,8 @@ def test_a_stopped_run_is_written_as_a_scenario_that_reproduces_it(tmp_path):
         ({"fault": FORGETFUL}, "process"),
         ({"fault": EVERY_FAULT, "network": {"max_age": 2}}, "process"),
         ({"byzantine": [{"node": "7", "attack": "stale"}]}, "inline"),
+        ({"rule": {"kind": "centered-clipping", "radius": 0.2}, "fault": FORGETFUL}, "process"),
+        ({"rule": {"kind": "bucketing", "then": "centered-clipping"}, "fault": FORGETFUL}, "inline"),
     ],
 )
 def test_a_resumed_run_ends_as_if_it_had_never_stopped(tmp_path, tables, engine):

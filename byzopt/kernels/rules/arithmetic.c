@@ -162,7 +162,16 @@ void average_rows(const double *const *rows, int count, ptrdiff_t d, double *mea
 }
 
 void within(double *point, const double *const *rows, int count, ptrdiff_t d) {
-    for (ptrdiff_t j = 0; j < d; j++) {
+    ptrdiff_t j = 0;
+    for (; j + 2 <= d; j += 2) {
+        Pair low = pair_load(rows[0] + j), high = low;
+        for (int i = 1; i < count; i++) {
+            low = pair_lesser(low, pair_load(rows[i] + j));
+            high = pair_greater(high, pair_load(rows[i] + j));
+        }
+        pair_store(point + j, pair_lesser(pair_greater(pair_load(point + j), low), high));
+    }
+    if (j < d) {
         double low = rows[0][j], high = low;
         for (int i = 1; i < count; i++) {
             low = lesser(low, rows[i][j]);

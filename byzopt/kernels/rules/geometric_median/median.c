@@ -2,7 +2,7 @@
 
 #include "median.h"
 
-enum { COLUMNS = 512 };
+enum { COLUMNS = 128 };
 
 VECTORISED static void find_pull(const Step *step) {
     const ptrdiff_t d = step->all->d;
@@ -13,6 +13,7 @@ VECTORISED static void find_pull(const Step *step) {
         for (ptrdiff_t j = start; j < end; j++) pull[j] = 0;
         for (int k = 0; k < step->apart; k++) {
             const double *row = step->rows[k], size = step->lengths[k];
+            prefetch_next(row, start, COLUMNS, d);
             for (ptrdiff_t j = start; j < end; j++) pull[j] += (row[j] - point[j]) / size;
         }
     }
@@ -52,6 +53,8 @@ static Choice improve(Step *step, double *scratch, double *better) {
     order_by(step->distances, n, order);
     const double size = length(step->newton, d), stride = lesser(size * nearest, step->distances[order[n / 2]]);
     for (ptrdiff_t j = 0; j < d; j++) step->newton[j] = step->newton[j] / size * stride;
+    step->strength = strength;
+    step->stride = stride;
     return choose_trial(step, scratch, better);
 }
 

@@ -10,15 +10,21 @@
 /* Four doubles side by side, for the inner loops that compilers do not keep in registers by themselves. */
 #ifdef __GNUC__
 typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
-#define ADD_SCALED(sum, factor, quad) ((sum) += (factor) * (quad))
 #define ADD_PRODUCT(sum, a, b) ((sum) += (a) * (b))
+#define PREFETCH(address) __builtin_prefetch(address)
 #else
 typedef struct {
     double at[4];
 } Quad;
-#define ADD_SCALED(sum, factor, quad) for (int lane = 0; lane < 4; lane++) (sum).at[lane] += (factor) * (quad).at[lane]
 #define ADD_PRODUCT(sum, a, b) for (int lane = 0; lane < 4; lane++) (sum).at[lane] += (a).at[lane] * (b).at[lane]
+#define PREFETCH(address) (void)0
 #endif
+
+/* Ask for the `count` columns after these to be fetched. Processors do not foresee a walk along many rows at once. */
+INLINE void prefetch_next(const double *row, ptrdiff_t start, int count, ptrdiff_t d) {
+    if (start + 2 * count > d) return;
+    for (int j = 0; j < count; j += 8) PREFETCH(row + start + count + j);
+}
 
 typedef struct {
     /* The address of the very LAPACK dgesv that NumPy calls. */
@@ -44,6 +50,8 @@ typedef struct {
     double lengths[MOST_VALUES], weights[MOST_VALUES];
     const double *nearest;
     double *pull, *weiszfeld, *newton;
+    /* The lengths of `pull` and of `newton`. */
+    double strength, stride;
 } Step;
 
 /* _newton, into step->newton. It gives 0 if the system is singular. */
