@@ -21,7 +21,7 @@ FAMILIES: dict[str, type[Kind]] = {
     base.family: base for base in (Algorithm, Rule, Attack, Objective, Constraint, Step, Topology, Fault)
 }
 
-_NAMES = {int: "integer", float: "number", str: "string", bool: "true or false", Path: "file", bytes: "bytes"}
+_NAMES = {int: "integer", float: "number", str: "string", bool: "true or false", Path: "file"}
 _SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 

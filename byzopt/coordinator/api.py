@@ -15,7 +15,7 @@ from byzopt.coordinator.control.server import ControlServer, Request
 from byzopt.coordinator.preparation import check_options, new_run, resumed_run
 from byzopt.coordinator.runner import Runner, RunOptions
 from byzopt.runs.folder import read_manifest
-from byzopt.runs.results import Run, RunOrFolder, TemporaryRun, folder_of
+from byzopt.runs.results import Run, RunOrFolder, TemporaryRun, folder_of, history_of
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO, Source
 
@@ -34,7 +34,11 @@ def run(
     options = RunOptions(pace, control=None if out is None else ControlServer)
     runner, scratch = _prepare(scenario, engine, out, options)
     runner.run()
-    return _result(runner.folder, scratch)
+    result = _result(runner.folder, scratch)
+    if runner.scenario.goal.classifier:
+        # It spares reading the data a second time, for the held-out rows.
+        history_of(result).goal = runner.scenario.goal
+    return result
 
 
 def start(

@@ -19,7 +19,7 @@ from byzopt.objectives.samples.source import Dataset as Dataset
 
 # As a context's dimension: the data is to settle it.
 UNKNOWN_DIMENSION = 0
-# Beyond this many features in all, agents are sent theirs as bytes. A list takes 32 bytes for each number.
+# Beyond this many features in all, agents are sent theirs packed. A list takes 32 bytes for each number.
 _MOST_LISTED = 200_000
 # What release 0.1.0 knew. Its nodes and logs take rows only as lists.
 _LISTED_SPLITS = ("blocks", "shuffled", "copy")

@@ -165,13 +165,13 @@ def test_settings_that_make_no_sense_are_refused(keys, words):
         loaded(INLINE | keys)
 
 
-def test_many_rows_are_sent_as_bytes_to_the_bit():
+def test_many_rows_are_sent_packed_to_the_bit():
     features = RNG.normal(size=(300, 700)) * (RNG.random((300, 700)) < 0.2)
     part = loaded({"kind": "softmax", "features": features, "targets": np.arange(300) % 2}).objectives["0"]
     spec = spec_of(part)
     assert "features" not in spec and len(spec["packed"]) < features[:50].nbytes
     assert build(Objective, spec, Context(1400)).rows()[0].tobytes() == features[:50].tobytes()
-    for broken in b"", pack(features)[:-1], pack(features) + bytes(8), b"\xff" * 8:
+    for broken in "", pack(features)[:-1], pack(features)[:-32], "/" * 12, "é":
         with pytest.raises(byzopt.InputError):
             unpack(broken)
 

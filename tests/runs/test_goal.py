@@ -94,7 +94,8 @@ def learning(tmp_path):
     return BASE | {"objective": objective, "byzantine": [{"node": "4", "attack": "label-flip"}]}
 
 
-def test_minibatch_runs_agree_across_engines_resume_and_replay(learning, tmp_path):
+def test_minibatch_runs_agree_across_engines_resume_and_replay(learning, tmp_path, monkeypatch):
+    monkeypatch.setattr("byzopt.objectives.data._MOST_LISTED", 0)
     whole = byzopt.run(learning, "inline")
     with byzopt.start(learning, "process", tmp_path / "run", paused=True) as live:
         live.step(15)

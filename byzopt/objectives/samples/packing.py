@@ -1,9 +1,11 @@
-"""A large table of features as bytes, for the message that gives an agent its rows and for the log.
+"""A large table of features as compact text, for the message that gives an agent its rows and for the log.
 
-It is the number of rows and of columns (4 bytes each), a bit for each number that says whether it is not
-zero, and those numbers as doubles. All are little-endian. Images are mostly zeros.
+It is Base64, so that a spec stays fit for JSON and TOML. The bytes are the number of rows and of columns (4
+bytes each), a bit for each number that says whether it is not zero, and those numbers as doubles. All are
+little-endian. Images are mostly zeros.
 """
 
+import base64
 import struct
 
 import numpy as np
@@ -15,16 +17,18 @@ from byzopt.objectives.samples.columns import MAX_NUMBERS
 _SHAPE = struct.Struct("<II")
 
 
-def pack(rows: Array) -> bytes:
+def pack(rows: Array) -> str:
     """The table, to the bit."""
     numbers = np.ascontiguousarray(rows, "<f8").ravel()
     present = numbers.view("<u8") != 0
-    return b"".join([_SHAPE.pack(*rows.shape), np.packbits(present).data, numbers.compress(present).data])
+    data = b"".join([_SHAPE.pack(*rows.shape), np.packbits(present).data, numbers.compress(present).data])
+    return base64.b64encode(data).decode()
 
 
-def unpack(data: bytes) -> Array:
+def unpack(text: str) -> Array:
     """The table that `pack` was given."""
     try:
+        data = base64.b64decode(text)
         rows, columns = _SHAPE.unpack_from(data)
         size = rows * columns
         if max(size, rows, columns) > MAX_NUMBERS:

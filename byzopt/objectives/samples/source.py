@@ -66,7 +66,9 @@ class OnRows(Vectorised):
         None, doc="A row that lacks a value is refused by default. `drop` leaves it out, and counts it."
     )
     split_by: int | str | None = param(None, doc="The file's column that says which agent has each row.")
-    packed: bytes | None = param(None, doc="Set by byzopt: `features` as bytes, when it sends an agent many.")
+    packed: str | None = param(
+        None, doc="Set by byzopt: `features` in a compact form, when it sends an agent many."
+    )
 
     _notes: list[str]
 
