@@ -1,16 +1,7 @@
 """Work out what the log must say of changes in the cluster: who entered, new states and new in-neighbours."""
 
-from typing import NamedTuple
-
 from byzopt.runs.ticklog import Changes, Entry, Record
 from byzopt.scenario.cluster_state import ClusterState, Member
-
-
-class _Logged(NamedTuple):
-    """A node as the log last had it."""
-
-    member: Member | None
-    senders: list[int]
 
 
 class ChangeTracker:
@@ -18,12 +9,14 @@ class ChangeTracker:
 
     def __init__(self, cluster: ClusterState) -> None:
         self._cluster = cluster
-        self._logged: list[_Logged] = []
+        # Each node as the log last had it.
+        self._members: list[Member | None] = []
+        self._senders: list[list[int]] = []
         self._resets: dict[int, bytes] = {}
 
     def start_record(self) -> Record:
         """The log's first record, in which every member enters with its start."""
-        assert not self._logged, "the start comes first"
+        assert not self._members, "the start comes first"
         members = self._cluster.members
         for member in members:
             member.fresh = False
@@ -36,16 +29,19 @@ class ChangeTracker:
 
     def take(self) -> Changes | None:
         """What has changed since the last call, if anything. It looks at every arc."""
-        changes = Changes(resets=sorted(self._resets.items()))
-        self._resets = {}
-        for number, member in enumerate(self._cluster.members):
-            if number == len(self._logged):
-                self._logged.append(_Logged(None, []))
-            logged = self._logged[number]
-            senders = sorted(member.senders)
-            if logged.member is not member:
-                changes.entered.append(Entry(number, member.name, self._cluster.spec(member.objective)))
-            if logged.senders != senders:
-                changes.senders.append((number, senders))
-            self._logged[number] = _Logged(member, senders)
+        members, spec = self._cluster.members, self._cluster.spec
+        senders = [sorted(member.senders) for member in members]
+        newcomers = len(members) - len(self._members)
+        old_members = self._members + [None] * newcomers
+        old_senders = self._senders + [[]] * newcomers
+        changes = Changes(
+            entered=[
+                Entry(number, member.name, spec(member.objective))
+                for number, member in enumerate(members)
+                if member is not old_members[number]
+            ],
+            resets=sorted(self._resets.items()),
+            senders=[(number, now) for number, now in enumerate(senders) if now != old_senders[number]],
+        )
+        self._members, self._senders, self._resets = [*members], senders, {}
         return changes if changes != Changes() else None

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from byzopt import kernels
+from byzopt.coordinator.compiled_stepper import CompiledStepper
 from byzopt.coordinator.engines.base import Engine
 from byzopt.coordinator.engines.compiled.engine import CompiledEngine
-from byzopt.coordinator.engines.compiled.stepper import CompiledStepper
 from byzopt.coordinator.engines.inline import InlineEngine
 from byzopt.coordinator.stepper import Stepper
 from byzopt.scenario.cluster_state import ClusterState

@@ -19,6 +19,7 @@ from byzopt.runs.writer import Writer
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import Scenario, from_table
 from byzopt.scenario.tables import read_table
+from byzopt.topologies.construction import collector_paused
 
 ENGINES = ("process", "inline")
 
@@ -52,6 +53,7 @@ MakeEngine = Callable[[str, Scenario, PinnedFolder], Engine]
 _DEFAULTS = RunOptions()
 
 
+@collector_paused()
 def new_run(
     scenario: Scenario,
     folder: Path | None,

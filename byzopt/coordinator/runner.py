@@ -25,6 +25,7 @@ from byzopt.runs.history import Frame
 from byzopt.runs.ticklog import PackedRecord, Record
 from byzopt.runs.writer import Writer
 from byzopt.scenario.cluster_state import ClusterState
+from byzopt.topologies.construction import collector_paused
 
 # Seconds between pings while the run is paused or paced, and between looks at whether its folder is there.
 _PING_SECONDS = 1.0
@@ -151,8 +152,6 @@ class Runner:
         published = self._published
         # The processes of a run that has ended have no pids.
         engine = Engine() if state.ended else self._stepper.engine
-        row = 8 * self.scenario.dimension
-        states = [published.points[start : start + row] for start in range(0, len(published.points), row)]
         return {
             "state": state.value,
             "tick": published.tick,
@@ -160,7 +159,7 @@ class Runner:
             "dimension": self.scenario.dimension,
             "beta": self.scenario.beta,
             "coordinator_pid": os.getpid(),
-            **status.describe(published.cluster, states, engine, detail),
+            **status.describe(published.cluster, published.points, engine, detail),
         }
 
     def request(self, request: Request) -> Future[Reply]:
@@ -187,9 +186,11 @@ class Runner:
                 raise RunError(f"cannot resume, since the run does not repeat itself: {difference}")
             stepper.advance()
         assert stepper.tick == self._logged_ticks
-        self._publish()
-        if stepper.tick < self.scenario.ticks:
-            self._apply_faults()
+        with collector_paused():
+            if self._to_recompute:
+                self._publish()
+            if stepper.tick < self.scenario.ticks:
+                self._apply_faults()
         self._writer.record_startup(time.monotonic() - began)
         self._enter(RunState.RUNNING)
 

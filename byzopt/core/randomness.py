@@ -2,6 +2,7 @@
 
 import hashlib
 import struct
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -28,6 +29,11 @@ def draws(stream: bytes, tick: int) -> list[float]:
 
 def uniform(count: int, *parts: object) -> Array:
     """`count` uniform numbers in [0, 1) that no release of NumPy can change."""
-    words = np.frombuffer(hashlib.shake_128(key(*parts)).digest(8 * count), "<u8")
+    return uniforms(count, [key(*parts)])
+
+
+def uniforms(count: int, keys: Iterable[bytes]) -> Array:
+    """`uniform` for each key, end to end."""
+    words = np.frombuffer(b"".join([hashlib.shake_128(each).digest(8 * count) for each in keys]), "<u8")
     numbers: Array = (words >> np.uint64(11)).astype(np.float64) * 2.0**-53
     return numbers

@@ -18,7 +18,7 @@ from byzopt.optimum import Optimum
 from byzopt.runs.checks.conformance import Conformance, check_conformance, may_have_foreign_nodes
 from byzopt.runs.gap import mean_states, worst_gap
 from byzopt.runs.history import History
-from byzopt.runs.measures import diameter, farthest, logged_objectives, objectives_present
+from byzopt.runs.measures import diameter, farthest, logged_objectives, logged_optimum, objectives_present
 
 # The agents must close all but this share of the distance that they began with. For the default starts,
 # that is about 0.002.
@@ -68,7 +68,7 @@ class Convergence:
         last, goal = self.history.last, self.history.goal
         present = objectives_present(last, last.final_roles)
         as_started = goal.stated is not None and present == next(self.history.frames()).objectives
-        return goal.optimum(self.objectives, last.dimension, as_started=as_started)
+        return logged_optimum(goal, self.objectives, last.dimension, as_started=as_started)
 
     @cached_property
     def consensus_error(self) -> float | None:
@@ -93,7 +93,8 @@ class Convergence:
             objectives = (
                 logged_objectives([last.objectives[node] for node in self.honest], last.dimension) or []
             )
-        return farthest(self.history.goal.optimum(objectives, last.dimension, as_started=False), self.states)
+        optimum = logged_optimum(self.history.goal, objectives, last.dimension, as_started=False)
+        return farthest(optimum, self.states)
 
     @cached_property
     def objective_gap(self) -> float | None:

@@ -1,8 +1,11 @@
 """The numbers by which a run is judged."""
 
+import functools
 import math
+import weakref
 from collections.abc import Sequence
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +17,12 @@ from byzopt.core.specs import Spec, build
 from byzopt.objectives import Objective
 from byzopt.optimum import Optimum
 from byzopt.runs.history import Frame
+from byzopt.scenario.goal import Goal
+
+# Objectives are kept from run to run, if their tables are no longer than this. All of them take 16 MB or so.
+_KEPT_BYTES = 2**16
+_KEPT_OBJECTIVES = 256
+_kept: weakref.WeakSet[Objective] = weakref.WeakSet()
 
 
 def diameter(points: Array) -> float | None:
@@ -58,8 +67,40 @@ def logged_objectives(specs: Sequence[Spec], dimension: int) -> list[Objective] 
     # A run logs each node's own rows. A file's name is a forgery, and could point anywhere.
     if any("file" in spec or "test" in spec for spec in specs):
         return None
-    context = Context(dimension=dimension, plugins=False)
+    # Most nodes have the same table as many others, and are then given the same objective.
+    built: dict[bytes, Objective] = {}
+    tables = list(map(msgspec.msgpack.encode, specs))
     try:
-        return [build(Objective, spec, context) for spec in specs]
+        for table, spec in dict(zip(tables, specs, strict=True)).items():
+            small = len(table) <= _KEPT_BYTES
+            built[table] = _kept_objective(table, dimension) if small else _objective(spec, dimension)
     except InputError:
         return None
+    return [built[table] for table in tables]
+
+
+def _objective(spec: Spec, dimension: int) -> Objective:
+    return build(Objective, spec, Context(dimension=dimension, plugins=False))
+
+
+@functools.lru_cache(maxsize=_KEPT_OBJECTIVES)
+def _kept_objective(table: bytes, dimension: int) -> Objective:
+    objective = _objective(msgspec.msgpack.decode(table), dimension)
+    _kept.add(objective)
+    return objective
+
+
+def logged_optimum(
+    goal: Goal, objectives: Sequence[Objective], dimension: int, *, as_started: bool
+) -> Optimum | None:
+    """`goal.optimum` of some `logged_objectives`. A sweep or a search asks for the same one in every run."""
+    if goal.classifier is None and all(objective in _kept for objective in set(objectives)):
+        return _kept_optimum(goal, tuple(objectives), dimension, as_started)
+    return goal.optimum(objectives, dimension, as_started=as_started)
+
+
+@functools.lru_cache(maxsize=8)
+def _kept_optimum(
+    goal: Goal, objectives: tuple[Objective, ...], dimension: int, as_started: bool
+) -> Optimum | None:
+    return goal.optimum(objectives, dimension, as_started=as_started)

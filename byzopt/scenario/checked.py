@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 
 import networkx as nx
-import numpy as np
 
 from byzopt.algorithms import Algorithm
 from byzopt.algorithms.running.states import StateLayout
@@ -24,7 +23,6 @@ from byzopt.faults.plans import FaultPlan
 from byzopt.node.links import Network
 from byzopt.objectives import Objective
 from byzopt.objectives.constraints import Constraint
-from byzopt.objectives.softmax import Softmax
 from byzopt.rules import Rule
 from byzopt.scenario.goal import Goal, StatedOptimum, classifier_of
 
@@ -164,14 +162,17 @@ class Scenario:
         return StateLayout(self.dimension, self.algorithm_of(next(iter(self.graph))).sends)
 
     def start(self, name: str) -> Array:
-        given = self.agents[name].start if name in self.agents else None
-        if given is not None:
-            return given
-        if not self.spread and isinstance(self.objective, Softmax):
-            # The product below gives −0 half the time. It would stay in the weights of a feature that is
-            # always 0, and the compiled rules leave a −0 to NumPy, which is several times slower.
-            return np.zeros(self.dimension)
-        return (2 * randomness.uniform(self.dimension, self.seed, "start", name) - 1) * self.spread
+        start: Array = self.starts([name])[0]
+        return start
+
+    def starts(self, names: Sequence[str]) -> Array:
+        """A row for each node: its first state."""
+        keys = (randomness.key(self.seed, "start", name) for name in names)
+        rows = (2 * randomness.uniforms(self.dimension, keys).reshape(-1, self.dimension) - 1) * self.spread
+        for row, name in enumerate(names):
+            if name in self.agents and (given := self.agents[name].start) is not None:
+                rows[row] = given
+        return rows
 
     def share(self, objective: Objective, names: Sequence[str]) -> list[Objective]:
         if objective.wants_redundancy():

@@ -4,8 +4,9 @@ It depends only on the scenario and on the faults planned, in their order. That 
 """
 
 import heapq
+import itertools
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from byzopt.faults.cluster.members import Member as Member
 from byzopt.faults.links import LinkFault
 from byzopt.node.protocol import AgentConfig, Arc, GlobalView, LinkConfig
 from byzopt.objectives import Objective
+from byzopt.scenario.beginning import FIRST_GENERATION, beginning_of
 from byzopt.scenario.checked import Scenario
 
 # The keys that say where and until when a link fault holds, which its receiver has no need of.
@@ -57,9 +59,14 @@ class ClusterState(Cluster):
         self._kinds: Counter[str] = Counter()
         self._specs: dict[Kind, Spec] = {}
         self._arc_faults_cache: dict[Ends, list[tuple[str, Spec]]] | None = None
-        for name, objective in scenario.objectives.items():
-            self.enter(Member(name, scenario.start(name).tobytes(), objective, scenario.liars.get(name)))
-        self.relink({(sender, receiver): data for sender, receiver, data in scenario.graph.edges(data=True)})
+        self._serial = itertools.count(FIRST_GENERATION + 1)
+        beginning, objectives, liars = beginning_of(scenario), scenario.objectives, scenario.liars
+        self.members = [
+            Member(name, start, objectives[name], liars.get(name), senders=senders.copy())
+            for name, start, senders in zip(scenario.graph, beginning.starts, beginning.senders, strict=True)
+        ]
+        self.numbers = {name: number for number, name in enumerate(scenario.graph)}
+        self.arc_count = sum(map(len, beginning.senders))
         for fault in scenario.faults:
             self.plan(fault)
 
@@ -202,9 +209,13 @@ class ClusterState(Cluster):
 
     def faults_on(self, sender: str, receiver: str) -> list[tuple[str, Spec]]:
         """The name and table of each link fault in force on an arc."""
+        return self.arc_faults().get((sender, receiver), [])
+
+    def arc_faults(self) -> Mapping[Ends, list[tuple[str, Spec]]]:
+        """`faults_on` for each arc that has any. It is replaced at a change, and never altered."""
         if self._arc_faults_cache is None:
             self._arc_faults_cache = self._faults_by_arc()
-        return self._arc_faults_cache.get((sender, receiver), [])
+        return self._arc_faults_cache
 
     def _faults_by_arc(self) -> dict[Ends, list[tuple[str, Spec]]]:
         found: dict[Ends, list[tuple[str, Spec]]] = defaultdict(list)

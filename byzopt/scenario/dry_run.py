@@ -19,6 +19,7 @@ from byzopt.rules.coordinatewise import TrimmedMean
 from byzopt.rules.hull import Hull, HullBlocks
 from byzopt.scenario.checked import Scenario
 from byzopt.scenario.cluster_state import ClusterState
+from byzopt.topologies.construction import collector_paused
 from byzopt.topologies.size import check_size
 
 # The link faults in force at once, each counted for every arc that it covers: this many, and so many more
@@ -32,6 +33,7 @@ MAX_SCHEDULES = 100
 _NAMED = 10
 
 
+@collector_paused()
 def dry_run(scenario: Scenario) -> list[str]:
     """Raise InputError for what cannot run. Returns warnings."""
     cluster = _DryRun(scenario)
@@ -60,6 +62,13 @@ class _DryRun(ClusterState):
         super().__init__(scenario)
         self._touched.update(self.numbers)
         self._needs = scenario.rule.needs(scenario.dimension, scenario.beta)
+        algorithms = {
+            scenario.algorithm,
+            *(agent.algorithm for agent in scenario.agents.values() if agent.algorithm),
+        }
+        self._most_needed = max(
+            self._needs, *(each.needs(scenario.dimension, scenario.beta) for each in algorithms)
+        )
         self._degrees_checked: set[int] = set()
         self._measured: list[str] = []
         self._schedules: list[Fault] = []
@@ -119,13 +128,15 @@ class _DryRun(ClusterState):
 
     def inspect_nodes(self, when: str) -> None:
         # The largest first, since a refusal's advice is worked out for the in-degree that was refused.
-        degrees = {
-            len(member.senders) for member in map(super().member, self._touched) if self._mixes(member)
-        }
+        degrees: set[int] = set()
+        for member in map(super().member, self._touched):
+            if len(member.senders) not in degrees and self._mixes(member):
+                degrees.add(len(member.senders))
         for degree in sorted(degrees - self._degrees_checked, reverse=True):
             self._check_degree(degree)
         for number in sorted(self.numbers[name] for name in self._touched):
-            self._inspect_neighbours(self.members[number], when)
+            if len(self.members[number].senders) < self._most_needed:
+                self._inspect_neighbours(self.members[number], when)
             try:
                 self.weights(self.members[number])
             except InputError as error:

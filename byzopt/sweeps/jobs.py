@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from byzopt.coordinator.preparation import new_run
+from byzopt.coordinator.trials import Trial
 from byzopt.core.errors import InputError
 from byzopt.core.files.store import FILES
 from byzopt.core.specs import build, spec_of
@@ -112,8 +113,9 @@ class RunPacked(Job):
 def _run(scenario: Scenario, scratch: Path, keep: bool, warnings: list[str], inputs: dict[str, str]) -> Reply:
     """Run a scenario inline, and judge it as `byzopt run` does."""
     scenario.name = SCENARIO
-    new_run(scenario, scratch / "run", "inline").run()
-    run = Run(scratch / "run")
+    if keep:
+        new_run(scenario, scratch / "run", "inline").run()
+    run = Run(scratch / "run") if keep else Trial(scenario).run
     measures = {name: getattr(run, name) for name in MEASURES}
     status = "diverged" if math.inf in measures.values() else "finished"
     measures |= {name: getattr(convergence_of(run), name) for name in FURTHER_MEASURES}

@@ -1,6 +1,7 @@
 """A live run's status. The control thread builds it from what the coordinator last published."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from byzopt.coordinator.engines.base import Engine
 from byzopt.core.specs import Spec, spec_of
+from byzopt.faults.cluster.graph import Ends
 from byzopt.node.protocol import Role
 from byzopt.objectives import Objective
 from byzopt.optimum import Optimum
@@ -19,18 +21,25 @@ from byzopt.scenario.goal import Goal
 
 @dataclass
 class ClusterSnapshot:
-    """A copy of the cluster, which stays as it is while the cluster moves on."""
+    """A copy of the cluster, which stays as it is while the cluster moves on.
+
+    One is made at every change, and most are never looked at, so it is put into words only when asked.
+    """
 
     dimension: int
     goal: Goal
-    nodes: list[dict[str, Any]] = field(default_factory=list)
-    honest: list[int] = field(default_factory=list)
-    objectives: list[Objective] = field(default_factory=list)
-    faults: list[Spec] = field(default_factory=list)
-    # Each arc with the kinds of the faults on it.
-    arcs: list[tuple[str, str, list[str]]] = field(default_factory=list)
-    # Whether the objectives are still those that the run began with.
-    as_started: bool = True
+    # An item for each node.
+    names: list[str]
+    roles: list[Role]
+    senders: list[tuple[int, ...]]
+    # By node, for those that have any: the kind of its attack, and of each stall.
+    attacks: dict[int, str]
+    stalls: dict[int, list[str]]
+    # Those of the nodes that are present, and whether they are still those that the run began with.
+    objectives: list[Objective]
+    as_started: bool
+    faults: list[Spec]
+    arc_faults: Mapping[Ends, list[tuple[str, Spec]]]
     earlier: "ClusterSnapshot | None" = None
 
     @cached_property
@@ -40,34 +49,58 @@ class ClusterSnapshot:
             return self.earlier.optimum
         return self.goal.optimum(self.objectives, self.dimension, as_started=self.as_started)
 
+    @cached_property
+    def honest(self) -> list[int]:
+        return [number for number, role in enumerate(self.roles) if role is Role.HONEST]
+
+    @cached_property
+    def nodes(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": name,
+                "role": role.name.lower(),
+                "attack": self.attacks.get(n),
+                "faults": self.stalls.get(n, []),
+            }
+            for n, (name, role) in enumerate(zip(self.names, self.roles, strict=True))
+        ]
+
+    @cached_property
+    def arcs(self) -> list[tuple[str, str, list[str]]]:
+        """Each arc with the kinds of the faults on it."""
+        names = self.names
+        ends = ((names[u], name) for name, senders in zip(names, self.senders, strict=True) for u in senders)
+        return [(*arc, [name.split()[0] for name, _ in self.arc_faults.get(arc, ())]) for arc in ends]
+
 
 def snapshot(cluster: ClusterState, earlier: ClusterSnapshot | None = None) -> ClusterSnapshot:
     """Copy the cluster as it is now. X* is taken from the `earlier` copy if it is still the same."""
-    made = ClusterSnapshot(cluster.scenario.dimension, cluster.scenario.goal)
-    for number, member in enumerate(cluster.members):
-        attack = cluster.spec(member.attack)["kind"].rpartition("/")[2] if member.attack else None
-        stalls = sorted({fault.kind for fault in member.stalls})
-        role = member.role.name.lower()
-        made.nodes.append({"name": member.name, "role": role, "attack": attack, "faults": stalls})
-        if member.role is Role.HONEST:
-            made.honest.append(number)
-        if member.present:
-            made.objectives.append(member.objective)
-    made.as_started = made.objectives == list(cluster.scenario.objectives.values())
-    made.faults = [spec_of(fault, lambda file: file.name) for fault, _ in cluster.link_faults.values()]
-    for arc in cluster.arcs():
-        made.arcs.append((*arc, [name.split()[0] for name, _ in cluster.faults_on(*arc)]))
+    scenario, members = cluster.scenario, cluster.members
+    objectives = [member.objective for member in members if member.present]
+    made = ClusterSnapshot(
+        dimension=scenario.dimension,
+        goal=scenario.goal,
+        names=[member.name for member in members],
+        roles=[member.role for member in members],
+        senders=[tuple(member.senders) for member in members],
+        attacks={
+            n: cluster.spec(m.attack)["kind"].rpartition("/")[2] for n, m in enumerate(members) if m.attack
+        },
+        stalls={n: sorted({fault.kind for fault in m.stalls}) for n, m in enumerate(members) if m.stalls},
+        objectives=objectives,
+        as_started=objectives == list(scenario.objectives.values()),
+        faults=[spec_of(fault, lambda file: file.name) for fault, _ in cluster.link_faults.values()],
+        arc_faults=cluster.arc_faults(),
+    )
     # Solving again is needless while the objectives stay.
     if earlier and earlier.objectives == made.objectives:
         made.earlier = earlier.earlier or earlier
     return made
 
 
-def describe(shown: ClusterSnapshot, states: list[bytes], engine: Engine, detail: bool) -> dict[str, Any]:
+def describe(shown: ClusterSnapshot, points: bytes, engine: Engine, detail: bool) -> dict[str, Any]:
     """The part of the status that tells of the nodes, the link faults and the errors."""
-    rows = np.frombuffer(b"".join([state[: 8 * shown.dimension] for state in states])).reshape(
-        -1, shown.dimension
-    )
+    rows = np.frombuffer(points).reshape(-1, shown.dimension)
     honest = rows[[number for number in shown.honest if number < len(rows)]]
     nodes = [{**node, "pid": engine.pid(number)} for number, node in enumerate(shown.nodes)]
     if detail:

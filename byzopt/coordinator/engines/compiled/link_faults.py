@@ -61,11 +61,14 @@ class FaultTable:
         # Arcs share a fault's table, and can share what is built from it if its state is kept in C.
         shared: dict[int, _Built] = {}
         names = [member.name for member in cluster.members]
-        ends = zip(arcs.senders.tolist(), arcs.receivers.tolist(), strict=True) if cluster.link_faults else ()
+        in_force = cluster.arc_faults()
+        ends = zip(arcs.senders.tolist(), arcs.receivers.tolist(), strict=True) if in_force else ()
         for arc, (u, v) in enumerate(ends):
             sender, receiver = names[u], names[v]
+            if (sender, receiver) not in in_force:
+                continue
             on_arc = []
-            for name, spec in dict(cluster.faults_on(sender, receiver)).items():
+            for name, spec in dict(in_force[sender, receiver]).items():
                 index = self._indices.get((before.get(arc, _NEW), name), _NEW)
                 if index == _NEW:
                     built = shared.get(id(spec)) or self._build(spec, receiver, tick)

@@ -7,6 +7,7 @@ from msgspec import Raw
 
 from byzopt.coordinator.engines.compiled.engine import CompiledEngine, Fields
 from byzopt.coordinator.stepper import Log, Stepper
+from byzopt.faults.links import Timeout
 from byzopt.runs.ticklog import PackedRecord, Record
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -23,6 +24,7 @@ class CompiledStepper(Stepper):
         super().__init__(cluster, engine, event)
         # The states, while `states` is out of date.
         self._points: bytes | None = None
+        self._may_time_out = False
 
     def points(self) -> bytes:
         return super().points() if self._points is None else self._points
@@ -33,7 +35,11 @@ class CompiledStepper(Stepper):
             points, row = self._points, self.cluster.scenario.layout.row
             self.states = [points[start : start + row] for start in range(0, len(points), row)]
             self._points = None
-        return super().apply_faults()
+        changed = super().apply_faults()
+        if changed:
+            in_force = self.cluster.link_faults.values()
+            self._may_time_out = any(isinstance(active.fault, Timeout) for active in in_force)
+        return changed
 
     def update(self) -> Record:
         fields: list[Fields] = []
@@ -64,6 +70,9 @@ class CompiledStepper(Stepper):
         tick, roles, states, mixed, notes, lies = fields
         self._updated = tick
         self._points = states
-        return PackedRecord(
+        record = PackedRecord(
             tick, roles, states, mixed, Raw(notes), Raw(lies), self._take_changes(), self.dying(tick)
         )
+        if self._may_time_out or self._timed_out:
+            self._note_timeouts(record.unpacked().notes, {})
+        return record
