@@ -1,6 +1,6 @@
 """The coordinator's CPU time with agents on a few hosts, beside that with a connection to each agent.
 
-    python benchmarks/hosts.py [--agents 1000] [--hosts 4] [--ticks 50]
+    python benchmarks/hosts.py [--agents 1000] [--hosts 4] [--ticks 50] [--timeout 3]
 
 The scenario is that of ticks.py, with in-degree 8. The hosts are `byzopt node` processes on loopback, with
 TCP and CURVE. The direct side is `byzopt run`, whose ipc sockets, with no encryption and no heartbeats, are
@@ -54,7 +54,11 @@ def measure(folder: Path, name: str, commands: list[list[str]], ticks: int) -> F
         processes = []
         for words in commands:
             command = [sys.executable, "-P", "-m", "byzopt", *words]
-            processes.append(psutil.Popen(command, cwd=folder, stdout=log, stderr=log))
+            # Linux schedules each session apart, so a host's share of the CPU is its own.
+            apart = words[0] == "node"
+            processes.append(
+                psutil.Popen(command, cwd=folder, stdout=log, stderr=log, start_new_session=apart)
+            )
             cleanup.callback(processes[-1].wait)
             cleanup.callback(lambda process=processes[-1]: process.poll() is None and process.terminate())
         while not all((folder / name / file).exists() for file in ("control.json", "run.json")):
@@ -63,6 +67,8 @@ def measure(folder: Path, name: str, commands: list[list[str]], ticks: int) -> F
             time.sleep(0.1)
         live = byzopt.connect(folder / name)
         live.step(WARM_TICKS)
+        if any(node["role"] == "crashed" for node in live.status()["nodes"]):
+            sys.exit("Healthy agents were taken for dead. Is the machine busy? Raise --timeout.")
         agents = [psutil.Process(node["pid"]) for node in live.status()["nodes"] if node["pid"]]
         groups = (agents, processes[1:], processes[:1])
         before = [cpu(group) for group in groups]
@@ -115,6 +121,9 @@ def main() -> None:
     parser.add_argument("--agents", type=int, default=1000)
     parser.add_argument("--hosts", type=int, default=4)
     parser.add_argument("--ticks", type=int, default=50)
+    parser.add_argument(
+        "--timeout", type=float, default=3.0, help="the scenario's; raise it on a busy machine"
+    )
     options = parser.parse_args()
     print(f"{options.agents:,} agents. CPU times are in µs for each agent and tick.\n")
     print(
@@ -123,7 +132,8 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "s.toml").write_text(tomli_w.dumps(scenario(options.agents, DEGREE, 10**6)))
+        tables = scenario(options.agents, DEGREE, 10**6, network={"timeout": options.timeout})
+        (folder / "s.toml").write_text(tomli_w.dumps(tables))
         keys = ["keys", "s.toml", "-o", "keys", "--hosts", str(options.hosts)]
         subprocess.run(
             [sys.executable, "-P", "-m", "byzopt", *keys], cwd=folder, check=True, capture_output=True

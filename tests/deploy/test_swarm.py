@@ -31,10 +31,11 @@ def swarm():
         sh("docker", "network", "rm", "docker_gwbridge", check=False)
 
 
-def test_the_stack_runs_on_a_swarm_with_secrets_and_no_shared_disk(testbed, swarm, tmp_path):
+@pytest.mark.parametrize(("flags", "count"), [([], 6), (["--hosts", "2"], 3)], ids=["nodes", "hosts"])
+def test_the_stack_runs_on_a_swarm_with_secrets_and_no_shared_disk(testbed, swarm, tmp_path, flags, count):
     tables = scenario(n=5, liar="far.py:Far", network={"timeout": 20})
-    folder = testbed.write("swarm", tables, "--target", "swarm", files={"far.py": ATTACK})
-    name, stack = f"{testbed.name}:swarm", testbed.name
+    folder = testbed.write(f"swarm-{count}", tables, "--target", "swarm", *flags, files={"far.py": ATTACK})
+    name, stack = f"{testbed.name}:swarm", f"{testbed.name}-{count}"
     if testbed.prebuilt:
         recipe = f"FROM {testbed.prebuilt}\nLABEL {testbed.label}\n{fill('Dockerfile.scenario')}"
         (folder / "image" / "Dockerfile").write_text(recipe)
@@ -52,10 +53,12 @@ def test_the_stack_runs_on_a_swarm_with_secrets_and_no_shared_disk(testbed, swar
     try:
         deploy = ("docker", "stack", "deploy", "--resolve-image", "never", "-c", folder / "stack.yml", stack)
         sh(*deploy, env=environment)
-        until(lambda: len(sh("docker", "ps", "-aq", *ours).split()) >= 6, 300)
-        until(lambda: len(sh("docker", "ps", "-aq", "--filter", "status=exited", *ours).split()) >= 6, 600)
+        until(lambda: len(sh("docker", "ps", "-aq", *ours).split()) >= count, 300)
+        until(
+            lambda: len(sh("docker", "ps", "-aq", "--filter", "status=exited", *ours).split()) >= count, 600
+        )
         tasks = [inspect(container) for container in sh("docker", "ps", "-aq", *ours).split()]
-        assert [task["State"]["ExitCode"] for task in tasks] == [0] * 6
+        assert [task["State"]["ExitCode"] for task in tasks] == [0] * count
         (coordinator,) = (task["Id"] for task in tasks if "_coordinator." in task["Name"])
         remedy = f"BYZOPT_START_COMMAND=docker service scale {stack}_SLOT=1"
         assert remedy in inspect(coordinator)["Config"]["Env"]

@@ -120,7 +120,7 @@ class HostHeartbeat(_Message, tag="Host", frozen=True):
     name: _Name
     # A `SlotStatus` by the name of each slot. It is decoded only when it has changed.
     slots: msgspec.Raw
-    # By slot, the CPU seconds of each agent that is overdue, and is running or waiting its turn to.
+    # By slot, for each agent that is overdue but running or waiting its turn to, its CPU seconds since then.
     busy: dict[str, float] = {}
     # A slot, the file that it lacks, and how many bytes of it it has.
     wants: tuple[str, str, _Offset] | None = None

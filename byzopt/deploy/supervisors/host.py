@@ -36,13 +36,15 @@ from byzopt.deploy.supervisors.agent_process import LaunchSpec
 from byzopt.deploy.supervisors.base import Addresses, Source, Supervisor
 from byzopt.deploy.supervisors.forked_agents import ForkedAgents, Notice
 from byzopt.deploy.supervisors.relay import Relay, Route
-from byzopt.node import activity
+from byzopt.deploy.supervisors.starvation import StarvationSampler
 
 # The seconds that a claim gets to arrive before it is made again, and how many may be under way.
 _CLAIM_SECONDS = 3.0
 _MAX_CLAIMS = 256
-# Changes come in bursts, so the heartbeat that tells of one waits this many seconds for more.
+# Changes come in bursts, so the heartbeat that tells of one waits this many seconds for more, and longer
+# for each slot that it must list.
 _GATHER_SECONDS = 0.02
+_GATHER_SECONDS_PER_SLOT = 0.001
 # The watchdog first asks who is starved after a third of the time-out. The answer is ready before that.
 _OVERDUE_SHARE = 1 / 6
 # Descriptors for the claims, and for an agent with many arcs. The relay needs one more for each agent.
@@ -91,6 +93,7 @@ class HostSupervisor(Supervisor):
         self._fetching: dict[str, None] = {}
         self._wants: tuple[str, str, int] | None = None
         self._timeout = math.inf
+        self._sampler = StarvationSampler()
         self._admitted: dict[str, str] = {}
 
     def _open(self) -> None:
@@ -242,14 +245,13 @@ class HostSupervisor(Supervisor):
 
     def _busy(self) -> dict[str, float]:
         """The CPU seconds of the overdue agents that want more. Asking after all would cost too much."""
-        overdue = (
-            self._running[identity] for identity in self._relay.overdue(self._timeout * _OVERDUE_SHARE)
-        )
-        seconds = {name: activity.busy(pid) for name in overdue if (pid := self._slots[name].pid)}
-        return {name: used for name, used in seconds.items() if used is not None}
+        overdue = self._relay.overdue(self._timeout * _OVERDUE_SHARE)
+        names = (self._running[identity] for identity in overdue)
+        return self._sampler.busy({name: pid for name in names if (pid := self._slots[name].pid)})
 
     def _tell_soon(self) -> None:
-        self._heartbeat_at = min(self._heartbeat_at, time.monotonic() + _GATHER_SECONDS)
+        pause = _GATHER_SECONDS + _GATHER_SECONDS_PER_SLOT * len(self._slots)
+        self._heartbeat_at = min(self._heartbeat_at, time.monotonic() + pause)
 
 
 def _read_keys(files: Sequence[Path]) -> tuple[str, dict[str, _HeldKey]]:
