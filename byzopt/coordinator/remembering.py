@@ -25,4 +25,6 @@ def has_plug_in(kind: Kind) -> bool:
 
 
 def _inside(kind: Kind) -> list[Kind]:
-    return [value for value in vars(kind).values() if isinstance(value, Kind)]
+    values = list(vars(kind).values())
+    values += [item for table in values if isinstance(table, dict) for item in table.values()]
+    return [value for value in values if isinstance(value, Kind)]

@@ -38,7 +38,7 @@ def _rows(history: History, frame: Frame, packed: list[bytes], names: Sequence[s
     rows = np.full((len(packed), len(names), frame.dimension), np.nan)
     for node, state in enumerate(_unpacked(history, frame, packed)):
         for index, name in enumerate(names):
-            if np.shape(state.get(name)) == (frame.dimension,):
+            if name in state and np.shape(state[name]) == (frame.dimension,):
                 rows[node, index] = state[name]
     return rows.reshape(len(packed), -1)
 

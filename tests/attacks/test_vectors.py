@@ -22,7 +22,8 @@ def told(result, vector, tick=2):
     return result.lies(tick, vector)["4", "0"]
 
 
-@pytest.mark.parametrize("kind", sorted(set(catalog.built_in(byzopt.Attack)) - {"label-flip"}))
+@pytest.mark.parametrize("kind", catalog.built_in(byzopt.Attack))
+@pytest.mark.filterwarnings("ignore:.*label")
 def test_every_attack_works_on_two_vectors(kind):
     attacked = run(kind)
     assert np.isfinite(attacked.states).all()

@@ -27,8 +27,15 @@ class Schedule:
 
 
 def draw(seed: int, engine: str) -> Schedule:
-    """One seed in three has only planned faults. On processes, another one in three sends real signals."""
-    return _Dice(seed, engine).schedule(live=seed % 3 > 0, signals=engine == "process" and seed % 3 == 1)
+    """One seed in three has only planned faults. On processes, another one in three sends real signals.
+
+    One seed in four runs something else than the paper's update.
+    """
+    dice = _Dice(seed, engine)
+    schedule = dice.schedule(live=seed % 3 > 0, signals=engine == "process" and seed % 3 == 1)
+    if seed % 4 == 3:
+        schedule.scenario.update(dice.method(schedule))
+    return schedule
 
 
 class _Dice(random.Random):
@@ -109,6 +116,25 @@ class _Dice(random.Random):
         safe = [kind for kind in SAFE_RULES if kind != "centerpoint" or self.d == 2]
         kind = self.choice(others if self.random() < 0.2 else ["hull", *safe])
         return {"kind": kind, "block": self.randint(1, 2)} if kind == "hull-blocks" else {"kind": kind}
+
+    def method(self, schedule: Schedule) -> Spec:
+        """The tables that give a schedule another algorithm, and perhaps weights or a constraint."""
+        algorithms: list[Spec] = [
+            {"order": self.choice(["dgd", "adapt-then-combine"]), "momentum": self.choice([0.0, 0.9])},
+            {"kind": "gradient-tracking"},
+            {"kind": self.choice(["sdfd", "sdmmfd"])},
+            {"kind": "rsa"},
+            {"kind": "gradient-filter", "filter": self.choice(["cge", "cwtm"])},
+        ]
+        tables: Spec = {"algorithm": self.choice(algorithms)}
+        if self.random() < 0.3:
+            tables["rule"] = {"kind": self.choice(["mean", "ios", "clipped-gossip"]), "weights": "metropolis"}
+        if self.random() < 0.3:
+            tables["constraint"] = {"kind": "box", "lower": -5, "upper": 5}
+        if "per-vector" in repr(schedule):
+            # That attack is drawn on x, which not every algorithm sends.
+            tables["algorithm"] = {"kind": "gradient-tracking"}
+        return tables
 
     def objective(self) -> Spec:
         box = {"lower": [-1] * self.d, "upper": [1] * self.d}
