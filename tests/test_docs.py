@@ -115,3 +115,10 @@ def test_the_reference_pages_match_the_declarations():
     )
     stale = subprocess.run([sys.executable, "-c", script], cwd=ROOT, text=True, stdout=-1, check=True).stdout
     assert not stale.split(), "these are stale: run `make docs`"
+
+
+@pytest.mark.slow
+def test_the_page_on_learning_works_as_written(tmp_path):
+    pytest.importorskip("sklearn")
+    said = follow(ROOT / "docs/how-to/learning.md", tmp_path)
+    assert re.search(r"mean test accuracy of 9[2-9]", said) and "4 cells: 4 finished" in said
