@@ -15,7 +15,19 @@ def _width(view: View) -> int:
 
 def _far(view: View, receiver: str, scale: float = 100.0) -> bytes:
     """A valid value far from the receiver's."""
-    return view.rng(receiver, scale).normal(0, scale, _width(view)).tobytes()
+    return view._drawn(_normal, (receiver, scale), scale, _width(view))
+
+
+def _normal(rng: "np.random.Generator", scale: float, width: int) -> bytes:
+    return rng.normal(0, scale, width).tobytes()
+
+
+def _noise(rng: "np.random.Generator") -> bytes:
+    return rng.bytes(int(rng.integers(1, 200)))
+
+
+def _cut(rng: "np.random.Generator", length: int) -> int:
+    return int(rng.integers(1, length))
 
 
 class Garbage(Attack):
@@ -24,9 +36,10 @@ class Garbage(Attack):
     kind = "garbage"
 
     def lie(self, view: View, receiver: str) -> Lie:
-        rng = view.rng(receiver)
+        if view.tick % 2:
+            return view._drawn(_noise, (receiver,))
         valid = message.encode(view.tick, view.me, _far(view, receiver))
-        return rng.bytes(int(rng.integers(1, 200))) if view.tick % 2 else valid[: rng.integers(1, len(valid))]
+        return valid[: view._drawn(_cut, (receiver,), len(valid))]
 
 
 class WrongShape(Attack):
@@ -57,7 +70,8 @@ class WrongTick(Attack):
     kind = "wrong-tick"
 
     def lie(self, view: View, receiver: str) -> Lie:
-        return [message.encode(view.tick + shift, view.me, _far(view, receiver)) for shift in (-1, 1, 2**40)]
+        value = _far(view, receiver)
+        return [message.encode(view.tick + shift, view.me, value) for shift in (-1, 1, 2**40)]
 
 
 class Oversized(Attack):
@@ -67,8 +81,11 @@ class Oversized(Attack):
     remembers = True
     size: int = param(2**20, doc="Bytes beyond the longest valid message.", ge=1, le=2**28)
 
+    _frame = b""
+
     def lie(self, view: View, receiver: str) -> Lie:
-        return bytes(message.longest(_width(view)) + self.size)
+        self._frame = self._frame or bytes(message.longest(_width(view)) + self.size)
+        return self._frame
 
 
 class Flood(Attack):
@@ -89,7 +106,8 @@ class Impersonate(Attack):
 
     def lie(self, view: View, receiver: str) -> Lie:
         names = [name for name in view.in_neighbours[receiver] if name != view.me][: message.MAX_MESSAGES]
-        return [message.encode(view.tick, name, _far(view, receiver)) for name in names]
+        value = _far(view, receiver)
+        return [message.encode(view.tick, name, value) for name in names]
 
 
 class DoubleTalk(Attack):

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from byzopt.algorithms.running.mixer import as_vector
-from byzopt.attacks import Attack, Lie, View
+from byzopt.attacks import Attack, View
 from byzopt.core.arrays import Array
 from byzopt.core.errors import RunError, suggest
 from byzopt.core.kinds import Context
@@ -17,6 +17,7 @@ from byzopt.node import wire
 from byzopt.node.agent import Agent
 from byzopt.node.private_run import PrivateRun
 from byzopt.node.protocol import AgentConfig, LinkConfig, Report, Role, SentLie
+from byzopt.node.raw_lies import RawLie, messages_in, raw_lie
 from byzopt.objectives import Objective
 from byzopt.rules import Rule
 
@@ -32,8 +33,9 @@ class Liar(Agent):
         # An attack may try lies on these without disturbing the rule that the liar runs while at rest.
         self._models = [build(Rule, config.rule, self.context) for _ in self.layout.sends]
         self._private_runs: dict[int, tuple[Objective, PrivateRun]] = {}
-        # What it sent in the last tick.
-        self.sent: list[SentLie] = []
+        # Set in a process that runs many scenarios. An agent's own has no use for the memory.
+        self.keeps_draws = False
+        self._sent: list[SentLie] = []
 
     def follow(self, link_config: LinkConfig) -> None:
         super().follow(link_config)
@@ -68,26 +70,30 @@ class Liar(Agent):
     def speak(self, tick: int, states: bytes) -> dict[int, list[bytes]]:
         """The messages for each receiver. `states` has each node's x and the other vectors that it sends."""
         messages: dict[int, list[bytes]] = {receiver: [] for receiver in self.link_config.receivers}
-        self.sent = []
+        self._sent = []
         if self.link_config.mute:
             return messages
         if not self.lying(tick):
-            self.sent = [SentLie(receiver, self.state[self.layout.sent]) for receiver in messages]
+            self._sent = [SentLie(receiver, self.state[self.layout.sent]) for receiver in messages]
             return {receiver: [self.message(tick)] for receiver in messages}
-        views = self._views(tick, states)
-        for attack, view in zip(self._attacks, views, strict=True):
-            attack.observe(view)
-        for receiver, name in zip(self._victims, self._receivers, strict=True):
-            lie = self._lie(views, name)
-            if isinstance(lie, list):
-                messages[receiver] = self._send_raw(tick, receiver, lie)
+        for receiver, lie in zip(self._victims, self.lies(tick, states), strict=True):
+            if isinstance(lie, RawLie):
+                self._sent.append(SentLie(receiver, lie.value, len(lie.messages), lie.head, lie.longest))
+                messages[receiver] = lie.messages
             else:
-                self.sent.append(SentLie(receiver, lie))
+                self._sent.append(SentLie(receiver, lie))
                 messages[receiver] = [wire.encode(tick, self.config.name, lie)]
         return messages
 
+    def lies(self, tick: int, states: bytes) -> list[bytes | RawLie]:
+        """What its attack tells each honest receiver, in order: a value, or raw messages."""
+        pairs = list(zip(self._attacks, self._views(tick, states), strict=True))
+        for attack, view in pairs:
+            attack.observe(view)
+        return [self._lie(pairs, name) for name in self._receivers]
+
     def finish(self, tick: int) -> Report:
-        return replace(super().finish(tick), lies=self.sent)
+        return replace(super().finish(tick), lies=self._sent)
 
     def _views(self, tick: int, states: bytes) -> list[View]:
         """A view for each vector that is sent."""
@@ -122,6 +128,7 @@ class Liar(Agent):
                 vectors=vectors,
                 _plain=self.execution is None,
                 _truth=self._truth,
+                _keeps_draws=self.keeps_draws,
             )
             for index, name in enumerate(layout.sends)
         ]
@@ -135,19 +142,18 @@ class Liar(Agent):
             self._private_runs[id(objective)] = (objective, run)
         return self._private_runs[id(objective)][1].sent(view, self.state, self._senders, self._weights)
 
-    def _lie(self, views: list[View], receiver: str) -> bytes | list[bytes]:
-        """The value for a receiver, or a list of raw messages. Anything but a vector settles all of it."""
-        parts = []
-        for attack, view in zip(self._attacks, views, strict=True):
-            lie: Lie = attack.lie(view, receiver)
+    def _lie(self, pairs: list[tuple[Attack, View]], receiver: str) -> bytes | RawLie:
+        """The value for a receiver, or raw messages. Anything but a vector settles all of it."""
+        value = b""
+        for attack, view in pairs:
+            lie: Any = attack.lie(view, receiver)
             if type(lie) is not np.ndarray:
+                if (messages := messages_in(lie)) is not None:
+                    return raw_lie(messages, view.tick, self.layout.width)
                 if isinstance(lie, Mapping):
                     return self._by_name(view, lie)
-                raw: Any = [] if lie is None else [lie] if isinstance(lie, bytes) else lie
-                if isinstance(raw, list) and all(isinstance(item, bytes) for item in raw):
-                    return raw
-            parts.append(as_vector(lie, self.config.dimension, "lie").tobytes())
-        return b"".join(parts)
+            value += as_vector(lie, self.config.dimension, "lie").tobytes()
+        return value
 
     def _by_name(self, view: View, lie: Mapping[str, Any]) -> bytes:
         """The value of a lie that names its vectors. It tells the truth about the others."""
@@ -158,19 +164,6 @@ class Liar(Agent):
         return b"".join(
             as_vector(vectors[name], self.config.dimension, "lie").tobytes() for name in view.sends
         )
-
-    def _send_raw(self, tick: int, receiver: int, given: list[bytes]) -> list[bytes]:
-        """The messages that go out, noted for the log."""
-        width = self.layout.width
-        messages = []
-        for message in filter(None, given):
-            messages.append(message)
-            if len(message) > wire.longest(width):
-                break  # The receiver's socket hangs up here.
-        values = (wire.decode(message, tick, width) for message in messages[: wire.MAX_MESSAGES])
-        head, longest = b"".join(messages[:1])[:64], max(map(len, messages), default=0)
-        self.sent.append(SentLie(receiver, next(filter(None, values), None), len(messages), head, longest))
-        return messages
 
 
 class _Objectives(Mapping[str, Objective]):

@@ -81,3 +81,9 @@ def test_an_extended_trial_has_a_scenario_that_repeats_it(trials):
 def test_refuses_a_change_that_cannot_run(trials, changes, cause):
     with pytest.raises(InputError, match=cause):
         trials.run(**changes)
+
+
+def test_measuring_and_judging_store_nothing(trials, monkeypatch):
+    monkeypatch.delattr("byzopt.coordinator.trials.unstored.new_run")
+    trial = trials.run()
+    assert trial.summary()["converged"] is trial.verdict().converged is False

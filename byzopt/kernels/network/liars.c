@@ -41,14 +41,18 @@ static int send_on(Network *network, const Liar *liar, int32_t post, Sent sent) 
 
 static int is_victim(const Network *network, int32_t post) { return network->roles[network->post_receivers[post]] == HONEST; }
 
-/* `item` is the bytes of a value, or else a tuple of the fields of Sent. */
+/* `item` is the bytes of a value, or else a raw_lies.RawLie. */
 static int send_item(Network *network, const Liar *liar, int32_t post, PyObject *item) {
     double *row = network->lies + post * network->d;
     Sent sent = one_message(network, liar, row);
     PyObject *value = item;
-    if (PyTuple_Check(item) && !PyArg_ParseTuple(item, "OLy#LLp", &value, &sent.messages, &sent.head, &sent.head_size,
-                                                 &sent.longest, &sent.size, &sent.closes))
-        return -1;
+    if (PyTuple_Check(item)) {
+        PyObject *messages;
+        if (!PyArg_ParseTuple(item, "O!OLy#Lp", &PyList_Type, &messages, &value, &sent.size, &sent.head, &sent.head_size,
+                              &sent.longest, &sent.closes))
+            return -1;
+        sent.messages = PyList_Size(messages);
+    }
     if (value == Py_None) sent.value = NULL;
     else if (take_row(network, Py_NewRef(value), row)) return -1;
     return send_on(network, liar, post, sent);

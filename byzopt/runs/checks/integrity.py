@@ -18,10 +18,11 @@ _REPEATED = ("seed", "ticks", "dimension", "beta", "tolerance")
 def require_whole(history: History) -> None:
     """Refuse a log that lacks ticks which the run is known to have made, or that holds anything more."""
     manifest, ticks = history.manifest, history.ticks
-    path = history.folder / TICKS
     if ticks > manifest.ticks or (manifest.state == "finished" and ticks != manifest.ticks):
         verb = "finished with" if manifest.state == "finished" else "was to have"
-        raise InputError(f"holds {ticks:,} ticks, but the run {verb} {manifest.ticks:,}", file=path)
+        raise InputError(
+            f"holds {ticks:,} ticks, but the run {verb} {manifest.ticks:,}", file=history.folder / TICKS
+        )
     if manifest.state == "running":
         return  # Its events may be newer than the part of the log that was read.
 
@@ -32,7 +33,9 @@ def require_whole(history: History) -> None:
     ending = events[-1]["event"] if events and events[-1]["event"] in _ENDINGS else None
     if ticks < reached or (ending in ("finished", "stopped") and ticks != events[-1]["tick"]):
         reached = reached if ticks < reached else events[-1]["tick"]
-        raise InputError(f"holds {ticks:,} ticks, but by {EVENTS} the run reached {reached:,}", file=path)
+        raise InputError(
+            f"holds {ticks:,} ticks, but by {EVENTS} the run reached {reached:,}", file=history.folder / TICKS
+        )
     if ending and manifest.state not in (ending, "died"):
         cause = f"is {manifest.state!r}, but the last event in {EVENTS} is {ending!r}"
         raise InputError(cause, key="state", file=history.folder / MANIFEST)

@@ -1,7 +1,7 @@
 """What the compiled network leaves to Python. It calls `kernel`, `mix`, `descend`, `lie` and `affect`."""
 
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from byzopt.algorithms.running.mixer import Mixer
 from byzopt.algorithms.steps import Step
@@ -14,17 +14,14 @@ from byzopt.core.errors import RunError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.faults.links import MessageInFlight
-from byzopt.node import wire
 from byzopt.node.agent import Agent, descend, describe, failure
 from byzopt.node.liar import Liar, make_agent
-from byzopt.node.protocol import GlobalView, LinkConfig, SentLie
+from byzopt.node.protocol import GlobalView, LinkConfig
+from byzopt.node.raw_lies import RawLie
 from byzopt.objectives import Objective
 from byzopt.objectives.sets import SetPenalty
 from byzopt.rules import Kernel
 from byzopt.scenario.cluster_state import ClusterState
-
-# The fields of `Sent` in liars.c.
-_Sent: TypeAlias = tuple[bytes | None, int, bytes, int, int, bool]
 
 
 class _Parts(NamedTuple):
@@ -105,21 +102,18 @@ class PythonCalls:
         except (Exception, SystemExit) as error:
             raise self._failure(number, tick, error) from None
 
-    def lie(self, number: int, tick: int, states: bytes) -> list[bytes | _Sent]:
-        """What a liar sends each honest receiver: one value, or else all that the link and the log need."""
+    def lie(self, number: int, tick: int, states: bytes) -> list[bytes | RawLie]:
+        """What a liar sends each honest receiver."""
         dimension = self._context.dimension
         self._threads.hold()
         try:
             liar = self._agents.get(number) or self._bring_up_to_date(number)
             assert isinstance(liar, Liar)
             liar.state = states[8 * dimension * number : 8 * dimension * (number + 1)]
-            messages = liar.speak(tick, states)
+            liar.keeps_draws = True
+            return liar.lies(tick, states)
         except (Exception, SystemExit) as error:
             raise self._failure(number, tick, error) from None
-        return [
-            lie.value if lie.value and not lie.longest else _raw(lie, messages[lie.receiver], tick, dimension)
-            for lie in liar.sent
-        ]
 
     def affect(
         self, index: int, tick: int, fields: tuple[int, bytes, int, float, int], draws: list[float]
@@ -182,12 +176,3 @@ class PythonCalls:
 
     def _failure(self, number: int, tick: int, error: BaseException) -> RunError:
         return failure(self._cluster.members[number].name, tick, describe(error))
-
-
-def _raw(lie: SentLie, messages: list[bytes], tick: int, dimension: int) -> _Sent:
-    """Raw messages, or none, as `Link.take` would sum them up."""
-    size = lie.longest
-    if lie.value and lie.messages > 1:
-        size = len(next(message for message in messages if wire.decode(message, tick, dimension)))
-    closes = lie.messages > wire.MAX_MESSAGES or lie.longest > wire.longest(dimension)
-    return lie.value, lie.messages, lie.head, lie.longest, size, closes
