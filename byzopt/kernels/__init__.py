@@ -6,6 +6,7 @@ zero may, the C declines and the Python is called.
 """
 
 import functools
+import zlib
 from typing import TYPE_CHECKING
 
 try:
@@ -17,6 +18,11 @@ else:
 
 if TYPE_CHECKING:
     from byzopt.kernels._native import Mixer
+
+
+def crc32(data: bytes) -> int:
+    """`zlib.crc32`, several times as fast on a long message."""
+    return zlib.crc32(_native.with_same_crc(data) if AVAILABLE else data)
 
 
 def mixer(name: str, neighbours: int, dimension: int, beta: int, plan: bytes = b"") -> "Mixer | None":

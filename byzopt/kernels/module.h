@@ -21,6 +21,9 @@ extern PyType_Spec mixer_spec, network_spec;
 
 int is_mixer(PyObject *object);
 
+/* Bytes that have the same CRC-32 as the message, and are few if the processor can fold it. */
+PyObject *with_same_crc(PyObject *module, PyObject *message);
+
 /* The settings of a compiled objective or attack, as its Python laid them out. */
 typedef struct {
     double *numbers;

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from byzopt.core.errors import InputError
+from byzopt.kernels import crc32
 
 _HEAD = struct.Struct("<II")
 # Added to a node's role where it updated.
@@ -114,7 +115,7 @@ def append(descriptor: int, record: Record | PackedRecord) -> None:
     """Write a record straight to the kernel, so that killing this process cannot lose it."""
     whole = isinstance(record, PackedRecord) or record.rest
     body = msgspec.msgpack.encode(record if whole else msgspec.structs.astuple(record)[:_FORMAT_1_FIELDS])
-    write_all(descriptor, _HEAD.pack(len(body), zlib.crc32(body)) + body)
+    write_all(descriptor, _HEAD.pack(len(body), crc32(body)) + body)
 
 
 def write_all(descriptor: int, data: bytes) -> None:
@@ -133,7 +134,7 @@ def read(path: Path, size: int) -> Iterator[tuple[Record, int]]:
             length, crc = _HEAD.unpack(stream.read(_HEAD.size).ljust(_HEAD.size, b"\0"))
             end = offset + _HEAD.size + length
             body = stream.read(length) if end <= size else b""
-            if not body or zlib.crc32(body) != crc:
+            if not body or crc32(body) != crc:
                 stream.seek(offset + _HEAD.size)
                 if not _holds_more(stream.read(min(size - offset - _HEAD.size, 2**28))):
                     return
