@@ -45,7 +45,7 @@ def local_engine(name: str, scenario: Scenario, folder: PinnedFolder) -> Engine:
     from byzopt.coordinator.engines.local_launcher import LocalLauncher
     from byzopt.coordinator.engines.process import ProcessEngine
 
-    return ProcessEngine(LocalLauncher(folder.anchor), scenario.dimension)
+    return ProcessEngine(LocalLauncher(folder.anchor), scenario.layout.width)
 
 
 # Makes an engine from its name, the scenario and the run's folder.

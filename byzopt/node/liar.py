@@ -32,7 +32,7 @@ class Liar(Agent):
         self.attack = self._attacks[0]
         # An attack may try lies on these without disturbing the rule that the liar runs while at rest.
         self._models = [build(Rule, config.rule, self.context) for _ in self.layout.sends]
-        self._private_runs: dict[int, tuple[Objective, PrivateRun]] = {}
+        self._private_runs: dict[str | int, tuple[Objective, PrivateRun]] = {}
         # Set in a process that runs many scenarios. An agent's own has no use for the memory.
         self.keeps_draws = False
         self._sent: list[SentLie] = []
@@ -136,11 +136,12 @@ class Liar(Agent):
     def _truth(self, view: View, objective: Objective | None) -> Mapping[str, Array]:
         if objective is None:
             objective = self.objective
-        # The objective is kept with its run, so that no other can take its id.
-        if id(objective) not in self._private_runs:
-            run = PrivateRun(self._execution(objective, self._new_mixer()))
-            self._private_runs[id(objective)] = (objective, run)
-        return self._private_runs[id(objective)][1].sent(view, self.state, self._senders, self._weights)
+        # A node's objective is built anew whenever the links change, and the run must outlast that.
+        # Any other is kept with its run, so that none can take its id.
+        key = self._objectives.owner(objective) or id(objective)
+        if key not in self._private_runs:
+            self._private_runs[key] = (objective, PrivateRun(self._execution(objective, self._new_mixer())))
+        return self._private_runs[key][1].sent(view, self.state, self._senders, self._weights)
 
     def _lie(self, pairs: list[tuple[Attack, View]], receiver: str) -> bytes | RawLie:
         """The value for a receiver, or raw messages. Anything but a vector settles all of it."""
@@ -178,6 +179,10 @@ class _Objectives(Mapping[str, Objective]):
         if name not in self._built:
             self._built[name] = build(Objective, self._specs[name], self._context)
         return self._built[name]
+
+    def owner(self, objective: Objective) -> str | None:
+        """The node whose objective this is, if it came from here."""
+        return next((name for name, built in self._built.items() if built is objective), None)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._specs)

@@ -55,6 +55,11 @@ def test_sign_flip_negates_each_true_vector():
         assert told(flipped, name, 1).tolist() == (-honest.vectors(name)[1, 4]).tolist()
 
 
+def test_a_private_run_goes_on_through_a_change_elsewhere_in_the_network():
+    restart = [{"kind": "restart", "node": "0", "at": 2}]
+    assert np.array_equal(run("sign-flip", fault=restart).states, run("sign-flip").states)
+
+
 def test_a_lie_may_name_its_vectors_and_is_true_about_the_rest():
     lean, honest = run(f"{TRACKING}:Lean", engine="process"), run(None)
     assert told(lean, "y").tolist() == (lean.vectors("y")[2, 0] + 0.1).tolist()

@@ -40,9 +40,10 @@ class ProcessEngine(Engine):
 
     name = "process"
 
-    def __init__(self, launcher: Launcher, dimension: int) -> None:
+    def __init__(self, launcher: Launcher, width: int) -> None:
+        """`width` is the count of numbers in a message: the dimension, for each vector that is sent."""
         self.launcher = launcher
-        self._layout = StateLayout(dimension)
+        self._layout = StateLayout(width)
         # The nodes whose agents run anything but the plain default.
         self._with_algorithms: set[int] = set()
         self._context: zmq.Context[Socket] = zmq.Context()
@@ -51,7 +52,7 @@ class ProcessEngine(Engine):
         router.backlog = 4096
         # Nodes speak only when spoken to, so a long queue is a flood.
         router.rcvhwm = 16
-        router.maxmsgsize = batches.longest_answer(dimension)
+        router.maxmsgsize = batches.longest_answer(width)
         launcher.listen(router)
         self._barrier = Barrier(router, launcher)
         self._processes = self._barrier.processes
