@@ -50,9 +50,9 @@ def cpu(processes: list[psutil.Process]) -> float:
 def measure(folder: Path, name: str, commands: list[list[str]], ticks: int) -> Figures:
     """The first command is the coordinator's, and any others are the hosts'."""
     with contextlib.ExitStack() as cleanup:
-        log = cleanup.enter_context((folder / f"{name}.log").open("w"))
         processes = []
-        for words in commands:
+        for index, words in enumerate(commands):
+            log = cleanup.enter_context((folder / f"{name}-{index}.log").open("w"))
             command = [sys.executable, "-P", "-m", "byzopt", *words]
             # Linux schedules each session apart, so a host's share of the CPU is its own.
             apart = words[0] == "node"
@@ -63,7 +63,7 @@ def measure(folder: Path, name: str, commands: list[list[str]], ticks: int) -> F
             cleanup.callback(lambda process=processes[-1]: process.poll() is None and process.terminate())
         while not all((folder / name / file).exists() for file in ("control.json", "run.json")):
             if any(process.poll() is not None for process in processes):
-                sys.exit((folder / f"{name}.log").read_text())
+                sys.exit("".join(path.read_text() for path in sorted(folder.glob(f"{name}-*.log"))))
             time.sleep(0.1)
         live = byzopt.connect(folder / name)
         live.step(WARM_TICKS)

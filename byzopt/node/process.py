@@ -106,8 +106,9 @@ class _Node:
             self.start(order.tick)
         elif isinstance(order, AgentConfig):
             self.agent = make_agent(order, self.transport.folder)
-            role = "honest" if order.attack is None else "Byzantine"
-            print(f"process {os.getpid()} is the {role} agent {order.name!r}", flush=True)
+            if self.transport.has_own_log:
+                role = "honest" if order.attack is None else "Byzantine"
+                print(f"process {os.getpid()} is the {role} agent {order.name!r}", flush=True)
         elif isinstance(order, Ping):
             self.say(Pong())
 

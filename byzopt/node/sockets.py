@@ -23,6 +23,9 @@ _HEAD = wire.ENVELOPE.size
 class Transport:
     """How a process reaches the others. This one uses ipc sockets in a folder private to the user."""
 
+    # Hundreds of processes that write to one log at once queue for it, which can take a minute.
+    has_own_log = True
+
     def __init__(self, identity: bytes, sockets: Path, folder: Path) -> None:
         self.identity = identity
         # Where the files that its config names are found.

@@ -27,6 +27,8 @@ _SHARES = 2
 class HostedTransport(CurveTransport):
     """An agent that publishes like any other, but reaches the coordinator through its host's relay."""
 
+    has_own_log = False
+
     def __init__(self, spec: LaunchSpec, relay: str) -> None:
         super().__init__(spec)
         self._relay = relay
