@@ -1,18 +1,17 @@
 """The one compiled module. Where it cannot be built, byzopt is slower and gives the same results."""
 
+import tomllib
 from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-# Fusing or reordering operations would change the last bits. Ignoring errno changes none.
-GCC_FLAGS = ["-O3", "-fno-fast-math", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
-MSVC_FLAGS = ["/O2", "/fp:precise", "/std:c11", "/utf-8"]
+FLAGS = tomllib.loads(Path("byzopt/kernels/flags.toml").read_text())
 
 
 class BuildWithExactArithmetic(build_ext):
     def build_extension(self, extension):
-        extension.extra_compile_args = MSVC_FLAGS if self.compiler.compiler_type == "msvc" else GCC_FLAGS
+        extension.extra_compile_args = FLAGS["msvc" if self.compiler.compiler_type == "msvc" else "gcc"]
         super().build_extension(extension)
 
 

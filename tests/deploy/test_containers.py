@@ -30,6 +30,9 @@ def test_the_demo_runs_from_a_fresh_clone_equals_the_inline_engine_and_can_be_ru
             os.chown(path, user, user)
     cluster("up")
     assert cluster.exit_codes() == [0] * 11
+    if not testbed.prebuilt:
+        python = ("docker", "run", "--rm", "--network=none", "--entrypoint=python", cluster.image)
+        sh(*python, "-c", "import byzopt.kernels._native")
     first = cluster.run.resolve()
     assert same_states(first, DEMO)
     assert {path.stat().st_uid for path in [first, *first.rglob("*")]} == {user}
@@ -92,6 +95,11 @@ class TestALiveCluster:
         live = byzopt.connect(cluster.run)
         live.step(3)
         return live
+
+    def test_the_agents_use_a_c_kernel_and_the_image_has_no_compiler(self, cluster):
+        node = cluster.container("node-0")
+        assert "kernels/_native" in sh("docker", "exec", node, "sh", "-c", "cat /proc/[0-9]*/maps")
+        assert not sh("docker", "exec", node, "sh", "-c", "command -v gcc cc", check=False)
 
     def test_a_node_is_not_root_and_has_only_its_own_key_and_nothing_is_published_beyond_loopback(
         self, cluster

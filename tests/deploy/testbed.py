@@ -89,7 +89,7 @@ class DockerTestbed(contextlib.ExitStack):
         return self.folder / "wheels"
 
     def add_wheels(self, context):
-        """Let a build need no network."""
+        """Let pip need no network in a build."""
         if not self.prebuilt and (self._bootstraps or self._given):
             shutil.copytree(self.wheels, context / "wheels")
 
@@ -113,6 +113,9 @@ class DockerTestbed(contextlib.ExitStack):
         # What was written must stand alone.
         shutil.rmtree(source)
         self.add_wheels(self.folder / name / "image")
+        # As if it was written on another system, so that only a kernel built in the image can load.
+        for kernel in (self.folder / name / "image").rglob("*.so"):
+            kernel.write_text("not for Linux")
         return self.folder / name
 
     def compose(self, name, scenario, *flags, files=None, program=None):

@@ -66,6 +66,7 @@ def write_context(folder: Path, *, impair: bool, scenario: bool) -> Image:
     }
     hint = "# Add to `dependencies` whatever your plug-ins import.\n"
     (folder / "pyproject.toml").write_text(hint + tomli_w.dumps(project))
+    (folder / "setup.py").write_text(fill("image-setup"))
     python = f"{sys.version_info.major}.{sys.version_info.minor}"
     (folder / "constraints.txt").write_text("".join(_pins(needs, python)))
     base = f"python:{python}-slim" if sys.version_info.releaselevel == "final" else f"python:{python}-rc-slim"
