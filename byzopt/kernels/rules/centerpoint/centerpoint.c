@@ -38,11 +38,7 @@ static Triple cross(Arena *arena, const Triple *p, const Triple *q) {
 static Triple negated(Triple a) { return (Triple){integer_negated(a.x), integer_negated(a.y), integer_negated(a.w)}; }
 
 static int side_of(Arena *arena, const Triple *line, const Triple *point) {
-    uint32_t *const mark = arena->next;
-    const Integer part = determinant(arena, line->x, point->x, integer_negated(line->y), point->y);
-    const int sign = integer_sum(arena, part, integer_product(arena, line->w, point->w)).sign;
-    arena->next = mark;
-    return sign;
+    return sign_of_dot(arena, (Integer[]){line->x, line->y, line->w}, (Integer[]){point->x, point->y, point->w});
 }
 
 static Triple meeting(Arena *arena, const Triple *edge, const Triple *line) {

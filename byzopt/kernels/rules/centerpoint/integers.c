@@ -49,7 +49,10 @@ Integer integer_sum(Arena *arena, Integer a, Integer b) {
     return trimmed(digits, large.size + 1, large.sign);
 }
 
+static int is_one(Integer a) { return a.size == 1 && a.sign == 1 && a.digits[0] == 1; }
+
 Integer integer_product(Arena *arena, Integer a, Integer b) {
+    if (is_one(a) || is_one(b)) return is_one(a) ? b : a;
     uint32_t *digits = a.sign && b.sign ? reserve(arena, a.size + b.size) : NULL;
     if (!digits) return ZERO;
     for (int i = 0; i < a.size; i++) {
@@ -82,6 +85,31 @@ static double leading(Integer a) {
     double value = 0;
     for (int i = a.size > 3 ? a.size - 3 : 0; i < a.size; i++) value = (value + a.digits[i]) * 0x1p-32;
     return a.sign * value;
+}
+
+/* Well above what rounding and the digits left out add to a sum of three products, as a share of its terms. */
+static const double DOUBT = 0x1p-47;
+
+int sign_of_dot(Arena *arena, const Integer a[3], const Integer b[3]) {
+    /* The leading digits decide the clear cases. A product that is five digits shorter is below the doubt. */
+    static const double SHORTER[] = {1, 0x1p-32, 0x1p-64, 0x1p-96, 0x1p-128, 0};
+    int sizes[3], longest = 0;
+    for (int i = 0; i < 3; i++) {
+        sizes[i] = a[i].sign && b[i].sign ? a[i].size + b[i].size : 0;
+        longest = sizes[i] > longest ? sizes[i] : longest;
+    }
+    double estimate = 0, magnitude = 0;
+    for (int i = 0; i < 3; i++) {
+        const double term = leading(a[i]) * leading(b[i]) * SHORTER[longest - sizes[i] < 5 ? longest - sizes[i] : 5];
+        estimate += term;
+        magnitude += fabs(term);
+    }
+    if (fabs(estimate) > DOUBT * magnitude) return estimate > 0 ? 1 : -1;
+    uint32_t *const mark = arena->next;
+    Integer sum = ZERO;
+    for (int i = 0; i < 3; i++) sum = integer_sum(arena, sum, integer_product(arena, a[i], b[i]));
+    arena->next = mark;
+    return sum.sign;
 }
 
 double nearest_ratio(Arena *arena, Integer above, Integer below, int exponent) {

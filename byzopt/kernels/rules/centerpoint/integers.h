@@ -26,6 +26,9 @@ Integer integer_shifted(Arena *arena, Integer a, int bits);
 INLINE Integer integer_negated(Integer a) { return (Integer){a.digits, a.size, -a.sign}; }
 INLINE Integer integer_difference(Arena *arena, Integer a, Integer b) { return integer_sum(arena, a, integer_negated(b)); }
 
+/* The sign of a[0] b[0] + a[1] b[1] + a[2] b[2]. It leaves nothing in the arena. */
+int sign_of_dot(Arena *arena, const Integer a[3], const Integer b[3]);
+
 /* The double nearest to 2^exponent above / below, for a positive `below`. NaN if it would be subnormal. */
 double nearest_ratio(Arena *arena, Integer above, Integer below, int exponent);
 
