@@ -5,6 +5,7 @@ that a change in the machine's load falls on both. The programs are timed on a s
 ordinary values, and scaled to all of them. Building their matrices is not counted.
 """
 
+import argparse
 import functools
 import itertools
 import math
@@ -27,7 +28,6 @@ TARGETS = {
     (3, 2, 14): 100,
 }
 INPUTS = ("ordinary", "far lie", "agreed to 1e-9", "collinear")
-ROUNDS = 7
 SAMPLE = 8
 
 
@@ -90,14 +90,14 @@ def spell(seconds):
     return f"{seconds * scale:.3g} {unit}"
 
 
-def compare(rng):
+def compare(rng, rounds):
     """Print the main table, and return whether every target is met on all but collinear values."""
     print(f"| d, β, m | subsets | one LP each | target | {' | '.join(INPUTS)} |\n|{'---|' * 8}")
     met = True
     for (d, beta, m), target in TARGETS.items():
         count = math.comb(m, (d + 1) * beta + 1)
         slow, fast = [], {kind: [] for kind in INPUTS}
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             slow.append(count * seconds_per_program(values("ordinary", rng, d, beta, m)[1], beta, rng))
             for kind, times in fast.items():
                 times.append(seconds_per_mix("hull", *values(kind, rng, d, beta, m), beta))
@@ -135,8 +135,12 @@ def large(rng):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="3 rounds, and only the first table")
+    quick = parser.parse_args().quick
     generator = np.random.default_rng(0)
-    all_met = compare(generator)
-    print()
-    large(generator)
+    all_met = compare(generator, 3 if quick else 7)
+    if not quick:
+        print()
+        large(generator)
     sys.exit(not all_met)

@@ -9,6 +9,8 @@ from byzopt.core.arrays import Array
 from byzopt.core.kinds import Kind
 from byzopt.kernels import probes
 
+_DOUBLE = np.dtype(np.float64)
+
 
 class Kernel(Protocol):
     """`Rule.mix`, compiled for one number of values, dimension and β."""
@@ -77,7 +79,7 @@ def is_compiled_as_written(rule: Rule) -> bool:
 
 def run_kernel(kernel: Kernel | None, own: Array, received: Array) -> Array | None:
     """What the kernel makes of these arrays, or None to leave them to the Python."""
-    if kernel is None or own.dtype != np.float64 or received.dtype != np.float64:
+    if kernel is None or own.dtype != _DOUBLE or received.dtype != _DOUBLE:
         return None
     # NumPy adds in another order where the rows are not laid out one after another.
     if not (own.flags.c_contiguous and received.flags.c_contiguous):

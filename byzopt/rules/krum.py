@@ -2,6 +2,8 @@
 
 import functools
 import struct
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -111,7 +113,7 @@ class Bulyan(Rule):
             nearest = np.sort(distances[np.ix_(left, left)], axis=1)[:, : max(len(left) - beta - 1, 2)]
             scores = lengths(nearest)
             tied = [left[place] for place in (scores == scores.min()).nonzero()[0]]
-            chosen.append(min(tied, key=functools.cmp_to_key(lambda a, b: _compare(values[a], values[b]))))
+            chosen.append(min(tied, key=_lexicographic(values)))
             left.remove(chosen[-1])
         return mean_around_median(values[chosen], len(values) - 4 * beta)
 
@@ -166,8 +168,17 @@ def _by_score(values: Array, group: list[int], beta: int) -> list[int]:
     """Some rows' numbers, in the order of `_ranked`."""
     points, _ = shrink(values)
     scores = {row: _scores((points - points[row])[None], beta)[0] for row in group}
-    by_value = sorted(group, key=functools.cmp_to_key(lambda a, b: _compare(values[a], values[b])))
+    by_value = sorted(group, key=_lexicographic(values))
     return sorted(by_value, key=scores.__getitem__)
+
+
+def _lexicographic(values: Array) -> Callable[[int], Any]:
+    """A key that sorts rows' numbers as their lists would, without making the lists."""
+
+    def compare(one: int, other: int) -> int:
+        return _compare(values[one], values[other])
+
+    return functools.cmp_to_key(compare)
 
 
 def _compare(one: Array, other: Array) -> int:
