@@ -67,6 +67,22 @@ def test_real_faults_and_the_coordinators_death_are_survived_and_replay_identica
 
 
 @pytest.mark.slow
+def test_supervisors_that_get_no_cpu_time_while_the_run_ends_still_learn_that_it_is_over(tmp_path):
+    with Hosts(tmp_path) as hosts:
+        coordinator = hosts.coordinator("--out", "run", "--paused")
+        nodes = [hosts.node(f"node-{name}", "--wait", "20") for name in "0123"]
+        live = hosts.connect()
+        live.step(1)
+        for node in nodes:
+            node.send_signal(signal.SIGSTOP)
+        live.proceed()
+        assert coordinator.wait(120) == 0
+        for node in nodes:
+            node.send_signal(signal.SIGCONT)
+        assert [node.wait(120) for node in nodes] == [0] * 4
+
+
+@pytest.mark.slow
 def test_an_injection_with_no_host_to_run_on_is_refused_with_a_command_that_helps(tmp_path):
     with Hosts(tmp_path) as hosts:
 

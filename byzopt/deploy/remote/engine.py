@@ -31,7 +31,7 @@ class RemoteEngine(ProcessEngine):
 
     def __init__(self, launcher: RemoteLauncher, scenario: Scenario, past: Past) -> None:
         launcher.registry.timeout = scenario.network.timeout
-        super().__init__(launcher, scenario.dimension)
+        super().__init__(launcher, scenario.layout.width)
         # The names of the nodes that really died.
         self.lost = set(past.lost)
         self._logged = past.ticks

@@ -25,6 +25,8 @@ from byzopt.deploy.remote.messages import Dismissed, Reply
 
 # The seconds of silence after which the coordinator is looked up again, and a new connection is made.
 _RECONNECT_SECONDS = 4.0
+# The loop turns at least once for each heartbeat. If a turn takes this long, the process got no CPU time.
+_STALL_SECONDS = 3 * messages.HEARTBEAT_SECONDS
 
 # A socket or a descriptor.
 Source: TypeAlias = "Socket | int"
@@ -68,7 +70,7 @@ class Supervisor:
         self._trouble = ""
         # Whether the coordinator has answered on this connection.
         self._answered = False
-        self._heartbeat_at = self._reconnect_at = 0.0
+        self._heartbeat_at = self._reconnect_at = self._polled = 0.0
         # The seconds since the coordinator last answered.
         self._quiet = 0.0
 
@@ -137,7 +139,12 @@ class Supervisor:
 
     def _poll_once(self) -> bool:
         """Wait for the next thing to happen, and see to it. False when the run is over."""
-        # A reply that came while this process got no CPU time must be read first. It may be the last.
+        now = time.monotonic()
+        if now - self._polled > _STALL_SECONDS and self._answered:
+            # The silence was this process's own. A new connection would lose the replies that wait unread,
+            # and the coordinator says only once that the run is over.
+            self._reconnect_at = max(self._reconnect_at, now + _STALL_SECONDS)
+        self._polled = now
         if time.monotonic() >= self._reconnect_at and not (self._socket and self._socket.poll(0)):
             self._connect()
         if time.monotonic() >= self._heartbeat_at:
@@ -199,6 +206,7 @@ class Supervisor:
         if self._answered:
             self._log("the coordinator has gone; waiting for it to come back")
             self._abandon_agents("its link to the coordinator broke")
+            self._answered = False
             self._reconnect_at = 0.0
         else:
             self._trouble = f"it hangs up at once, so {self._key_file} may be another cluster's"
