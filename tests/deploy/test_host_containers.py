@@ -33,9 +33,6 @@ def test_hosts_take_injections_return_on_other_addresses_resume_and_replay(testb
         key = json.loads(sh("docker", "exec", first, "cat", "/key/key.json"))
         assert list(key["secrets"]) == ["node-0", "node-1", "node-2"]
 
-        cli("inject", cluster.run, "join", "mallory", "--attack", f"{tmp_path}/mine.py:Far")
-        assert next_lie(live, "mallory") == [777, -777]
-
         def address(container):
             networks = inspect(container)["NetworkSettings"]["Networks"]
             return networks[f"{cluster.project}_cluster"]["IPAddress"]
@@ -43,13 +40,13 @@ def test_hosts_take_injections_return_on_other_addresses_resume_and_replay(testb
         before = {container: address(container) for container in (first, second)}
         sh("docker", "kill", first, second)
         live.step(3)
-        assert roles(live) == "cccccchhbb"
+        assert roles(live) == "cccccchhb"
         refusal = cli("inject", cluster.run, "restart", "0", code=2).stderr
         assert refusal.strip().endswith("Start it: docker compose start host-1")
         # Docker gives out the lowest free address, so in this order the two change places.
         for container in sorted(before, key=before.get, reverse=True):
             sh("docker", "start", container)
-        until(lambda: roles(live) == "hhhhhhhhbb", 180)
+        until(lambda: roles(live) == "hhhhhhhhb", 180)
         assert address(first) != before[first]
 
         cluster("exec", "-T", "--user", "root", "host-1", "impair", "cut", "host-2")
@@ -57,6 +54,9 @@ def test_hosts_take_injections_return_on_other_addresses_resume_and_replay(testb
         notes = History(cluster.run).last.record.notes
         missed = {(sender, receiver) for receiver, sender, fate, *_ in notes if fate == Fate.TIMED_OUT}
         assert missed == {(sender, receiver) for sender in (3, 4, 5) for receiver in (0, 1, 2)}
+
+        cli("inject", cluster.run, "join", "mallory", "--attack", f"{tmp_path}/mine.py:Far")
+        assert next_lie(live, "mallory") == [777, -777]
 
         cluster("kill")
         cluster("up", arguments="--resume runs/latest --allow-plugins")
