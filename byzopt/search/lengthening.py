@@ -20,6 +20,8 @@ LONGEST = 64
 # Fewer ticks leave the first window with too few samples.
 _FEWEST_TICKS = 128
 
+Measure = Callable[[Sequence[Snapshot], Optimum | None], Errors]
+
 
 class LongRun:
     """A trial that keeps its errors, and can be doubled in length. Making it runs the scenario's own ticks.
@@ -28,7 +30,9 @@ class LongRun:
     consensus error alone.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, measure: Measure | None = None) -> None:
+        """`measure` takes the place of `errors_at`."""
+        self._measure = measure or errors_at
         began = time.monotonic()
         self.scenario = scenario
         self.trial = Trial(scenario, [0, *sample_ticks(scenario.ticks, scenario.ticks.bit_length() + 1)])
@@ -36,7 +40,7 @@ class LongRun:
         self.optimum = self.trial.end.optimum
         self.tolerance = self.trial.end.tolerance.distance
         # At the sampled ticks of the whole run so far.
-        self.errors = errors_at(self.trial.samples, self.optimum)
+        self.errors = self._measure(self.trial.samples, self.optimum)
         self.trial.samples.clear()
         # The error at the scenario's own last tick.
         self.error = float(self.errors.error[-1])
@@ -57,7 +61,7 @@ class LongRun:
         """Run as many ticks again."""
         began, ticks = time.monotonic(), min(max(2 * self.trial.ticks, 1), MAX_TICKS)
         self.trial.extend(ticks, [tick for tick in sample_ticks(ticks, 1) if tick > self.trial.ticks])
-        more = errors_at(self.trial.samples, self.optimum)
+        more = self._measure(self.trial.samples, self.optimum)
         self.trial.samples.clear()
         self.errors = Errors(*(np.concatenate(pair) for pair in zip(self.errors, more, strict=True)))
         self._seconds += time.monotonic() - began

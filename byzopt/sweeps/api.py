@@ -103,6 +103,15 @@ class Options:
             raise InputError("must be the scheduler's address, such as tcp://host:8786", key="dask")
 
 
+def executor_for(options: Options) -> LocalExecutor:
+    """The Dask cluster, if one is named, or else this machine's cores."""
+    if not options.dask:
+        return LocalExecutor(options.workers, options.timeout)
+    from byzopt.sweeps.remote import DaskExecutor
+
+    return DaskExecutor(options.dask, options.workers, options.timeout)
+
+
 def run_grid(grid: Grid, folder: Path, options: Options) -> Sweep:
     """Run the cells that the folder lacks. However it ends, the table shows all that were done."""
     cells = list(grid.cells())
@@ -130,13 +139,7 @@ def run_grid(grid: Grid, folder: Path, options: Options) -> Sweep:
 
 def _run(grid: Grid, cells: list[Cell], done: int, journal: Journal, options: Options) -> None:
     """Run cells, and add each outcome to the journal as it arrives. `done` counts those from before."""
-    settings = (grid, options.workers, options.timeout, options.keep_runs)
-    if options.dask:
-        from byzopt.sweeps.remote import DaskExecutor
-
-        executor: LocalExecutor = DaskExecutor(options.dask, *settings)
-    else:
-        executor = LocalExecutor(*settings)
+    executor = executor_for(options)
     with contextlib.closing(executor), Progress(done, done + len(cells), options.progress) as progress:
         earlier = f" Done already: {done:,}." if done else ""
         progress.say(f"Running {counted(len(cells), 'cell')} on {executor.describe()}.{earlier}")
@@ -144,7 +147,7 @@ def _run(grid: Grid, cells: list[Cell], done: int, journal: Journal, options: Op
         running: dict[Future[Reply], Cell] = {}
         while True:
             for cell in itertools.islice(waiting, max(0, executor.capacity() - len(running))):
-                running[executor.submit(cell)] = cell
+                running[executor.submit(grid, cell, options.keep_runs)] = cell
             if not running:
                 return
             for future in wait(running, 1, FIRST_COMPLETED).done:

@@ -1,10 +1,10 @@
-"""Run cells on this machine's cores."""
+"""Run cells, or any other jobs, on this machine's cores."""
 
 import os
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from byzopt.sweeps.grid import Cell, Grid
-from byzopt.sweeps.jobs import Reply, RunHere
+from byzopt.sweeps.jobs import Job, Reply, RunHere
 from byzopt.sweeps.pool import Pool
 from byzopt.topologies.size import counted
 
@@ -12,8 +12,7 @@ from byzopt.topologies.size import counted
 class LocalExecutor:
     """Runs cells in local worker processes. Each of its threads only waits for its worker's process."""
 
-    def __init__(self, grid: Grid, workers: int | None, timeout: float, keep: bool) -> None:
-        self.grid, self.keep = grid, keep
+    def __init__(self, workers: int | None, timeout: float) -> None:
         self.workers = workers or _usable_cores()
         self.pool = Pool(timeout)
         self.threads = ThreadPoolExecutor(self.workers, "byzopt sweep")
@@ -26,9 +25,12 @@ class LocalExecutor:
         """How many cells should be under way, so that no worker waits."""
         return 2 * self.workers
 
-    def submit(self, cell: Cell) -> Future[Reply]:
+    def submit(self, grid: Grid, cell: Cell, keep: bool) -> Future[Reply]:
         """Start a cell. One that fails still has a reply, with its cause."""
-        job = RunHere(self.grid.table, self.grid.folder, cell.changes, self.keep)
+        return self.start(RunHere(grid.table, grid.folder, cell.changes, keep))
+
+    def start(self, job: Job) -> Future[Reply]:
+        """Hand a job to a worker."""
         return self.threads.submit(self.pool.do, job)
 
     def close(self) -> None:

@@ -15,7 +15,7 @@ from byzopt import __version__
 from byzopt.core.errors import InputError, RunError
 from byzopt.core.extras import optional
 from byzopt.sweeps.grid import Cell, Grid
-from byzopt.sweeps.jobs import Pack, Reply, RunPacked
+from byzopt.sweeps.jobs import Job, Pack, Reply, RunPacked
 from byzopt.sweeps.local import LocalExecutor
 from byzopt.sweeps.outcome import Outcome
 from byzopt.sweeps.pool import Pool
@@ -33,7 +33,7 @@ _pools_lock = threading.Lock()
 class DaskExecutor(LocalExecutor):
     """Packs each cell in a local worker, and runs it on a Dask cluster."""
 
-    def __init__(self, address: str, grid: Grid, workers: int | None, timeout: float, keep: bool) -> None:
+    def __init__(self, address: str, workers: int | None, timeout: float) -> None:
         self._distributed = optional("distributed", "dask")
         self._address, self._timeout, self._name = address, timeout, secrets.token_hex(8)
         try:
@@ -42,7 +42,7 @@ class DaskExecutor(LocalExecutor):
             raise InputError(f"{address!r} is not a scheduler's address: {error}", key="dask") from None
         except (OSError, RuntimeError) as error:
             raise RunError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-        super().__init__(grid, workers, timeout, keep)
+        super().__init__(workers, timeout)
         self._counted, self._size = -float("inf"), 0
         # Dask drops a task when nothing refers to its future.
         self._tasks: set[Any] = set()
@@ -65,22 +65,30 @@ class DaskExecutor(LocalExecutor):
             self._counted = time.monotonic()
         return self._size
 
-    def submit(self, cell: Cell) -> Future[Reply]:
+    def submit(self, grid: Grid, cell: Cell, keep: bool) -> Future[Reply]:
         result: Future[Reply] = Future()
 
-        def send() -> None:
+        def pack_and_send() -> None:
             try:
-                packed = self.pool.do(Pack(self.grid.table, self.grid.folder, cell.changes))
-                if packed.outcome:
-                    result.set_result(packed)
-                    return
-                call = _DaskTask(self._name, self._timeout, RunPacked(packed, self.keep))
-                task = self._client.submit(call, key=f"byzopt-{secrets.token_hex(16)}")
-                self._tasks.add(task)
-                task.add_done_callback(receive)
+                packed = self.pool.do(Pack(grid.table, grid.folder, cell.changes))
             except Exception as error:
                 result.set_exception(self._failure(error))
+                return
+            if packed.outcome:
+                result.set_result(packed)
+            else:
+                self._send(RunPacked(packed, keep), result)
 
+        self.threads.submit(pack_and_send)
+        return result
+
+    def start(self, job: Job) -> Future[Reply]:
+        """Hand the cluster a job, which must need no file of this machine."""
+        result: Future[Reply] = Future()
+        self._send(job, result)
+        return result
+
+    def _send(self, job: Job, result: Future[Reply]) -> None:
         def receive(task: Any) -> None:
             try:
                 result.set_result(task.result())
@@ -90,8 +98,13 @@ class DaskExecutor(LocalExecutor):
                 result.set_exception(self._failure(error))
             self._tasks.discard(task)
 
-        self.threads.submit(send)
-        return result
+        try:
+            call = _DaskTask(self._name, self._timeout, job)
+            task = self._client.submit(call, key=f"byzopt-{secrets.token_hex(16)}")
+            self._tasks.add(task)
+            task.add_done_callback(receive)
+        except Exception as error:
+            result.set_exception(self._failure(error))
 
     def _failure(self, error: BaseException) -> RunError:
         """Dask's error in one line, with what the cluster needs if that may be the cause."""
@@ -115,7 +128,7 @@ class DaskExecutor(LocalExecutor):
 class _DaskTask:
     """A task with no arguments, since Dask would look through them for keys and collections."""
 
-    def __init__(self, sweep: str, timeout: float, job: RunPacked) -> None:
+    def __init__(self, sweep: str, timeout: float, job: Job) -> None:
         self.sweep, self.timeout, self.job, self.version = sweep, timeout, job, __version__
 
     def __call__(self) -> Reply:

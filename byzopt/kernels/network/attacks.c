@@ -117,6 +117,59 @@ static int ipm(const View *view, double *lies) {
     return LIED;
 }
 
+/* The start of lean's plan. Then come its unit direction, and for each receiver whether it is in `against`. */
+enum { REACH, DISTANCE, OUTWARD, LOCAL, SPLIT, LEAN_SETTINGS };
+
+static int has_a_lean(Plan plan, ptrdiff_t d, ptrdiff_t receivers) { return plan.count == LEAN_SETTINGS + d + receivers; }
+
+static double squared_distance(const double *point, const double *mean, double *squares, ptrdiff_t d) {
+    for (ptrdiff_t j = 0; j < d; j++) squares[j] = (point[j] - mean[j]) * (point[j] - mean[j]);
+    return pairwise_sum(squares, d, 1);
+}
+
+/* leaning._mean_and_radius of all the honest states. Returns the radius. */
+static double whole_cloud(const View *view, double *mean, double *squares) {
+    for (ptrdiff_t j = 0; j < view->d; j++) {
+        ptrdiff_t count = 0;
+        for (int32_t node = 0; node < view->n; node++)
+            if (view->roles[node] == HONEST) view->scratch[count++] = state_of(view, node)[j];
+        mean[j] = column_average(view->scratch, count, view->d);
+    }
+    double most = 0;
+    for (int32_t node = 0; node < view->n; node++)
+        if (view->roles[node] == HONEST) most = greater(most, squared_distance(state_of(view, node), mean, squares, view->d));
+    return sqrt(most);
+}
+
+/* The same, of one receiver's honest values. */
+static double local_cloud(const View *view, int32_t receiver, double *mean, double *squares) {
+    for (ptrdiff_t j = 0; j < view->d; j++) mean[j] = column_average(view->scratch, honest_column(view, receiver, j), view->d);
+    double most = squared_distance(state_of(view, receiver), mean, squares, view->d);
+    for (int32_t arc = view->first[receiver]; arc < view->first[receiver + 1]; arc++)
+        if (view->roles[view->senders[arc]] == HONEST)
+            most = greater(most, squared_distance(state_of(view, view->senders[arc]), mean, squares, view->d));
+    return sqrt(most);
+}
+
+/* A mean that is NaN makes the lie NaN, which hands the tick to Python. */
+static int lean(const View *view, double *lies) {
+    const ptrdiff_t d = view->d;
+    const double *settings = view->plan.numbers, *heading = settings + LEAN_SETTINGS, *against = heading + d;
+    double *mean = view->scratch + 2 * view->n, *terms = mean + d, radius = 0;
+    if (d > LONGEST_PAIRWISE_SUM) return DECLINED;
+    for (ptrdiff_t i = 0; i < view->receiver_count; i++) {
+        const double *own = state_of(view, view->receivers[i]);
+        if (settings[LOCAL]) radius = local_cloud(view, view->receivers[i], mean, terms);
+        else if (i == 0) radius = whole_cloud(view, mean, terms);
+        double shift = settings[REACH] * radius + settings[DISTANCE];
+        for (ptrdiff_t j = 0; settings[SPLIT] && j < d; j++) terms[j] = (own[j] - mean[j]) * heading[j];
+        const int behind = settings[SPLIT] && pairwise_sum(terms, d, 1) < 0;
+        if (behind != (against[i] != 0)) shift = -shift;
+        for (ptrdiff_t j = 0; j < d; j++) *lies++ = mean[j] + settings[OUTWARD] * (own[j] - mean[j]) + shift * heading[j];
+    }
+    return LIED;
+}
+
 const AttackKernel *find_attack(const char *name) {
     static const AttackKernel table[] = {
         {"silent", has_nothing, silent, 0},
@@ -125,6 +178,7 @@ const AttackKernel *find_attack(const char *name) {
         {"dissensus", has_one_number, dissensus, 1},
         {"alie", has_a_number_each, alie, 1},
         {"ipm", has_one_number, ipm, 1},
+        {"lean", has_a_lean, lean, 1},
     };
     for (size_t i = 0; i < sizeof table / sizeof *table; i++)
         if (!strcmp(table[i].name, name)) return &table[i];

@@ -1,0 +1,104 @@
+"""`byzopt falsify`."""
+
+import contextlib
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from byzopt.cli.output import emit, json_option, say
+from byzopt.cli.run import _interrupt
+from byzopt.core.processes import ending_signals
+from byzopt.core.shell import command_line
+from byzopt.search.falsifying.answer import Falsification, number
+from byzopt.search.falsifying.api import LEAST_RUNS, falsify
+from byzopt.topologies.size import counted
+
+# The ranking shows this many nodes. The JSON has them all.
+_NODES_SHOWN = 8
+_COUNT = click.IntRange(min=0)
+
+
+@click.command("falsify")
+@click.argument("file", metavar="SCENARIO", type=click.Path(path_type=Path))
+@click.option(
+    "--liars", type=_COUNT, metavar="K", help="Choose up to K liars. [default: keep the scenario's]"
+)
+@click.option("--crashes", type=_COUNT, default=0, metavar="K", help="Also crash up to K nodes.")
+@click.option("--cuts", type=_COUNT, default=0, metavar="K", help="Also cut up to K arcs.")
+@click.option(
+    "--time-limit",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="SECONDS",
+    help="How long to search. [default: at most 15, or up to 60 where runs are slow]",
+)
+@click.option(
+    "--runs",
+    type=click.IntRange(min=LEAST_RUNS),
+    metavar="N",
+    help="Make at most N runs, however long they take. This repeats exactly.",
+)
+@click.option(
+    "--seed", type=int, default=0, metavar="N", help="Seeds the search, not the scenario. [default: 0]"
+)
+@click.option(
+    "-o",
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write the worst scenario found here.",
+)
+@click.option("--workers", type=int, metavar="N", help="Local processes. [default: one for each core]")
+@click.option("--dask", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
+@json_option
+def falsify_command(file: Path, as_json: bool, **options: Any) -> None:
+    """Search for the attack that breaks a scenario, and rank the nodes by the harm that each can do.
+
+    Broken means that the run stalls or drifts where it would otherwise converge. Ctrl-C gives the best so far.
+
+    Exits with 1 if it is broken, 0 if the theorem proves it safe, and 3 if nothing was found and there is no
+    proof.
+    """
+    before = {ending: signal.signal(ending, _interrupt) for ending in ending_signals()}
+    try:
+        # What plug-ins print is not the result.
+        with contextlib.redirect_stdout(sys.stderr):
+            result = falsify(file, **options)
+    finally:
+        for ending, handler in before.items():
+            signal.signal(ending, handler)
+    if as_json:
+        emit(result.as_dict())
+    else:
+        say(*filter(None, [result.verdict, result.description]), *result.evidence, *result.notes)
+        say(*_ranking(result), "", _ending(result))
+    click.get_current_context().exit(1 if result.broken else 0 if result.proven else 3)
+
+
+def _ranking(result: Falsification) -> list[str]:
+    """The most harmful nodes, under the run with no liar."""
+    shown = result.ranking[:_NODES_SHOWN]
+    if not shown:
+        return []
+    rows = [["only liar", "error", "with no liar", "at tick", "mean error", "attack"]]
+    for harm in shown:
+        figures = [
+            number(harm.error),
+            number(harm.baseline_error),
+            f"{harm.ticks:,}",
+            number(harm.mean_error),
+        ]
+        rows.append([harm.node, *figures, harm.attack])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    rest = len(result.ranking) - len(shown)
+    return ["", *lines, *([f"and {rest:,} more, which --json lists"] if rest else [])]
+
+
+def _ending(result: Falsification) -> str:
+    effort = f"{counted(result.runs, 'run')} in {result.seconds:.0f} s{', then interrupted' if result.interrupted else ''}."
+    if result.witness is None:
+        return f"{effort} To keep the worst scenario, add -o witness.toml"
+    return f"{effort} To see the worst: {command_line('byzopt', 'run', result.witness)}"

@@ -1,0 +1,126 @@
+"""What an adversary may do, what one of them does, and the scenario that results."""
+
+import copy
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from byzopt.attacks import Attack
+from byzopt.coordinator.trials import Trials
+from byzopt.core.specs import Spec, build
+from byzopt.faults import Fault
+from byzopt.faults.nodes import Byzantine, Join
+from byzopt.scenario.schema import Scenario
+
+
+class Budget(NamedTuple):
+    """The most that an adversary may use. With `liars` None, it has the scenario's own."""
+
+    liars: int | None
+    crashes: int
+    cuts: int
+
+    @property
+    def has_places(self) -> bool:
+        """Whether there are nodes or arcs to choose."""
+        return bool(self.liars or self.crashes or self.cuts)
+
+
+class Crashed(NamedTuple):
+    """A node that is down for good from some tick."""
+
+    node: str
+    at: int = 0
+
+
+class Cut(NamedTuple):
+    """An arc that loses every message from some tick."""
+
+    sender: str
+    receiver: str
+    at: int = 0
+
+
+# One thing that an adversary spends its budget on. A name is a liar.
+Part = str | Crashed | Cut
+
+
+@dataclass(frozen=True)
+class Adversary:
+    """One way to spend a budget. All its liars run the same attack, and so collude."""
+
+    # None keeps the scenario's liars, at the scenario's times.
+    liars: tuple[str, ...] | None
+    # None keeps the scenario's attacks. A liar that has none there takes the first liar's.
+    attack: Spec | None = None
+    crashes: tuple[Crashed, ...] = ()
+    cuts: tuple[Cut, ...] = ()
+
+    @cached_property
+    def key(self) -> str:
+        """The same for adversaries that do the same."""
+        attack = None if self.liars == () else self.attack
+        liars = None if self.liars is None else sorted(self.liars)
+        return json.dumps([liars, attack, sorted(self.crashes), sorted(self.cuts)], sort_keys=True)
+
+    @property
+    def parts(self) -> list[Part]:
+        """All that it chose."""
+        return [*(self.liars or ()), *self.crashes, *self.cuts]
+
+    def with_parts(self, parts: list[Part]) -> "Adversary":
+        """The same attack, from other places."""
+        return Adversary(
+            None if self.liars is None else tuple(part for part in parts if isinstance(part, str)),
+            self.attack,
+            tuple(part for part in parts if isinstance(part, Crashed)),
+            tuple(part for part in parts if isinstance(part, Cut)),
+        )
+
+    def saying(self, attack: Spec | None) -> "Adversary":
+        """Another attack, from the same places."""
+        return replace(self, attack=attack)
+
+    def faults(self) -> list[Spec]:
+        """Its crashes and cuts, as a scenario gives them. Arcs that are cut at one tick share a fault."""
+        faults: list[Spec] = [{"kind": "crash", "node": node, "at": at} for node, at in self.crashes]
+        for at in sorted({cut.at for cut in self.cuts}):
+            links = [[cut.sender, cut.receiver] for cut in self.cuts if cut.at == at]
+            faults.append({"kind": "loss", "rate": 1.0, "links": links, "at": at})
+        return faults
+
+
+NOBODY = Adversary(liars=())
+
+
+def attacks_in(scenario: Scenario) -> dict[str, Attack]:
+    """Every node that lies at some tick, with its first attack."""
+    attacks = dict(scenario.liars)
+    for fault in scenario.faults:
+        if isinstance(fault, Byzantine | Join) and fault.attack is not None:
+            attacks.setdefault(fault.node, fault.attack)
+    return attacks
+
+
+def scenario_under(adversary: Adversary, trials: Trials) -> Scenario:
+    """The scenario with this adversary in place of its liars. Its other faults stay."""
+    scenario = trials.scenario
+    attack = None if adversary.attack is None else build(Attack, adversary.attack, scenario.context)
+    if adversary.liars is None:
+        liars = {name: attack or given for name, given in scenario.liars.items()}
+        faults = [_with_attack(fault, attack) if attack else fault for fault in scenario.faults]
+    else:
+        own = attacks_in(scenario)
+        liars = {name: attack or own.get(name) or next(iter(own.values())) for name in adversary.liars}
+        faults = [_with_attack(fault, None) for fault in scenario.faults if not isinstance(fault, Byzantine)]
+    return trials.vary(liars=liars, faults=[*faults, *adversary.faults()])
+
+
+def _with_attack(fault: Fault, attack: Attack | None) -> Fault:
+    """The fault with another attack, if it has one at all."""
+    if not isinstance(fault, Byzantine | Join) or fault.attack is None:
+        return fault
+    changed = copy.copy(fault)
+    changed.attack = attack
+    return changed

@@ -1,0 +1,180 @@
+"""`byzopt.falsify`."""
+
+import contextlib
+import math
+import os
+import time
+from collections.abc import Mapping
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+
+from byzopt.coordinator.trials import Trials
+from byzopt.core.errors import InputError, RunError
+from byzopt.scenario.schema import Scenario, from_table
+from byzopt.scenario.tables import Source, read_table
+from byzopt.search.falsifying.adversary import NOBODY, Adversary, Budget, attacks_in, scenario_under
+from byzopt.search.falsifying.answer import Falsification, number
+from byzopt.search.falsifying.concluding import conclude
+from byzopt.search.falsifying.evaluator import Allowance, Evaluator
+from byzopt.search.falsifying.findings import Findings
+from byzopt.search.falsifying.proof import Proof, Prove
+from byzopt.search.falsifying.scoring import Failure
+from byzopt.search.falsifying.strategy import Search
+from byzopt.search.falsifying.survey import survey
+from byzopt.search.falsifying.witness import refuse_unwritable, write_witness
+from byzopt.search.progress import SearchProgress
+from byzopt.search.workers import TaskError, Workers
+from byzopt.topologies.resilience import TIME_LIMIT
+from byzopt.topologies.size import counted
+
+# With no limit given, a search takes as long as it needs for its runs, within these bounds in seconds.
+LEAST_SECONDS, MOST_SECONDS = 15.0, 60.0
+# Those runs: so many, and so many more for each node if there are nodes or arcs to choose.
+_WANTED_RUNS, _WANTED_FOR_NODE = 100, 10
+# It also ends each stage of tuning after this many runs.
+_MOST_TUNING = 600
+# Fewer runs cannot hold the baseline, the built-in attacks and the long runs.
+LEAST_RUNS = 40
+# The proof may take this share of the time.
+_PROOF_SHARE = 0.5
+# Kept back to end the workers and write the result.
+_CLOSING_SECONDS = 0.3
+
+
+def falsify(
+    scenario: Source,
+    *,
+    liars: int | None = None,
+    crashes: int = 0,
+    cuts: int = 0,
+    time_limit: float | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+    progress: bool = True,
+) -> Falsification:
+    """Search for the worst that an adversary can do to a scenario, given as a TOML file or a dict.
+
+    It chooses what the scenario's liars say. Given a number of `liars`, it also chooses who they are, and it
+    may crash up to `crashes` nodes and cut up to `cuts` arcs. The result is `broken`, `proven` safe by the
+    theorem, or neither, which shows nothing. The worst scenario found is written to the file `out`.
+
+    It stops after `time_limit` seconds or `runs` runs, and by default within a minute. A `seed` with a number
+    of runs repeats it, on any number of local `workers` or on the Dask scheduler at the address `dask`. After
+    Ctrl-C it returns the best so far.
+    """
+    _check_options(liars=liars or 0, crashes=crashes, cuts=cuts, runs=runs, seed=seed, time_limit=time_limit)
+    limit = time_limit if time_limit is not None else MOST_SECONDS if runs is None else math.inf
+    allowance = Allowance(runs, limit - _CLOSING_SECONDS)
+    path = None if out is None else Path(out)
+    if path:
+        refuse_unwritable(path)
+    table, folder, name = read_table(scenario)
+    topology = table.get("topology")
+    loaded = from_table(table, folder, name)
+    budget = _budget(loaded, liars, crashes, cuts)
+    session = _Session(loaded, budget, allowance, chooses_time=time_limit is None and runs is None)
+    with contextlib.closing(Workers(loaded, workers, dask)) as pool, SearchProgress(progress) as shown:
+        for warning in loaded.warnings:
+            shown.say(f"warning: {warning}")
+        shown.say(f"Searching on {pool.describe()}. Ctrl-C gives the best so far.")
+        session.run(pool, shown, seed)
+    findings = session.findings
+    adversary = (findings and findings.answer()) or (Adversary(None) if liars is None else NOBODY)
+    worst = scenario_under(adversary, Trials(loaded))
+    result = conclude(loaded, worst, adversary, budget, findings, session.proof())
+    if path:
+        story = " ".join([result.verdict, result.description, *result.evidence])
+        write_witness(worst, topology, story, path, copies=isinstance(scenario, Mapping))
+    return replace(
+        result, seconds=time.monotonic() - allowance.began, interrupted=session.interrupted, witness=path
+    )
+
+
+class _Session:
+    """The part of a search that needs the workers."""
+
+    def __init__(
+        self, scenario: Scenario, budget: Budget, allowance: Allowance, *, chooses_time: bool
+    ) -> None:
+        self._scenario = scenario
+        self._budget = budget
+        self._allowance = allowance
+        self._chooses_time = chooses_time
+        self._proving: Future[Proof] | None = None
+        self.findings: Findings | None = None
+        self.interrupted = False
+
+    def run(self, workers: Workers, progress: SearchProgress, seed: int) -> None:
+        allowance = self._allowance
+
+        def status() -> str:
+            worst = self.findings.worst(self._scenario.ticks, 1) if self.findings else []
+            error = f", worst error {number(worst[0].score.harm)}" if worst else ""
+            return counted(evaluator.finished, "run") + error
+
+        evaluator = Evaluator(workers, allowance, lambda: progress.show(allowance.spent, status))
+        try:
+            surveying = workers.submit(survey)
+            allowance.used += 1
+            seconds = min(_PROOF_SHARE * max(allowance.seconds_until(1.0), 0.0), TIME_LIMIT)
+            self._proving = workers.submit(Prove(self._budget, seconds))
+            found = evaluator.result(surveying)
+            if isinstance(found, Failure):
+                raise RunError(f"the run with no adversary failed: {found.cause}")
+            if found is not None:
+                evaluator.finished += 1
+                self.findings = Findings(self._scenario, self._budget, evaluator, found)
+                affordable = self._settle_time(found.seconds / max(workers.capacity() // 2, 1))
+                most = _MOST_TUNING if self._chooses_time else math.inf
+                Search(self._scenario, self._budget, self.findings, seed, affordable, most).run()
+            with contextlib.suppress(TaskError):
+                evaluator.result(self._proving)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        if not (self._proving and self._proving.done()):
+            self._proving = None
+
+    def _settle_time(self, pace: float) -> float:
+        """Settle the default time limit, now that a run's cost is known. Returns how many runs will fit."""
+        allowance = self._allowance
+        allowance.start = time.monotonic()
+        if self._chooses_time:
+            nodes = len(self._scenario.graph) if self._budget.has_places else 0
+            needed = allowance.start + pace * (_WANTED_RUNS + _WANTED_FOR_NODE * nodes)
+            allowance.end = min(allowance.end, max(needed, allowance.began + LEAST_SECONDS))
+        # With a fixed number of runs, the clock must decide nothing.
+        return math.inf if allowance.runs else (allowance.end - allowance.start) / max(pace, 1e-6)
+
+    def proof(self) -> Proof:
+        if self._proving is None:
+            return Proof(False, "The search ended before the theorem's conditions were checked.")
+        try:
+            return self._proving.result()
+        except TaskError as error:
+            return Proof(False, f"The theorem's conditions could not be checked: {error}")
+
+
+def _check_options(time_limit: float | None, runs: int | None, seed: int, **counts: int) -> None:
+    for key, count in (counts | {"seed": seed, "runs": LEAST_RUNS if runs is None else runs}).items():
+        least = {"runs": LEAST_RUNS, "seed": -math.inf}.get(key, 0)
+        if isinstance(count, bool) or not isinstance(count, int) or count < least:
+            bound = f" of at least {least}" if key != "seed" else ""
+            raise InputError(f"must be a whole number{bound}, not {count!r}", key=key)
+    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+        raise InputError(f"must be a number of seconds above 0, not {time_limit!r}", key="time_limit")
+    if time_limit == math.inf and runs is None:
+        raise InputError("can be infinite only with a number of runs", key="time_limit")
+
+
+def _budget(scenario: Scenario, liars: int | None, crashes: int, cuts: int) -> Budget:
+    """Refuse one that leaves nobody to judge the run by."""
+    own = sum(name in scenario.graph for name in attacks_in(scenario))
+    faulty, nodes = (own if liars is None else liars) + crashes, len(scenario.graph)
+    if faulty >= nodes:
+        cause = f"{faulty:,} liars and crashes would leave none of the {counted(nodes, 'node')} honest"
+        raise InputError(cause, file=scenario.name)
+    return Budget(liars, crashes, min(cuts, scenario.graph.number_of_edges()))

@@ -1,0 +1,200 @@
+"""Turn what a search found into its answer. Nothing is claimed that no run or proof showed."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+from byzopt.core.specs import Spec
+from byzopt.scenario.schema import Scenario
+from byzopt.search.falsifying import judging, policies
+from byzopt.search.falsifying.adversary import NOBODY, Adversary, Budget, attacks_in
+from byzopt.search.falsifying.answer import Falsification, NodeHarm, describe, describe_budget, number
+from byzopt.search.falsifying.findings import Findings
+from byzopt.search.falsifying.proof import Proof
+from byzopt.search.falsifying.scoring import SHORTEST, Course
+from byzopt.search.falsifying.witness import short_spec
+from byzopt.search.trend import MAX_TICKS, Outcome
+from byzopt.topologies.size import counted
+
+_FATES = {
+    Outcome.STALLED: "stall short of the optimum or of agreement",
+    Outcome.DRIFTING: "drift away",
+    Outcome.OVERFLOWED: "are driven beyond the range of numbers",
+}
+# The most characters of a plug-in's error that a note repeats.
+_CAUSE_SHOWN = 300
+
+
+def conclude(
+    scenario: Scenario,
+    worst: Scenario,
+    adversary: Adversary,
+    budget: Budget,
+    findings: Findings | None,
+    proof: Proof,
+) -> Falsification:
+    """`worst` is the scenario under the adversary. There are no findings if not one run ended."""
+    attacks = {name: short_spec(attack) for name, attack in attacks_in(worst).items()}
+    runs = findings.evaluator.finished if findings else 0
+    broken = bool(findings and findings.breaks(adversary)) and not proof.holds
+    followed = findings and findings.evaluator.courses.get(adversary.key)
+    course = followed.course if followed else None
+    if broken and course:
+        verdict = f"Broken: the honest agents {_FATES[course.trend.outcome]}."
+    elif proof.holds:
+        covered = describe_budget(budget, list(attacks_in(scenario)))
+        verdict = f"Proven safe: by the theorem, the honest agents converge {covered}. {proof.remark}".strip()
+    else:
+        verdict = f"Nothing found in {counted(runs, 'run')}. That does not show that it is safe."
+    result = Falsification(
+        broken,
+        proof.holds,
+        verdict,
+        describe(adversary, attacks),
+        liars=list(attacks),
+        attacks=attacks,
+        faults=adversary.faults(),
+        runs=runs,
+    )
+    if not broken and result.description:
+        result = replace(
+            result, description=f"The worst found: {result.description[0].lower()}{result.description[1:]}"
+        )
+    notes = [] if broken or proof.holds else [f"There is no proof. {proof.remark}"]
+    if findings is None:
+        return replace(
+            result, notes=[*notes, "Not one run ended in time. Give a longer --time-limit, or fewer ticks."]
+        )
+    result = _with_figures(result, adversary, course, findings, scenario.ticks)
+    return replace(
+        result,
+        ranking=_ranking(findings, scenario),
+        evidence=_evidence(result, course, findings, scenario.ticks),
+        notes=notes + _limits(result, adversary, budget, findings, scenario.ticks),
+    )
+
+
+def _with_figures(
+    result: Falsification, adversary: Adversary, course: Course | None, findings: Findings, ticks: int
+) -> Falsification:
+    scored, baseline = findings.evaluator.scores[ticks].get(adversary.key), findings.baseline
+    error = course.error if course else scored.score.error if scored else math.nan
+    slowdown = None
+    if (
+        course
+        and baseline
+        and course.arrival is not None
+        and baseline.arrival
+        and baseline.arrival < math.inf
+    ):
+        slowdown = course.arrival / baseline.arrival
+    return replace(
+        result,
+        error=error,
+        baseline_error=findings.survey.score.error,
+        worst_error=max([error, *(each.score.error for each in findings.worst(ticks))]),
+        outcome=course.trend.outcome.value if course else None,
+        baseline_outcome=baseline.trend.outcome.value if baseline else None,
+        followed_ticks=course.trend.ticks if course else None,
+        slowdown=slowdown,
+    )
+
+
+def _evidence(result: Falsification, course: Course | None, findings: Findings, ticks: int) -> list[str]:
+    baseline = findings.baseline
+    lines = [
+        f"At tick {ticks:,} the error is {number(result.error)}, against {number(result.baseline_error)} with no adversary."
+    ]
+    if not result.description:
+        lines = [f"At tick {ticks:,} the error is {number(result.baseline_error)}."]
+    if findings.survey.reached is not None:
+        bound = (
+            f" With a lower bound on the distance, from the objectives, it is {number(course.harm)}."
+            if course
+            else ""
+        )
+        lines.append(f"X* is not known, so that is the consensus error alone.{bound}")
+    if course and result.description:
+        lines.append(f"The run {_heading(course)}.")
+    if baseline:
+        times = (
+            f": the adversary makes it take {result.slowdown:.2g} times as long"
+            if result.slowdown and result.description and 1.05 < result.slowdown < 99
+            else ""
+        )
+        lines.append(f"With no adversary it {_heading(baseline)}{times}.")
+    return lines
+
+
+def _heading(course: Course) -> str:
+    """What a lengthened run does, to follow "The run"."""
+    trend, arrival = course.trend, course.arrival
+    seen = f"{number(trend.error)} at tick {trend.ticks:,}"
+    if trend.outcome == Outcome.CONVERGED:
+        return f"converges by tick {arrival:,.0f}"
+    if trend.outcome == Outcome.OVERFLOWED:
+        return f"has overflowed by tick {trend.ticks:,}"
+    if trend.outcome != Outcome.CONVERGING:
+        return f"{'is' if trend.settled else 'seems to be'} {trend.outcome}, with an error of {seen}"
+    if arrival is None or arrival > MAX_TICKS:
+        return f"is still converging, with an error of {seen}"
+    return f"is still converging, with an error of {seen}, and should arrive near tick {float(f'{arrival:.2g}'):,.0f}"
+
+
+def _ranking(findings: Findings, scenario: Scenario) -> list[NodeHarm]:
+    """Nodes that were run to the last tick come before those that had only a short run."""
+    found: dict[str, NodeHarm] = {}
+    scores, own = findings.evaluator.scores, attacks_in(scenario)
+    for ticks in sorted((ticks for ticks in scores if ticks <= scenario.ticks), reverse=True):
+        baseline = scores[ticks].get(NOBODY.key)
+        for adversary, score in findings.lone_liars(ticks):
+            name = findings.lone_liar(adversary) or ""
+            attack: Spec = adversary.attack or short_spec(own.get(name) or next(iter(own.values())))
+            without = baseline.score.harm if baseline else math.nan
+            found.setdefault(name, NodeHarm(name, score.harm, without, ticks, score.mean, attack["kind"]))
+    return list(found.values())
+
+
+def _limits(
+    result: Falsification, adversary: Adversary, budget: Budget, findings: Findings, ticks: int
+) -> list[str]:
+    """What a reader should know before relying on the answer."""
+    evaluator, baseline, notes = findings.evaluator, findings.baseline, []
+    if not result.description and not budget.has_places:
+        return ["There is no liar, so there was nothing to search. To have one chosen, add --liars 1."]
+    if baseline and baseline.trend.fails:
+        notes.append(
+            f"The run does not converge even with no adversary, so only {judging.OVER_BIAS:g} times its error counts as broken."
+        )
+    enough = judging.LEAST_FOLLOWED * max(ticks, SHORTEST)
+    arrived = (
+        result.outcome == Outcome.CONVERGED
+        or result.error <= findings.survey.tolerance
+        and findings.survey.reached is None
+    )
+    if not (result.broken or result.proven or arrived) and (
+        not baseline or (result.followed_ticks or 0) < enough
+    ):
+        notes.append(
+            "The search ended before it could lengthen the worst run enough to tell slow from broken."
+        )
+    if result.broken and len(adversary.parts) > 1 and not findings.fully_shrunk:
+        notes.append("The search ended before the witness was fully shrunk: fewer liars or faults may do.")
+    if findings.has_liars(adversary) and not result.broken:
+        tried = {
+            each.adversary.attack["kind"]
+            for known in evaluator.scores.values()
+            for each in known.values()
+            if each.adversary.attack
+        }
+        built_ins = [attack["kind"] for attack in (*policies.quick_built_ins(), *policies.slow_built_ins())]
+        if untried := [kind for kind in built_ins if kind not in tried]:
+            notes.append(f"These built-in attacks were not tried, or gave no result: {', '.join(untried)}.")
+    if evaluator.failures:
+        cause = Counter(evaluator.failures.values()).most_common(1)[0][0]
+        lines = cause.splitlines() or [""]
+        shown = " … ".join(dict.fromkeys([lines[0], lines[-1].strip()]))[:_CAUSE_SHOWN]
+        notes.append(
+            f"{counted(len(evaluator.failures), 'run')} failed, and so gave no result. One of them: {shown}"
+        )
+    return notes

@@ -1,0 +1,67 @@
+"""In a worker: whether the theorem covers every adversary within a budget."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from byzopt.coordinator.trials import Trials
+from byzopt.guarantee.algorithm import update_conditions
+from byzopt.guarantee.conditions import Condition
+from byzopt.guarantee.liars import liars_of
+from byzopt.guarantee.lockstep import network_condition
+from byzopt.guarantee.theorem import check_loaded
+from byzopt.scenario.schema import Scenario
+from byzopt.search.falsifying.adversary import NOBODY, Budget, scenario_under
+from byzopt.topologies.size import counted
+
+
+class Proof(NamedTuple):
+    """Whether there is one. If so, any caveat, and otherwise what stands in its way."""
+
+    holds: bool
+    remark: str
+
+
+@dataclass(frozen=True)
+class Prove:
+    """A task.
+
+    The theorem already holds whatever the liars say, so only the choice of nodes needs an argument. A crashed
+    node is a silent liar, whenever it crashes. With at most β faulty nodes in all, the conditions on how many
+    there are and how many each agent hears hold wherever they are. Those on the algorithm, the objectives and
+    the network only excuse a faulty node, so they are hardest to meet before any is chosen. That leaves the
+    condition on missing values, which is tested here for the worst choice. A cut arc is not covered.
+    """
+
+    budget: Budget
+    seconds: float
+
+    def __call__(self, trials: Trials) -> Proof:
+        scenario = trials.scenario if self.budget.liars is None else scenario_under(NOBODY, trials)
+        faulty = liars_of(scenario)
+        # These are quick, and spare the search through the graph.
+        quick = [*update_conditions(scenario, faulty.lasting), network_condition(scenario, faulty.lasting)]
+        if obstacle := _first_unmet(quick) or self._beyond_theorem(scenario, set(faulty.ever)):
+            return Proof(False, obstacle)
+        guarantee = check_loaded(scenario, self.seconds, None)
+        if not guarantee:
+            return Proof(False, _first_unmet(list(guarantee.conditions)))
+        return Proof(True, guarantee.caveat)
+
+    def _beyond_theorem(self, scenario: Scenario, faulty: set[str]) -> str:
+        chosen = (self.budget.liars or 0) + self.budget.crashes
+        if self.budget.cuts:
+            return "The theorem does not cover a cut arc."
+        if chosen and len(faulty) + chosen > scenario.beta:
+            return f"{counted(len(faulty) + chosen, 'node')} may lie or crash, but β is {scenario.beta}."
+        if chosen and scenario.network.missing == "drop":
+            needs = (scenario.dimension + 1) * scenario.beta + 1
+            for name, senders in scenario.graph.pred.items():
+                if senders and name not in faulty and len(senders.keys() - faulty) - chosen < needs:
+                    return f"If liars fall silent, node {name} keeps fewer than the {needs} values needed to mix."
+        return ""
+
+
+def _first_unmet(conditions: list[Condition]) -> str:
+    """The finding of one that fails, or else of one that is unknown."""
+    unmet = [condition for condition in conditions if condition.status != "holds"]
+    return min(unmet, key=lambda condition: condition.status != "fails").finding if unmet else ""
