@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from byzopt.rules import Rule as Rule
     from byzopt.rules.mixing import aggregate as aggregate
     from byzopt.runs.results import Run as Run
+    from byzopt.search.falsifying.api import falsify as falsify
     from byzopt.sweeps.api import sweep as sweep
     from byzopt.topologies.generators import Topology as Topology
     from byzopt.topologies.io import read_graph as read_graph
@@ -52,6 +53,7 @@ _HOMES = {
     "replay": "coordinator.replaying",
     "verify": "audit.verifying",
     "sweep": "sweeps.api",
+    "falsify": "search.falsifying.api",
     "report": "view",
     "Run": "runs.results",
     "Handle": "coordinator.control.client",

@@ -33,6 +33,7 @@ COMMANDS = {
     "report": "report",
     "plot": "plot",
     "sweep": "sweep",
+    "falsify": "falsify",
     "soak": "soak",
     "compose": "compose",
     "keys": "cluster",

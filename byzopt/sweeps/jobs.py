@@ -55,8 +55,7 @@ class Pack(Job):
 
     def do(self, scratch: Path) -> Reply:
         scenario, inputs = self.load()
-        write_scenario(scenario, scratch / SCENARIO, GRAPH, FILES)
-        return Reply(None, _contents(scratch), scenario.warnings, inputs)
+        return Reply(None, pack(scenario, scratch), scenario.warnings, inputs)
 
     def load(self) -> tuple[Scenario, dict[str, str]]:
         """The cell's scenario, and the fingerprint of each file that it reads."""
@@ -105,9 +104,20 @@ class RunPacked(Job):
     keep: bool
 
     def do(self, scratch: Path) -> Reply:
-        write_files(self.packed.files, scratch)
-        scenario = load_scenario(scratch / SCENARIO)
+        scenario = unpack(self.packed.files, scratch)
         return _run(scenario, scratch, self.keep, self.packed.warnings, self.packed.inputs)
+
+
+def pack(scenario: Scenario, folder: Path) -> dict[str, bytes]:
+    """The files of a copy that stands alone. They are written in `folder`, which must be empty."""
+    write_scenario(scenario, folder / SCENARIO, GRAPH, FILES)
+    return _contents(folder)
+
+
+def unpack(files: dict[str, bytes], folder: Path) -> Scenario:
+    """The scenario that `pack` packed. It needs its files in `folder` for as long as it is run."""
+    write_files(files, folder)
+    return load_scenario(folder / SCENARIO)
 
 
 def _run(scenario: Scenario, scratch: Path, keep: bool, warnings: list[str], inputs: dict[str, str]) -> Reply:

@@ -105,6 +105,16 @@ def drawn_scenario(rng, plug_ins):
             {"kind": "dissensus", "epsilon": pick([1, 2.5, 1e300])},
             {"kind": "alie", **pick([{}, {"z": 1.5}])},
             {"kind": "ipm", "epsilon": pick([0.1, 0, 1e200])},
+            {
+                "kind": "lean",
+                "direction": vector(),
+                "reach": pick([0.9, 0, 30, 1e300]),
+                "distance": pick([0, 0, -2.5]),
+                "outward": pick([0, 1, 2.5]),
+                "local": chance(0.5),
+                "split": chance(0.5),
+                "against": pick([[], [node()]]),
+            },
         ]
         others = [
             "extreme",

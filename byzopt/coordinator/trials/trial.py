@@ -44,8 +44,11 @@ class Errors(NamedTuple):
 class Trial:
     """A scenario, run to its last tick as it is made. A plug-in that raises gives a `RunError`."""
 
-    def __init__(self, scenario: Scenario, sample: Iterable[int] = ()) -> None:
-        """`sample` lists the ticks whose states are kept, from 0 to the number of ticks."""
+    def __init__(self, scenario: Scenario, sample: Iterable[int] = (), until: int | None = None) -> None:
+        """`sample` lists the ticks whose states are kept, from 0 to the number of ticks.
+
+        With `until` it stops at that tick, part of the way through the same run, and can be extended.
+        """
         # A scenario that gives the same states, however far the trial has been extended.
         self.scenario = scenario
         self.samples: list[Snapshot] = []
@@ -57,7 +60,7 @@ class Trial:
         self._stepper = stepper_for(cluster, self._engine)
         self._stepper.begin_unlogged()
         self._first = self._last = self._frame([])
-        self._run_to(scenario.ticks, sample)
+        self._run_to(scenario.ticks if until is None else until, sample)
 
     def extend(self, ticks: int, sample: Iterable[int] = ()) -> "Trial":
         """Go on until `ticks` updates have been made in all. A `horizon` step keeps its size."""

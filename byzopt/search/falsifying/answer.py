@@ -41,7 +41,7 @@ class Falsification:
     # At the scenario's last tick: under that adversary, and with none. NaN if there was no time to run it.
     error: float = math.nan
     baseline_error: float = math.nan
-    # The largest of any adversary that was tried. One that was not shrunk, or is only slow, can exceed `error`.
+    # The largest of all that were tried. An adversary that is larger, or only slows, can exceed `error`.
     worst_error: float = math.nan
     liars: list[str] = field(default_factory=list)
     # Each liar's attack, and the adversary's crashes and cuts, as a scenario gives them.

@@ -103,7 +103,8 @@ def _with_figures(
 def _evidence(result: Falsification, course: Course | None, findings: Findings, ticks: int) -> list[str]:
     baseline = findings.baseline
     lines = [
-        f"At tick {ticks:,} the error is {number(result.error)}, against {number(result.baseline_error)} with no adversary."
+        f"At tick {ticks:,} the error is {number(result.error)}, "
+        f"against {number(result.baseline_error)} with no adversary."
     ]
     if not result.description:
         lines = [f"At tick {ticks:,} the error is {number(result.baseline_error)}."]
@@ -138,7 +139,8 @@ def _heading(course: Course) -> str:
         return f"{'is' if trend.settled else 'seems to be'} {trend.outcome}, with an error of {seen}"
     if arrival is None or arrival > MAX_TICKS:
         return f"is still converging, with an error of {seen}"
-    return f"is still converging, with an error of {seen}, and should arrive near tick {float(f'{arrival:.2g}'):,.0f}"
+    rounded = float(f"{arrival:.2g}")
+    return f"is still converging, with an error of {seen}, and should arrive near tick {rounded:,.0f}"
 
 
 def _ranking(findings: Findings, scenario: Scenario) -> list[NodeHarm]:
@@ -164,13 +166,12 @@ def _limits(
         return ["There is no liar, so there was nothing to search. To have one chosen, add --liars 1."]
     if baseline and baseline.trend.fails:
         notes.append(
-            f"The run does not converge even with no adversary, so only {judging.OVER_BIAS:g} times its error counts as broken."
+            f"The run does not converge even with no adversary, "
+            f"so only more than {judging.OVER_BIAS:g} times its error counts as broken."
         )
     enough = judging.LEAST_FOLLOWED * max(ticks, SHORTEST)
-    arrived = (
-        result.outcome == Outcome.CONVERGED
-        or result.error <= findings.survey.tolerance
-        and findings.survey.reached is None
+    arrived = result.outcome == Outcome.CONVERGED or (
+        result.error <= findings.survey.tolerance and findings.survey.reached is None
     )
     if not (result.broken or result.proven or arrived) and (
         not baseline or (result.followed_ticks or 0) < enough

@@ -1,4 +1,4 @@
-"""Who lies, who crashes and which arcs are cut: places that the graph suggests, and moves from one to the next."""
+"""Who lies, who crashes and which arcs are cut: what the graph suggests, and small changes to that."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
@@ -114,7 +114,7 @@ class Placements:
         return self.filled([*first, *sorted(outside, key=lambda name: name not in senders)], arcs)
 
     def filled(self, nodes: Iterable[str], arcs: Iterable[tuple[str, str]]) -> Adversary:
-        """Take liars and then crashes from `nodes`, and cuts from `arcs`, and any that are lacking elsewhere."""
+        """Take liars and then crashes from `nodes`, and cuts from `arcs`, and the rest from anywhere."""
         budget = self._budget
         kept = self._own if budget.liars is None else []
         free = [name for name in dict.fromkeys([*nodes, *self.nodes]) if name not in kept]

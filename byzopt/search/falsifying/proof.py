@@ -57,7 +57,7 @@ class Prove:
             needs = (scenario.dimension + 1) * scenario.beta + 1
             for name, senders in scenario.graph.pred.items():
                 if senders and name not in faulty and len(senders.keys() - faulty) - chosen < needs:
-                    return f"If liars fall silent, node {name} keeps fewer than the {needs} values needed to mix."
+                    return f"Silent liars can leave node {name} fewer than the {needs} values needed to mix."
         return ""
 
 

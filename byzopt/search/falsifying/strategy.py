@@ -187,7 +187,7 @@ class Search:
         )
 
     def _new_tuning(self, ticks: int) -> Tuning:
-        """Start from the best of a family not yet tuned, from the best lean, or from a direction at random."""
+        """Start from the best of a family not yet tuned, from the best lean, or from any direction."""
         turn = _TURNS[self._tunings % len(_TURNS)]
         self._tunings += 1
         leans = [each for each in self._findings.worst(ticks) if _is_leaning(each.adversary)]
@@ -222,7 +222,7 @@ class Search:
         )
 
     def _promote(self, until: float) -> None:
-        """Run the best of the short runs to the end, with the best built-in attacks and the worst lone liars."""
+        """Run the best of the short runs to the end, with the best built-in attacks and lone liars."""
         if self._short == self._ticks:
             return
         worst = self._findings.worst(self._short)

@@ -12,6 +12,7 @@ import numpy as np
 from byzopt.attacks import Attack
 from byzopt.attacks.dividing import Dissensus, Equivocate
 from byzopt.attacks.fixed import Constant, Silent
+from byzopt.attacks.leaning import Lean, unit
 from byzopt.attacks.statistical import ALIE, IPM, quantile
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import Kind, parameters
@@ -56,6 +57,11 @@ def _shifts(alie: ALIE, receivers: Sequence[Receiver]) -> list[float]:
     return [quantile(each.honest + 1, each.liars) if alie.z is None else alie.z for each in receivers]
 
 
+def _lean(lean: Lean, receivers: Sequence[Receiver]) -> list[Any]:
+    settings = [lean.reach, lean.distance, lean.outward, lean.local, lean.split]
+    return [settings, unit(lean.direction), [each.name in lean.against for each in receivers]]
+
+
 _ATTACKS: Mapping[type, _Layout] = {
     Silent: _Layout([], lambda silent, receivers: []),
     Constant: _Layout(
@@ -65,6 +71,7 @@ _ATTACKS: Mapping[type, _Layout] = {
     Dissensus: _Layout(["epsilon"], lambda attack, receivers: [attack.epsilon]),
     ALIE: _Layout(["z"], _shifts),
     IPM: _Layout(["epsilon"], lambda attack, receivers: [attack.epsilon]),
+    Lean: _Layout(["direction", "reach", "distance", "outward", "local", "split", "against"], _lean),
 }
 
 _DISTRIBUTIONS = ["normal", "uniform", "exponential", "pareto"]
