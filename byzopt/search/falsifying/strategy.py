@@ -2,14 +2,15 @@
 
 1. From the likeliest place, try the quick built-in attacks and the leans that the structure suggests.
 2. Try the best of those from other places, and from each node alone.
-3. Try the built-in attacks that run in Python.
-4. Tune the best leans with CMA-ES, while changing the places and times of the best adversary one at a time.
-5. Lengthen the runs of the best few. If none is broken, though some have not arrived, their errors say more
-   of the pace than of the end, so tune on longer runs. Otherwise go on tuning.
+3. Tune the best leans with CMA-ES, while changing the places and times of the best adversary one at a time.
+   Then lengthen the runs of the best few, to see whether any is broken.
+4. Try the built-in attacks that run in Python.
+5. If no run is broken, though some have not arrived, their errors say more of the pace than of the end, so
+   tune on longer runs. Otherwise go on tuning.
 6. Rank the nodes under the best attack, and lengthen the best few again.
 7. Shrink the worst adversary that breaks the run.
 
-Where runs are dear, stages 1 to 4 use only the first part of each, and the best few then run to the end.
+Where runs are dear, stages 1 to 5 use only the first part of each, and the best few then run to the end.
 """
 
 import math
@@ -74,10 +75,11 @@ class Search:
         self._ticks = scenario.ticks
         self._tunings = 0
         self._tuned: set[object] = set()
-        short = max(math.ceil(self._ticks * max(affordable / _ENOUGH_RUNS, _SHORTEST_SHARE)), _SHORTEST_TICKS)
+        share = max(min(affordable / _ENOUGH_RUNS, 1.0), _SHORTEST_SHARE)
+        short = max(math.ceil(self._ticks * share), _SHORTEST_TICKS)
         # A short run must not end before the scenario's own faults have shown.
         short = max(short, 2 * last_change(scenario, self._ticks))
-        self._short = short if affordable < _ENOUGH_RUNS and 1.5 * short < self._ticks else self._ticks
+        self._short = short if 1.5 * short < self._ticks else self._ticks
 
     def run(self) -> None:
         places = self._placements.suggested(self._survey)
@@ -89,25 +91,27 @@ class Search:
             return
         self._evaluator.score([NOBODY], short, 1.0)
         self._open(places, short)
-        self._tune(short, 0.56)
-        self._promote(0.6)
-        if self._affordable >= _ENOUGH_RUNS:
-            self._confirm(whole, 0.66)
+        self._tune(short, self._evaluator.allowance.spent + 0.12)
+        if plenty := self._affordable >= _ENOUGH_RUNS:
+            # So that a search that is stopped early has a verdict.
+            self._confirm(whole, self._evaluator.allowance.spent + 0.05)
+        self._try_slow(short, 0.64)
         further = _FURTHER * max(whole, SHORTEST)
-        if self._findings.undecided() and self._affordable >= _ENOUGH_RUNS:
-            self._look_further(further, 0.74)
+        if plenty and self._findings.undecided():
+            self._tune(short, 0.6)
+            self._look_further(further, 0.76)
         else:
-            self._tune(short, 0.68)
+            self._tune(short, 0.72 if plenty else 0.62)
         if self._has_liars:
-            self._rank(short, 0.78, self._best_attacks(short, 1))
-        self._promote(0.82)
-        self._confirm(whole, 0.9)
+            self._rank(short, 0.82 if plenty else 0.7, self._best_attacks(short, 1))
+        self._promote(0.78)
+        self._confirm(whole, 0.92)
         if not self._findings.broken():
             self._confirm(further, 0.96)
         self._shrink()
 
     def _open(self, places: list[Adversary], ticks: int) -> None:
-        """Stages 1 to 3."""
+        """Stages 1 and 2."""
         evaluator, counted = self._evaluator, self._evaluator.allowance.runs is not None
         if not self._has_liars:
             evaluator.score(places, ticks, 0.3)
@@ -131,11 +135,15 @@ class Search:
             lone = [each.adversary.liars or () for each in self._findings.lone_liars(ticks)]
             strongest = self._placements.filled([name for liars in lone for name in liars], [])
             self._try(strongest, self._best_attacks(ticks, 3), ticks, 0.44)
-        best = self._findings.worst(ticks)
-        home = best[0].adversary if best else places[0]
-        self._try(home, [*policies.quick_built_ins(), *policies.slow_built_ins()], ticks, 0.52)
-        leans = [each.adversary.attack for each in best if _is_leaning(each.adversary)]
-        self._try(home, policies.slow_openings(self._survey, (leans and leans[0]) or {}), ticks, 0.45)
+
+    def _try_slow(self, ticks: int, until: float) -> None:
+        """Stage 4, from the best place so far."""
+        if self._has_liars and (worst := self._findings.worst(ticks)):
+            leans = [each.adversary.attack for each in worst if _is_leaning(each.adversary)]
+            aimed = policies.slow_openings(self._survey, (leans and leans[0]) or {})
+            built_ins = [*policies.quick_built_ins(), *policies.slow_built_ins()]
+            self._try(worst[0].adversary, built_ins, ticks, until)
+            self._try(worst[0].adversary, aimed, ticks, until - 0.1)
 
     def _try(self, place: Adversary, attacks: Iterable[Spec | None], ticks: int, until: float) -> None:
         self._evaluator.score([place.saying(attack) for attack in attacks], ticks, until)
@@ -153,7 +161,7 @@ class Search:
         self._evaluator.score(lone, ticks, until)
 
     def _tune(self, ticks: int, until: float) -> None:
-        """Stage 4."""
+        """Stage 3."""
         evaluator, allowance = self._evaluator, self._evaluator.allowance
         tunings: list[Tuning] = []
         first, idle = allowance.used, 0
