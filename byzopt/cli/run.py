@@ -20,10 +20,11 @@ from byzopt.core.shell import command_line
 from byzopt.guarantee import check
 from byzopt.runs.commands import resume_line
 from byzopt.runs.folder import SCENARIO, refuse_taken
-from byzopt.runs.results import Run
+from byzopt.runs.results import Run, convergence_of
 from byzopt.runs.verdict import judge
 from byzopt.scenario.schema import Scenario, load_scenario
 from byzopt.scenario.tables import DEMO, parse_value
+from byzopt.search.diagnosis import diagnose
 
 # What `run` spends on the theorem's conditions. `check` takes longer.
 _CHECK_SECONDS = 1.0
@@ -177,11 +178,14 @@ def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any], file: Pa
         note("The guarantee above was for the run as planned, without the faults that came later.")
     if extra.get("guaranteed") and run.summary()["nonconforming_nodes"]:
         extra = extra | {"guaranteed": False}
+    diagnosis = diagnose(run, outcome_only=as_json)
     if as_json:
-        emit(run.summary() | extra)
+        emit(run.summary() | {"outcome": diagnosis.outcome} | extra)
         return
     verdict = judge(run)
     say(verdict.headline, *(f"  {line}" for line in verdict.details))
+    if not convergence_of(run).conformance.ignored:
+        say(diagnosis.headline, *(f"  {line}" for line in diagnosis.details))
     early = (
         f" It was stopped before its {scenario.ticks:,} ticks were up." if run.ticks < scenario.ticks else ""
     )
