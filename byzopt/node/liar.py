@@ -10,11 +10,13 @@ from msgspec.structs import replace
 from byzopt.algorithms.running.mixer import as_vector
 from byzopt.attacks import Attack, View
 from byzopt.core.arrays import Array
+from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import RunError, suggest
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.node import wire
 from byzopt.node.agent import Agent
+from byzopt.node.overview import Overview
 from byzopt.node.private_run import PrivateRun
 from byzopt.node.protocol import AgentConfig, LinkConfig, Report, Role, SentLie
 from byzopt.node.raw_lies import RawLie, messages_in, raw_lie
@@ -37,21 +39,17 @@ class Liar(Agent):
         self.keeps_draws = False
         self._sent: list[SentLie] = []
 
-    def follow(self, link_config: LinkConfig) -> None:
+    def follow(self, link_config: LinkConfig, shared: Overview | None = None) -> None:
+        """`shared` saves working out an overview. A plug-in could change it, and so gets its own."""
         super().follow(link_config)
         global_view = link_config.global_view
         assert global_view is not None
-        names = global_view.names
-        present = [i for i, role in enumerate(global_view.roles) if role != Role.ABSENT]
-        self._honest = np.array([i for i in present if global_view.roles[i] == Role.HONEST], np.intp)
-        self._honest_names = [names[i] for i in self._honest]
-        self._liars = tuple(names[i] for i in present if global_view.roles[i] == Role.BYZANTINE)
+        self._overview = shared if shared and is_built_in(type(self.attack)) else Overview(global_view)
         self._victims = [i for i in link_config.receivers if global_view.roles[i] == Role.HONEST]
-        self._receivers = tuple(names[i] for i in self._victims)
-        self._graph = {names[i]: tuple(names[j] for j in global_view.in_neighbours[i]) for i in present}
-        self._objectives = _Objectives({names[i]: global_view.objectives[i] for i in present}, self.context)
+        self._receivers = tuple(global_view.names[i] for i in self._victims)
+        self._objectives = _Objectives(self._overview.objectives, self.context)
         # A liar that never rests has no links, but its algorithm still starts, and may run in private.
-        self._senders = self._graph[self.config.name]
+        self._senders = self._overview.in_neighbours[self.config.name]
 
     def close(self) -> None:
         for _, run in self._private_runs.values():
@@ -98,15 +96,9 @@ class Liar(Agent):
     def _views(self, tick: int, states: bytes) -> list[View]:
         """A view for each vector that is sent."""
         config, layout = self.config, self.layout
-        everyone = np.frombuffer(states).reshape(-1, len(layout.vectors), config.dimension)
         own = np.frombuffer(self.state[layout.sent]).reshape(-1, config.dimension)
         step = self.step.size(tick, config.ticks)
-        honest: dict[str, Array] = {}
-        vectors: dict[str, dict[str, Array]] = {}
-        for index, name in enumerate(layout.vectors):
-            honest[name] = everyone[:, index].take(self._honest, 0)
-            honest[name].flags.writeable = False
-            vectors[name] = dict(zip(self._honest_names, honest[name], strict=True))
+        honest, vectors = self._overview.honest_vectors(states, layout)
         return [
             View(
                 tick=tick,
@@ -115,8 +107,8 @@ class Liar(Agent):
                 receivers=self._receivers,
                 states=vectors[name],
                 honest=honest[name],
-                liars=self._liars,
-                in_neighbours=self._graph,
+                liars=self._overview.liars,
+                in_neighbours=self._overview.in_neighbours,
                 objectives=self._objectives,
                 rule=self._models[index],
                 step=step,

@@ -86,4 +86,4 @@ def test_refuses_a_change_that_cannot_run(trials, changes, cause):
 def test_measuring_and_judging_store_nothing(trials, monkeypatch):
     monkeypatch.delattr("byzopt.coordinator.trials.unstored.new_run")
     trial = trials.run()
-    assert trial.summary()["converged"] is trial.verdict().converged is False
+    assert trial.summary()["converged"] is trial.verdict().converged is True

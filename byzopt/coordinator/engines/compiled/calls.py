@@ -9,13 +9,14 @@ from byzopt.coordinator.engines.compiled.arrays import Arcs
 from byzopt.coordinator.engines.compiled.link_faults import FaultTable
 from byzopt.coordinator.engines.threads import OneThread
 from byzopt.coordinator.remembering import has_plug_in, kind_remembers
-from byzopt.core.codes import Fate, Role
+from byzopt.core.codes import Fate
 from byzopt.core.errors import RunError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.faults.links import MessageInFlight
 from byzopt.node.agent import Agent, descend, describe, failure
 from byzopt.node.liar import Liar, make_agent
+from byzopt.node.overview import Overview
 from byzopt.node.protocol import GlobalView, LinkConfig
 from byzopt.node.raw_lies import RawLie
 from byzopt.objectives import Objective
@@ -57,8 +58,8 @@ class PythonCalls:
     def follow(self, arcs: Arcs, receivers: dict[int, list[int]], states: list[bytes], tick: int) -> None:
         """Take up a change of the cluster. Plug-ins are built now, so that their errors show now."""
         scenario, members = self._cluster.scenario, self._cluster.members
-        self._arcs, self._receivers, self._states = arcs, receivers, states
-        self._view: GlobalView | None = None
+        self._receivers, self._states = receivers, states
+        self._view: tuple[GlobalView, Overview] | None = None
         self._parts = {}
         self._agents = {n: agent for n, agent in self._agents.items() if self._epochs[n] == arcs.epochs[n]}
         kinds = {member.objective for member in members} | {member.attack for member in members}
@@ -110,7 +111,6 @@ class PythonCalls:
             liar = self._agents.get(number) or self._bring_up_to_date(number)
             assert isinstance(liar, Liar)
             liar.state = states[8 * dimension * number : 8 * dimension * (number + 1)]
-            liar.keeps_draws = True
             return liar.lies(tick, states)
         except (Exception, SystemExit) as error:
             raise self._failure(number, tick, error) from None
@@ -165,9 +165,13 @@ class PythonCalls:
             self._epochs[number] = member.epoch
             self._degrees[number] = 0
         agent = self._agents[number]
-        if self._arcs.roles[number] is Role.BYZANTINE:
-            self._view = self._view or cluster.global_view()
-            agent.follow(LinkConfig([], self._receivers[number], member.every, member.mute, self._view))
+        if isinstance(agent, Liar):
+            if self._view is None:
+                view = cluster.global_view()
+                self._view = (view, Overview(view))
+            view, overview = self._view
+            agent.follow(LinkConfig([], self._receivers[number], member.every, member.mute, view), overview)
+            agent.keeps_draws = True
         degree = len(member.senders) if member.listens else 0
         if degree != self._degrees[number]:
             agent.mixer.expect(degree, cluster.scenario.network.missing == "drop")
