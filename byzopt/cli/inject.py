@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from byzopt.cli.declarations import default_words, describe, type_words, without_none
+from byzopt.cli.live import handle_of
 from byzopt.cli.output import emit, json_option, say, warn
-from byzopt.coordinator.control.client import Handle
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key
 from byzopt.core.kinds import REQUIRED, Context, Kind, Node, Parameter, parameters
@@ -122,7 +122,7 @@ def _inject(spec: dict[str, Any], duration: int) -> None:
     outer = click.get_current_context().parent
     assert outer is not None
     with contextlib.redirect_stdout(sys.stderr):
-        reply = Handle(outer.params["folder"])._inject(spec, duration)
+        reply = handle_of(outer.params["folder"])._inject(spec, duration)
     for text in reply["warnings"]:
         warn(text)
     until = f" until tick {reply['fault']['until']:,}" if "until" in reply["fault"] else ""

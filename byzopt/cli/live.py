@@ -5,14 +5,20 @@ from typing import Any
 
 import click
 
-from byzopt.cli.output import emit, json_option, say, warn
+from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.core.text import printable_line
-from byzopt.runs.checks.integrity import log_flaw
-from byzopt.runs.history import History
-from byzopt.runs.tables import ROLE_NAMES
+from byzopt.deploy.kubernetes.client import PodHandle
+from byzopt.deploy.kubernetes.kubectl import find_deployment
 
 run_argument = click.argument("folder", metavar="RUN", type=click.Path(path_type=Path))
+
+
+def handle_of(folder: Path) -> Handle:
+    """The handle of a run's folder, or of one written for Kubernetes. It lasts as long as the command."""
+    if deployment := find_deployment(folder):
+        return click.get_current_context().with_resource(PodHandle(deployment, note))
+    return Handle(folder)
 
 
 @click.command("status")
@@ -22,11 +28,15 @@ def status_command(folder: Path, as_json: bool) -> None:
     """Show a live run's tick, nodes and faults.
 
     For a run that is no longer live, it shows how it ended and exits with 1.
+
+    For a run on Kubernetes, RUN is the folder that `byzopt compose` wrote. So it is for inject, watch, pause,
+    step, continue and stop.
     """
+    handle = handle_of(folder)
     try:
-        status = Handle(folder).status()
+        status = handle.status()
     except NotLiveError:
-        _print_status(_stored_status(folder), as_json)
+        _print_status(_stored_status(handle), as_json)
         raise SystemExit(1) from None
     _print_status(status, as_json)
 
@@ -36,8 +46,9 @@ def status_command(folder: Path, as_json: bool) -> None:
 @json_option
 def stop_command(folder: Path, as_json: bool) -> None:
     """End a live run after the current tick. It can be resumed."""
-    Handle(folder).stop()
-    status = _stored_status(folder)
+    handle = handle_of(folder)
+    handle._stop()
+    status = _stored_status(handle)
     emit(status) if as_json else say(f"The run has {status['state']} at tick {status['tick']:,}.")
 
 
@@ -46,7 +57,7 @@ def stop_command(folder: Path, as_json: bool) -> None:
 @json_option
 def pause_command(folder: Path, as_json: bool) -> None:
     """Pause a live run between ticks."""
-    _print_tick(Handle(folder).pause(), "Paused at", as_json)
+    _print_tick(handle_of(folder).pause(), "Paused at", as_json)
 
 
 @click.command("step")
@@ -55,39 +66,27 @@ def pause_command(folder: Path, as_json: bool) -> None:
 @json_option
 def step_command(folder: Path, ticks: int, as_json: bool) -> None:
     """Run one tick, or TICKS of them, then pause."""
-    _print_tick(Handle(folder).step(ticks), "Reached", as_json)
+    _print_tick(handle_of(folder).step(ticks), "Reached", as_json)
 
 
 @click.command("continue")
 @run_argument
 @json_option
 def continue_command(folder: Path, as_json: bool) -> None:
-    """Let a paused run go on."""
-    _print_tick(Handle(folder).proceed(), "Going on from", as_json)
+    """Let a paused run go on. On Kubernetes it also resumes one that was stopped."""
+    _print_tick(handle_of(folder).proceed(), "Going on from", as_json)
 
 
 def _print_tick(tick: int, words: str, as_json: bool) -> None:
     emit({"tick": tick}) if as_json else say(f"{words} tick {tick:,}.")
 
 
-def _stored_status(folder: Path) -> dict[str, Any]:
+def _stored_status(handle: Handle) -> dict[str, Any]:
     """The status of a run that is not live, from its folder."""
-    history = History(folder)
-    if flaw := log_flaw(history):
+    status, flaw = handle._stored_status()
+    if flaw:
         warn(flaw)
-    manifest = history.manifest
-    last = history.last
-    roles = [ROLE_NAMES[role] for role in last.final_roles]
-    nodes = [
-        {"name": n, "role": r, "pid": None} for n, r in zip(last.nodes, roles, strict=True) if r != "absent"
-    ]
-    return {
-        "state": manifest.state,
-        "error": manifest.error,
-        "tick": history.ticks,
-        "ticks": manifest.ticks,
-        "nodes": nodes,
-    }
+    return status
 
 
 def _print_status(status: dict[str, Any], as_json: bool) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import tempfile
 import threading
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from byzopt.cli.live import run_argument
 from byzopt.cli.output import emit, json_option, note, say
 from byzopt.coordinator.control.client import NotLiveError
 from byzopt.core.shell import command_line
+from byzopt.deploy.kubernetes.client import MirroredHandle
+from byzopt.deploy.kubernetes.kubectl import find_deployment
 from byzopt.view import require
 
 
@@ -33,10 +36,17 @@ def watch_command(folder: Path, port: int, as_json: bool) -> None:
     require("jinja2", "plotly", "tornado")
     from byzopt.view.live.server import Dashboard
 
+    handle = None
+    remedy = f"see it with: {command_line('byzopt', 'report', folder)}"
+    if deployment := find_deployment(folder):
+        remedy = f"copy it here with: {command_line('byzopt', 'fetch', folder, '-o', Path(deployment.name))}"
+        hold = click.get_current_context().with_resource
+        folder = Path(hold(tempfile.TemporaryDirectory(prefix="byzopt-watch-")), deployment.name)
+        handle = hold(MirroredHandle(deployment, note, folder))
     try:
-        dashboard = Dashboard(folder, port)
+        dashboard = Dashboard(folder, port, handle)
     except NotLiveError as error:
-        raise NotLiveError(f"{error}; see it with: {command_line('byzopt', 'report', folder)}") from None
+        raise NotLiveError(f"{error}; {remedy}") from None
     for ending in (signal.SIGINT, signal.SIGTERM):
         signal.signal(ending, signal.default_int_handler)
     with dashboard, contextlib.suppress(KeyboardInterrupt):

@@ -93,6 +93,13 @@ class DockerTestbed(contextlib.ExitStack):
         if not self.prebuilt and (self._bootstraps or self._given):
             shutil.copytree(self.wheels, context / "wheels")
 
+    def prepare(self, context):
+        """Make a written image's folder ready to build."""
+        self.add_wheels(context)
+        # As if it was written on another system, so that only a kernel built in the image can load.
+        for kernel in context.rglob("*.so"):
+            kernel.write_text("not for Linux")
+
     def checkout(self):
         """The demo, as in a fresh clone."""
         folder = self.folder / "checkout"
@@ -112,10 +119,7 @@ class DockerTestbed(contextlib.ExitStack):
         cli("compose", source / "scenario.toml", "-o", self.folder / name, *flags)
         # What was written must stand alone.
         shutil.rmtree(source)
-        self.add_wheels(self.folder / name / "image")
-        # As if it was written on another system, so that only a kernel built in the image can load.
-        for kernel in (self.folder / name / "image").rglob("*.so"):
-            kernel.write_text("not for Linux")
+        self.prepare(self.folder / name / "image")
         return self.folder / name
 
     def compose(self, name, scenario, *flags, files=None, program=None):

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import Future
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import zmq
@@ -20,8 +20,11 @@ from byzopt.core.specs import build, spec_of
 from byzopt.core.text import read_bytes
 from byzopt.faults.links import Fault
 from byzopt.node.sockets import Socket
-from byzopt.runs.folder import CONTROL, MANIFEST, read_manifest
+from byzopt.runs.checks.integrity import log_flaw
+from byzopt.runs.folder import CONTROL, MANIFEST, Manifest, read_manifest
+from byzopt.runs.history import History
 from byzopt.runs.results import Run
+from byzopt.runs.tables import ROLE_NAMES
 from byzopt.scenario.size import check_injected
 
 # The seconds of silence after which a coordinator is given up on.
@@ -32,6 +35,14 @@ _POLL = 0.05
 
 class NotLiveError(RunError):
     """The run has ended, or its coordinator has died."""
+
+
+class StoredStatus(NamedTuple):
+    """What the folder says of a run that is not live."""
+
+    status: dict[str, Any]
+    # What is wrong with its log, if anything.
+    flaw: str
 
 
 class Handle:
@@ -85,11 +96,7 @@ class Handle:
 
     def stop(self) -> Run:
         """End the run after the current tick, if it has not ended."""
-        try:
-            self._ask("stop")
-        except RunError:
-            if is_live(self._path):
-                raise
+        self._stop()
         return self.wait()
 
     def wait(self, timeout: float | None = None) -> Run:
@@ -110,10 +117,37 @@ class Handle:
         if self._ending:
             self.stop()
 
+    def _manifest(self) -> Manifest:
+        return read_manifest(self._path)
+
+    def _is_live(self) -> bool:
+        return is_live(self._path)
+
+    def _stop(self) -> None:
+        try:
+            self._ask("stop")
+        except RunError:
+            if self._is_live():
+                raise
+
+    def _stored_status(self) -> StoredStatus:
+        history = History(self.folder)
+        flaw = log_flaw(history)
+        last = history.last
+        roles = zip(last.nodes, (ROLE_NAMES[role] for role in last.final_roles), strict=True)
+        status = {
+            "state": history.manifest.state,
+            "error": history.manifest.error,
+            "tick": history.ticks,
+            "ticks": history.manifest.ticks,
+            "nodes": [{"name": name, "role": role, "pid": None} for name, role in roles if role != "absent"],
+        }
+        return StoredStatus(status, flaw)
+
     def _inject(self, spec: Mapping[str, Any], duration: int) -> dict[str, Any]:
         """Check the fault here, which finds the files that must travel with it."""
         check_injected(spec)
-        manifest = read_manifest(self._path)
+        manifest = self._manifest()
         files = {}
 
         def place(file: Path) -> str:

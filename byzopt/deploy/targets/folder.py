@@ -1,51 +1,146 @@
 """The folder that `byzopt compose` writes: a target's file, the scenario, the image's source and the keys."""
 
 import json
+import os
 import re
+import shutil
+import warnings
 from pathlib import Path
+from typing import NamedTuple
 
-from byzopt.core.errors import InputError
+from byzopt.coordinator.preparation import check_options
+from byzopt.core.errors import InputError, suggest
+from byzopt.core.files.whole_file import replace_file
 from byzopt.core.files.whole_folder import whole_folder
+from byzopt.deploy.kubernetes.kubectl import FILE, NAME_PATTERN
+from byzopt.deploy.kubernetes.paths import DIGEST
 from byzopt.deploy.remote.keys import issue_in
 from byzopt.deploy.targets.compose import HOSTS_FILE, compose_file
-from byzopt.deploy.targets.image import write_context
-from byzopt.deploy.targets.layout import Layout
+from byzopt.deploy.targets.image import Image, check_name, write_context
+from byzopt.deploy.targets.kubernetes import KubernetesOptions, kubernetes_file, volume_warnings
+from byzopt.deploy.targets.layout import Layout, lay_out
 from byzopt.deploy.targets.swarm import stack_file
 from byzopt.runs.folder import write_scenario
-from byzopt.scenario.schema import Scenario
+from byzopt.scenario.schema import Scenario, load_scenario
+from byzopt.scenario.tables import Source
 
 # The main file of each target.
-FILES = {"compose": "docker-compose.yml", "swarm": "stack.yml"}
+FILES = {"compose": "docker-compose.yml", "swarm": "stack.yml", "kubernetes": FILE}
 
 
-def write_deployment(scenario: Scenario, folder: Path, target: str, layout: Layout, net_admin: bool) -> None:
-    """Fill a new or empty folder with all that `docker compose up` or `docker stack deploy` needs."""
-    if net_admin and target != "compose":
+class Options(NamedTuple):
+    """The flags of `byzopt compose`."""
+
+    target: str = "compose"
+    hosts: int | None = None
+    spares: int = 2
+    image: str | None = None
+    net_admin: bool = False
+    kubernetes: KubernetesOptions = KubernetesOptions()
+
+
+class Written(NamedTuple):
+    """What `write_deployment` made."""
+
+    file: Path
+    image: Image
+    warnings: list[str]
+
+
+def compose(
+    scenario: Source,
+    out: str | os.PathLike[str],
+    *,
+    target: str = "compose",
+    hosts: int | None = None,
+    spares: int = 2,
+    image: str | None = None,
+    net_admin: bool = False,
+    namespace: str | None = None,
+    paused: bool = False,
+    pace: float | None = None,
+) -> Path:
+    """Write what Docker or Kubernetes needs to run a scenario into the new folder `out`.
+
+    `target` is "compose", "swarm" or "kubernetes". The other arguments are the flags of `byzopt compose`.
+    Returns the target's main file, such as `kubernetes.yml`.
+    """
+    options = Options(target, hosts, spares, image, net_admin, KubernetesOptions(namespace, paused, pace))
+    written = write_deployment(load_scenario(scenario), Path(out), options)
+    for text in written.warnings:
+        warnings.warn(text, stacklevel=2)
+    return written.file
+
+
+def write_deployment(scenario: Scenario, folder: Path, options: Options) -> Written:
+    """Fill a new or empty folder with all that the target needs."""
+    _check(options)
+    layout = lay_out(scenario, options.spares, options.hosts)
+    # The limits on one machine's processes do not bind agents that are spread over hosts.
+    check_options(scenario, "inline" if options.hosts else "process", options.kubernetes.pace)
+    write = {"compose": _write_compose, "swarm": _write_swarm, "kubernetes": _write_kubernetes}
+    with whole_folder(folder, last=FILES[options.target]) as draft:
+        image = write[options.target](scenario, draft, layout, options)
+    volume = volume_warnings(scenario) if options.target == "kubernetes" else []
+    return Written(folder / FILES[options.target], image, [*scenario.warnings, *volume])
+
+
+def _check(options: Options) -> None:
+    if options.target not in FILES:
+        raise InputError(
+            f"unknown target {options.target!r}; {suggest(options.target, FILES)}", key="--target"
+        )
+    if options.hosts is not None and options.hosts < 1:
+        raise InputError("must be at least 1", key="--hosts")
+    if options.spares < 0:
+        raise InputError("cannot be negative", key="--spares")
+    if options.image is not None:
+        check_name(options.image)
+    if options.net_admin and options.target != "compose":
         raise InputError("is for --target compose only", key="--net-admin")
-    with whole_folder(folder, last=FILES[target]) as draft:
-        if target == "swarm":
-            _write_swarm(scenario, draft, layout)
-        else:
-            _write_compose(scenario, draft, layout, net_admin)
+    for flag, value in options.kubernetes._asdict().items():
+        if value != KubernetesOptions._field_defaults[flag] and options.target != "kubernetes":
+            elsewhere = "" if flag == "namespace" else "; with Docker, put it in the variable BYZOPT_ARGS"
+            raise InputError(f"is for --target kubernetes only{elsewhere}", key=f"--{flag}")
+    namespace = options.kubernetes.namespace
+    if namespace is not None and not re.fullmatch(NAME_PATTERN, namespace):
+        cause = f"{namespace!r} is not a namespace: up to 63 lower-case letters, digits and inner dashes"
+        raise InputError(cause, key="--namespace")
 
 
-def _write_compose(scenario: Scenario, folder: Path, layout: Layout, net_admin: bool) -> None:
+def _write_compose(scenario: Scenario, folder: Path, layout: Layout, options: Options) -> Image:
     """The scenario is mounted, and the coordinator's container issues the keys."""
     file = _copy_scenario(scenario, folder)
-    image = write_context(folder / "image", impair=net_admin, scenario=False)
+    image = write_context(folder / "image", impair=options.net_admin, scenario=False, name=options.image)
     if layout.hosts:
         (folder / HOSTS_FILE).write_text(json.dumps(layout.hosts, indent=1) + "\n")
-    (folder / FILES["compose"]).write_text(compose_file(layout, image, file, net_admin=net_admin))
+    (folder / FILES["compose"]).write_text(compose_file(layout, image, file, net_admin=options.net_admin))
     (folder / ".gitignore").write_text("/runs/\n")
+    return image
 
 
-def _write_swarm(scenario: Scenario, folder: Path, layout: Layout) -> None:
+def _write_swarm(scenario: Scenario, folder: Path, layout: Layout, options: Options) -> Image:
     """The scenario travels in the image, and the keys as secrets."""
     file = _copy_scenario(scenario, folder / "image")
-    image = write_context(folder / "image", impair=False, scenario=True)
+    image = write_context(folder / "image", impair=False, scenario=True, name=options.image)
     issue_in(folder / "keys", [service.name for service in layout.services], layout.hosts)
     (folder / FILES["swarm"]).write_text(stack_file(layout, image, file))
     (folder / ".gitignore").write_text("/keys/\n")
+    return image
+
+
+def _write_kubernetes(scenario: Scenario, folder: Path, layout: Layout, options: Options) -> Image:
+    """The scenario travels in the image. The keys are in the manifests and nowhere else."""
+    file = _copy_scenario(scenario, folder / "image")
+    image = write_context(folder / "image", impair=False, scenario=True, name=options.image)
+    (folder / "image" / DIGEST).write_text(image.digest)
+    keys = folder / "keys"
+    issue_in(keys, [service.name for service in layout.services], layout.hosts)
+    text = kubernetes_file(scenario, layout, image, file, keys, options.kubernetes)
+    shutil.rmtree(keys)
+    replace_file(folder / FILE, text.encode(), private=True)
+    (folder / ".gitignore").write_text(f"/{FILE}\n")
+    return image
 
 
 def _copy_scenario(scenario: Scenario, folder: Path) -> str:

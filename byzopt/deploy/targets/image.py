@@ -14,8 +14,14 @@ from typing import NamedTuple
 import tomli_w
 
 import byzopt
+from byzopt.core.errors import InputError
 from byzopt.core.text import read_text
 from byzopt.deploy.targets.templating import fill
+
+# An image's name: perhaps a registry, then a path, and perhaps a tag.
+_WORD = r"[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*"
+_NAME = re.compile(rf"(?:[A-Za-z0-9.-]+(?::[0-9]+)?/)?{_WORD}(?:/{_WORD})*(?::\w[\w.-]{{0,127}})?", re.ASCII)
+_LONGEST_NAME = 255
 
 
 class Image(NamedTuple):
@@ -26,6 +32,8 @@ class Image(NamedTuple):
     base: str
     # The folder that it is built from, relative to the target's file.
     context: str = "image"
+    # Of all that is in that folder.
+    digest: str = ""
 
 
 # What the compose file of a clone builds. Its Python is the one that constraints.txt is made for.
@@ -42,12 +50,19 @@ def dockerfile(base: str, *, impair: bool = False, scenario: bool = False) -> st
     return text
 
 
-def write_context(folder: Path, *, impair: bool, scenario: bool) -> Image:
+def check_name(name: str) -> None:
+    """Refuse what Docker could not build an image as."""
+    if len(name) > _LONGEST_NAME or not _NAME.fullmatch(name):
+        cause = f"{name!r} is not an image's name, such as registry.example.org/lab/byzopt, in lower case"
+        raise InputError(cause, key="--image")
+
+
+def write_context(folder: Path, *, impair: bool, scenario: bool, name: str | None = None) -> Image:
     """Write all that the image is built from, but for the scenario.
 
     Python and the libraries have the versions that are running here, so that the containers compute the
-    same bits as this installation. The image's name changes with the content, so that a stale one is
-    never used.
+    same bits as this installation. Unless `name` has a tag, the image gets one that changes with the
+    content, so that a stale one is never used.
     """
     package = Path(byzopt.__file__).parent
     shutil.copytree(package, folder / "byzopt", ignore=shutil.ignore_patterns("__pycache__"))
@@ -74,7 +89,11 @@ def write_context(folder: Path, *, impair: bool, scenario: bool) -> Image:
     digest = hashlib.sha256()
     for path in sorted(filter(Path.is_file, folder.rglob("*"))):
         digest.update(bytes(path.relative_to(folder)) + b"\0" + path.read_bytes())
-    return Image(f"byzopt:{byzopt.__version__}-{digest.hexdigest()[:10]}", base)
+    short = digest.hexdigest()[:10]
+    name = name or "byzopt"
+    if ":" not in name.rpartition("/")[2]:
+        name += f":{byzopt.__version__}-{short}"
+    return Image(name, base, digest=short)
 
 
 def requirements() -> dict[str, str]:

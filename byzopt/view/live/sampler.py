@@ -9,7 +9,7 @@ import numpy as np
 
 from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.core.errors import ByzoptError
-from byzopt.runs.folder import SCENARIO, is_live, read_manifest
+from byzopt.runs.folder import SCENARIO, read_manifest
 from byzopt.runs.history import History
 from byzopt.runs.tables import ROLE_NAMES
 from byzopt.scenario.tables import read_table
@@ -30,10 +30,10 @@ _ERRORS = ("consensus", "distance", "gap")
 class Sampler:
     """Keeps in `scene` all that the live page draws, as of the run's last status."""
 
-    def __init__(self, folder: Path) -> None:
-        """Fails unless the run is live and its secret can be read."""
+    def __init__(self, folder: Path, handle: Handle | None = None) -> None:
+        """Fails unless the run is live and its secret can be read. With `handle`, `folder` may be a copy."""
         self.folder = folder
-        self.handle = Handle(folder)
+        self.handle = handle or Handle(folder)
         self._status = self.handle.status(detail=True)
         self._table = read_table(folder / SCENARIO)[0]
         names = ("accuracy", *_ERRORS) if FIELDS["accuracy"] in self._status else _ERRORS
@@ -78,7 +78,7 @@ class Sampler:
 
     def _sample(self) -> None:
         """A run that has ended is still looked for, since it may be resumed."""
-        if self._status.get("ended") and not is_live(self.folder):
+        if self._status.get("ended") and not self.handle._is_live():
             return
         try:
             status = self.handle.status(detail=True)

@@ -11,6 +11,7 @@ from typing import Any, Self
 import msgspec
 from tornado import httpserver, netutil, web
 
+from byzopt.coordinator.control.client import Handle
 from byzopt.core.errors import ByzoptError, InputError
 from byzopt.view.live.commands import Command, attacks, execute
 from byzopt.view.live.sampler import Sampler
@@ -29,13 +30,13 @@ _HEADERS = {
 class Dashboard:
     """Serves a live run's page at `url` from a thread, until it is closed."""
 
-    def __init__(self, folder: Path, port: int = 0) -> None:
+    def __init__(self, folder: Path, port: int = 0, handle: Handle | None = None) -> None:
         try:
             self._sockets = netutil.bind_sockets(port, "127.0.0.1")
         except OSError as error:
             raise InputError(f"cannot listen on port {port}: {error.strerror}", key="--port") from None
         try:
-            self.sampler = Sampler(folder)
+            self.sampler = Sampler(folder, handle)
         except BaseException:
             self._sockets[0].close()
             raise

@@ -1,0 +1,7 @@
+apiVersion: v1
+kind: Secret
+metadata:
+  name: @{name}-@{holder}
+@{metadata}
+stringData:
+  @{file}: '@{text}'
