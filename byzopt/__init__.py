@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from byzopt.core.errors import RunError as RunError
     from byzopt.core.kinds import Node as Node
     from byzopt.core.kinds import param as param
+    from byzopt.deploy.targets.folder import compose as compose
     from byzopt.faults import Fault as Fault
     from byzopt.faults.links import LinkFault as LinkFault
     from byzopt.faults.links import Message as Message
@@ -55,6 +56,7 @@ _HOMES = {
     "sweep": "sweeps.api",
     "falsify": "search.falsifying.api",
     "report": "view",
+    "compose": "deploy.targets.folder",
     "Run": "runs.results",
     "Handle": "coordinator.control.client",
     "check": "guarantee",

@@ -36,6 +36,7 @@ COMMANDS = {
     "falsify": "falsify",
     "soak": "soak",
     "compose": "compose",
+    "fetch": "fetch",
     "keys": "cluster",
     "coordinator": "cluster",
     "node": "cluster",

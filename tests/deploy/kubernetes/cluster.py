@@ -77,7 +77,7 @@ class Kubernetes(contextlib.ExitStack):
     def wait(self):
         until(lambda: self._keeper.poll() is not None or (self.folder / "started").exists(), 400)
         assert self._keeper.poll() is None, "the cluster did not start"
-        self.kubectl("wait", "--for=create", "node/node", "serviceaccount/default", "--timeout=300s")
+        self.kubectl("wait", "--for=create", "node/node", "--timeout=300s")
         self.kubectl("wait", "--for=condition=Ready", "node/node", "--timeout=300s")
 
     def inside(self, *words, mounts=False):

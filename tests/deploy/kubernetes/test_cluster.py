@@ -1,6 +1,7 @@
 """A real Kubernetes, on which docs/how-to/kubernetes.md is followed."""
 
 import contextlib
+import itertools
 import json
 import os
 import re
@@ -166,7 +167,7 @@ def test_64_agents_in_4_pods_equal_the_inline_engine_and_outlive_a_liar_and_dele
         tick = user.status()["tick"]
         until(lambda: page("scene")["tick"] > tick, SECONDS)
 
-        assert "identical" in user.follow("byzopt stop")
+        assert "Identical" in user.follow("byzopt stop")
         until(lambda: page("scene")["state"] == "stopped", SECONDS)
     run = byzopt.load(user.folder / "run")
     assert run.states[:21].tobytes() == start.states.tobytes()
@@ -211,10 +212,10 @@ def test_a_pod_for_each_agent_outlives_a_drain_and_a_stop_and_a_finished_run_is_
 
 
 def test_the_keys_of_the_largest_cluster_fit_in_secrets(kubernetes, tmp_path):
-    names = [f"A long name, number {count}" for count in range(20_000)]
-    arcs = list(map(list, zip(names, names[1:], strict=False)))
-    (tmp_path / "ring.csv").write_text("source;target\n" + "".join(f"{u};{v}\n" for u, v in arcs))
-    tables = scenario(liar=None, topology={"file": "ring.csv"}, beta=0, rule="mean")
+    names = [f"A long name with number {count}" for count in range(20_000)]
+    arcs = itertools.pairwise(names)
+    (tmp_path / "path.csv").write_text("source,target\n" + "".join(f"{u},{v}\n" for u, v in arcs))
+    tables = scenario(liar=None, topology={"file": "path.csv"}, beta=0, rule="mean")
     (tmp_path / "site.toml").write_text(tomli_w.dumps(tables))
     flags = ("--target", "kubernetes", "--hosts", "8", "--spares", "0")
     cli("compose", tmp_path / "site.toml", "-o", tmp_path / "site", *flags)
