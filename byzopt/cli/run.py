@@ -121,7 +121,8 @@ def _overrides(file: Path, flags: dict[str, Any], settings: tuple[str, ...]) -> 
             if not equals:
                 raise InputError(f"expected KEY=VALUE, got {setting!r}")
             overrides[key.strip()] = parse_value(text)
-    return overrides
+    # Liars must be there before --attack can change them.
+    return {key: overrides[key] for key in ("liars", "liars.count") if key in overrides} | overrides
 
 
 def _from_here(spec: Any, scenario: Path) -> Any:

@@ -8,6 +8,8 @@ import byzopt
 from tests.algorithms import reference
 from tests.algorithms.reference import trimmed, weighted
 
+pytestmark = pytest.mark.filterwarnings("ignore:under gradient-filter")
+
 TICKS = 16
 LIAR, NEWCOMER = "8", "new"
 HONEST = [*"01234567", NEWCOMER]

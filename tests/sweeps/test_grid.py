@@ -98,8 +98,10 @@ def test_a_bad_grid_is_refused_before_anything_runs(source, vary, cause):
         read_grid(source, vary)
 
 
-def test_the_examples_are_valid_and_leave_out_no_rule_or_attack():
+def test_the_examples_are_valid_and_leave_out_no_rule_or_attack_unawares():
     every = loaded(EXAMPLES / "every.toml", {"rule": "hull", "seed": 1})
-    assert {s.liars["6"].kind for s in every} == set(catalog.built_in(Attack))
+    # The published figure does not have these, which are made for other algorithms or for labelled data.
+    others = {"gradient-reverse", "in-range", "label-flip", "per-vector"}
+    assert {s.liars["6"].kind for s in every} == set(catalog.built_in(Attack)) - others
     beyond = loaded(EXAMPLES / "beyond.toml", {"attack": "silent", "seed": 1})
     assert {s.rule.kind for s in beyond} == set(catalog.built_in(Rule))
