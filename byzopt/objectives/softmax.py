@@ -8,12 +8,14 @@ from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.kinds import Context, param
 from byzopt.core.specs import Spec
+from byzopt.core.table import plain_number
 from byzopt.objectives.classification import Labelled
 from byzopt.objectives.data import UNKNOWN_DIMENSION
 from byzopt.objectives.geometry import HUGE, SHRINK, lengths
 from byzopt.objectives.samples.columns import Samples, class_name
 
 MAX_CLASSES = 1000
+_LABEL_HEADINGS = ("label", "labels", "class", "target")
 
 
 class Softmax(Labelled):
@@ -61,6 +63,13 @@ class Softmax(Labelled):
 
     def read_targets(self, samples: Samples, place: int) -> Array:
         names, of_row = samples.classes(place)
+        # With no `dimension` to check the columns against, a wrong guess at the target would go unnoticed.
+        for other, heading in enumerate(
+            samples.headings if self.target is None and self.columns is None else ()
+        ):
+            if other != place and heading.strip().casefold() in _LABEL_HEADINGS:
+                cause = f"could be {heading!r}, or the last column, {samples.name(place)}; name one"
+                raise InputError(cause, key="target")
         return self._numbered(names, samples.name(place), "target")[of_row]
 
     def check_targets(self, targets: Array) -> Array:
@@ -76,6 +85,9 @@ class Softmax(Labelled):
         if not self._names:
             if not 2 <= len(names) <= MAX_CLASSES:
                 cause = f"expected 2 to {MAX_CLASSES:,} classes in {where}, got {len(names):,}"
+                raise InputError(f"{cause}; choose the labels with target, or list them in classes", key=key)
+            if fractions := [name for name in names if (plain_number(name) or 0) % 1]:
+                cause = f"expected classes in {where}, got a fraction, {fractions[0]}"
                 raise InputError(f"{cause}; choose the labels with target, or list them in classes", key=key)
             self._names = names
         numbers = {name: number for number, name in enumerate(self._names)}

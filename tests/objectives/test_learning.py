@@ -135,6 +135,13 @@ def test_a_test_file_with_one_class_keeps_the_training_files_numbering(tmp_path,
             )
 
 
+def test_labels_that_seem_not_to_be_in_the_last_column_must_be_named(tmp_path):
+    file = write(tmp_path / "rows.csv", np.column_stack([LABELS % 2, FEATURES[:, 0]]), LABELS, "label,a,b")
+    with pytest.raises(byzopt.InputError, match="target: could be 'label'"):
+        loaded({"kind": "softmax", "file": file})
+    assert loaded({"kind": "softmax", "file": file, "target": "label"}).dimension == 4
+
+
 def test_agents_with_files_of_different_classes_must_list_them(tmp_path):
     def agents(**keys):
         files = [write(tmp_path / f"{n}.csv", FEATURES[:2], labels) for n, labels in enumerate(["ab", "bc"])]
@@ -155,6 +162,7 @@ def test_agents_with_files_of_different_classes_must_list_them(tmp_path):
         ({"test": 0.001}, "none to test on"),
         ({"concentration": 2}, "only to split"),
         ({"classes": 2}, "'2' in them is not one of the classes"),
+        ({"targets": LABELS / 2}, "a fraction, 0.5"),
         ({"targets": [1] * 90}, "expected 2 to"),
         ({"kind": "max-affine", "batch": 2, "intercept": False}, "maximum"),
         ({"kind": "huber", "split": "dirichlet", "intercept": False}, "unknown choice"),
