@@ -100,8 +100,8 @@ def test_a_bad_grid_is_refused_before_anything_runs(source, vary, cause):
 
 def test_the_examples_are_valid_and_leave_out_no_rule_or_attack_unawares():
     every = loaded(EXAMPLES / "every.toml", {"rule": "hull", "seed": 1})
-    # The published figure does not have these, which are made for other algorithms or for labelled data.
-    others = {"gradient-reverse", "in-range", "label-flip", "per-vector"}
+    # The figure in docs/how-to/sweeps.md does not have these.
+    others = {"gradient-reverse", "in-range", "label-flip", "lean", "per-vector", "uphill"}
     assert {s.liars["6"].kind for s in every} == set(catalog.built_in(Attack)) - others
     beyond = loaded(EXAMPLES / "beyond.toml", {"attack": "silent", "seed": 1})
     assert {s.rule.kind for s in beyond} == set(catalog.built_in(Rule))
