@@ -67,6 +67,16 @@ def test_files_planned_faults_and_hostile_bytes_give_the_inline_engines_states(t
     assert [event["event"] for event in byzopt.load(hosts.run).events] == ["finished"]
 
 
+@pytest.mark.slow
+def test_an_algorithm_with_several_vectors_gives_the_inline_engines_states(tmp_path):
+    with Hosts(tmp_path, hosts=2, rule="trimmed-mean", algorithm={"kind": "gradient-tracking"}) as hosts:
+        coordinator = hosts.coordinator("--out", "run")
+        nodes = [hosts.node(name) for name in ("host-1", "host-2")]
+        assert [process.wait(120) for process in (coordinator, *nodes)] == [0] * 3
+    assert same_states(hosts.run, tmp_path / "s.toml")
+
+
+@pytest.mark.slow
 def test_injections_a_lost_host_and_the_coordinators_death_are_survived_and_replay_identically(tmp_path):
     (tmp_path / "far.py").write_text(ATTACK.replace(", -777.0", ""))
     with Hosts(tmp_path, n=6, hosts=2, ticks=40) as hosts:
