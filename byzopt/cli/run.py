@@ -169,7 +169,7 @@ def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any], file: Pa
         if not runner.folder.exists():
             raise
         raise RunError(f"{error}\nThe ticks so far are in {_named(runner)}.") from None
-    run = Run(runner.folder)
+    run = runner.opened(Run(runner.folder))
     for event in run.events:
         if event["event"] == "detected":
             warn(f"tick {event['tick']}: node {event['node']!r}: {event['cause']}")

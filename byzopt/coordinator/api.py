@@ -34,7 +34,7 @@ def run(
     options = RunOptions(pace, control=None if out is None else ControlServer)
     runner, scratch = _prepare(scenario, engine, out, options)
     runner.run()
-    result = _result(runner.folder, scratch)
+    result = _result(runner, scratch)
     if runner.scenario.goal.classifier:
         # It spares reading the data a second time, for the held-out rows.
         history_of(result).goal = runner.scenario.goal
@@ -63,7 +63,7 @@ def start(
     def run_to_end() -> None:
         try:
             runner.run()
-            ending.set_result(_result(runner.folder, scratch))
+            ending.set_result(_result(runner, scratch))
         except BaseException as error:
             ending.set_exception(error)
 
@@ -95,7 +95,7 @@ def resume(folder: RunOrFolder, engine: str | None = None, *, allow_plugins: boo
     """
     runner = resumed_run(folder_of(folder), engine, RunOptions(control=ControlServer), plugins=allow_plugins)
     runner.run()
-    return _result(runner.folder, folder if isinstance(folder, TemporaryRun) else None)
+    return _result(runner, folder if isinstance(folder, TemporaryRun) else None)
 
 
 class _Scratch:
@@ -123,6 +123,6 @@ def _prepare(
     return new_run(scenario, folder, engine, options), scratch
 
 
-def _result(folder: Path, owner: _Scratch | TemporaryRun | None) -> Run:
+def _result(runner: Runner, owner: _Scratch | TemporaryRun | None) -> Run:
     """The run, which keeps the `owner` of a temporary folder alive."""
-    return Run(folder) if owner is None else TemporaryRun(folder, owner)
+    return runner.opened(Run(runner.folder) if owner is None else TemporaryRun(runner.folder, owner))

@@ -1,5 +1,6 @@
 """Work out what the log must say of changes in the cluster: who entered, new states and new in-neighbours."""
 
+from byzopt.runs.history import Frame
 from byzopt.runs.ticklog import Changes, Entry, Record
 from byzopt.scenario.cluster_state import ClusterState, Member
 
@@ -14,14 +15,10 @@ class ChangeTracker:
         self._senders: list[list[int]] = []
         self._resets: dict[int, bytes] = {}
 
-    def start_record(self) -> Record:
-        """The log's first record, in which every member enters with its start."""
-        assert not self._members, "the start comes first"
+    def catch_up(self) -> None:
+        """Take it that the log has the cluster as it is now."""
         members = self._cluster.members
-        for member in members:
-            member.fresh = False
-        roles = bytes(member.role for member in members)
-        return Record(-1, roles, b"".join(member.start for member in members), changes=self.take())
+        self._members, self._senders = [*members], [sorted(member.senders) for member in members]
 
     def note_reset(self, number: int, state: bytes) -> None:
         """A node's state has been set anew."""
@@ -45,3 +42,24 @@ class ChangeTracker:
         )
         self._members, self._senders, self._resets = [*members], senders, {}
         return changes if changes != Changes() else None
+
+
+def start_record(cluster: ClusterState) -> Record:
+    """The log's first record, in which every member enters with its start."""
+    starts = b"".join([member.start for member in cluster.members])
+    return Record(-1, cluster.roles(), starts, changes=ChangeTracker(cluster).take())
+
+
+def frame_of(cluster: ClusterState, record: Record, before: bytes) -> Frame:
+    """What a reader of the log would make of a record, from the cluster as it was in that tick."""
+    members = cluster.members
+    return Frame(
+        tick=record.tick,
+        record=record,
+        end=0,
+        layout=cluster.scenario.layout,
+        nodes=[member.name for member in members],
+        objectives=[cluster.spec(member.objective) for member in members],
+        in_neighbours=[sorted(member.senders) for member in members],
+        _before=before,
+    )

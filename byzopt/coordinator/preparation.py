@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from byzopt.coordinator.changes import ChangeTracker
+from byzopt.coordinator.changes import start_record
 from byzopt.coordinator.choosing import inline_engine
 from byzopt.coordinator.engines.base import Engine
 from byzopt.coordinator.remembering import remembers
@@ -68,7 +68,7 @@ def new_run(
             on_failure.callback(_remove_if_empty, folder)
         with Writer.creating(folder, scenario, engine) as writer:
             cluster = ClusterState(scenario, writer.store)
-            writer.append(ChangeTracker(cluster).start_record())
+            writer.append(start_record(cluster))
         on_failure.callback(writer.end, 0, "failed", "its engine could not be started")
         made = make(engine, scenario, writer.folder)
         on_failure.callback(made.close)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from byzopt.algorithms.steps import Constant, Horizon, Power
+from byzopt.coordinator.changes import start_record
 from byzopt.coordinator.choosing import inline_engine, stepper_for
 from byzopt.coordinator.wrong_results import known_mistake, may_be_wrong, unreadable_data
 from byzopt.core.errors import InputError
@@ -84,7 +85,8 @@ def _repeat(history: History, scenario: Scenario) -> Replay:
     try:
         stepper = stepper_for(cluster, engine)
         frames = history.frames()
-        difference = compare(next(frames), stepper.begin(), lost=(), unforeseen=())
+        stepper.begin()
+        difference = compare(next(frames), start_record(cluster), lost=(), unforeseen=())
         while not difference and (frame := next(frames, None)):
             mishaps.require_journalled(frame)
             stepper.apply_faults()

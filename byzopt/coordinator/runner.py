@@ -14,6 +14,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
+from byzopt.coordinator.changes import frame_of
 from byzopt.coordinator.choosing import stepper_for
 from byzopt.coordinator.control import injection, status
 from byzopt.coordinator.control.server import ControlServer, Reply, Request
@@ -22,6 +23,7 @@ from byzopt.coordinator.run_state import RunState
 from byzopt.core.errors import ByzoptError, InputError, RunError
 from byzopt.runs.checks.comparison import compare
 from byzopt.runs.history import Frame
+from byzopt.runs.results import Run, history_of
 from byzopt.runs.ticklog import PackedRecord, Record
 from byzopt.runs.writer import Writer
 from byzopt.scenario.cluster_state import ClusterState
@@ -91,6 +93,9 @@ class Runner:
         else:
             self._stepper.begin()
         self._published = _Published(self._logged_ticks, self._stepper.points(), status.snapshot(cluster))
+        # The last record that it logged, with the states before it, and the log's size once it has finished.
+        self._latest: tuple[bytes, Record | PackedRecord] | None = None
+        self._log_size = 0
         # The run is paused from this tick on.
         self._pause_at = 0 if options.paused else None
         # When the next tick may begin, on the monotonic clock.
@@ -127,6 +132,7 @@ class Runner:
                 self._start()
                 self._run_ticks()
                 writer.check_present()
+                self._log_size = writer.log_size()
             ending = RunState.FINISHED if self.tick == self.scenario.ticks else RunState.STOPPED
         except KeyboardInterrupt:
             ending = RunState.INTERRUPTED
@@ -145,6 +151,14 @@ class Runner:
                 cleanup.callback(self._end, ending, cause)
                 cleanup.callback(writer.end, self.tick, ending.value, cause)
                 cleanup.callback(self._stepper.engine.close)
+
+    def opened(self, run: Run) -> Run:
+        """`run`, which must be this one's. If it finished, its end is known without reading the log."""
+        if self._state is RunState.FINISHED and self._latest and self.scenario.all_plain:
+            before, record = self._latest
+            record = record.unpacked() if isinstance(record, PackedRecord) else record
+            history_of(run).trust(frame_of(self._stepper.cluster, record, before), self._log_size)
+        return run
 
     def status(self, detail: bool = False) -> dict[str, Any]:
         """What `Handle.status` returns."""
@@ -213,6 +227,7 @@ class Runner:
 
     def _log(self, record: Record | PackedRecord) -> None:
         self._writer.append(record)
+        self._latest = (self._published.points, record)
         # Only now, so that every tick that `status` shows is in the log.
         self._published = _Published(record.tick + 1, record.states, self._published.cluster)
 

@@ -36,7 +36,7 @@ class Stepper:
         # Whether it has changed in a call of `apply_faults` that `update` made, unknown to the caller.
         self._changed_in_update = False
         # A `Role` for each node, as of the last faults applied.
-        self.roles = bytes(member.role for member in cluster.members)
+        self.roles = cluster.roles()
         # The nodes that are planned to crash, by tick, as found in the cluster's first `_faults_seen` faults.
         self._crashes: dict[int, list[str]] = {}
         self._faults_seen = 0
@@ -47,16 +47,18 @@ class Stepper:
         self._faults_applied = -1
         self._updated = -1
 
-    def begin(self) -> Record:
-        """Begin at tick 0, and return the record of the start."""
+    def begin(self, *, logged: bool = True) -> None:
+        """Begin at tick 0. If `logged`, records tell only of what has changed since `start_record`."""
         assert not self._begun, "a stepper begins once"
         self._begun = True
-        return self._changes.start_record()
+        for member in self.cluster.members:
+            member.fresh = False
+        if logged:
+            self._changes.catch_up()
 
     def begin_unlogged(self) -> None:
         """Begin at tick 0, for a run whose records nobody keeps."""
-        assert not self._begun, "a stepper begins once"
-        self._begun = True
+        self.begin(logged=False)
 
     def begin_after(self, last: Frame) -> None:
         """Begin at the end of a log."""
@@ -81,7 +83,7 @@ class Stepper:
                     member.fresh = False
                     self._changes.note_reset(number, member.start)
                     self.states[number : number + 1] = [member.start]
-            self.roles = bytes(member.role for member in cluster.members)
+            self.roles = cluster.roles()
             self._mark_crashed(self.engine.configure(cluster, self.states, self.tick))
         self._faults_applied = self.tick
         return changed

@@ -1,6 +1,7 @@
 """An objective that shares a target set out among the agents, with as much redundancy as asked."""
 
 import copy
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +24,11 @@ from byzopt.objectives.geometry import (
 from byzopt.objectives.sets import Box, Polytope, SetPenalty
 
 MAX_FACETS = 500
+
+# Dealing out a polytope takes longer than a short run, and a sweep asks for the same deal in every cell.
+_KEPT_DEALS = 16
+_KEPT_ENTRIES = 1024
+_kept: dict[tuple[object, ...], list[Objective]] = {}
 
 
 class Redundant(SetPenalty):
@@ -82,15 +88,28 @@ class Redundant(SetPenalty):
         if holders > n:
             cause = f"k = {self.k} needs {holders} agents to hold each facet, but {n} have this objective"
             raise InputError(cause, key="k")
+        if isinstance(target, Box) or target.normals.size > _KEPT_ENTRIES:
+            return self._deal(n, holders, context)
+        key = (self.penalty, target.normals.tobytes(), target.offsets.tobytes(), n, holders)
+        if (parts := _kept.get(key)) is None:
+            if len(_kept) >= _KEPT_DEALS:
+                _kept.clear()
+            parts = _kept[key] = self._deal(n, holders, context)
+        return parts.copy()
+
+    def _deal(self, n: int, holders: int, context: Context) -> list[Objective]:
+        target = self._target
         facets = np.arange(2 * context.dimension) if isinstance(target, Box) else _facets(target)
         first_holder = np.arange(len(facets)) * holders
         parts: dict[bytes, Objective] = {}
-        shared = []
-        for agent in range(n):
+        shared: list[Objective] = []
+        # Any other agent holds the same facets as the one before it.
+        turns = {0, *(first_holder % n).tolist(), *((first_holder + holders) % n).tolist()}
+        for agent, following in itertools.pairwise([*sorted(turns), n]):
             held = facets[(agent - first_holder) % n < holders]
             if held.tobytes() not in parts:
                 parts[held.tobytes()] = specs.build(Objective, self._part(held.tolist()), context)
-            shared.append(parts[held.tobytes()])
+            shared += [parts[held.tobytes()]] * (following - agent)
         return shared
 
     def _part(self, held: list[int]) -> specs.Spec:

@@ -67,7 +67,7 @@ class Convergence:
         """X* of all the nodes that are present at the end."""
         last, goal = self.history.last, self.history.goal
         present = objectives_present(last, last.final_roles)
-        as_started = goal.stated is not None and present == next(self.history.frames()).objectives
+        as_started = goal.stated is not None and present == self.history.first.objectives
         return logged_optimum(goal, self.objectives, last.dimension, as_started=as_started)
 
     @cached_property
@@ -127,7 +127,7 @@ class Convergence:
     @cached_property
     def starts(self) -> Array:
         """The first states of the agents that began honest."""
-        first = next(self.history.frames())
+        first = self.history.first
         starts: Array = first.after[first.roles == Role.HONEST]
         return starts
 

@@ -5,7 +5,7 @@ All reading of the log goes through `History`, so that only this module and `tic
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ from byzopt.runs.ticklog import UPDATED, Record
 from byzopt.scenario.goal import Goal, stored_goal
 from byzopt.scenario.schema import Scenario, from_table
 from byzopt.scenario.tables import read_table
+from byzopt.topologies.construction import collector_paused
 
 _ROLE_BYTES = bytes([*Role, Role.HONEST + UPDATED, Role.BYZANTINE + UPDATED])
 _WITHOUT_UPDATED = bytes(code % UPDATED for code in range(256))
@@ -155,11 +156,25 @@ class History:
         yield Snapshot(frame.tick + 1, frame.final_roles, frame.after)
 
     @cached_property
+    @collector_paused()
+    def first(self) -> Frame:
+        """The start."""
+        return next(self.frames())
+
+    @cached_property
     def last(self) -> Frame:
         """The last update, or the start if there was none."""
-        for frame in self.frames():  # noqa: B007
+        frames = self.frames()
+        with collector_paused():
+            frame = self.first = next(frames)
+        for frame in frames:  # noqa: B007
             pass
         return frame
+
+    def trust(self, last: Frame, size: int) -> None:
+        """Take the last update from the writer of a log of `size` bytes, and spare reading it all."""
+        if size == self._size:
+            self.last = replace(last, end=size)
 
     @property
     def all_plain(self) -> bool:
@@ -262,10 +277,12 @@ def _apply_changes(frame: Frame, changes: ticklog.Changes) -> None:
     if len(frame.record.states) != count * row:
         raise ValueError("its states do not fit the nodes and the dimension")
     frame.in_neighbours += [[] for _ in range(count - len(frame.in_neighbours))]
+    known = set(range(count))
     for number, senders in changes.senders:
-        if not all(0 <= node < count for node in (number, *senders)):
+        ends = {number, *senders}
+        if not known.issuperset(ends):
             raise ValueError("an arc has an unknown node")
-        if len({number, *senders}) <= len(senders):
+        if len(ends) <= len(senders):
             raise ValueError("its arcs include a repeat or a loop")
         frame.in_neighbours[number] = senders
     before = bytearray(frame._before or frame.record.states).ljust(count * row, b"\0")

@@ -114,6 +114,9 @@ class Writer:
         """Add a tick to the log."""
         ticklog.append(self._log, record)
 
+    def log_size(self) -> int:
+        return os.fstat(self._log).st_size
+
     def event(self, tick: int, event: str, **fields: Any) -> None:
         """Add a line to the journal of events."""
         line = json.dumps({"tick": tick, "event": event, **fields, "time": _now()})

@@ -135,6 +135,10 @@ class ClusterState(Cluster):
             self.changed = True
             self._arc_faults_cache = None
 
+    def roles(self) -> bytes:
+        """A `Role` for each node."""
+        return bytes([member.role for member in self.members])
+
     def spec(self, kind: Kind) -> Spec:
         """A kind's table, as nodes are sent it."""
         if kind not in self._specs:

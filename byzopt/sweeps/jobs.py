@@ -15,7 +15,6 @@ from byzopt.core.specs import build, spec_of
 from byzopt.core.text import read_bytes
 from byzopt.runs.folder import GRAPH, SCENARIO, write_scenario
 from byzopt.runs.results import Run, convergence_of
-from byzopt.runs.verdict import judge
 from byzopt.scenario.schema import Scenario, from_table, load_scenario
 from byzopt.scenario.tables import assign
 from byzopt.sweeps.grid import Changes
@@ -129,7 +128,9 @@ def _run(scenario: Scenario, scratch: Path, keep: bool, warnings: list[str], inp
     measures = {name: getattr(run, name) for name in MEASURES}
     status = "diverged" if math.inf in measures.values() else "finished"
     measures |= {name: getattr(convergence_of(run), name) for name in FURTHER_MEASURES}
-    outcome = Outcome(status, judge(run).converged, **measures, message="; ".join(warnings), inputs=inputs)
+    outcome = Outcome(
+        status, convergence_of(run).converged, **measures, message="; ".join(warnings), inputs=inputs
+    )
     return Reply(outcome, _contents(run.folder) if keep else {})
 
 

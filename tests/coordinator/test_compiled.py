@@ -1,6 +1,7 @@
 """The compiled engine writes the log that the agents' own Python writes, byte for byte."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from byzopt.coordinator.trials import Trial
 from byzopt.core.errors import InputError
 from byzopt.objectives.sets import Box
 from byzopt.runs.history import History
+from byzopt.runs.results import history_of
 from byzopt.scenario.schema import load_scenario
 from tests.scenarios import scenario
 
@@ -273,3 +275,13 @@ def test_a_subclass_or_an_unknown_setting_is_left_to_python(monkeypatch):
     assert plans.objective_plan(Mine(**sides)) is None
     monkeypatch.setitem(plans._OBJECTIVES, Box, plans._OBJECTIVES[Box]._replace(known=["lower", "upper"]))
     assert plans.objective_plan(Box(**sides, penalty="hinge")) is None
+
+
+@pytest.mark.parametrize(
+    "last", [[], [{"kind": "join", "node": "new"}, {"kind": "restart", "node": "1", "fresh": True}]]
+)
+def test_a_new_run_ends_as_its_log_does(last):
+    faults = [{"kind": "loss", "rate": 0.5}, {"kind": "crash", "node": "2", "at": 30}]
+    run = byzopt.run(scenario(fault=faults + [fault | {"at": 29} for fault in last]), "inline")
+    known, read = vars(history_of(run))["last"], History(run.folder).last
+    assert replace(known, layout=None, _rest_before=[]) == replace(read, layout=None, _rest_before=[])

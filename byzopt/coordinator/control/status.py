@@ -30,7 +30,7 @@ class ClusterSnapshot:
     goal: Goal
     # An item for each node.
     names: list[str]
-    roles: list[Role]
+    roles: bytes
     senders: list[tuple[int, ...]]
     # By node, for those that have any: the kind of its attack, and of each stall.
     attacks: dict[int, str]
@@ -51,14 +51,14 @@ class ClusterSnapshot:
 
     @cached_property
     def honest(self) -> list[int]:
-        return [number for number, role in enumerate(self.roles) if role is Role.HONEST]
+        return [number for number, role in enumerate(self.roles) if role == Role.HONEST]
 
     @cached_property
     def nodes(self) -> list[dict[str, Any]]:
         return [
             {
                 "name": name,
-                "role": role.name.lower(),
+                "role": Role(role).name.lower(),
                 "attack": self.attacks.get(n),
                 "faults": self.stalls.get(n, []),
             }
@@ -81,7 +81,7 @@ def snapshot(cluster: ClusterState, earlier: ClusterSnapshot | None = None) -> C
         dimension=scenario.dimension,
         goal=scenario.goal,
         names=[member.name for member in members],
-        roles=[member.role for member in members],
+        roles=cluster.roles(),
         senders=[tuple(member.senders) for member in members],
         attacks={
             n: cluster.spec(m.attack)["kind"].rpartition("/")[2] for n, m in enumerate(members) if m.attack

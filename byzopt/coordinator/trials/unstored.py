@@ -9,30 +9,14 @@ from typing import Any
 
 import msgspec
 
+from byzopt.coordinator.changes import frame_of as frame_of
 from byzopt.coordinator.preparation import new_run
 from byzopt.core.specs import Spec
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.folder import FORMAT, Manifest
 from byzopt.runs.history import Frame, History
 from byzopt.runs.results import Run
-from byzopt.runs.ticklog import Record
-from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import Scenario
-
-
-def frame_of(cluster: ClusterState, record: Record, before: bytes) -> Frame:
-    """What a reader of the log would make of a record, from the cluster as it was in that tick."""
-    members = cluster.members
-    return Frame(
-        tick=record.tick,
-        record=record,
-        end=0,
-        layout=cluster.scenario.layout,
-        nodes=[member.name for member in members],
-        objectives=[cluster.spec(member.objective) for member in members],
-        in_neighbours=[sorted(member.senders) for member in members],
-        _before=before,
-    )
 
 
 class UnstoredHistory(History):

@@ -18,6 +18,8 @@ Attributes: TypeAlias = Mapping[str, Any]
 
 # No run is this long, so a longer period means the same, and this one fits a message.
 _LONGEST_PERIOD = 2**62
+# Looking a member up on its enum is slow.
+_HONEST = Role.HONEST
 
 
 class InArc(NamedTuple):
@@ -58,9 +60,9 @@ class Member:
 
     @property
     def role(self) -> Role:
-        if not self.alive:
+        if not (self.present and self.up):
             return Role.CRASHED if self.present else Role.ABSENT
-        return Role.HONEST if self.attack is None else Role.BYZANTINE
+        return _HONEST if self.attack is None else Role.BYZANTINE
 
     @property
     def alive(self) -> bool:

@@ -59,7 +59,7 @@ static void draw_one(Network *network, int32_t index) {
     for (int i = 0; i < 3; i++) network->fault_states[index].draws[i] = uniform(v[i]);
 }
 
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
+#if defined(__x86_64__) && defined(__GNUC__) && defined(__linux__)
 #include <immintrin.h>
 #define FOUR_AT_ONCE
 typedef uint64_t Words __attribute__((vector_size(32)));

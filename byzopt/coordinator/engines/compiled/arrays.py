@@ -32,9 +32,14 @@ class Arcs:
 
     def __init__(self, cluster: ClusterState) -> None:
         members = cluster.members
-        self.roles = [member.role for member in members]
-        self.epochs = _array([member.epoch if member.alive else _NO_PROCESS for member in members])
-        heard = [member.senders if member.listens else {} for member in members]
+        self.roles = np.frombuffer(cluster.roles(), np.uint8)
+        self.epochs = _array([member.epoch for member in members])
+        heard = [member.senders for member in members]
+        for number in np.flatnonzero(self.roles != int(Role.HONEST)).tolist():
+            if not members[number].alive:
+                self.epochs[number] = _NO_PROCESS
+            if not members[number].listens:
+                heard[number] = {}
         degrees = _array(map(len, heard))
         # Node i listens on the arcs first[i] to first[i + 1].
         self.first: Numbers = np.zeros(len(members) + 1, np.int32)
@@ -49,14 +54,9 @@ class Arcs:
         self._generations = _array(map(itemgetter(0), in_arcs))[order]
         self.senders: Numbers = senders[order].astype(np.int32)
 
-    def senders_of(self, number: int) -> list[int]:
-        """The nodes that a node listens to."""
-        senders: list[int] = self.senders[self.first[number] : self.first[number + 1]].tolist()
-        return senders
-
     def receivers_of_liars(self) -> dict[int, list[int]]:
         """The nodes that listen to each liar."""
-        from_liar = (np.frombuffer(bytes(self.roles), np.uint8) == int(Role.BYZANTINE))[self.senders]
+        from_liar = (self.roles == int(Role.BYZANTINE))[self.senders]
         found = defaultdict(list)
         for liar, receiver in zip(
             self.senders[from_liar].tolist(), self.receivers[from_liar].tolist(), strict=True

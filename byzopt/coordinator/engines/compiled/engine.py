@@ -20,6 +20,7 @@ from byzopt.core.codes import Role
 from byzopt.node import wire
 from byzopt.objectives import Objective
 from byzopt.scenario.cluster_state import ClusterState
+from byzopt.topologies.construction import collector_paused
 
 # The tick, roles, states and mixed values of a `Record`, then its notes and its lies as msgpack.
 Fields: TypeAlias = tuple[int, bytes, bytes, bytes, bytes, bytes]
@@ -41,6 +42,7 @@ class CompiledEngine(Engine):
         self._arcs: Arcs | None = None
         self._plans: dict[Objective, Plan | None] = {}
 
+    @collector_paused()
     def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
         scenario = cluster.scenario
         if self._network is None:
@@ -123,7 +125,7 @@ def _nodes(cluster: ClusterState, arcs: Arcs, compiled: list[Objective]) -> NDAr
 
 
 def _liars(cluster: ClusterState, arcs: Arcs, receivers: dict[int, list[int]]) -> list[_Liar]:
-    roles, members = arcs.roles, cluster.members
+    roles, members = arcs.roles.tolist(), cluster.members
 
     def receiver(number: int) -> Receiver:
         heard = [roles[sender] for sender in members[number].senders]
@@ -134,7 +136,7 @@ def _liars(cluster: ClusterState, arcs: Arcs, receivers: dict[int, list[int]]) -
     liars: list[_Liar] = []
     for number, member in enumerate(members):
         if (attack := member.attack) and member.alive:
-            victims = [receiver(n) for n in receivers[number] if roles[n] is Role.HONEST]
+            victims = [receiver(n) for n in receivers[number] if roles[n] == Role.HONEST]
             plan = attack_plan(attack, victims) if may_compile else None
             name, numbers = plan or (None, np.zeros(0))
             until = _NEVER if attack.until is None else attack.until

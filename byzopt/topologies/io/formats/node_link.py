@@ -90,12 +90,26 @@ def pieces(graph: nx.DiGraph) -> Iterator[bytes]:
     yield b'{"directed": true, "multigraph": false, "graph": {}, "nodes": ['
     yield from listed({**data, "id": name} for name, data in graph.nodes(data=True))
     yield b'], "links": ['
-    yield from listed(
-        {**data, "source": u, "target": v}
-        for u, receivers in graph.adjacency()
-        for v, data in receivers.items()
-    )
+    if any(any(receivers.values()) for _, receivers in graph.adjacency()):
+        yield from listed(
+            {**data, "source": u, "target": v}
+            for u, receivers in graph.adjacency()
+            for v, data in receivers.items()
+        )
+    else:
+        yield from _bare_links(graph)
     yield b"]}\n"
+
+
+def _bare_links(graph: nx.DiGraph) -> Iterator[bytes]:
+    """The same text for links that have no attributes, with each name encoded only once."""
+    quoted = {name: json.dumps(name).encode() for name in graph}
+    gap = b""
+    for sender, receivers in graph.adjacency():
+        if receivers:
+            head = b'{"source": ' + quoted[sender] + b', "target": '
+            yield gap + head + (b"}, " + head).join([quoted[name] for name in receivers]) + b"}"
+            gap = b", "
 
 
 def _plain(value: Any) -> Any:
