@@ -61,8 +61,7 @@ def find_plug_in(base: type[K], name: str, context: Context) -> type[K]:
         raise InputError(f'name the class too, as in "{name}:My{base.__name__}"')
     file, _, class_name = name.rpartition(":")
     if file.endswith(".py"):
-        if not context.plugins:
-            raise InputError(f"{name} is code; if you trust it, allow it with --allow-plugins")
+        require_trust(name, context)
         members = vars(_load_file(context.folder / file))
         classes = {k: v for k, v in members.items() if _extends(v, base)}
         if class_name not in classes:
@@ -75,6 +74,12 @@ def find_plug_in(base: type[K], name: str, context: Context) -> type[K]:
     raise InputError(f"unknown {base.family} {name!r}; {suggest(name, [*built_in(base), *installed(base)])}")
 
 
+def require_trust(code: str, context: Context) -> None:
+    """Refuse a user's code, so named, unless the context allows it."""
+    if not context.plugins:
+        raise InputError(f"{code} is code; if you trust it, allow it with --allow-plugins")
+
+
 def origin(cls: type[Kind]) -> tuple[Path | None, str]:
     """How `find` reaches a class: its plug-in file, if any, and its name."""
     if cls.__module__.startswith(_PLUGIN_PREFIX):
@@ -83,8 +88,8 @@ def origin(cls: type[Kind]) -> tuple[Path | None, str]:
 
 
 def is_built_in(cls: type) -> bool:
-    """Whether byzopt itself defines the class, and so can vouch for what it declares."""
-    return cls.__module__.startswith("byzopt.")
+    """Whether byzopt itself defines all that the class does, and so can vouch for what it declares."""
+    return cls.__module__.startswith("byzopt.") and not hasattr(cls, "_byzopt_runs_users_code")
 
 
 @contextlib.contextmanager

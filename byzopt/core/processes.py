@@ -1,6 +1,7 @@
 """Child processes: the one way to start a child Python, and the calls on processes that differ by system."""
 
 import contextlib
+import functools
 import os
 import signal
 import subprocess
@@ -8,7 +9,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -56,6 +57,25 @@ def start_python(module: str | Path, *arguments: object, one_thread: bool = True
     )
 
 
+def start_program(argv: list[str], folder: Path, environment: Mapping[str, str]) -> Child:
+    """Start a user's program on three pipes. It leads a process group, and dies with this thread."""
+    # Windows looks for a relative program from the parent's folder, and other systems from the child's.
+    program = str(folder / argv[0]) if os.path.dirname(argv[0]) else argv[0]
+    if sys.platform == "linux":
+        # The child must not load a library between its fork and its start, as another thread may hold a lock.
+        _prctl()
+    return subprocess.Popen(
+        [program, *argv[1:]],
+        cwd=folder,
+        env=environment,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        process_group=0,
+        preexec_fn=die_with_parent if sys.platform == "linux" else None,
+    )
+
+
 def make_socket_folder() -> Path:
     """Make a private folder for ipc sockets, whose paths have at most 107 bytes, and fewer on macOS."""
     short = len(os.fsencode(tempfile.gettempdir())) <= 70
@@ -63,7 +83,7 @@ def make_socket_folder() -> Path:
 
 
 def kill_group(leader: int) -> None:
-    """Kill a child of `start_python`, given by its pid, and all that it started."""
+    """Kill a child of `start_python` or `start_program`, given by its pid, and all that it started."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(leader, signal.SIGKILL)
 
@@ -76,9 +96,14 @@ def describe_exit(code: int) -> str:
 def die_with_parent() -> None:
     """Have Linux kill this process when its parent dies, even while it is stopped or hung."""
     if sys.platform == "linux":
-        import ctypes
+        _prctl()(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+@functools.cache
+def _prctl() -> Callable[[int, int], int]:
+    import ctypes
+
+    return ctypes.CDLL(None).prctl
 
 
 def when_orphaned(parent: int, action: Callable[[], object]) -> None:

@@ -2,11 +2,21 @@
 
 from pathlib import Path
 
+from byzopt.algorithms.command import Command
 from byzopt.core.files.store import FILES
 from byzopt.core.shell import command_line
+from byzopt.runs.folder import SCENARIO
 
 
 def resume_line(folder: Path) -> str:
     """The command that finishes a run whose plug-ins, if it has any, the user has just been running."""
-    has_plugins = any(folder.glob(f"{FILES}/*/*.py"))
-    return command_line("byzopt", "resume", folder, *(["--allow-plugins"] if has_plugins else []))
+    return command_line("byzopt", "resume", folder, *(["--allow-plugins"] if _has_code(folder) else []))
+
+
+def _has_code(folder: Path) -> bool:
+    if any(folder.glob(f"{FILES}/*/*.py")):
+        return True
+    try:
+        return f'kind = "{Command.kind}"' in (folder / SCENARIO).read_text("utf-8")
+    except OSError:
+        return False

@@ -37,6 +37,8 @@ class Neighbourhood(NamedTuple):
     # One for each neighbour. None for equal weights.
     weights: Array | None = None
     missing: Sequence[str] = ()
+    # Every in-neighbour, where some of them are not among `neighbours`.
+    senders: Sequence[str] = ()
 
 
 class Mix(NamedTuple):
@@ -64,6 +66,7 @@ class AgentView:
         self.neighbours = tuple(heard.neighbours)
         # The in-neighbours from which no value came in this tick.
         self.missing = tuple(heard.missing)
+        self._senders = heard.senders or heard.neighbours
         self._equipment = equipment
         self._weights = heard.weights
         self._starting = starting

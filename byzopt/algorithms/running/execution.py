@@ -77,7 +77,7 @@ class Execution:
             total = weights[came].sum() + max(1 - weights.sum(), 0.0)
             weights = weights[came] / (total or 1.0)
         kept = [name for name, value in zip(senders, values, strict=True) if value]
-        return Neighbourhood(kept, weights, missing)
+        return Neighbourhood(kept, weights, missing, senders)
 
     def _pack(self, state: object, method: str) -> bytes:
         return self.layout.pack(state, f"{type(self.algorithm).__name__}.{method}()")

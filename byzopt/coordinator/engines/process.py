@@ -9,6 +9,7 @@ from typing import NamedTuple
 import msgspec
 import zmq
 
+from byzopt.algorithms.command import Command
 from byzopt.algorithms.running.states import StateLayout
 from byzopt.coordinator.engines import batches, reports
 from byzopt.coordinator.engines.barrier import Audience, Barrier, NodeProcess
@@ -64,6 +65,9 @@ class ProcessEngine(Engine):
         network = cluster.scenario.network
         self._layout = cluster.scenario.layout
         self._timeout = network.timeout + (network.deadline / 1000 if network.realtime else 0)
+        # An agent that waits for its program is not hung, and will say what became of the program.
+        programs = [each for each in cluster.scenario.algorithms() if isinstance(each, Command)]
+        self._timeout += max((program.longest_tick() for program in programs), default=0)
         for number, process in list(self._processes.items()):
             member = cluster.members[number]
             if not member.alive or member.epoch != process.epoch:
