@@ -88,6 +88,12 @@ def test_the_page_on_algorithms_works_as_written(tmp_path):
     assert (tmp_path / "tracking.csv").read_text().startswith("tick,node,role,x0,x1,y0,y1,g0,g1\n")
 
 
+@pytest.mark.slow
+def test_the_page_on_programs_works_as_written(tmp_path):
+    said = follow(ROOT / "docs/how-to/programs.md", tmp_path)
+    assert "Identical" in said and "1 passed" in said
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_commands_have_the_flags_shown(page):
     text = page.read_text("utf-8")
