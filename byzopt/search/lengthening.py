@@ -30,12 +30,15 @@ class LongRun:
     consensus error alone.
     """
 
-    def __init__(self, scenario: Scenario, measure: Measure | None = None) -> None:
-        """`measure` takes the place of `errors_at`."""
+    def __init__(
+        self, scenario: Scenario, measure: Measure | None = None, deadline: float = math.inf
+    ) -> None:
+        """`measure` takes the place of `errors_at`, and `deadline` is the trial's."""
         self._measure = measure or errors_at
         began = time.monotonic()
         self.scenario = scenario
-        self.trial = Trial(scenario, [0, *sample_ticks(scenario.ticks, scenario.ticks.bit_length() + 1)])
+        sample = [0, *sample_ticks(scenario.ticks, scenario.ticks.bit_length() + 1)]
+        self.trial = Trial(scenario, sample, deadline=deadline)
         self._seconds = time.monotonic() - began
         self.optimum = self.trial.end.optimum
         self.tolerance = self.trial.end.tolerance.distance

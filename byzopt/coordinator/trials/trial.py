@@ -1,6 +1,7 @@
 """One run with no folder."""
 
 import math
+import time
 import weakref
 from collections.abc import Iterable
 from dataclasses import replace
@@ -44,11 +45,19 @@ class Errors(NamedTuple):
 class Trial:
     """A scenario, run to its last tick as it is made. A plug-in that raises gives a `RunError`."""
 
-    def __init__(self, scenario: Scenario, sample: Iterable[int] = (), until: int | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        sample: Iterable[int] = (),
+        until: int | None = None,
+        deadline: float = math.inf,
+    ) -> None:
         """`sample` lists the ticks whose states are kept, from 0 to the number of ticks.
 
         With `until` it stops at that tick, part of the way through the same run, and can be extended.
+        At a sampled tick after `deadline`, on the monotonic clock, it raises `TimeoutError` and is of no use.
         """
+        self.deadline = deadline
         # A scenario that gives the same states, however far the trial has been extended.
         self.scenario = scenario
         self.samples: list[Snapshot] = []
@@ -136,6 +145,8 @@ class Trial:
         began = stepper.tick
         try:
             for stop in sorted({*wanted, ticks}):
+                if time.monotonic() > self.deadline:
+                    raise TimeoutError
                 while stepper.tick < stop:
                     stepper.apply_faults()
                     stepper.run(stop, None)

@@ -22,27 +22,36 @@ from byzopt.scenario.schema import Scenario
 from byzopt.topologies.generators import Topology
 from byzopt.topologies.io.formats import node_link
 
-_HEADING = "# The worst scenario that `byzopt falsify` found.\n"
+# A file's first line, by the command that wrote it.
+_HEADINGS = {
+    "falsify": "# The worst scenario that `byzopt falsify` found.\n",
+    "explain": "# The smallest change that `byzopt explain` saw converge.\n",
+}
 
 Place = Callable[[Path], str]
 
 
-def refuse_unwritable(path: Path) -> None:
+def refuse_unwritable(path: Path, command: str = "falsify") -> None:
     """Fail before the search, not after it. Only an earlier result may be written over."""
     with write_errors(path):
         if path.is_dir():
-            raise InputError("is a folder; name a file, such as witness.toml", file=path)
+            name = "witness" if command == "falsify" else "fixed"
+            raise InputError(f"is a folder; name a file, such as {name}.toml", file=path)
         if not path.absolute().parent.is_dir():
             raise InputError("cannot be written: its folder does not exist", file=path)
         if not os.access(path if path.exists() else path.absolute().parent, os.W_OK):
             raise InputError("cannot be written: permission denied", file=path)
         if path.is_file():
             with path.open(encoding="utf-8", errors="replace") as stream:
-                if stream.read(len(_HEADING)) not in (_HEADING, ""):
-                    raise InputError("exists, and falsify did not write it; choose another name", file=path)
+                if stream.read(len(_HEADINGS[command])) not in (_HEADINGS[command], ""):
+                    raise InputError(
+                        f"exists, and {command} did not write it; choose another name", file=path
+                    )
 
 
-def write_witness(scenario: Scenario, topology: object, story: str, path: Path, *, copies: bool) -> None:
+def write_witness(
+    scenario: Scenario, topology: object, story: str, path: Path, *, copies: bool, command: str = "falsify"
+) -> None:
     """`topology` is as the user gave it. Files are named where they lie, or with `copies` copied beside."""
     folder, files = Path(os.path.realpath(path)).parent, f"{path.stem}-files"
 
@@ -64,7 +73,7 @@ def write_witness(scenario: Scenario, topology: object, story: str, path: Path, 
         table = short_table(scenario, place) | {"topology": graph}
     comment = "".join(f"# {line}\n" for line in textwrap.wrap(printable(story), 108))
     with whole_file(path) as stream:
-        stream.write(f"{_HEADING}{comment}{_toml(table)}".encode())
+        stream.write(f"{_HEADINGS[command]}{comment}{_toml(table)}".encode())
 
 
 def short_table(scenario: Scenario, place: Place) -> Spec:
