@@ -5,6 +5,7 @@ import byzopt
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.objectives import Objective
+from byzopt.objectives.constraints import Constraint
 from byzopt.optimum import solve
 from byzopt.runs.verdict import judge
 from byzopt.scenario.schema import load_scenario
@@ -53,6 +54,18 @@ def test_a_singular_sum_has_a_whole_affine_set_of_minimisers(seed, unit):
     moved = point + unit * np.array([50 * axes[3], 50 * axes[2] + 3 * axes[0]])
     assert optimum.distances(moved) / unit == pytest.approx([0, 3], abs=1e-8)
     assert solve([*parts, quadratic(4, q=0, b=axes[3] * unit)], 4) is None
+
+
+@pytest.mark.parametrize("curved", [True, False])
+@pytest.mark.parametrize(("unit", "cost"), [(1, 1), (1e-6, 1e8), (1e6, 1e-8)])
+def test_a_whole_edge_of_the_constraint_is_optimal_in_any_units(curved, unit, cost):
+    u, v = np.array([0.6, 0.8]), np.array([-0.8, 0.6])
+    square = build(
+        Constraint, {"kind": "polytope", "normals": [u, -u, v, -v], "offsets": [unit] * 4}, Context(2)
+    )
+    f = quadratic(q=cost * np.outer(u, u) if curved else 0, b=-3 * cost * unit * u)
+    points = unit * np.array([u + v / 2, u + 3 * v, 0 * u])
+    assert solve([f], 2, square).distances(points) / unit == pytest.approx([0, 2, 1], abs=1e-8)
 
 
 def test_rounding_never_decides_whether_there_is_a_minimiser():

@@ -14,7 +14,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.objectives import Objective, losses
 from byzopt.objectives.data import DataLoss
-from byzopt.objectives.geometry import length, lengths
+from byzopt.objectives.geometry import direction, length, lengths
 from byzopt.objectives.quadratic import Quadratic
 from byzopt.objectives.sets import Ball, Box, Polytope, Zero
 from byzopt.objectives.softmax import Softmax
@@ -111,12 +111,14 @@ def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -
         bands.append(Band(squares.rows, squares.targets, squares.targets, np.inf, 1.0))
         slope = squares.slope
     rows = [np.zeros((0, dimension)), *(band.rows for band in bands), *(fit.rows()[0] for fit, _ in fits)]
-    rows += [slope[None]] if slope.any() else []
+    # A slope and a side get the other rows' length, so that the unit of cost does not bend the coordinates.
+    size = max(float(lengths(some).max(initial=0.0)) for some in rows) or 1.0
+    rows += [size * direction(slope)[None]] if slope.any() else []
     sides = None
     if penalty and not isinstance(penalty.shape, Ball):
         normals, offsets = penalty.shape.half_spaces()
         sides = Band(normals, -np.inf, offsets, penalty.weight, 0.0)
-        rows.append(normals)
+        rows.append(size * normals)
     # A change of coordinates would bend Euclidean distances.
     euclidean = sets or softmaxes or (penalty and not sides)
     to_z, to_x = (np.eye(dimension),) * 2 if euclidean else whiten(np.vstack(rows))
