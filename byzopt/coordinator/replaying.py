@@ -42,14 +42,14 @@ def replay(folder: RunOrFolder, *, allow_plugins: bool = False) -> Replay:
     """
     history = History(folder_of(folder))
     require_whole(history)
-    scenario = _stored_scenario(history, allow_plugins)
+    scenario = stored_scenario(history, allow_plugins)
     require_same_settings(history, scenario)
     return _repeat(history, scenario)
 
 
 def scenario_to_resume(history: History, allow_plugins: bool) -> Scenario:
     """A stored run's scenario, unless the ticks so far are known to be wrong."""
-    scenario = _stored_scenario(history, allow_plugins)
+    scenario = stored_scenario(history, allow_plugins)
     if may_be_wrong(history, scenario):
         # The replay has a scenario of its own, since running one may leave state in its kinds.
         mistake = _repeat(history, history.scenario(plugins=allow_plugins)).mistake
@@ -64,7 +64,8 @@ def run_again(folder: Path) -> str:
     return f"Run it anew: {command_line('byzopt', 'run', folder / SCENARIO)}"
 
 
-def _stored_scenario(history: History, allow_plugins: bool) -> Scenario:
+def stored_scenario(history: History, allow_plugins: bool) -> Scenario:
+    """The scenario that reproduces a run. Its plug-ins are refused unless they are allowed."""
     try:
         return history.scenario(plugins=allow_plugins)
     except InputError as error:
@@ -110,7 +111,7 @@ def _name_in(folder: Path, file: Path) -> str:
 def write_reproduction(folder: Path, path: Path, *, allow_plugins: bool = False) -> None:
     """Write the run as a scenario that gives the same states, with its graph and files beside it."""
     history = History(folder)
-    scenario = _stored_scenario(history, allow_plugins)
+    scenario = stored_scenario(history, allow_plugins)
     graph = f"{path.stem}.graph.json"
     for taken in (path, path.with_name(graph)):
         if os.path.lexists(taken):

@@ -38,6 +38,8 @@ class Diagnosis:
     # Whether the error rose to several times the least that it had reached.
     setback: bool = False
     signs: list[Sign] = field(default_factory=list)
+    # The most liars that an honest agent had among its in-neighbours at once.
+    most_liars: int = 0
 
     @property
     def outcome(self) -> Outcome:
@@ -46,7 +48,9 @@ class Diagnosis:
     @property
     def details(self) -> list[str]:
         """The sentences that follow the headline."""
-        lines = []
+        lines: list[str] = []
+        if self.outcome == Outcome.CONVERGED:
+            return lines
         if self.went_wrong_at is not None:
             rose = self.setback or self.outcome != Outcome.STALLED
             when = f"tick {self.went_wrong_at:,}" if self.went_wrong_at else "the start"
@@ -85,15 +89,13 @@ def diagnose(run: Run, *, outcome_only: bool = False) -> Diagnosis:
     text = ""
     if end.arrived is None and trend.outcome != Outcome.OVERFLOWED:
         trend, text = _without_optimum(end, course, trend)
-    if trend.outcome == Outcome.CONVERGED:
-        return Diagnosis(trend, text, honest=len(end.honest))
     signs = list(step_signs(end, course, trend, settings))
     by_errors, trend = trend, with_signs(trend, signs)
     hopeless = trend is not by_errors
     sentence = headline(trend) if hopeless or not text else text
     if outcome_only:
         return Diagnosis(trend, sentence)
-    how_far = offsets(end)
+    how_far, traffic = offsets(end), read_traffic(end.history)
     worst = np.argsort(-how_far, kind="stable")
     bound = max(_OFF_SHARE * how_far.max(), 0.0 if math.isinf(how_far.max()) else tolerance / 2)
     return Diagnosis(
@@ -103,7 +105,8 @@ def diagnose(run: Run, *, outcome_only: bool = False) -> Diagnosis:
         honest=len(end.honest),
         went_wrong_at=None if text or hopeless else went_wrong_at(end, course.errors, trend),
         setback=not text and setback(course.errors, tolerance) is not None,
-        signs=[*network_signs(end, read_traffic(end.history), settings), *signs],
+        signs=[*network_signs(end, traffic, settings), *signs],
+        most_liars=max(traffic.liars_heard.values(), default=0),
     )
 
 
