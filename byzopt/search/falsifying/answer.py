@@ -72,12 +72,12 @@ class Falsification:
         return "\n".join(map(printable_line, filter(None, [self.verdict, self.description, *self.evidence])))
 
 
-def describe(adversary: Adversary, attacks: dict[str, Spec]) -> str:
+def describe(adversary: Adversary, attacks: dict[str, Spec], dimension: int) -> str:
     """What an adversary does, in one sentence. `attacks` has each of its liars'."""
     groups: dict[str, list[str]] = {}
     for name, attack in attacks.items():
         groups.setdefault(inline(attack), []).append(name)
-    clauses = [f"{_nodes(names)} {_saying(attacks[names[0]], len(names))}" for names in groups.values()]
+    clauses = [f"{_nodes(names)} {_saying(attacks[names[0]], len(names), dimension)}" for names in groups.values()]
     for at in sorted({crashed.at for crashed in adversary.crashes}):
         names = [crashed.node for crashed in adversary.crashes if crashed.at == at]
         clauses.append(f"{_nodes(names)} {'crashes' if len(names) == 1 else 'crash'} {_when(at)}")
@@ -110,7 +110,7 @@ def number(value: float) -> str:
     return "unknown" if math.isnan(value) else "infinite" if math.isinf(value) else f"{value:.3g}"
 
 
-def _saying(attack: Spec, count: int) -> str:
+def _saying(attack: Spec, count: int, dimension: int) -> str:
     s = "s" if count == 1 else ""
     timing = "".join(
         [
@@ -124,7 +124,7 @@ def _saying(attack: Spec, count: int) -> str:
     if attack["kind"] == "silent":
         return f"stay{s} silent{timing}"
     if attack["kind"] in ("lean", "uphill"):
-        return f"tell{s} each receiver {_lean(attack)}{timing}"
+        return f"tell{s} each receiver {_lean(attack, dimension)}{timing}"
     settings = {
         key: value for key, value in attack.items() if key not in ("kind", "at", "until", "on", "off")
     }
@@ -132,7 +132,7 @@ def _saying(attack: Spec, count: int) -> str:
     return f"run{s} the attack {attack['kind']}" + (f" with {given}" if 0 < len(given) <= 80 else "") + timing
 
 
-def _lean(attack: Spec) -> str:
+def _lean(attack: Spec, dimension: int) -> str:
     mean = "the mean of its honest neighbourhood" if attack.get("local") else "the honest mean"
     outward, reach, distance = attack.get("outward", 0), attack.get("reach", 0.9), attack.get("distance", 0)
     words = {0: mean, 1: "its own state"}.get(outward, f"{mean} plus {outward:g} of its own offset from that")
@@ -140,6 +140,8 @@ def _lean(attack: Spec) -> str:
     if not sizes:
         return words
     direction = attack.get("direction", 1.0)
+    if not isinstance(direction, list) and dimension <= _SPELLED_OUT:
+        direction = [direction] * dimension
     if attack["kind"] == "uphill":
         way = "up the honest objectives"
     elif not isinstance(direction, list):

@@ -50,7 +50,7 @@ def conclude(
         broken,
         proof.holds,
         verdict,
-        describe(adversary, attacks),
+        describe(adversary, attacks, scenario.dimension),
         liars=list(attacks),
         attacks=attacks,
         faults=adversary.faults(),

@@ -21,7 +21,7 @@ _MEAN_WEIGHT = 0.01
 def never_arrives(course: Course, ticks: int) -> bool:
     """Whether a run of so many ticks was followed far enough, and stalls, drifts or overflows."""
     trend = course.trend
-    if trend.outcome == Outcome.OVERFLOWED:
+    if trend.outcome == Outcome.OVERFLOWED or course.has_run_away:
         return True
     if not trend.fails or trend.ticks < LEAST_FOLLOWED * max(ticks, SHORTEST):
         return False

@@ -35,6 +35,8 @@ _WARMED_UP = 0.15
 FOLLOWED = 16
 # A run shorter than this counts as this long, since little has settled before.
 SHORTEST = 128
+# A run whose error has grown to this many times that at the start, and still grows, need not be followed.
+_RUNAWAY = 1e12
 
 # X* for each set of nodes that are present. No adversary changes it.
 _optima: "weakref.WeakKeyDictionary[Trials, dict[bytes, Optimum | None]]" = weakref.WeakKeyDictionary()
@@ -76,6 +78,11 @@ class Course(NamedTuple):
         return float((inside / len(inside)).sum()) if len(inside) else math.nan
 
     @property
+    def has_run_away(self) -> bool:
+        """Whether it is drifting, and further off than any doubt about that could matter."""
+        return _has_run_away(self.trend, self.harms)
+
+    @property
     def arrival(self) -> float | None:
         """About the tick from which it stays within the tolerance, if it has come or is on course to."""
         if self.trend.outcome == Outcome.CONVERGED:
@@ -103,6 +110,8 @@ class ScoreRun:
                 before, ticks = time.monotonic(), stop - trial.ticks
                 trial.extend(stop)
                 samples.append(Snapshot(stop, trial.roles, trial.states))
+                if not np.isfinite(trial.states[trial.roles == Role.HONEST]).all():
+                    return Score(math.inf, math.inf, math.inf, math.inf)
                 now = time.monotonic()
                 expected = now - began + (now - before) * (self.ticks - stop) / max(ticks, 1)
                 if stop < self.ticks and now - began > _WARMED_UP * self.seconds and expected > self.seconds:
@@ -127,7 +136,7 @@ class FollowRun:
         def enough(trend: Trend) -> bool:
             if trend.outcome == Outcome.CONVERGED:
                 return trend.ticks >= trials.scenario.ticks
-            return trend.settled and trend.ticks >= wanted
+            return _has_run_away(trend, run.errors.error) or (trend.settled and trend.ticks >= wanted)
 
         try:
             run = LongRun(
@@ -139,6 +148,10 @@ class FollowRun:
         except ByzoptError as failure:
             return Failure(str(failure))
         return Course(trend, run.error, error, run.tolerance, run.errors.ticks, run.errors.error)
+
+
+def _has_run_away(trend: Trend, harms: Array) -> bool:
+    return trend.outcome == Outcome.DRIFTING and 0 < _RUNAWAY * float(harms[0]) < trend.level
 
 
 def score_of(samples: Sequence[Snapshot], trial: Trial, trials: Trials, reached: float | None) -> Score:
