@@ -77,7 +77,9 @@ def describe(adversary: Adversary, attacks: dict[str, Spec], dimension: int) -> 
     groups: dict[str, list[str]] = {}
     for name, attack in attacks.items():
         groups.setdefault(inline(attack), []).append(name)
-    clauses = [f"{_nodes(names)} {_saying(attacks[names[0]], len(names), dimension)}" for names in groups.values()]
+    clauses = [
+        f"{_nodes(names)} {_saying(attacks[names[0]], len(names), dimension)}" for names in groups.values()
+    ]
     for at in sorted({crashed.at for crashed in adversary.crashes}):
         names = [crashed.node for crashed in adversary.crashes if crashed.at == at]
         clauses.append(f"{_nodes(names)} {'crashes' if len(names) == 1 else 'crash'} {_when(at)}")

@@ -129,6 +129,7 @@ class _Session:
                 evaluator.finished += 1
                 self.findings = Findings(self._scenario, self._budget, evaluator, found)
                 affordable = self._settle_time(found.seconds / max(workers.capacity() // 2, 1))
+                evaluator.run_share = found.seconds / max(allowance.end - allowance.start, 1e-6)
                 most = _MOST_TUNING if self._chooses_time else math.inf
                 Search(self._scenario, self._budget, self.findings, seed, affordable, most).run()
             with contextlib.suppress(TaskError):

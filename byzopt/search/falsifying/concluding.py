@@ -23,6 +23,8 @@ _FATES = {
 }
 # The most characters of a plug-in's error that a note repeats.
 _CAUSE_SHOWN = 300
+# A search is thin if one run takes more than this share of its time.
+_DEAR_SHARE = 0.04
 
 
 def conclude(
@@ -79,15 +81,8 @@ def _with_figures(
 ) -> Falsification:
     scored, baseline = findings.evaluator.scores[ticks].get(adversary.key), findings.baseline
     error = course.error if course else scored.score.error if scored else math.nan
-    slowdown = None
-    if (
-        course
-        and baseline
-        and course.arrival is not None
-        and baseline.arrival
-        and baseline.arrival < math.inf
-    ):
-        slowdown = course.arrival / baseline.arrival
+    arrivals = [_arrival(each, ticks) if each else None for each in (course, baseline)]
+    slowdown = arrivals[0] / arrivals[1] if arrivals[0] is not None and arrivals[1] else None
     return replace(
         result,
         error=error,
@@ -116,31 +111,38 @@ def _evidence(result: Falsification, course: Course | None, findings: Findings, 
         )
         lines.append(f"X* is not known, so that is the consensus error alone.{bound}")
     if course and result.description:
-        lines.append(f"The run {_heading(course)}.")
+        lines.append(f"The run {_heading(course, ticks)}.")
     if baseline:
-        times = (
-            f": the adversary makes it take {result.slowdown:.2g} times as long"
-            if result.slowdown and result.description and 1.05 < result.slowdown < 99
-            else ""
-        )
-        lines.append(f"With no adversary it {_heading(baseline)}{times}.")
+        lines.append(f"With no adversary it {_heading(baseline, ticks)}.")
+    if result.slowdown is not None and result.description:
+        rounded = float(f"{result.slowdown:.2g}")
+        slower = f"takes {rounded:,g} times as long to converge" if rounded > 1 else "is no slower"
+        lines.append(f"So under this adversary it {slower}.")
     return lines
 
 
-def _heading(course: Course) -> str:
+def _is_clear(course: Course, ticks: int) -> bool:
+    """Whether a run was lengthened enough for its trend to be believed."""
+    followed = course.trend.ticks >= judging.LEAST_FOLLOWED * max(ticks, SHORTEST)
+    return course.has_run_away or (followed and course.trend.settled)
+
+
+def _arrival(course: Course, ticks: int) -> float | None:
+    """The tick by which it converged, or by which it clearly should."""
+    believed = course.trend.outcome == Outcome.CONVERGED or _is_clear(course, ticks)
+    return course.arrival if believed and course.arrival is not None and course.arrival <= MAX_TICKS else None
+
+
+def _heading(course: Course, ticks: int) -> str:
     """What a lengthened run does, to follow "The run"."""
-    trend, arrival = course.trend, course.arrival
-    seen = f"{number(trend.error)} at tick {trend.ticks:,}"
+    trend, arrival = course.trend, _arrival(course, ticks)
     if trend.outcome == Outcome.CONVERGED:
         return f"converges by tick {arrival:,.0f}"
     if trend.outcome == Outcome.OVERFLOWED:
         return f"has overflowed by tick {trend.ticks:,}"
-    if trend.outcome != Outcome.CONVERGING:
-        return f"{'is' if trend.settled else 'seems to be'} {trend.outcome}, with an error of {seen}"
-    if arrival is None or arrival > MAX_TICKS:
-        return f"is still converging, with an error of {seen}"
-    rounded = float(f"{arrival:.2g}")
-    return f"is still converging, with an error of {seen}, and should arrive near tick {rounded:,.0f}"
+    verb = "is" if _is_clear(course, ticks) else "seems to be"
+    seen = f"{verb} {trend.outcome}, with an error of {number(trend.error)} at tick {trend.ticks:,}"
+    return seen if arrival is None else f"{seen}, and should arrive near tick {float(f'{arrival:.2g}'):,.0f}"
 
 
 def _ranking(findings: Findings, scenario: Scenario) -> list[NodeHarm]:
@@ -178,6 +180,12 @@ def _limits(
     ):
         notes.append(
             "The search ended before it could lengthen the worst run enough to tell slow from broken."
+        )
+    if evaluator.run_share > _DEAR_SHARE:
+        seconds = findings.survey.seconds
+        notes.append(
+            f"One run takes {seconds:.2g} s, which left time for few. "
+            f"For a fuller search, give --time-limit {float(f'{seconds / _DEAR_SHARE * 2:.1g}'):.0f}, or fewer ticks."
         )
     if result.broken and len(adversary.parts) > 1 and not findings.fully_shrunk:
         notes.append("The search ended before the witness was fully shrunk: fewer liars or faults may do.")

@@ -76,9 +76,16 @@ class Evaluator:
         # Why runs failed, by the adversary's key.
         self.failures: dict[str, str] = {}
         self.finished = 0
+        # The share of the time that one run with no adversary takes.
+        self.run_share = 0.0
 
-    def score(self, adversaries: Sequence[Adversary], ticks: int, until: float) -> list[Score | None]:
-        """Run them in order, until the share `until` is spent. None is a run that failed or was not made."""
+    def score(
+        self, adversaries: Sequence[Adversary], ticks: int, until: float, *, finish: bool = False
+    ) -> list[Score | None]:
+        """Run them in order, until the share `until` is spent. None is a run that failed or was not made.
+
+        A run that would end long after that is given up, unless it is to `finish` if at all possible.
+        """
         known = self.scores.setdefault(ticks, {})
         self._run_new(
             adversaries,
@@ -86,6 +93,7 @@ class Evaluator:
             lambda adversary, seconds: ScoreRun(adversary, ticks, self.reached, seconds),
             lambda adversary, score: known.update({adversary.key: Scored(adversary, score)}),
             until,
+            1.0 if finish else until,
         )
         return [known[each.key].score if each.key in known else None for each in adversaries]
 
@@ -95,8 +103,9 @@ class Evaluator:
             adversaries,
             self.courses,
             # It needs a moment more than its own estimate, which is as long as all the run so far.
-            lambda adversary, seconds: FollowRun(adversary, self.reached, 0.7 * seconds),
+            lambda adversary, seconds: FollowRun(adversary, self.reached, 0.85 * seconds),
             lambda adversary, course: self.courses.update({adversary.key: Followed(adversary, course)}),
+            until,
             until,
         )
         return [self.courses[each.key].course if each.key in self.courses else None for each in adversaries]
@@ -115,8 +124,11 @@ class Evaluator:
         task: Callable[[Adversary, float], Callable[[Trials], T | Failure]],
         keep: Callable[[Adversary, T], None],
         until: float,
+        deadline: float,
     ) -> None:
         allowance = self.allowance
+        # A long run that waited in a queue would think that it had more time than it has.
+        queued = self.run_share < _GRACE / 20
         new = {
             each.key: each for each in adversaries if each.key not in known and each.key not in self.failures
         }
@@ -125,13 +137,14 @@ class Evaluator:
         running: set[Future[T | Failure]] = set()
         try:
             while True:
-                while waiting and len(running) < self.workers.capacity() and allowance.spent < until:
+                room = self.workers.capacity() if queued else max(self.workers.capacity() // 2, 1)
+                while waiting and len(running) < room and allowance.spent < until:
                     adversary = waiting.pop()
-                    seconds = allowance.seconds_until(until) if allowance.runs is None else math.inf
+                    seconds = allowance.seconds_until(deadline) if allowance.runs is None else math.inf
                     started.append((adversary, self.workers.submit(task(adversary, seconds))))
                     running.add(started[-1][1])
                     allowance.used += 1
-                if not running or (left := allowance.seconds_until(until)) <= 0:
+                if not running or (left := allowance.seconds_until(deadline)) <= 0:
                     return
                 done, running = wait(running, min(left, _POLL_SECONDS), FIRST_COMPLETED)
                 self.finished += len(done)

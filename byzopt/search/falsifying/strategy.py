@@ -15,6 +15,7 @@ Where runs are dear, stages 1 to 5 use only the first part of each, and the best
 
 import math
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,6 +48,30 @@ _WIDE, _NARROW = 0.25, 0.07
 # Tuning ends after this many rounds in a row that had nothing new to run.
 _EXHAUSTED = 30
 
+# A run under attack may take this many times as long as one with no adversary.
+_MARGIN = 1.7
+# The last stages begin no run after this share.
+_LAST = 0.96
+
+
+class _Shares(NamedTuple):
+    """The share of the allowance by which each stage ends. That of the first tuning is its own length."""
+
+    openings: float
+    places: float
+    lone_liars: float
+    first_tuning: float
+    slow: float
+    tuning: float
+    ranking: float
+    whole_runs: float
+    confirming: float
+
+
+_WITH_PLENTY = _Shares(0.15, 0.27, 0.42, 0.12, 0.64, 0.75, 0.82, 0.85, 0.92)
+# Where runs are dear, the long ones at the end need more of the time.
+_WITH_FEW = _Shares(0.13, 0.23, 0.4, 0.08, 0.6, 0.6, 0.65, 0.73, 0.86)
+
 
 class Search:
     """One search. What it finds is in `findings` at any moment."""
@@ -69,6 +94,12 @@ class Search:
         self._rng = randomness.generator(seed, "falsify")
         self._placements = Placements(scenario, budget)
         self._affordable = affordable
+        self._has_plenty = affordable >= _ENOUGH_RUNS
+        self._shares = _WITH_PLENTY
+        if not self._has_plenty:
+            # Whatever else is left out, the best of the short runs must have time to run to the end.
+            squeeze = min(1.0, max(1 - _MARGIN * self._evaluator.run_share, 0.1) / _WITH_FEW.whole_runs)
+            self._shares = _Shares._make(squeeze * share for share in _WITH_FEW)
         self._most_tuning = most_tuning
         self._has_own = bool(attacks_in(scenario))
         self._has_liars = self._has_own if budget.liars is None else budget.liars > 0
@@ -82,59 +113,60 @@ class Search:
         self._short = short if 1.5 * short < self._ticks else self._ticks
 
     def run(self) -> None:
+        """Go through the stages."""
         places = self._placements.suggested(self._survey)
-        short, whole = self._short, self._ticks
+        short, whole, shares, allowance = self._short, self._ticks, self._shares, self._evaluator.allowance
         if not self._has_liars and not self._budget.has_places:
             self._evaluator.score(places, whole, 1.0)
-            self._rank(whole, 0.8, policies.openings(self._survey)[:1] + policies.quick_built_ins())
-            self._evaluator.follow([NOBODY, *places], 1.0)
+            self._evaluator.follow([NOBODY], 0.5)
+            self._rank(whole, 0.9, policies.openings(self._survey)[:1] + policies.quick_built_ins())
             return
         self._evaluator.score([NOBODY], short, 1.0)
         self._open(places, short)
-        self._tune(short, self._evaluator.allowance.spent + 0.12)
-        if plenty := self._affordable >= _ENOUGH_RUNS:
+        self._tune(short, allowance.spent + shares.first_tuning)
+        if self._has_plenty:
             # So that a search that is stopped early has a verdict.
-            self._confirm(whole, self._evaluator.allowance.spent + 0.05)
-        self._try_slow(short, 0.64)
+            self._confirm(whole, allowance.spent + shares.first_tuning / 2)
+        self._try_slow(short, shares.slow)
         further = _FURTHER * max(whole, SHORTEST)
-        if plenty and self._findings.undecided():
-            self._tune(short, 0.6)
-            self._look_further(further, 0.76)
+        if self._has_plenty and self._findings.undecided():
+            self._tune(short, shares.slow)
+            self._look_further(further, shares.tuning)
         else:
-            self._tune(short, 0.72 if plenty else 0.62)
+            self._tune(short, shares.tuning)
         if self._has_liars:
-            self._rank(short, 0.82 if plenty else 0.7, self._best_attacks(short, 1))
-        self._promote(0.78)
-        self._confirm(whole, 0.92)
+            self._rank(short, shares.ranking, self._best_attacks(short, 1))
+        self._promote(shares.whole_runs)
+        self._confirm(whole, shares.confirming if len(places[0].parts) > 1 else _LAST)
         if not self._findings.broken():
-            self._confirm(further, 0.96)
+            self._confirm(further, _LAST)
         self._shrink()
 
     def _open(self, places: list[Adversary], ticks: int) -> None:
         """Stages 1 and 2."""
-        evaluator, counted = self._evaluator, self._evaluator.allowance.runs is not None
+        evaluator, shares = self._evaluator, self._shares
         if not self._has_liars:
-            evaluator.score(places, ticks, 0.3)
+            evaluator.score(places, ticks, shares.lone_liars)
             return
         given: list[Spec | None] = [None] if self._has_own else []
         openings = policies.openings(self._survey)
-        self._try(
-            places[0], [*given, *openings[:1], *policies.quick_built_ins()], ticks, 0.8 if counted else 0.3
-        )
-        if counted:
+        first = [*given, *openings[:1], *policies.quick_built_ins()]
+        if evaluator.allowance.runs is None:
+            self._try(places[0], first, ticks, shares.places)
+            self._try(places[0], openings, ticks, shares.openings)
+        else:
             # A slow run counts no more than a quick one, so no built-in attack need wait.
-            self._try(places[0], policies.slow_built_ins(), ticks, 0.8)
-        self._try(
-            places[0], openings, ticks, max(evaluator.allowance.spent + 0.15, 0.25) if counted else 0.15
-        )
-        if self._budget.has_places:
+            self._try(places[0], first + policies.slow_built_ins(), ticks, shares.ranking)
+            self._try(places[0], openings, ticks, evaluator.allowance.spent + shares.openings)
+        if len(places[0].parts) > 1 or not self._budget.liars:
             attacks = self._best_attacks(ticks, 3)
-            evaluator.score([place.saying(attack) for attack in attacks for place in places], ticks, 0.3)
+            until = evaluator.allowance.spent + shares.places - shares.openings
+            evaluator.score([place.saying(attack) for attack in attacks for place in places], ticks, until)
         if self._budget.liars:
-            self._rank(ticks, 0.42, self._best_attacks(ticks, 3))
+            self._rank(ticks, shares.lone_liars, self._best_attacks(ticks, 3))
             lone = [each.adversary.liars or () for each in self._findings.lone_liars(ticks)]
             strongest = self._placements.filled([name for liars in lone for name in liars], [])
-            self._try(strongest, self._best_attacks(ticks, 3), ticks, 0.44)
+            self._try(strongest, self._best_attacks(ticks, 3), ticks, shares.slow)
 
     def _try_slow(self, ticks: int, until: float) -> None:
         """Stage 4, from the best place so far."""
@@ -239,7 +271,7 @@ class Search:
         chosen += [each.adversary for each in worst if _is_built_in(each.adversary)][:2]
         if self._budget.liars:
             chosen += [each.adversary for each in self._findings.lone_liars(self._short)[:5]]
-        self._evaluator.score(chosen, self._ticks, until)
+        self._evaluator.score(chosen, self._ticks, until, finish=True)
 
     def _look_further(self, ticks: int, until: float) -> None:
         """Stage 5."""
@@ -299,7 +331,7 @@ class Search:
             lone = [each.adversary for each in findings.lone_liars(self._ticks)[:1]]
             findings.witness = witness = next(filter(breaks, lone), witness)
         if witness.parts != broken[0].adversary.parts and findings.has_liars(witness):
-            self._try(witness, self._best_attacks(self._ticks, 6), self._ticks, 0.97)
+            self._try(witness, self._best_attacks(self._ticks, 6), self._ticks, _LAST)
             same = [
                 each.adversary
                 for each in findings.worst(self._ticks)
@@ -321,11 +353,11 @@ class Search:
         least = max([_AS_GOOD * self._evaluator.courses[witness.key].course.harm, *built_ins[:1]])
         while witness.attack:
             simpler = [witness.saying(attack) for attack in policies.simpler(witness.attack)]
-            scores = self._evaluator.score(simpler, self._ticks, 0.97)
+            scores = self._evaluator.score(simpler, self._ticks, _LAST)
             good = [
                 each for each, score in zip(simpler, scores, strict=True) if score and score.harm >= least
             ]
-            self._evaluator.follow(good[:1], 0.97)
+            self._evaluator.follow(good[:1], _LAST)
             if not good or not findings.breaks(good[0]):
                 return
             findings.witness = witness = good[0]
