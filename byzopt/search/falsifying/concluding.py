@@ -183,9 +183,10 @@ def _limits(
         )
     if evaluator.run_share > _DEAR_SHARE:
         seconds = findings.survey.seconds
+        longer = math.ceil(float(f"{2 * seconds / _DEAR_SHARE:.1g}"))
         notes.append(
             f"One run takes {seconds:.2g} s, which left time for few. "
-            f"For a fuller search, give --time-limit {float(f'{seconds / _DEAR_SHARE * 2:.1g}'):.0f}, or fewer ticks."
+            f"For a fuller search, give --time-limit {longer}, or fewer ticks."
         )
     if result.broken and len(adversary.parts) > 1 and not findings.fully_shrunk:
         notes.append("The search ended before the witness was fully shrunk: fewer liars or faults may do.")
