@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from byzopt.rules import Rule as Rule
     from byzopt.rules.mixing import aggregate as aggregate
     from byzopt.runs.results import Run as Run
+    from byzopt.search.explaining.api import explain as explain
     from byzopt.search.falsifying.api import falsify as falsify
     from byzopt.sweeps.api import sweep as sweep
     from byzopt.topologies.generators import Topology as Topology
@@ -55,6 +56,7 @@ _HOMES = {
     "verify": "audit.verifying",
     "sweep": "sweeps.api",
     "falsify": "search.falsifying.api",
+    "explain": "search.explaining.api",
     "report": "view",
     "compose": "deploy.targets.folder",
     "Run": "runs.results",

@@ -1,0 +1,153 @@
+"""What `explain` returns, and the sentences in it."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from byzopt.core.shell import command_line
+from byzopt.core.specs import Spec, spec_of
+from byzopt.runs.commands import resume_line
+from byzopt.search.diagnosis import Diagnosis, SignKind
+from byzopt.search.diagnosis.outcome import rounded
+from byzopt.search.explaining.case import CauseKind
+from byzopt.search.explaining.experiments import Effect, Experiments, Result
+from byzopt.search.explaining.inquiry import Finding, Inquiry
+from byzopt.search.suspects import Suspect
+from byzopt.search.trend import MAX_TICKS
+from byzopt.topologies.resilience.witness import list_nodes
+
+# The signs that bear out each kind of cause.
+_SIGNS: dict[CauseKind, set[SignKind]] = {
+    "ticks": set(),
+    "step": {SignKind.STEP_TOO_LARGE, SignKind.STEP_LOST, SignKind.STEPS_FALL_SHORT, SignKind.STEP_SCHEDULE},
+    "rule": {SignKind.NO_DEFENCE},
+    "topology": {SignKind.TOO_FEW_NEIGHBOURS},
+    "objectives": {SignKind.NO_MINIMISER},
+    "liars": {SignKind.TOO_MANY_LIARS},
+    "faults": {SignKind.MISSING_MESSAGES, SignKind.CORRUPTED_MESSAGES},
+}
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Something that made a difference when the run was repeated without it."""
+
+    # ticks, step, rule, topology, objectives, liars or faults.
+    kind: str
+    evidence: str
+    # What to do. Its last line is `command`, if there is one.
+    remedy: str
+    # Runs the scenario with the remedy applied.
+    command: str | None = None
+    # Whether the run was seen to converge with the remedy, and not only to do better.
+    converged: bool = False
+    # The other kinds of cause that the remedy has to remove too.
+    together_with: list[str] = field(default_factory=list)
+    # The guilty faults, as a scenario would give them, and the guilty liars.
+    faults: list[Spec] = field(default_factory=list)
+    liars: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Where a run was heading, and why it did not converge."""
+
+    # converged, converging, stalled, drifting or overflowed.
+    outcome: str
+    headline: str
+    details: list[str]
+    # If it is converging, about how many more ticks it needs. Infinity if no run may be so long.
+    more_ticks: float | None
+    # The honest agents that end far from X* or from the others, worst first.
+    off: list[str]
+    went_wrong_at: int | None
+    # Best supported first, and highest first.
+    causes: list[Cause]
+    suspects: list[Suspect]
+    # The smallest change that was seen to converge, in words, and the file to which it was written.
+    fix: str | None = None
+    fix_file: Path | None = None
+    # What there was no time to test.
+    untested: list[str] = field(default_factory=list)
+    runs: int = 0
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `byzopt explain --json` prints."""
+        return asdict(self) | {"fix_file": self.fix_file and str(self.fix_file)}
+
+
+def advice(result: Result, planned: int) -> str:
+    """All that a result changed, as a sentence."""
+    parts = [change.advice for change in result.changes]
+    if result.ticks != planned and result.arrival is not None:
+        parts.append(f"run it for {result.ticks:,} ticks")
+    return _sentence(", and ".join(parts) or "let it run to its last tick")
+
+
+def cause_of(finding: Finding, inquiry: Inquiry, experiments: Experiments, diagnosis: Diagnosis) -> Cause:
+    """Put a finding into words."""
+    case, change, result = experiments.case, finding.change, finding.result
+    evidence = [sign.text for sign in diagnosis.signs if sign.kind in _SIGNS[change.kind]]
+    if change.kind == "topology" and inquiry.circumstances.weakness:
+        evidence.append(inquiry.circumstances.weakness)
+    evidence.append(_test_in_words(result, experiments))
+    if len(finding.faults) > len(change.faults):
+        evidence.append(_sentence(f"{inquiry.name_faults(finding.faults)} do the harm only together"))
+    if len(finding.liars) > len(change.liars):
+        evidence.append(f"The liars {list_nodes(finding.liars)} do the harm only together.")
+    others = [other.kind for other in result.changes if other.kind != change.kind]
+    if others:
+        evidence.append("It does not do so well if any one of these changes is left out.")
+    remedy, command = _remedy(result, inquiry, experiments)
+    return Cause(
+        change.kind,
+        " ".join(evidence),
+        f"{remedy}\n{command}" if command else remedy,
+        command,
+        result.arrival is not None,
+        list(others),
+        [spec_of(case.scenario.faults[place]) for place in finding.faults],
+        finding.liars,
+    )
+
+
+def _remedy(result: Result, inquiry: Inquiry, experiments: Experiments) -> tuple[str, str | None]:
+    case, planned = experiments.case, experiments.case.scenario.ticks
+    remedy = advice(result, planned)
+    if not result.changes and result.arrival is None:
+        ticks = min(rounded(2 * result.needed), MAX_TICKS)
+        return f"Run it for longer. By that estimate, {ticks:,} ticks are ample.", case.command((), ticks)
+    if (
+        not result.changes
+        and result.ticks == planned > case.history.ticks
+        and case.history.manifest.state != "running"
+    ):
+        return remedy, resume_line(case.folder)
+    if not all(change.is_remedy for change in result.changes):
+        return remedy, None
+    command = case.command(result.changes, result.ticks)
+    if command is None and result is inquiry.fix:
+        consent = ["--allow-plugins"] if case.scenario.context.plugins else []
+        command = command_line("byzopt", "explain", case.folder, "--fix", "fixed.toml", *consent)
+    return remedy, command
+
+
+def _test_in_words(result: Result, experiments: Experiments) -> str:
+    condition = " and ".join(change.condition for change in result.changes) or "run on with nothing changed"
+    if result.arrival is not None:
+        return _sentence(f"{condition}, it converged by tick {result.arrival:,}")
+    trend = result.trend
+    if not result.changes:
+        return _sentence(
+            f"{condition}, the error fell from {experiments.error:.3g} to {trend.error:.3g} by tick "
+            f"{trend.ticks:,}. At that pace it arrives near tick {rounded(result.needed):,}"
+        )
+    level, base_level = experiments.levels(result)
+    without = "an overflow" if math.isinf(base_level) else f"{base_level:.3g}"
+    ending = "and still falling" if result.effect == Effect.RECOVERED else "though it did not converge"
+    return _sentence(f"{condition}, the error was about {level:.3g} in place of {without}, {ending}")
+
+
+def _sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."

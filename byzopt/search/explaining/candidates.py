@@ -1,0 +1,186 @@
+"""The changes worth trying for the rule, the graph and the step, each the smallest first."""
+
+import math
+import random
+from collections.abc import Iterator
+from statistics import median
+
+import numpy as np
+
+from byzopt.algorithms.steps import Constant, Power
+from byzopt.algorithms.subgradient import is_default
+from byzopt.algorithms.weights import EQUAL
+from byzopt.core.catalog import is_built_in
+from byzopt.core.errors import InputError
+from byzopt.core.specs import Spec, build
+from byzopt.guarantee.conditions import affords, covers
+from byzopt.objectives.geometry import length
+from byzopt.rules import Rule
+from byzopt.scenario.schema import Scenario
+from byzopt.search.explaining.case import Case, Change
+from byzopt.search.falsifying.witness import inline, short_spec
+from byzopt.topologies.resilience import resilience
+from byzopt.topologies.resilience.repair import MAX_SEARCHED_NODES, repair
+from byzopt.topologies.size import counted
+
+# Up to this many nodes the complete graph is tried, and beyond it one of twice the degree.
+_COMPLETE_NODES = 16
+_ARCS_NAMED = 6
+# The first steps that are tried: multiples of the present one, and of one that moves an agent by the error.
+_OF_PRESENT = (3.0, 1 / 3, 10.0, 0.1)
+_OF_ERROR = (1.0, 0.3, 0.1, 0.03, 0.01)
+_POWER = 0.6
+_SAMPLED_AGENTS = 16
+
+
+def rule_changes(case: Case, most_liars: int) -> Iterator[Change]:
+    """`most_liars` is the most that any honest agent heard at once."""
+    scenario = case.scenario
+    rule, beta = scenario.rule, scenario.beta
+    if not all(map(is_default, scenario.algorithms())):
+        settings: Spec = {"algorithm": "subgradient"}
+        if any(agent.algorithm for agent in scenario.agents.values()):
+            settings["agents"] = agents_without(case, "algorithm")
+        words = "the algorithm subgradient, with its defaults"
+        yield Change("rule", f"with {words}", f"use {words}", settings, like_for_like=True)
+    if not any(algorithm.uses_rule for algorithm in scenario.algorithms()):
+        return
+
+    def other(kind: str, *, like_for_like: bool, new_beta: int = beta) -> Change:
+        words = f"the rule {kind}" + (f" and beta = {new_beta}" if new_beta != beta else "")
+        settings = {"rule": kind} | ({"beta": new_beta} if new_beta != beta else {})
+        return Change("rule", f"with {words}", f"use {words}", settings, like_for_like=like_for_like)
+
+    own = not is_built_in(type(rule))
+    if beta and (most_liars or rule.kind != "mean"):
+        hull = next((kind for kind in ("hull", "hull-cover") if _suits(scenario, kind, beta)), None)
+        if hull and not covers(rule):
+            yield other(hull, like_for_like=True)
+        if (own or rule.kind != "trimmed-mean") and _suits(scenario, "trimmed-mean", beta):
+            yield other("trimmed-mean", like_for_like=not covers(rule))
+    if most_liars != beta and (own or rule.kind != "mean"):
+        words = f"beta = {most_liars}"
+        yield Change("rule", f"with {words}", f"set {words}", {"beta": most_liars})
+    if most_liars > beta and rule.kind != "trimmed-mean" and _suits(scenario, "trimmed-mean", most_liars):
+        yield other("trimmed-mean", like_for_like=False, new_beta=most_liars)
+    if not most_liars and (own or rule.kind != "mean" or scenario.weights != EQUAL):
+        yield other("mean", like_for_like=own or rule.kind == "mean")
+    if (
+        not most_liars
+        and scenario.weights != "metropolis"
+        and len({d for _, d in scenario.graph.in_degree}) > 1
+    ):
+        words, table = "the rule mean and metropolis weights", {"kind": "mean", "weights": "metropolis"}
+        yield Change(
+            "rule", f"with {words}", f"use {words}", {"rule": table}, like_for_like=rule.kind == "mean"
+        )
+
+
+def agents_without(case: Case, key: str) -> Spec:
+    """The scenario's `[agents]`, with that setting taken from each."""
+    tables = {name: short_spec(agent, case.place) for name, agent in case.scenario.agents.items()}
+    kept = {name: {k: v for k, v in table.items() if k != key} for name, table in tables.items()}
+    return {name: table for name, table in kept.items() if table}
+
+
+def _suits(scenario: Scenario, kind: str, beta: int) -> bool:
+    """Whether most agents could mix by a rule."""
+    rule = build(Rule, kind, scenario.context)
+    degree = median(degree for _, degree in scenario.graph.in_degree)
+    return rule.needs(scenario.dimension, beta) <= degree and affords(rule, scenario, beta)
+
+
+def _arcs_to_spare(scenario: Scenario) -> int:
+    """The s of the (β, s)-resilience that the rule calls for: dβ for the paper's, and about β for others."""
+    return scenario.beta * (scenario.dimension if covers(scenario.rule) else 1)
+
+
+def weakness(scenario: Scenario, seconds: float) -> str:
+    """Why the graph is not resilient enough for its rule. Empty if it is, or if that is not known in time."""
+    beta = 0 if scenario.rule.kind == "mean" else scenario.beta
+    answer = resilience(
+        scenario.graph, beta, beta and _arcs_to_spare(scenario), kappa=False, time_limit=seconds
+    )
+    return f"The graph is {answer}." if answer.resilient is False else ""
+
+
+def graph_changes(scenario: Scenario, *, weak: bool, seconds: float) -> Iterator[Change]:
+    """The fewest links found that make a `weak` graph resilient, and then many more."""
+    graph, names = scenario.graph, list(scenario.graph)
+    both_ways = all(graph.has_edge(receiver, sender) for sender, receiver in graph.edges)
+
+    def adding(links: list[tuple[str, str]], words: str = "") -> Change:
+        pairs = [pair for u, v in links for pair in ((u, v), (v, u))[: 2 if both_ways else 1]]
+        arcs = tuple(pair for pair in dict.fromkeys(pairs) if not graph.has_edge(*pair))
+        count = counted(len(arcs) // 2, "more link") if both_ways else counted(len(arcs), "more arc")
+        named = ", ".join(f"{u} {'–' if both_ways else '→'} {v}" for u, v in links)
+        count += words or (f" ({named})" if len(links) <= _ARCS_NAMED else "")
+        return Change("topology", f"with {count}", f"add {count}", arcs=arcs)
+
+    if weak and len(names) <= MAX_SEARCHED_NODES:
+        try:
+            found = repair(
+                graph, scenario.beta, _arcs_to_spare(scenario), undirected=both_ways, time_limit=seconds
+            )
+        except InputError:
+            pass  # No graph of so few nodes is resilient.
+        else:
+            if found.links:
+                yield adding([(str(u), str(v)) for u, v in found.links])
+    degrees = [degree for _, degree in graph.in_degree]
+    wanted = 2 * max(int(median(degrees)), scenario.rule.needs(scenario.dimension, scenario.beta), 2)
+    if min(degrees) >= len(names) - 1:
+        return
+    if len(names) <= max(_COMPLETE_NODES, wanted + 1):
+        yield adding([(u, v) for u in names for v in names if u != v], ", for a complete graph")
+        return
+    rng, links = random.Random(0), []
+    for name, degree in zip(names, degrees, strict=True):
+        others = [u for u in rng.sample(names, wanted + 1) if u != name and not graph.has_edge(u, name)]
+        links += [(sender, name) for sender in others[: max(wanted - degree, 0)]]
+    if links:
+        yield adding(links, ", drawn at random")
+
+
+def step_changes(scenario: Scenario, error: float) -> list[Change]:
+    """Shrinking steps of other sizes, the nearest to the present one first. `error` is that at the start."""
+    step = scenario.step
+    present = step.size(0, max(scenario.ticks, 1))
+    keeps_shape = type(step) is Power and 0.5 < step.power < 0.9
+    power = step.power if isinstance(step, Power) and keeps_shape else _POWER
+    sizes = [present * factor for factor in _OF_PRESENT] + ([] if keeps_shape else [present])
+    if slope := _steepness(scenario):
+        sizes += [error / slope * factor for factor in _OF_ERROR]
+    if not 0 < present < math.inf:
+        present = 1.0
+    chosen: list[float] = []
+    for size in sorted(
+        (s for s in sizes if 0 < s < 1e300), key=lambda s: abs(math.log(s) - math.log(present))
+    ):
+        if all(not 0.5 < size / other < 2 for other in [*chosen, *([present] if keeps_shape else [])]):
+            chosen.append(size)
+    return [step_change(Power(scale=float(f"{size:.2g}"), power=power)) for size in chosen]
+
+
+def constant_step(change: Change) -> Change:
+    """A step that stays as another begins. It covers far more ground, where the objectives are smooth."""
+    return step_change(Constant(scale=change.settings["step"]["scale"]))
+
+
+def step_change(step: Power | Constant) -> Change:
+    """The change to another step."""
+    table: Spec = {"kind": step.kind, "scale": step.scale}
+    table |= {"power": step.power} if isinstance(step, Power) else {}
+    return Change("step", f"with step = {inline(table)}", f"use step = {inline(table)}", {"step": table})
+
+
+def _steepness(scenario: Scenario) -> float:
+    """The longest subgradient that some agents have at their starts, or 0."""
+    names = list(scenario.graph)
+    names = names[:: max(1, len(names) // _SAMPLED_AGENTS)]
+    with np.errstate(all="ignore"):
+        slopes = [
+            length(np.asarray(scenario.objectives[name].subgradient(start), np.float64))
+            for name, start in zip(names, scenario.starts(names), strict=True)
+        ]
+    return max(filter(math.isfinite, slopes), default=0.0)

@@ -1,0 +1,288 @@
+"""Decide which tests to make: each kind of cause alone, and then several together if none was enough."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from byzopt.core.arrays import Array
+from byzopt.faults import Fault
+from byzopt.faults.network import Heal
+from byzopt.faults.nodes import Recover, Restart
+from byzopt.search.diagnosis import Diagnosis
+from byzopt.search.explaining import candidates
+from byzopt.search.explaining.case import CauseKind, Change
+from byzopt.search.explaining.experiments import Effect, Experiments, Result
+from byzopt.search.explaining.objective_candidates import objective_changes
+from byzopt.search.explaining.ranking import Circumstances, rank
+from byzopt.search.falsifying.witness import inline, short_spec
+from byzopt.search.shrinking import fewest
+from byzopt.topologies.resilience.witness import list_nodes
+from byzopt.topologies.size import counted
+
+T = TypeVar("T")
+
+_TESTED: tuple[CauseKind, ...] = ("faults", "liars", "step", "rule", "topology", "objectives")
+# The most seconds for deciding a graph's resilience, and for repairing it.
+_GRAPH_SECONDS = 1.0
+_FAULTS_NAMED = 3
+
+
+@dataclass
+class Finding:
+    """A change that made a difference, alone or with the others in its result."""
+
+    change: Change
+    result: Result
+    # For faults and liars: those that go, and those that they need beside them to do the harm.
+    faults: list[int] = field(default_factory=list)
+    liars: list[str] = field(default_factory=list)
+
+
+class Inquiry:
+    """The search for one run's causes. `findings` and `untested` can be read however early it ends."""
+
+    def __init__(self, experiments: Experiments, diagnosis: Diagnosis, states: Array, seconds: float) -> None:
+        """`states` are the honest agents' last, and `seconds` is the time limit."""
+        self._experiments = experiments
+        self._case = experiments.case
+        self._states = states
+        self._most_liars = diagnosis.most_liars
+        self._seconds = min(_GRAPH_SECONDS, seconds / 30)
+        scenario = self._case.scenario
+        self.circumstances = Circumstances(
+            experiments, diagnosis, candidates.weakness(scenario, self._seconds)
+        )
+        self.findings: list[Finding] = []
+        # The smallest set of changes that was seen to converge.
+        self.fix: Result | None = None
+        self._faults = [place for place, fault in enumerate(scenario.faults) if not _only_mends(fault)]
+        self._liars = [n for n in scenario.names if n in scenario.liars or self._case.lying_faults(n)]
+        absent = {"faults": not self._faults, "liars": not self._liars}
+        self.untested: list[str] = [kind for kind in _TESTED if not absent.get(kind)]
+        # For each kind, the change to try together with others.
+        self._boldest: dict[CauseKind, Change] = {}
+        self._removals: dict[tuple[frozenset[int], frozenset[str]], Change] = {}
+        self._steps = candidates.step_changes(scenario, experiments.first_error)
+
+    def carry_out(self) -> None:
+        """Make the tests, the likeliest cause first. One that runs out of time stays in `untested`."""
+        base = self._experiments.base
+        if base.arrival is not None:
+            words = f"{base.ticks:,} ticks"
+            self.findings.append(Finding(Change("ticks", "run on", f"run it for {words}"), base))
+        kinds = [kind for kind in _TESTED if kind in self.untested]
+        for kind in sorted(kinds, key=lambda kind: rank(kind, self.circumstances)):
+            with contextlib.suppress(TimeoutError):
+                self._test_alone(kind)
+                self.untested.remove(kind)
+        self._conclude()
+        if self.fix is None and len(self._boldest) + bool(self._steps) > 1:
+            self.untested.append("combinations")
+            with contextlib.suppress(TimeoutError):
+                self._test_together()
+                self.untested.remove("combinations")
+            self._conclude()
+        if not base.trend.fails and base.needed < float("inf") and self._only_more_ticks():
+            self.findings.append(Finding(Change("ticks", "run on", "run it for longer"), base))
+            self._conclude()
+
+    def _only_more_ticks(self) -> bool:
+        return all(
+            f.change.kind in ("objectives", "rule") and len(f.result.changes) == 1 for f in self.findings
+        )
+
+    def _conclude(self) -> None:
+        """Put the findings in order, and choose the fix."""
+
+        def is_strong(finding: Finding) -> bool:
+            return finding.result.effect >= Effect.RECOVERED or finding.change.kind == "ticks"
+
+        def place(finding: Finding) -> float:
+            # Faults that only make nodes lie are those liars over again.
+            lying = {place for name in self._liars for place in self._case.lying_faults(name)}
+            if finding.faults and lying.issuperset(finding.faults):
+                return rank("liars", self.circumstances) + 0.01
+            return rank(finding.change.kind, self.circumstances, finding.change.like_for_like)
+
+        # Beside a cure, a mere shift of the point at which a run sticks may be luck.
+        self.findings = sorted([f for f in self.findings if is_strong(f)] or self.findings, key=place)
+        results = [finding.result for finding in self.findings]
+        self.fix = next((r for r in results if _is_fix(r)), self.fix)
+
+    def _test_alone(self, kind: CauseKind) -> None:
+        if kind in ("faults", "liars"):
+            self._boldest[kind] = self._removal(
+                *((self._faults, []) if kind == "faults" else ([], self._liars))
+            )
+            result = self._experiments.test(self._boldest[kind])
+        elif kind == "step":
+            result = self._best_step(())
+        else:
+            result = self._best_of(kind, self._candidates(kind))
+        if result and result.effect:
+            self.findings.append(finding := Finding(result.changes[0], result))
+            self._narrow(finding)
+
+    def _candidates(self, kind: CauseKind) -> Iterable[Change]:
+        if kind == "rule":
+            return candidates.rule_changes(self._case, self._most_liars)
+        if kind == "topology":
+            weak = bool(self.circumstances.weakness)
+            return candidates.graph_changes(self._case.scenario, weak=weak, seconds=self._seconds)
+        return objective_changes(self._case, self.circumstances.signs, self._states)
+
+    def _best_of(self, kind: CauseKind, changes: Iterable[Change]) -> Result | None:
+        """The first that cures, or else the first of those that did the most."""
+        best = None
+        for change in changes:
+            result = self._experiments.test(change)
+            if result is None:
+                continue
+            if best is None or result.effect > best.effect:
+                best = result
+            # The first rule tried is the most resilient, and the last graph and objectives are the richest.
+            if change.is_remedy and (best is result or (kind != "rule" and not best.effect)):
+                self._boldest[kind] = change
+            if result.effect == Effect.CURED:
+                break
+        return best
+
+    def _best_step(self, beside: tuple[Change, ...]) -> Result | None:
+        """Glance at each step, the nearest first, and follow those that promise most."""
+        experiments, errors = self._experiments, {}
+        for change in self._steps:
+            errors[change] = experiments.glance(*beside, change)
+            if (
+                not errors[change]
+                and (result := experiments.test(*beside, change))
+                and result.effect == Effect.CURED
+            ):
+                return result
+        promising = sorted(errors, key=errors.__getitem__)[:2]
+        if promising and self._case.scenario.step.kind != "constant":
+            promising.append(candidates.constant_step(promising[0]))
+        results = []
+        for change in promising:
+            if result := experiments.test(*beside, change):
+                results.append(result)
+                if result.effect == Effect.CURED:
+                    break
+        best = max(results, key=lambda result: result.effect, default=None)
+        # A run that still fails under another step has only stuck somewhere else, unless the step blew it up.
+        stuck = best and best.effect == Effect.HELPED and not self.circumstances.step_is_suspect
+        return None if stuck else best
+
+    def _test_together(self) -> None:
+        """Add changes, the likeliest first, until the run converges. Then drop those that it can spare."""
+        experiments = self._experiments
+        order = sorted(
+            self._boldest.values(), key=lambda c: rank(c.kind, self.circumstances, c.like_for_like)
+        )
+        best: Result | None = None
+        together: tuple[Change, ...] = ()
+        for change in order:
+            result = experiments.test(*together, change)
+            if result is None:
+                continue
+            together = result.changes
+            try_steps = not result.trend.fails or self.circumstances.step_is_suspect or change is order[-1]
+            if result.effect < Effect.CURED and try_steps and (stepped := self._best_step(together)):
+                result = max(result, stepped, key=lambda each: each.effect)
+            if best is None or result.effect > best.effect:
+                best = result
+            if best.effect == Effect.CURED:
+                break
+        alone = max((finding.result.effect for finding in self.findings), default=Effect.NONE)
+        if best is None or not (best.effect > alone or _is_fix(best)):
+            return
+        effect = best.effect
+        needed = self._fewest(best.changes, lambda some: self._reaches(effect, *some))
+        result = experiments.test(*needed)
+        assert result is not None
+        found = []
+        for change in needed:
+            found.append(finding := Finding(change, result))
+            self._narrow(finding)
+            result = finding.result
+        for finding in found:
+            finding.result = result
+        if alone < Effect.RECOVERED:
+            self.findings = found
+        elif _is_fix(result):
+            self.fix = result
+
+    def _narrow(self, finding: Finding) -> None:
+        """Cut the faults or the liars down to the fewest whose removal does as much as removing them all."""
+        kind, whole = finding.change.kind, finding.result
+        if kind == "faults":
+            finding.faults = self._narrowed(
+                finding, self._faults, lambda some: self._removal(some, []), whole
+            )
+        elif kind == "liars":
+            finding.liars = self._narrowed(finding, self._liars, lambda some: self._removal([], some), whole)
+
+    def _narrowed(
+        self, finding: Finding, items: list[T], removal: Callable[[list[T]], Change], whole: Result
+    ) -> list[T]:
+        """The guilty: those that must go, and the fewest others beside which they do their harm."""
+        of_all = finding.change
+
+        def without(some: list[T]) -> list[Change]:
+            return [removal(some) if c is of_all else c for c in whole.changes if some or c is not of_all]
+
+        def still_fails(others: list[T]) -> bool:
+            kept = {*gone, *others}
+            result = self._experiments.test(*without([item for item in items if item not in kept]))
+            return result is not None and result.effect < whole.effect
+
+        gone = self._fewest(items, lambda some: self._reaches(whole.effect, *without(some)))
+        narrowed = self._experiments.test(*without(gone))
+        assert narrowed is not None
+        finding.change, finding.result = removal(gone), narrowed
+        guilty = {*gone, *self._fewest([item for item in items if item not in gone], still_fails)}
+        return [item for item in items if item in guilty]
+
+    def _reaches(self, effect: Effect, *changes: Change) -> bool:
+        result = self._experiments.test(*changes)
+        return result is not None and result.effect >= effect
+
+    def _fewest(self, items: Sequence[T], holds: Callable[[list[T]], bool]) -> list[T]:
+        """`fewest`, which keeps what it has when the time is up."""
+
+        def in_time(some: list[T]) -> bool:
+            try:
+                return holds(some)
+            except TimeoutError:
+                if "which of several matter" not in self.untested:
+                    self.untested.append("which of several matter")
+                return False
+
+        return fewest(items, in_time)
+
+    def _removal(self, faults: list[int], liars: list[str]) -> Change:
+        """The same object for the same removal, so that no test is made twice."""
+        key = (frozenset(faults), frozenset(liars))
+        if key not in self._removals and faults:
+            words = self.name_faults(faults)
+            self._removals[key] = Change("faults", f"without {words}", f"remove {words}", faults=key[0])
+        elif key not in self._removals:
+            who = f"node {liars[0]!r}" if len(liars) == 1 else f"nodes {list_nodes(liars)}"
+            self._removals[key] = Change("liars", f"with {who} honest", f"keep {who} honest", liars=key[1])
+        return self._removals[key]
+
+    def name_faults(self, places: list[int]) -> str:
+        """As in `the fault { kind = "delay", ms = 150.0 }`."""
+        faults = self._case.scenario.faults
+        tables = [inline(short_spec(faults[place], self._case.place)) for place in places[:_FAULTS_NAMED]]
+        more = f" and {counted(len(places) - len(tables), 'other')}" if len(places) > len(tables) else ""
+        return f"the fault{'s' if len(places) > 1 else ''} {', '.join(tables)}{more}"
+
+
+def _only_mends(fault: Fault) -> bool:
+    """These stay in every test. Without one, a fault that it ends would look guilty."""
+    return isinstance(fault, Heal | Recover) or (isinstance(fault, Restart) and not fault.fresh)
+
+
+def _is_fix(result: Result) -> bool:
+    return result.arrival is not None and all(change.is_remedy for change in result.changes)

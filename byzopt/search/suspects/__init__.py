@@ -1,0 +1,19 @@
+"""Rank the nodes that may have lied, from what was received alone.
+
+`inboxes` turns the log into what each receiver got. It is all that `evidence` sees of a run: no role, no
+attack, and no state that was not sent. `conduct` is what the scenario lets an honest agent do.
+"""
+
+from byzopt.runs.history import History
+from byzopt.scenario.schema import Scenario
+from byzopt.search.suspects.conduct import Conduct
+from byzopt.search.suspects.evidence import Suspect, weigh
+from byzopt.search.suspects.inboxes import Inboxes
+
+__all__ = ["Suspect", "suspects_in"]
+
+
+def suspects_in(history: History, scenario: Scenario, deadline: float) -> tuple[list[Suspect], int | None]:
+    """The suspects, highest first, and the first tick that there was no time to read, if any."""
+    inboxes = Inboxes(history, deadline)
+    return weigh(inboxes, Conduct(scenario)), inboxes.unread
