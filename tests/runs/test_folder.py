@@ -70,6 +70,6 @@ def test_opening_a_run_executes_none_of_its_code(tmp_path):
 
 def test_a_later_format_is_refused_with_the_remedy(tmp_path):
     byzopt.run(scenario(ticks=1), engine="inline", out=tmp_path)
-    (tmp_path / "run.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "run.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(byzopt.InputError, match="later byzopt; upgrade"):
         byzopt.load(tmp_path)
