@@ -1,44 +1,60 @@
-"""The tick rate in containers beside the local process engine, and the image's size. It needs Docker.
+"""The tick rate in containers beside the bare barrier in those same containers, and the image's size.
 
     python -m benchmarks.containers [--rounds 9]
 
-The scenarios are those of ticks.py. Both clusters are up at once, and take turns while the other is held.
-Each figure is the median over the rounds, by the wall clock. The image is built as for the container tests.
+It needs Docker. The scenario is the smallest of ticks.py. The run and floor.py take turns, and the run is
+held during the floor's. The floor has the same network, but no encryption. Each figure is the median over the
+rounds, by the wall clock. The image is built as for the container tests.
 """
 
 import argparse
+import json
+import subprocess
 import time
+from pathlib import Path
 
 import byzopt
 from benchmarks.ticks import HEADING, row, scenario
-from tests.deploy.testbed import DockerTestbed, inspect
+from tests.deploy.testbed import Cluster, DockerTestbed, inspect
 
-# agents, in-degree, ticks
-SIZES = [(8, 7, 500), (32, 8, 100)]
+AGENTS, DEGREE, TICKS = 8, 7, 1000
+FLOOR = Path(__file__).with_name("floor.py").read_text("utf-8")
 
 
-def rate(live: byzopt.Handle, ticks: int) -> float:
+def rate(live: byzopt.Handle) -> float:
     began = time.perf_counter()
-    live.step(ticks)
-    return ticks / (time.perf_counter() - began)
+    live.step(TICKS)
+    return TICKS / (time.perf_counter() - began)
+
+
+def floor_rate(cluster: Cluster) -> float:
+    coordinator = cluster.container("coordinator")
+    parts = [*(found for found in cluster("ps", "-q").split() if found != coordinator), coordinator]
+    networks = (inspect(part)["NetworkSettings"]["Networks"] for part in parts)
+    hosts = [found[f"{cluster.project}_cluster"]["IPAddress"] for found in networks]
+    words = ["timeout", "300", "python", "-c", FLOOR, str(AGENTS), str(DEGREE), str(TICKS)]
+    processes = [
+        subprocess.Popen(["docker", "exec", part, *words, str(number), *hosts], stdout=subprocess.PIPE)
+        for number, part in enumerate(parts)
+    ]
+    *_, printed = (process.communicate()[0] for process in processes)
+    return json.loads(printed)["ticks_per_second"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=9)
     rounds = parser.parse_args().rounds
-    print(HEADING)
+    tables = scenario(AGENTS, DEGREE, 10**6, network={"timeout": 30})
     with DockerTestbed() as testbed:
-        for agents, degree, ticks in SIZES:
-            tables = scenario(agents, degree, 10**6, network={"timeout": 30})
-            with testbed.compose(f"n{agents}", tables) as cluster:
-                remote = cluster.hold()
-                with byzopt.start(tables, paused=True) as local:
-                    local.step(0)
-                    rates = [(rate(remote, ticks), rate(local, ticks)) for _ in range(rounds)]
-                    if remote.stop().states.tobytes() != local.stop().states.tobytes():
-                        raise SystemExit("the containers' states differ from the local ones")
-            row(f"ticks/s, {agents} containers, beside local processes", rates, 0.6)
+        with testbed.compose("barrier", tables, "--spares", "0") as cluster:
+            live = cluster.hold()
+            rates = [(rate(live), floor_rate(cluster)) for _ in range(rounds)]
+            inline = byzopt.run(tables | {"ticks": rounds * TICKS}, "inline")
+            if live.stop().states.tobytes() != inline.states.tobytes():
+                raise SystemExit("the containers' states differ from the inline engine's")
+        print(HEADING)
+        row(f"ticks/s, {AGENTS} containers, beside the floor in them", rates, 0.7)
         size, base = (inspect(name)["Size"] / 1e6 for name in (cluster.image, testbed.base))
         print(f"\nThe image has {size:.0f} MB, of which {base:.0f} MB are the base.")
 

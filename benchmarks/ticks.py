@@ -74,7 +74,7 @@ def main() -> None:
             sides["inline"] = lambda size=size: ours(*size, engine="inline")
             sides["lossy"] = lambda size=size: ours(*size, fault=[{"kind": "loss", "rate": 0.2}])
         results = [{name: side() for name, side in sides.items()} for _ in range(rounds)]
-        row(f"ticks/s, {size[0]} agents, beside the floor", paired(results, "ours", "floor"), 0.7)
+        row(f"ticks/s, {size[0]} agents, beside the floor", paired(results, "ours", "floor"), 0.8)
         if size == SIZES[0]:
             row("ticks/s, 8 agents, inline beside process", paired(results, "inline", "ours"), 3)
             row("ticks/s, 8 agents, 20% loss beside none", paired(results, "lossy", "ours"), 0.8)

@@ -44,8 +44,8 @@ class OwnMixing(Agent):
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
-        self.usual_mix = self._mixer.mix
-        self._mixer = SimpleNamespace(expect=self._mixer.expect, mix=self.mix_of)
+        self.usual_mix = self.mixer.mix
+        self.mixer = SimpleNamespace(expect=self.mixer.expect, mix=self.mix_of)
 
 
 class Deceitful(OwnMixing):
