@@ -1,4 +1,4 @@
-"""Find a kind by name: built in, in a user's file, or installed through an entry point."""
+"""Find a kind by name: built in, in a user's file or pickled object, or installed through an entry point."""
 
 import contextlib
 import functools
@@ -14,6 +14,7 @@ from typing import TypeVar
 from byzopt.core import randomness
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.kinds import Context, Kind
+from byzopt.core.objects import stored
 from byzopt.core.text import read_text
 
 K = TypeVar("K", bound=Kind)
@@ -69,6 +70,11 @@ def find_plug_in(base: type[K], name: str, context: Context) -> type[K]:
             raise InputError(cause, file=file)
         found: type[K] = classes[class_name]
         return found
+    if file.endswith(stored.SUFFIX):
+        from byzopt.core.objects.loading import load
+
+        require_trust(name, context)
+        return load(base, context.folder / file)
     if name in installed(base):
         return _load_entry_point(base, name)
     raise InputError(f"unknown {base.family} {name!r}; {suggest(name, [*built_in(base), *installed(base)])}")
@@ -82,6 +88,9 @@ def require_trust(code: str, context: Context) -> None:
 
 def origin(cls: type[Kind]) -> tuple[Path | None, str]:
     """How `find` reaches a class: its plug-in file, if any, and its name."""
+    pickled: tuple[Path, str] | None = vars(cls).get("_byzopt_pickle")
+    if pickled:
+        return pickled
     if cls.__module__.startswith(_PLUGIN_PREFIX):
         return Path(str(sys.modules[cls.__module__].__file__)), cls.__name__
     return None, _installed_names.get(cls, cls.kind)
@@ -101,7 +110,12 @@ def plug_in_errors(plug_in: Kind, method: str) -> Iterator[None]:
         raise
     except Exception as error:
         file = origin(type(plug_in))[0]
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(file)]
+        frames = traceback.extract_tb(error.__traceback__)
+        if file and file.suffix == stored.SUFFIX:
+            # Its code names the script or the cell that it came from.
+            skipped = (str(Path(__file__).parents[1]), contextlib.__file__)
+            file = next((Path(f.filename) for f in frames if not f.filename.startswith(skipped)), None)
+        lines = [f.lineno for f in frames if f.filename == str(file)]
         place = f" at line {lines[-1]} of {file}" if lines else ""
         raised = f"{type(error).__name__}{place}: {error}"
         raise InputError(f"{type(plug_in).__name__}.{method}() raised {raised}") from None

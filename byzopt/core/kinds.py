@@ -14,16 +14,26 @@ kinds, and lists, tuples, tables and `| None` of these.
 """
 
 import copy
+import types
 import typing
+import weakref
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, TypeAlias, dataclass_transform
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias, dataclass_transform
 
 # The name of a node of the scenario's graph.
 Node: TypeAlias = Annotated[str, "node"]
 
-REQUIRED: Any = object()
+
+class _Required:
+    """The default of a parameter that has none. It is itself again when unpickled."""
+
+    def __reduce__(self) -> str:
+        return "REQUIRED"
+
+
+REQUIRED: Any = _Required()
 
 
 @dataclass(frozen=True)
@@ -93,13 +103,24 @@ class Kind:
         return f"{type(self).__name__}({values})"
 
 
-_declared: dict[type, dict[str, Parameter]] = {}
+_declared: weakref.WeakKeyDictionary[type, dict[str, Parameter]] = weakref.WeakKeyDictionary()
 
 
 def parameters(cls: type) -> dict[str, Parameter]:
     """A kind's parameters: its own first, then those that it inherits."""
-    if cls in _declared:
-        return _declared[cls]
+    found = _declared.get(cls)
+    if found is None:
+        found = _declared[cls] = read_parameters(cls)
+    return found
+
+
+def declare(cls: type, declared: dict[str, Parameter]) -> None:
+    """Give a class its parameters, in place of those that its annotations would give."""
+    _declared[cls] = declared
+
+
+def read_parameters(cls: type) -> dict[str, Parameter]:
+    """As `parameters`, from the class as it is now."""
     hints = typing.get_type_hints(cls, include_extras=True)
     found: dict[str, Parameter] = {}
     for base in cls.__mro__:
@@ -109,5 +130,16 @@ def parameters(cls: type) -> dict[str, Parameter]:
             declared = getattr(cls, name, REQUIRED)
             declared = declared if isinstance(declared, Parameter) else Parameter(declared)
             found[name] = replace(declared, type=hints[name])
-    _declared[cls] = found
     return found
+
+
+def fits_a_table(hint: Any) -> bool:
+    """Whether a scenario's table can hold the values of a type."""
+    origin = typing.get_origin(hint)
+    if origin in (Literal, Annotated):
+        return True
+    if origin in (list, tuple, dict, typing.Union, types.UnionType):
+        return all(each is Ellipsis or fits_a_table(each) for each in typing.get_args(hint))
+    return hint in (int, float, str, bool, Path, type(None)) or (
+        isinstance(hint, type) and issubclass(hint, Kind)
+    )

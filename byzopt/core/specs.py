@@ -15,6 +15,7 @@ from byzopt.core import catalog
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, at_key, suggest
 from byzopt.core.kinds import REQUIRED, Context, Kind, Node, parameters
+from byzopt.core.objects.given import as_tables, is_object
 from byzopt.core.text import node_name
 
 K = TypeVar("K", bound=Kind)
@@ -22,10 +23,12 @@ Spec: TypeAlias = dict[str, Any]
 
 
 def build(base: type[K], spec: object, context: Context) -> K:
-    """Validate `spec`, a table or a bare kind name, as a kind under `base`.
+    """Validate `spec` as a kind under `base`: a table, a bare kind name, a class, an instance or a function.
 
     A base with no family is a plain table of settings, with no `kind` key.
     """
+    if is_object(spec.get("kind") if isinstance(spec, Mapping) else spec):
+        spec = as_tables(spec)
     if isinstance(spec, str) and base.family:
         spec = {"kind": spec}
     if not isinstance(spec, Mapping):

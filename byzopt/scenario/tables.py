@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from byzopt.core.errors import InputError, at_key, in_file
+from byzopt.core.objects.given import as_tables
 from byzopt.core.text import read_text
 from byzopt.scenario import size
 
@@ -24,7 +25,7 @@ def read_table(source: Source) -> tuple[dict[str, Any], Path, str]:
     if isinstance(source, Mapping):
         with in_file("scenario"):
             size.check_tables(source)
-        return _copy(source), Path.cwd(), "scenario"
+            return as_tables(source), Path.cwd(), "scenario"
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a file's name or a dict, not {type(source).__name__}")
     path = Path(source)
@@ -61,13 +62,6 @@ def _pasted(text: str, place: str) -> str:
     return (
         "" if rest[:1].isascii() else f"; there is a {unicodedata.name(rest[0], ascii(rest[0])).lower()} here"
     )
-
-
-def _copy(value: Any) -> Any:
-    """Copy the containers that `assign` may change."""
-    if isinstance(value, Mapping):
-        return {key: _copy(item) for key, item in value.items()}
-    return [_copy(item) for item in value] if isinstance(value, list) else value
 
 
 def parse_value(text: str) -> Any:
@@ -114,7 +108,7 @@ def _assign(holder: Any, parts: list[str], value: Any, key: str) -> None:
         raise InputError(f"{part} is not in a table", key=key)
     for place in places:
         if not rest:
-            holder[place] = _copy(value)
+            holder[place] = as_tables(value)
             continue
         inner = holder[place] if isinstance(holder, list) else holder.get(place, {})
         holder[place] = {"kind": inner} if isinstance(inner, str) else inner

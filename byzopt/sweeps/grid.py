@@ -20,6 +20,8 @@ from byzopt.attacks import Attack
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key, in_file, suggest
 from byzopt.core.kinds import REQUIRED, Kind, parameters
+from byzopt.core.objects.given import as_tables
+from byzopt.core.objects.stored import files_named, lasting_name, short_name
 from byzopt.rules import Rule
 from byzopt.scenario.size import MAX_VALUES, check_items
 from byzopt.scenario.tables import DEMO, Source, read_table
@@ -159,7 +161,9 @@ def _axes(vary: object, here: Path, grid: Grid) -> dict[str, Axis]:
             if name == "case":
                 axes[name] = _some_cases(values, grid)
             else:
-                axes[name] = [(_label(value), [_change(key, value, here, grid)]) for value in values]
+                values = as_tables(values)
+                changes = ([_change(key, value, here, grid)] for value in values)
+                axes[name] = list(zip(_labels(values), changes, strict=True))
             ((label, count),) = Counter(label for label, _ in axes[name]).most_common(1)
             if count > 1:
                 raise InputError(f"has {label!r} twice")
@@ -211,6 +215,20 @@ def _depth(key: str) -> int:
     return 10**6 if key == "loss" else key.count(".")
 
 
+def _labels(values: list[Any]) -> list[Label]:
+    """A label for each value. Different functions or classes of one name, such as lambdas, are numbered."""
+    labels = [_label(value) for value in values]
+    alike: dict[Label, list[int]] = {}
+    for place, (label, value) in enumerate(zip(labels, values, strict=True)):
+        if files_named(value):
+            alike.setdefault(label, []).append(place)
+    for label, places in alike.items():
+        if len({digest(values[place]) for place in places}) == len(places) > 1:
+            for number, place in enumerate(places, 1):
+                labels[place] = f"{label} {number}"
+    return labels
+
+
 def _label(value: Any) -> Label:
     """How the table shows a value."""
     if isinstance(value, nx.Graph):
@@ -226,8 +244,8 @@ def _words(value: Any) -> str:
     """As in `alie(z=1.5)`."""
     if isinstance(value, dict):
         inner = ", ".join(f"{key}={_words(item)}" for key, item in value.items() if key != "kind")
-        return f"{value.get('kind', '')}({inner})".removesuffix("()") or "()"
-    return f"[{', '.join(map(_words, value))}]" if isinstance(value, list) else str(value)
+        return f"{_words(value.get('kind', ''))}({inner})".removesuffix("()") or "()"
+    return f"[{', '.join(map(_words, value))}]" if isinstance(value, list) else short_name(str(value))
 
 
 def digest(value: Any) -> str:
@@ -252,4 +270,6 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return value if isinstance(value, bool | int | float | str | None) else str(value)
+    if isinstance(value, str):
+        return lasting_name(value)
+    return value if isinstance(value, bool | int | float | None) else str(value)

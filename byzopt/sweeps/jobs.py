@@ -11,6 +11,7 @@ from byzopt.coordinator.preparation import new_run
 from byzopt.coordinator.trials import Trial
 from byzopt.core.errors import InputError
 from byzopt.core.files.store import FILES
+from byzopt.core.objects.stored import is_temporary
 from byzopt.core.specs import build, spec_of
 from byzopt.core.text import read_bytes
 from byzopt.runs.folder import GRAPH, SCENARIO, write_scenario
@@ -67,7 +68,8 @@ class Pack(Job):
 
         def record(file: Path) -> str:
             name = str(file.relative_to(self.folder) if file.is_relative_to(self.folder) else file)
-            if name not in inputs:
+            # A pickled object's hash is in the scenario or the cell's key, and its file does not last.
+            if name not in inputs and not is_temporary(file):
                 inputs[name] = fingerprint(file)
             return name
 

@@ -1,0 +1,176 @@
+"""Pickle a user's code so that it stands alone, and so that the same code gives the same bytes.
+
+cloudpickle does the work. This changes four of its habits:
+
+- It refers to anything importable by name. The user's own modules may be edited, and other machines lack
+  them, so they are copied. Installed packages are still named.
+- It gives a class an id, by which unpickling in the same interpreter overwrites the original. There is none.
+- A cell's code names a file that exists only in its kernel. It is renamed, and its lines are kept.
+- Strings are shared by identity, and sets are in the order of their hashes. Both differ between processes.
+"""
+
+import hashlib
+import io
+import linecache
+import os
+import pickle
+import re
+import sys
+import threading
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from byzopt.core.errors import InputError
+from byzopt.core.objects.stored import Lines, Pickled
+
+# An array of this size or more is kept apart, so that all the agents of a process can share it.
+SHARED_BYTES = 2**20
+_CLASS_ID = re.compile("[0-9a-f]{32}")
+# What Python caches in a class once it has been used.
+_CACHES = ("__slotnames__",)
+# cloudpickle has one list of the modules to copy, for all threads.
+_lock = threading.Lock()
+
+
+def pickled(name: str, content: object) -> Pickled:
+    """`content`, with all that it refers to. A module of the user's that cannot be copied is only named."""
+    with _lock:
+        first = _Pickler(copies_modules=True)
+        try:
+            return first.result(name, content, [])
+        except Exception as error:
+            refusal = first.refusal(name, error)
+        if first.copied:
+            second = _Pickler(copies_modules=False)
+            try:
+                return second.result(name, content, sorted(module.__name__ for module in first.copied))
+            except Exception as error:
+                refusal = second.refusal(name, error)
+    raise refusal
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, *, copies_modules: bool) -> None:
+        self._stream = io.BytesIO()
+        self._buffers: list[bytes] = []
+        super().__init__(self._stream, 5, self._keep_inline)
+        self._copies_modules = copies_modules
+        self.copied: list[ModuleType] = []
+        self._imports: set[str] = set()
+        self._lines: dict[str, Lines] = {}
+        self._strings: dict[str, str] = {}
+        self._sets: dict[int, _SortedSet] = {}
+        self._functions: list[FunctionType] = []
+        self._latest: object = None
+
+    def result(self, name: str, content: object, uncopied: list[str]) -> Pickled:
+        try:
+            self.dump(content)
+        finally:
+            for module in self.copied:
+                cloudpickle.unregister_pickle_by_value(module)
+        return Pickled(
+            name=name,
+            imports=sorted(self._imports),
+            uncopied=uncopied,
+            lines=self._lines,
+            pickle=self._stream.getvalue(),
+            buffers=self._buffers,
+        )
+
+    def refusal(self, name: str, error: Exception) -> InputError:
+        """Why the pickling failed, with the name of the variable if it is a global one."""
+        names = [
+            variable
+            for function in self._functions
+            for variable in function.__code__.co_names
+            if variable in function.__globals__ and function.__globals__[variable] is self._latest
+        ]
+        culprit = f"uses {names[0]!r}, which" if names else "holds something that"
+        return InputError(
+            f"{name} {culprit} cannot be copied to the agents ({error}). "
+            "Make it inside the function, or in the class's setup(self, context)"
+        )
+
+    def persistent_id(self, value: object) -> object:
+        """A stand-in that is pickled in the value's place, and that unpickles as the value."""
+        if type(value) is str:
+            return self._strings.setdefault(value, value)
+        if type(value) in (set, frozenset) and all(type(item) is str for item in value):  # type: ignore[attr-defined]
+            return self._sets.setdefault(id(value), _SortedSet(value))
+        return None
+
+    def reducer_override(self, value: Any) -> Any:
+        self._latest = value
+        if isinstance(value, CodeType):
+            return self.dispatch_table[CodeType](self._with_lines(value))
+        if isinstance(value, ModuleType):
+            self._meet(value)
+        elif isinstance(value, type | FunctionType):
+            self._meet(sys.modules.get(value.__module__))
+        if isinstance(value, FunctionType):
+            self._functions.append(value)
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and isinstance(reduced, tuple) and len(reduced) > 2:
+            return _as_new_class(*reduced)
+        return reduced
+
+    def _meet(self, module: ModuleType | None) -> None:
+        """Have a module of the user's copied, and note any other package that will have to be imported."""
+        file = getattr(module, "__file__", None)
+        if module is None or not file:
+            return
+        package = module.__name__.partition(".")[0]
+        if package in ("__main__", "byzopt", "cloudpickle") or package in sys.stdlib_module_names:
+            return
+        if not self._copies_modules or not file.endswith(".py") or _is_installed(file):
+            self._imports.add(package)
+        elif module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(module)
+            self.copied.append(module)
+
+    def _with_lines(self, code: CodeType) -> CodeType:
+        """A cell's code, under a name for its own lines. A script's code keeps the script's name."""
+        if os.path.isfile(code.co_filename):
+            return code
+        first = code.co_firstlineno
+        last = max((end for _, end, _, _ in code.co_positions() if end), default=first)
+        text = "".join(linecache.getlines(code.co_filename)[first - 1 : last])
+        if not text:
+            return code
+        name = f"<cell {hashlib.sha256(f'{first} {text}'.encode()).hexdigest()[:6]}>"
+        self._lines[name] = Lines(first, text)
+        return code.replace(co_filename=name)
+
+    def _keep_inline(self, buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < SHARED_BYTES:
+            return True
+        self._buffers.append(buffer.raw().tobytes())
+        return False
+
+
+class _SortedSet:
+    def __init__(self, items: Any) -> None:
+        self._items = items
+
+    def __reduce__(self) -> tuple[type, tuple[list[str]]]:
+        return type(self._items), (sorted(self._items),)
+
+
+def _as_new_class(make: Any, arguments: tuple[Any, ...], state: Any, *rest: Any) -> tuple[Any, ...]:
+    """cloudpickle's recipe for a class, without the class's id and caches."""
+    # The id is the last argument but one, both for a class and for an enum.
+    *before, class_id, extra = arguments
+    assert _CLASS_ID.fullmatch(class_id), "cloudpickle has changed how it makes a class"
+    members, slots = state
+    members = {name: member for name, member in members.items() if name not in _CACHES}
+    if not members.get("__annotations__", True):
+        del members["__annotations__"]
+    return make, (*before, None, extra), (members, slots), *rest
+
+
+def _is_installed(file: str) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
