@@ -44,7 +44,9 @@ if TYPE_CHECKING:
     from byzopt.topologies.generators import Topology as Topology
     from byzopt.topologies.io import read_graph as read_graph
     from byzopt.topologies.resilience import resilience as resilience
+    from byzopt.view import plot as plot
     from byzopt.view import report as report
+    from byzopt.view.notebook import _show_in_cell as _show_in_cell
 
 _HOMES = {
     "run": "coordinator.api",
@@ -58,6 +60,7 @@ _HOMES = {
     "falsify": "search.falsifying.api",
     "explain": "search.explaining.api",
     "report": "view",
+    "plot": "view",
     "compose": "deploy.targets.folder",
     "Run": "runs.results",
     "Handle": "coordinator.control.client",
@@ -83,8 +86,10 @@ _HOMES = {
     "ByzoptError": "core.errors",
     "InputError": "core.errors",
     "RunError": "core.errors",
+    # A `Run` lies below the view, and so asks for it here, as it does for `plot`.
+    "_show_in_cell": "view.notebook",
 }
-__all__ = list(_HOMES)
+__all__ = [name for name in _HOMES if not name.startswith("_")]
 
 
 def __getattr__(name: str) -> Any:

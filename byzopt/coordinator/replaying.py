@@ -9,6 +9,7 @@ from byzopt.coordinator.changes import start_record
 from byzopt.coordinator.choosing import inline_engine, stepper_for
 from byzopt.coordinator.wrong_results import known_mistake, may_be_wrong, unreadable_data
 from byzopt.core.errors import InputError
+from byzopt.core.objects.stored import has_only_own_code
 from byzopt.core.shell import command_line
 from byzopt.node.links import Network
 from byzopt.runs.checks.comparison import Difference, compare
@@ -38,7 +39,8 @@ def replay(folder: RunOrFolder, *, allow_plugins: bool = False) -> Replay:
     """Compute a run again, with its injections, deaths and time-outs, and compare it bit for bit.
 
     Give a `Run` or its folder. A log that is not whole, or files that contradict one another, are an error.
-    Plug-ins in the folder are code, and run only with `allow_plugins`.
+    Plug-ins in the folder are code, and run only with `allow_plugins`, unless they are objects that were
+    given to this very interpreter.
     """
     history = History(folder_of(folder))
     require_whole(history)
@@ -52,7 +54,7 @@ def scenario_to_resume(history: History, allow_plugins: bool) -> Scenario:
     scenario = stored_scenario(history, allow_plugins)
     if may_be_wrong(history, scenario):
         # The replay has a scenario of its own, since running one may leave state in its kinds.
-        mistake = _repeat(history, history.scenario(plugins=allow_plugins)).mistake
+        mistake = _repeat(history, stored_scenario(history, allow_plugins)).mistake
         if mistake:
             cause = f"cannot be resumed, as its result is wrong: {mistake}. {run_again(history.folder)}"
             raise InputError(cause, file=history.folder)
@@ -67,7 +69,9 @@ def run_again(folder: Path) -> str:
 def stored_scenario(history: History, allow_plugins: bool) -> Scenario:
     """The scenario that reproduces a run. Its plug-ins are refused unless they are allowed."""
     try:
-        return history.scenario(plugins=allow_plugins)
+        # The objects that this interpreter was given are the user's own.
+        trusted = allow_plugins or has_only_own_code(history.table, history.folder)
+        return history.scenario(plugins=trusted)
     except InputError as error:
         if mistake := unreadable_data(history, str(error)):
             cause = f"its result is wrong: {mistake}. Read whole, the data is refused: {error}"

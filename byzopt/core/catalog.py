@@ -73,7 +73,11 @@ def find_plug_in(base: type[K], name: str, context: Context) -> type[K]:
     if file.endswith(stored.SUFFIX):
         from byzopt.core.objects.loading import load
 
-        require_trust(name, context)
+        if not context.plugins:
+            raise InputError(
+                f"{class_name} was given as a Python object, and loading its pickle runs code; if you trust "
+                "it, allow it with --allow-plugins, or in Python with allow_plugins=True"
+            )
         return load(base, context.folder / file)
     if name in installed(base):
         return _load_entry_point(base, name)

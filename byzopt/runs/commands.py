@@ -4,6 +4,7 @@ from pathlib import Path
 
 from byzopt.algorithms.command import Command
 from byzopt.core.files.store import FILES
+from byzopt.core.objects.stored import SUFFIX
 from byzopt.core.shell import command_line
 from byzopt.runs.folder import SCENARIO
 
@@ -14,7 +15,7 @@ def resume_line(folder: Path) -> str:
 
 
 def _has_code(folder: Path) -> bool:
-    if any(folder.glob(f"{FILES}/*/*.py")):
+    if any(file.suffix in (".py", SUFFIX) for file in folder.glob(f"{FILES}/*/*")):
         return True
     try:
         return f'kind = "{Command.kind}"' in (folder / SCENARIO).read_text("utf-8")

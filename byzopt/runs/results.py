@@ -1,6 +1,7 @@
 """A run's results, as users get them."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,10 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+import byzopt
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.files.whole_folder import copy_folder
 from byzopt.runs.convergence import Convergence
+from byzopt.runs.curves import errors_by_tick
 from byzopt.runs.delivery import count_deliveries
 from byzopt.runs.folder import MANIFEST
 from byzopt.runs.history import History
@@ -142,6 +145,17 @@ class Run:
         """A pandas DataFrame of `tick, node, role, x0, x1, …`, with no row for a node that is absent."""
         return data_frame(self._history, self._arrays)
 
+    def errors(self) -> dict[str, NDArray[Any]]:
+        """A column `tick`, and one for each of the summary's measures, as `pandas.DataFrame` takes them.
+
+        They are of the agents that are honest at each tick. NaN is unknown, and infinity an overflow.
+        """
+        return {"tick": np.arange(self.ticks + 1), **errors_by_tick(self._history)}
+
+    def plot(self, show: str | Sequence[str] = (), out: str | Path | None = None, **options: Any) -> Any:
+        """The errors at each tick, as a Matplotlib figure. It takes the arguments of `byzopt.plot`."""
+        return byzopt.plot(self, show, out, **options)
+
     def save(self, folder: str | os.PathLike[str]) -> "Run":
         """Copy the run to a new or empty folder. This keeps one that was made with no `out`."""
         copy_folder(self._history.folder, Path(folder), last=MANIFEST)
@@ -149,6 +163,10 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {str(self.folder)!r}: {len(self.nodes)} nodes, {self.ticks} ticks>"
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        """The verdict and the curves, for a notebook's cell."""
+        return byzopt._show_in_cell(self)
 
     @cached_property
     def _lies(self) -> list[list[Lie]]:

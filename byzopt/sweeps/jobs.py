@@ -9,7 +9,7 @@ from typing import Any
 
 from byzopt.coordinator.preparation import new_run
 from byzopt.coordinator.trials import Trial
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, RunError
 from byzopt.core.files.store import FILES
 from byzopt.core.objects.stored import is_temporary
 from byzopt.core.specs import build, spec_of
@@ -94,7 +94,11 @@ class RunHere(Pack):
 
     def do(self, scratch: Path) -> Reply:
         scenario, inputs = self.load()
-        return _run(scenario, scratch, self.keep, scenario.warnings, inputs)
+        try:
+            return _run(scenario, scratch, self.keep, scenario.warnings, inputs)
+        except RunError as error:
+            # A traceback names a plug-in as the scenario does, wherever the cell ran.
+            raise RunError(str(error).replace(f'File "{self.folder}{os.sep}', 'File "')) from None
 
 
 @dataclass

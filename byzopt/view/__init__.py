@@ -1,16 +1,19 @@
 """Pages and figures of runs. The libraries of the `view` extra load only when something is drawn."""
 
 import importlib.util
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from byzopt.coordinator.api import Folder
     from byzopt.view.data.run_view import Runs
 
-__all__ = ["report"]
+__all__ = ["plot", "report"]
 
 
 def report(runs: "Runs", out: "Folder | None" = None) -> Path:
@@ -23,6 +26,31 @@ def report(runs: "Runs", out: "Folder | None" = None) -> Path:
     from byzopt.view.pages.report import write_report
 
     return write_report(runs, out)
+
+
+def plot(
+    runs: "Runs",
+    show: str | Sequence[str] = (),
+    out: "Folder | None" = None,
+    *,
+    log_ticks: bool = False,
+    size: tuple[float, float] | None = None,
+) -> "Figure":
+    """Draw a run, a list of runs or a dict of them by label, and return the Matplotlib figure.
+
+    `show` names the panels: "consensus", "distance", "gap", "mean-distance", "mean-gap", "accuracy",
+    "states" or "graph". By default they are the first three, and the accuracy if rows are held out.
+    `size` is in inches. With `out`, the figure is also written to that PNG, SVG or PDF file.
+    """
+    require("matplotlib")
+    from byzopt.view.data.curves import MEASURES
+    from byzopt.view.figures.run_figure import write_figure
+
+    panels, known = [show] if isinstance(show, str) else list(show), [*MEASURES, "states", "graph"]
+    for name in panels:
+        if name not in known:
+            raise InputError(f"unknown panel {name!r}; {suggest(name, known)}", key="show")
+    return write_figure(runs, None if out is None else Path(out), panels, log_ticks=log_ticks, size=size)
 
 
 def require(*libraries: str) -> None:

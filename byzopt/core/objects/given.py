@@ -91,8 +91,10 @@ def _attributes(made: Kind) -> dict[str, Any]:
 def _is_default(value: object, parameter: Parameter) -> bool:
     if value is parameter.default:
         return True
-    return type(value) in (int, float, str) and type(value) is type(parameter.default) and (
-        value == parameter.default
+    return (
+        type(value) in (int, float, str)
+        and type(value) is type(parameter.default)
+        and (value == parameter.default)
     )
 
 

@@ -8,7 +8,7 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import msgspec
@@ -125,11 +125,14 @@ def files_named(table: object) -> list[str]:
     return list(dict.fromkeys(file for file in files if file.endswith(SUFFIX)))
 
 
-def has_only_own_code(table: object, folder: Path) -> bool:
+def has_only_own_code(read_table: Callable[[], object], folder: Path) -> bool:
     """Whether a stored scenario names objects that this interpreter was given, and no other code.
 
     To load them again is to run nothing that the user has not run already, wherever the folder came from.
     """
+    if not _written:
+        return False
+    table = read_table()
     if any(text == "command" or text.rpartition(":")[0].endswith(".py") for text in _strings(table)):
         return False
     files = files_named(table)
@@ -137,7 +140,7 @@ def has_only_own_code(table: object, folder: Path) -> bool:
 
 
 def _was_written(path: Path) -> bool:
-    return bool(_written) and hashlib.sha256(read_bytes(path, MAX_BYTES)).digest() in _written
+    return hashlib.sha256(read_bytes(path, MAX_BYTES)).digest() in _written
 
 
 def _strings(value: object) -> Iterator[str]:

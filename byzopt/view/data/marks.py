@@ -6,6 +6,7 @@ from typing import Any
 
 from byzopt.core import catalog
 from byzopt.core.kinds import parameters
+from byzopt.core.objects.stored import short_name
 from byzopt.core.specs import Spec
 from byzopt.faults.links import Fault, LinkFault
 from byzopt.view.style import shortened
@@ -43,7 +44,8 @@ def tables(value: Any) -> list[Spec]:
 
 def kind_of(spec: Any) -> str:
     """A kind's name, without the folder of a plug-in's file."""
-    return shortened(str(spec.get("kind", "?") if isinstance(spec, dict) else spec).rpartition("/")[2])
+    kind = str(spec.get("kind", "?") if isinstance(spec, dict) else spec)
+    return shortened(short_name(kind).rpartition("/")[2])
 
 
 def marks_of(table: Spec, ticks: int) -> list[Mark]:

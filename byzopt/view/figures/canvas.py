@@ -24,6 +24,7 @@ POINTS = 3000
 PANEL = (3.3, 2.7)
 LANE = 0.11
 _TITLE_LETTERS = 38
+_SCREEN_DPI = 96
 
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
@@ -49,18 +50,39 @@ _STYLE: dict[str, Any] = {
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
+class StyledFigure(Figure):
+    """Keeps its style when it is saved later, and shows in a notebook's cell without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.style.context(_STYLE):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """The picture, with twice the pixels of the width at which it is shown."""
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=2 * _SCREEN_DPI)
+        return stream.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
+
+
 @contextmanager
-def canvas(path: Path, size: tuple[float, float], dpi: int = 200) -> Iterator[Figure]:
-    """A figure of `size` inches, which is saved when the block ends."""
-    suffix = check_destination(path, FORMATS)
+def canvas(path: Path | None, size: tuple[float, float], dpi: int = 200) -> Iterator[StyledFigure]:
+    """A figure of `size` inches, which is saved when the block ends, if there is a `path`."""
+    suffix = check_destination(path, FORMATS) if path else "png"
     if not size[0] * size[1] * dpi**2 <= MAX_PIXELS:
-        raise InputError(f"would have more than {MAX_PIXELS:,} pixels; lower --size or --dpi", file=path)
+        raise InputError(
+            f"would have more than {MAX_PIXELS:,} pixels; lower --size or --dpi", file=path or ""
+        )
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure, stream = Figure(figsize=size, layout="constrained"), io.BytesIO()
+        figure, stream = StyledFigure(figsize=size, layout="constrained"), io.BytesIO()
         yield figure
-        figure.savefig(stream, format=suffix, dpi=dpi, metadata=_UNDATED[suffix])
-    save(path, stream.getvalue())
+        if path:
+            figure.savefig(stream, format=suffix, dpi=dpi, metadata=_UNDATED[suffix])
+        else:
+            # This makes the ticks and their labels, while the style applies.
+            figure.draw_without_rendering()
+    if path:
+        save(path, stream.getvalue())
     for text in dict.fromkeys(_reworded(str(warning.message), suffix) for warning in caught):
         if text:
             warnings.warn(text, stacklevel=3)

@@ -13,7 +13,7 @@ from byzopt.view import style
 from byzopt.view.data.curves import MEASURES, worth_showing
 from byzopt.view.data.network import network_of
 from byzopt.view.data.run_view import Runs, open_runs
-from byzopt.view.figures.canvas import LANE, PANEL, canvas, set_title
+from byzopt.view.figures.canvas import LANE, PANEL, StyledFigure, canvas, set_title
 from byzopt.view.figures.diagram import draw_network
 from byzopt.view.figures.plane_panel import draw_plane, planes_of
 from byzopt.view.figures.time_panels import draw_errors, draw_states, fault_kinds
@@ -24,17 +24,18 @@ _SWATCH, _LETTER, _LINE = 0.5, 0.062, 0.16
 
 def write_figure(
     runs: Runs,
-    path: Path,
+    path: Path | None,
     shown: Sequence[str] = (),
     *,
     tick: int | None = None,
     log_ticks: bool = False,
     size: tuple[float, float] | None = None,
     dpi: int = 200,
-) -> None:
+) -> StyledFigure:
     """A panel for each measure in `shown`, with the runs overlaid, and one a run for "states" and "graph".
 
-    By default they are the accuracy, if any run has one, and the worst agent's errors.
+    By default they are the accuracy, if any run has one, and the worst agent's errors. With no `path`,
+    the figure is only returned.
     """
     run_views = open_runs(runs).run_views
     if not shown:
@@ -76,6 +77,7 @@ def write_figure(
             when = "" if tick is None or name == "graph" else f", tick {tick:,}"
             set_title(axes, run_view.label + when)
         _add_legend(figure, key, size[0])
+    return figure
 
 
 def _add_legend(figure: Figure, key: list[Artist], inches: float) -> None:
