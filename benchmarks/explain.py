@@ -13,6 +13,7 @@ suspects: each seed draws a scenario for every built-in attack, and ten with fau
 import argparse
 import random
 import time
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -313,6 +314,7 @@ def main() -> None:
     parser.add_argument("part", choices=["causes", "suspects"])
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--count", type=int, help="seeds: 100 for causes and 20 for suspects by default")
+    warnings.simplefilter("ignore", UserWarning)
     options = parser.parse_args()
     measure, count = (causes, 100) if options.part == "causes" else (suspects, 20)
     measure(range(options.first, options.first + (options.count or count)))

@@ -16,6 +16,7 @@ from byzopt.search.diagnosis.signs import Sign, SignKind, network_signs, step_si
 from byzopt.search.diagnosis.traffic import read_traffic
 from byzopt.search.trend import MAX_TICKS, Outcome, Trend, read_trend
 from byzopt.topologies.resilience.witness import list_nodes
+from byzopt.topologies.size import counted
 
 # An agent is off if it is beyond the tolerance, and at least this share as far off as the worst.
 _OFF_SHARE = 0.1
@@ -143,7 +144,7 @@ def headline(trend: Trend) -> str:
         return f"{opening}, and it is too soon to say how long it will take."
     if math.isinf(trend.more_ticks):
         return f"{opening} and falling, but too slowly to arrive in {MAX_TICKS:,} ticks."
-    return f"{opening}, and at this pace it needs about {rounded(trend.more_ticks):,} more ticks."
+    return f"{opening}, and at this pace it needs about {counted(rounded(trend.more_ticks), 'more tick')}."
 
 
 def rounded(ticks: float) -> int:

@@ -207,6 +207,10 @@ class Experiments:
             return Effect.HELPED if base.trend.fails else Effect.NONE
         return Effect.RECOVERED
 
+    def saves_little(self, result: Result) -> bool:
+        """Whether the unchanged run arrives too, and not many times later."""
+        return self.base.arrival is not None and _SOONER * result.needed > self.base.arrival
+
     def levels(self, result: Result) -> tuple[float, float]:
         """Its error and the unchanged run's, at the same tick. A run that has stalled stays where it is."""
         base = self.base

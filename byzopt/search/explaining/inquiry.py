@@ -98,7 +98,12 @@ class Inquiry:
         def is_strong(finding: Finding) -> bool:
             return finding.result.effect >= Effect.RECOVERED or finding.change.kind == "ticks"
 
-        def place(finding: Finding) -> float:
+        def place(finding: Finding) -> tuple[bool, float]:
+            # Beside a run that arrives by itself, a change that only saves some ticks comes after them.
+            minor = finding.change.kind != "ticks" and self._experiments.saves_little(finding.result)
+            return minor, place_of_kind(finding)
+
+        def place_of_kind(finding: Finding) -> float:
             # Faults that only make nodes lie are those liars over again.
             lying = {place for name in self._liars for place in self._case.lying_faults(name)}
             if finding.faults and lying.issuperset(finding.faults):
