@@ -1,7 +1,9 @@
 from collections.abc import Callable
-from typing import final
+from typing import Any, TypeAlias, final
 
-from typing_extensions import Buffer
+from numpy.typing import NDArray
+
+Buffer: TypeAlias = bytes | bytearray | memoryview | NDArray[Any]
 
 @final
 class Mixer:

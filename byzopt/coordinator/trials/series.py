@@ -16,8 +16,9 @@ from byzopt.faults import Fault
 from byzopt.node.links import Network
 from byzopt.rules import Rule
 from byzopt.scenario.algorithms import read_rule
+from byzopt.scenario.checked import Settings
 from byzopt.scenario.dry_run import dry_run
-from byzopt.scenario.schema import Scenario, Settings, from_table
+from byzopt.scenario.schema import Scenario, from_table
 from byzopt.scenario.tables import assign
 
 K = TypeVar("K", bound=Kind)
