@@ -1,0 +1,208 @@
+"""`byzopt.threshold`."""
+
+import contextlib
+import math
+import time
+from collections.abc import Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
+from typing import Any
+
+from byzopt.core.errors import InputError, RunError, at_key, in_file
+from byzopt.scenario.tables import Source, assign, read_table
+from byzopt.search.progress import SearchProgress
+from byzopt.search.thresholds.answer import Threshold, value_text
+from byzopt.search.thresholds.axis import Axis, read_axis
+from byzopt.search.thresholds.curve import MAX_VALUES, Point, next_values
+from byzopt.search.thresholds.following import (
+    Check,
+    Checked,
+    Followed,
+    FollowHere,
+    FollowPacked,
+    Rules,
+    Sample,
+)
+from byzopt.search.trend import MAX_TICKS
+from byzopt.sweeps.api import TIMEOUT, Options, executor_for
+from byzopt.sweeps.grid import Changes, Grid
+from byzopt.sweeps.jobs import Pack, Reply
+from byzopt.sweeps.local import LocalExecutor
+from byzopt.topologies.size import counted
+
+SEEDS, MAX_SEEDS = 3, 1000
+TIME_LIMIT = 120.0
+# A search tries about this many values.
+_USUAL_VALUES = 17
+# The time left is shared as if this many values were still to be lengthened. Most runs need no lengthening.
+_LONG_VALUES = 5
+_POLL_SECONDS = 0.25
+
+
+def threshold(
+    scenario: Source,
+    vary: str | Mapping[str, Any],
+    *,
+    seeds: int = SEEDS,
+    in_time: bool = False,
+    longest: int | None = None,
+    time_limit: float = TIME_LIMIT,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+    progress: bool = True,
+) -> Threshold:
+    """Find the value of a numeric key at which a scenario, given as a TOML file or a dict, stops converging.
+
+    `vary` is `"loss=0..1"` or `{"loss": (0, 1)}`. A value holds if the run converges under each of so many
+    `seeds`. A slow run is followed for up to `longest` ticks, by default 64 times its length, and has not
+    failed unless it had to arrive `in_time`. `overrides` sets other dotted keys first. The result has
+    `holds_at`, `fails_at`, `monotone` and the `points` of the curve.
+
+    It runs on local `workers`, or on the Dask scheduler at the address `dask`. After `time_limit` seconds, or
+    Ctrl-C, it returns what it has.
+    """
+    began = time.monotonic()
+    _check_options(seeds, longest, time_limit)
+    with at_key("vary"):
+        axis = read_axis(vary)
+    table, folder, name = read_table(scenario)
+    with in_file(name):
+        for key, value in (overrides or {}).items():
+            assign(table, key, value)
+    # Lengthening a run would undo a change to its length.
+    rules = Rules(bool(in_time) or axis.key == "ticks", longest, math.inf)
+    options = Options(workers, dask, TIMEOUT, keep_runs=False, progress=False)
+    with contextlib.closing(executor_for(options)) as executor, SearchProgress(progress) as shown:
+        search = _Search(Grid(table, folder, name, {}), axis, rules, executor, shown, remote=bool(dask))
+        search.prepare(seeds)
+        shown.say(f"Searching on {executor.describe()}. Ctrl-C gives the answer so far.")
+        try:
+            stopped = search.run(began + time_limit)
+        except KeyboardInterrupt:
+            stopped = "it was interrupted"
+    points = search.points()
+    if points and all(sample.message for point in points for sample in point.samples):
+        raise RunError(f"no run gave a result: {points[0].samples[0].message}")
+    return Threshold(search.axis, points, search.seeds, rules.in_time, stopped, time.monotonic() - began)
+
+
+class _Search:
+    """Runs each value under each seed, a round of values at a time."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        axis: Axis,
+        rules: Rules,
+        executor: LocalExecutor,
+        progress: SearchProgress,
+        *,
+        remote: bool,
+    ) -> None:
+        self.axis = axis
+        self.seeds: list[int] = []
+        self._grid = grid
+        self._rules = rules
+        self._executor = executor
+        self._progress = progress
+        self._remote = remote
+        self._samples: dict[float, list[Sample]] = {}
+
+    def prepare(self, seeds: int) -> None:
+        """Check both ends of the range, choose the seeds, and learn whether the key takes fractions."""
+        axis = self.axis
+        values = [axis.low, axis.high]
+        if isinstance(axis.low, int) and isinstance(axis.high, int):
+            values.append(axis.low + 0.5)
+        checks = [self._here(Check(self._grid.table, self._grid.folder, self._changes(v))) for v in values]
+        low, high, *fraction = (check.result() for check in checks)
+        for value, reply in ((axis.low, low), (axis.high, high)):
+            if reply.outcome:
+                cause = f"with {axis.key} = {value_text(value)}: {reply.outcome.message}"
+                if reply.outcome.status == "invalid":
+                    raise InputError(cause, file=self._grid.name)
+                raise RunError(cause)
+        assert isinstance(low, Checked)
+        for warning in dict.fromkeys([*low.warnings, *high.warnings]):
+            self._progress.say(f"warning: {warning}")
+        if axis.key == "liars.count" and (named := len(self._grid.table.get("byzantine", []))):
+            self._progress.say(f"These liars come on top of the {named:,} under [[byzantine]].")
+        self.axis = replace(axis, whole=any(reply.outcome for reply in fraction))
+        self.seeds = list(range(low.seed, low.seed + seeds))
+
+    def run(self, deadline: float) -> str:
+        """Returns why it stopped before it was done, if it did."""
+        while values := next_values(self.axis, self.points()):
+            room = MAX_VALUES - len(self._samples)
+            if not room:
+                return f"it tried {MAX_VALUES} values, which is the most; narrow the range"
+            if not self._round(values[:room], deadline):
+                return "it reached its time limit; raise --time-limit"
+        return ""
+
+    def points(self) -> list[Point]:
+        """The values that every seed has run, or at which one has failed."""
+        points = [
+            Point(value, sorted(samples, key=lambda sample: sample.seed))
+            for value, samples in sorted(self._samples.items())
+        ]
+        return [point for point in points if len(point.samples) == len(self.seeds) or point.holds is False]
+
+    def _round(self, values: list[float], deadline: float) -> bool:
+        """Whether all their runs ended in time."""
+        waiting = [(value, seed) for value in reversed(values) for seed in reversed(self.seeds)]
+        running: dict[Future[Reply], tuple[float, int]] = {}
+        while waiting or running:
+            left = deadline - time.monotonic()
+            if left <= 0:
+                return False
+            capacity = self._executor.capacity()
+            seconds = left * min(capacity / 2 / (_LONG_VALUES * len(self.seeds)), 1 / _LONG_VALUES)
+            while waiting and len(running) < capacity:
+                value, seed = waiting.pop()
+                running[self._start(value, seed, replace(self._rules, seconds=seconds))] = (value, seed)
+            for future in wait(running, min(_POLL_SECONDS, left), FIRST_COMPLETED).done:
+                value, seed = running.pop(future)
+                self._samples.setdefault(value, []).append(_sample(future.result(), seed))
+            done = sum(map(len, self._samples.values()))
+            self._progress.show(done / (_USUAL_VALUES * len(self.seeds)), self._status)
+        return True
+
+    def _start(self, value: float, seed: int, rules: Rules) -> Future[Reply]:
+        table, folder, changes = self._grid.table, self._grid.folder, [("seed", seed), *self._changes(value)]
+        if not self._remote:
+            return self._here(FollowHere(table, folder, changes, rules))
+        packing = self._here(Pack(table, folder, changes))
+        packed = packing.result()
+        return packing if packed.outcome else self._executor.start(FollowPacked(packed.files, rules))
+
+    def _here(self, job: Pack) -> Future[Reply]:
+        """Start a job on this machine, which has the scenario's files."""
+        return LocalExecutor.start(self._executor, job)
+
+    def _changes(self, value: float) -> Changes:
+        return self.axis.changes(value, self._grid.table)
+
+    def _status(self) -> str:
+        so_far = Threshold(self.axis, self.points(), self.seeds)
+        ends = {"holds": so_far.holds_at, "fails": so_far.fails_at}
+        known = [f"{word} at {value_text(value)}" for word, value in ends.items() if value is not None]
+        return ", ".join([counted(so_far.runs, "run"), *known])
+
+
+def _sample(reply: Reply, seed: int) -> Sample:
+    """A run that was refused, raised or hung decides nothing."""
+    if isinstance(reply, Followed) and reply.sample:
+        return reply.sample
+    assert reply.outcome
+    return Sample(seed, None, "unknown", message=reply.outcome.message or reply.outcome.status)
+
+
+def _check_options(seeds: int, longest: int | None, time_limit: float) -> None:
+    counts = {"seeds": (seeds, MAX_SEEDS), "longest": (1 if longest is None else longest, MAX_TICKS)}
+    for key, (count, most) in counts.items():
+        if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= most:
+            raise InputError(f"must be a whole number from 1 to {most:,}, not {count!r}", key=key)
+    if not (isinstance(time_limit, int | float) and time_limit > 0):
+        raise InputError(f"must be a number of seconds above 0, not {time_limit!r}", key="time_limit")

@@ -1,0 +1,173 @@
+"""In a worker: follow one run until it is plain whether it converges.
+
+A slow run has not failed, so one that has not arrived by its last tick is lengthened. Only arriving and
+overflowing are seen outright. Any other outcome is an extrapolation, which counts only once the run has been
+followed to several times its length.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from byzopt.core.codes import Role
+from byzopt.core.errors import InputError
+from byzopt.scenario.schema import Scenario
+from byzopt.search.lengthening import LONGEST, LongRun
+from byzopt.search.trend import Outcome, Trend
+from byzopt.sweeps.jobs import Job, Pack, Reply, unpack
+
+# A run shorter than this counts as this long, since little has settled before.
+SHORTEST = 128
+# In multiples of its length: how far a run must go before its trend counts, and before it is given up on.
+_LEAST_FOLLOWED, _FOLLOWED = 4, 16
+# A run makes headway if three doublings of its length took more than this share off its error.
+_HEADWAY = 0.1
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One run, at one value and seed."""
+
+    seed: int
+    # None if it is undecided.
+    holds: bool | None
+    # Where it was heading, in the words of `explain`. It is "late" if it had to arrive by its last tick and
+    # did not, and "unknown" if it gave no result, for the reason in `message`.
+    outcome: str
+    # At the scenario's own last tick.
+    error: float = math.nan
+    tolerance: float = math.nan
+    # How far it was followed, and its error there.
+    ticks: int = 0
+    last_error: float = math.nan
+    # About the tick from which it stays within the tolerance, if it has come or is on course to.
+    arrival: float | None = None
+    # If not, its errors are the consensus error alone.
+    knows_optimum: bool = True
+    # Whether the time limit ended it sooner than it would have ended otherwise.
+    cut_short: bool = False
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How a run is judged."""
+
+    # Whether it must arrive by the scenario's last tick.
+    in_time: bool
+    # The most ticks to follow it for. None leaves it to the scenario's length.
+    longest: int | None
+    # It is not lengthened beyond this many seconds.
+    seconds: float
+
+
+@dataclass
+class Checked(Reply):
+    """The reply to `Check`."""
+
+    seed: int = 0
+
+
+@dataclass
+class Followed(Reply):
+    """The reply to a run that gave a result."""
+
+    sample: Sample | None = None
+
+
+@dataclass
+class Check(Pack):
+    """Read a scenario with its changes, and do not run it."""
+
+    def do(self, scratch: Path) -> Reply:
+        scenario, _ = self.load()
+        return Checked(warnings=scenario.warnings, seed=scenario.seed)
+
+
+@dataclass
+class FollowHere(Pack):
+    """Read a scenario with its changes, as a sweep would, and follow it."""
+
+    rules: Rules
+
+    def do(self, scratch: Path) -> Reply:
+        return Followed(sample=follow(self.load()[0], self.rules))
+
+
+@dataclass
+class FollowPacked(Job):
+    """Follow a scenario that another machine packed."""
+
+    files: dict[str, bytes]
+    rules: Rules
+
+    def do(self, scratch: Path) -> Reply:
+        return Followed(sample=follow(unpack(self.files, scratch), self.rules))
+
+
+def follow(scenario: Scenario, rules: Rules) -> Sample:
+    """Run the scenario, and lengthen it as far as the rules allow."""
+    began, length = time.monotonic(), max(scenario.ticks, SHORTEST)
+    run = LongRun(scenario)
+    if not (run.trial.roles == Role.HONEST).any():
+        raise InputError("no honest agent is left")
+
+    def enough(trend: Trend) -> bool:
+        if trend.outcome == Outcome.CONVERGED:
+            return True
+        return trend.fails and trend.settled and trend.ticks >= _FOLLOWED * length and not _advances(run)
+
+    trend, cut_short = run.trend, False
+    holds: bool | None = run.error <= run.tolerance
+    outcome = str(Outcome.CONVERGED) if holds else "late"
+    if not rules.in_time:
+        longest = rules.longest or LONGEST * length
+        seconds = rules.seconds - (time.monotonic() - began)
+        trend = run.lengthen(at_most=longest, seconds=seconds, enough=enough)
+        cut_short = math.isfinite(trend.error) and not enough(trend) and 2 * trend.ticks <= longest
+        holds, outcome = _holds(run, trend, length), str(trend.outcome)
+    return Sample(
+        scenario.seed,
+        holds,
+        outcome,
+        run.error,
+        run.tolerance,
+        trend.ticks,
+        trend.error,
+        _arrival(run, trend) if holds else None,
+        knows_optimum=run.optimum is not None,
+        cut_short=cut_short,
+    )
+
+
+def _holds(run: LongRun, trend: Trend, length: int) -> bool | None:
+    if trend.outcome in (Outcome.CONVERGED, Outcome.OVERFLOWED):
+        return not trend.fails
+    if trend.ticks < _LEAST_FOLLOWED * length:
+        return None
+    if trend.settled:
+        return not trend.fails
+    # A run that is thrown about may never settle on one word, but it has made no headway either.
+    return False if trend.fails and trend.ticks >= _FOLLOWED * length and not _advances(run) else None
+
+
+def _advances(run: LongRun) -> bool:
+    """Whether the run is still making headway, whatever its trend is called."""
+    end = int(run.errors.ticks[-1])
+    return _level(run, end) < (1 - _HEADWAY) * _level(run, end // 8)
+
+
+def _level(run: LongRun, tick: int) -> float:
+    """The mean error from half of that tick up to it."""
+    inside = run.errors.error[(run.errors.ticks >= tick // 2) & (run.errors.ticks <= tick)]
+    return float((inside / len(inside)).sum()) if len(inside) else math.nan
+
+
+def _arrival(run: LongRun, trend: Trend) -> float | None:
+    if trend.error > run.tolerance:
+        return None if trend.more_ticks is None else trend.ticks + trend.more_ticks
+    outside = np.flatnonzero(run.errors.error > run.tolerance)
+    return int(run.errors.ticks[outside[-1] + 1]) if len(outside) else 0
