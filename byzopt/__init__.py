@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from byzopt.runs.results import Run as Run
     from byzopt.search.explaining.api import explain as explain
     from byzopt.search.falsifying.api import falsify as falsify
+    from byzopt.search.thresholds.api import threshold as threshold
     from byzopt.sweeps.api import sweep as sweep
     from byzopt.topologies.generators import Topology as Topology
     from byzopt.topologies.io import read_graph as read_graph
@@ -58,6 +59,7 @@ _HOMES = {
     "verify": "audit.verifying",
     "sweep": "sweeps.api",
     "falsify": "search.falsifying.api",
+    "threshold": "search.thresholds.api",
     "explain": "search.explaining.api",
     "report": "view",
     "plot": "view",

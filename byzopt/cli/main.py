@@ -34,6 +34,7 @@ COMMANDS = {
     "plot": "plot",
     "sweep": "sweep",
     "falsify": "falsify",
+    "threshold": "threshold",
     "explain": "explain",
     "soak": "soak",
     "compose": "compose",
