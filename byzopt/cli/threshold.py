@@ -34,7 +34,7 @@ _VERDICTS = {True: "holds", False: "fails", None: "undecided"}
     required=True,
     multiple=True,
     metavar="KEY=LOW..HIGH",
-    help="A numeric key and its range: loss=0..1, delay=0..200, liars=0..4, step=0.01..100, fault.0.rate=0..1.",
+    help="A numeric key and its range: loss=0..1, delay=0..200, liars=0..4, step=0.01..100, beta=0..3.",
 )
 @click.option("--seeds", default=SEEDS, show_default=True, metavar="N", help="Runs at each value.")
 @click.option("--in-time", is_flag=True, help="Count a run as failed unless it arrives by its last tick.")
@@ -42,7 +42,7 @@ _VERDICTS = {True: "holds", False: "fails", None: "undecided"}
     "--longest",
     type=int,
     metavar="TICKS",
-    help="How far to follow a slow run. [default: 64 times its length]",
+    help="How far to follow a slow run. [default: up to 256 times its length]",
 )
 @click.option(
     "--time-limit",

@@ -24,6 +24,8 @@ class Threshold:
     seeds: list[int]
     # Whether a run had to arrive by its last tick.
     in_time: bool = False
+    # What there is to say of the key in this scenario.
+    remarks: list[str] = field(default_factory=list)
     # Why the search ended before it was done, if it did.
     stopped: str = ""
     seconds: float = 0.0
@@ -78,7 +80,7 @@ class Threshold:
     @property
     def notes(self) -> list[str]:
         """What qualifies the verdict, a sentence each."""
-        lines = [*self._on_threshold(), *self._on_undecided()]
+        lines = [*self.remarks, *self._on_threshold(), *self._on_undecided()]
         if not all(sample.knows_optimum for sample in self._samples):
             lines.append(
                 "The optimal set is unknown, so only agreement was judged, and the agents may agree on a "

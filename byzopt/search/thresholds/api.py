@@ -13,7 +13,7 @@ from byzopt.scenario.tables import Source, assign, read_table
 from byzopt.search.progress import SearchProgress
 from byzopt.search.thresholds.answer import Threshold, value_text
 from byzopt.search.thresholds.axis import Axis, read_axis
-from byzopt.search.thresholds.curve import MAX_VALUES, Point, next_values
+from byzopt.search.thresholds.curve import MAX_VALUES, Point, deciding, next_values
 from byzopt.search.thresholds.following import (
     Check,
     Checked,
@@ -35,7 +35,7 @@ TIME_LIMIT = 120.0
 # A search tries about this many values.
 _USUAL_VALUES = 17
 # The time left is shared as if this many values were still to be lengthened. Most runs need no lengthening.
-_LONG_VALUES = 5
+_LONG_VALUES, _CONFIRMED_VALUES = 5, 2
 _POLL_SECONDS = 0.25
 
 
@@ -55,7 +55,7 @@ def threshold(
     """Find the value of a numeric key at which a scenario, given as a TOML file or a dict, stops converging.
 
     `vary` is `"loss=0..1"` or `{"loss": (0, 1)}`. A value holds if the run converges under each of so many
-    `seeds`. A slow run is followed for up to `longest` ticks, by default 64 times its length, and has not
+    `seeds`. A slow run is followed for up to `longest` ticks, by default 256 times its length, and has not
     failed unless it had to arrive `in_time`. `overrides` sets other dotted keys first. The result has
     `holds_at`, `fails_at`, `monotone` and the `points` of the curve.
 
@@ -84,7 +84,8 @@ def threshold(
     points = search.points()
     if points and all(sample.message for point in points for sample in point.samples):
         raise RunError(f"no run gave a result: {points[0].samples[0].message}")
-    return Threshold(search.axis, points, search.seeds, rules.in_time, stopped, time.monotonic() - began)
+    seconds = time.monotonic() - began
+    return Threshold(search.axis, points, search.seeds, rules.in_time, search.remarks, stopped, seconds)
 
 
 class _Search:
@@ -102,12 +103,15 @@ class _Search:
     ) -> None:
         self.axis = axis
         self.seeds: list[int] = []
+        self.remarks: list[str] = []
         self._grid = grid
         self._rules = rules
         self._executor = executor
         self._progress = progress
         self._remote = remote
-        self._samples: dict[float, list[Sample]] = {}
+        self._samples: dict[float, dict[int, Sample]] = {}
+        # The values and seeds that have been run a second time, for longer.
+        self._confirmed: set[tuple[float, int]] = set()
 
     def prepare(self, seeds: int) -> None:
         """Check both ends of the range, choose the seeds, and learn whether the key takes fractions."""
@@ -127,44 +131,61 @@ class _Search:
         for warning in dict.fromkeys([*low.warnings, *high.warnings]):
             self._progress.say(f"warning: {warning}")
         if axis.key == "liars.count" and (named := len(self._grid.table.get("byzantine", []))):
-            self._progress.say(f"These liars come on top of the {named:,} under [[byzantine]].")
+            self.remarks.append(f"These liars come on top of the {named:,} under [[byzantine]].")
         self.axis = replace(axis, whole=any(reply.outcome for reply in fraction))
         self.seeds = list(range(low.seed, low.seed + seeds))
 
     def run(self, deadline: float) -> str:
         """Returns why it stopped before it was done, if it did."""
-        while values := next_values(self.axis, self.points()):
+        while True:
+            values = next_values(self.axis, self.points())
             room = MAX_VALUES - len(self._samples)
-            if not room:
+            if values and not room:
                 return f"it tried {MAX_VALUES} values, which is the most; narrow the range"
-            if not self._round(values[:room], deadline):
+            runs = [(value, seed) for value in values[:room] for seed in self.seeds] or self._to_confirm()
+            if not runs:
+                return ""
+            if not self._round(runs, replace(self._rules, confirms=not values), deadline):
                 return "it reached its time limit; raise --time-limit"
-        return ""
 
     def points(self) -> list[Point]:
         """The values that every seed has run, or at which one has failed."""
         points = [
-            Point(value, sorted(samples, key=lambda sample: sample.seed))
+            Point(value, [samples[seed] for seed in sorted(samples)])
             for value, samples in sorted(self._samples.items())
         ]
         return [point for point in points if len(point.samples) == len(self.seeds) or point.holds is False]
 
-    def _round(self, values: list[float], deadline: float) -> bool:
-        """Whether all their runs ended in time."""
-        waiting = [(value, seed) for value in reversed(values) for seed in reversed(self.seeds)]
+    def _to_confirm(self) -> list[tuple[float, int]]:
+        """The extrapolated runs that the answer rests on. If one changes its verdict, the search goes on."""
+        runs = [
+            (point.value, sample.seed)
+            for point in deciding(self.points())
+            for sample in point.samples
+            if sample.extrapolated and (point.value, sample.seed) not in self._confirmed
+        ]
+        self._confirmed.update(runs)
+        return runs
+
+    def _round(self, runs: list[tuple[float, int]], rules: Rules, deadline: float) -> bool:
+        """Run these values and seeds. Returns whether all ended in time."""
+        waiting = runs[::-1]
         running: dict[Future[Reply], tuple[float, int]] = {}
         while waiting or running:
             left = deadline - time.monotonic()
             if left <= 0:
                 return False
             capacity = self._executor.capacity()
-            seconds = left * min(capacity / 2 / (_LONG_VALUES * len(self.seeds)), 1 / _LONG_VALUES)
+            long_values = _CONFIRMED_VALUES if rules.confirms else _LONG_VALUES
+            seconds = left / long_values * min(capacity / 2 / len(self.seeds), 1)
             while waiting and len(running) < capacity:
                 value, seed = waiting.pop()
-                running[self._start(value, seed, replace(self._rules, seconds=seconds))] = (value, seed)
+                running[self._start(value, seed, replace(rules, seconds=seconds))] = (value, seed)
             for future in wait(running, min(_POLL_SECONDS, left), FIRST_COMPLETED).done:
                 value, seed = running.pop(future)
-                self._samples.setdefault(value, []).append(_sample(future.result(), seed))
+                samples, sample = self._samples.setdefault(value, {}), _sample(future.result(), seed)
+                if seed not in samples or sample.ticks >= samples[seed].ticks:
+                    samples[seed] = sample
             done = sum(map(len, self._samples.values()))
             self._progress.show(done / (_USUAL_VALUES * len(self.seeds)), self._status)
         return True

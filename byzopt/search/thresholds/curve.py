@@ -55,6 +55,13 @@ def next_values(axis: Axis, points: Sequence[Point]) -> list[float]:
     return values or [value for value in axis.grid(_FINE_PARTS) if value not in tried]
 
 
+def deciding(points: Sequence[Point]) -> list[Point]:
+    """Those that the answer rests on: beside each boundary, or at the ends if the verdict never changes."""
+    decided = [point for point in points if point.holds is not None]
+    values = {value for boundary in boundaries(points) for value in boundary}
+    return [point for point in decided if point.value in values] or decided[:1] + decided[1:][-1:]
+
+
 def _open_gaps(points: Sequence[Point]) -> list[tuple[Point, Point]]:
     """The neighbours that differ, except around undecided values that have the same verdict on both sides."""
     stretches = [list(group) for _, group in itertools.groupby(points, key=lambda point: point.holds)]

@@ -16,13 +16,15 @@ from byzopt.core.codes import Role
 from byzopt.core.errors import InputError
 from byzopt.scenario.schema import Scenario
 from byzopt.search.lengthening import LONGEST, LongRun
-from byzopt.search.trend import Outcome, Trend
+from byzopt.search.trend import MAX_TICKS, Outcome, Trend
 from byzopt.sweeps.jobs import Job, Pack, Reply, unpack
 
 # A run shorter than this counts as this long, since little has settled before.
 SHORTEST = 128
 # In multiples of its length: how far a run must go before its trend counts, and before it is given up on.
 _LEAST_FOLLOWED, _FOLLOWED = 4, 16
+# And how far it goes when it is one of the two that the answer rests on.
+_CONFIRMED = 256
 # A run makes headway if three doublings of its length took more than this share off its error.
 _HEADWAY = 0.1
 
@@ -51,6 +53,11 @@ class Sample:
     cut_short: bool = False
     message: str = ""
 
+    @property
+    def extrapolated(self) -> bool:
+        """Whether a longer run could change its verdict."""
+        return self.outcome in (Outcome.CONVERGING, Outcome.STALLED, Outcome.DRIFTING)
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -62,6 +69,8 @@ class Rules:
     longest: int | None
     # It is not lengthened beyond this many seconds.
     seconds: float
+    # Whether to follow it as far as can be, however plainly it seems to fail.
+    confirms: bool = False
 
 
 @dataclass
@@ -118,16 +127,17 @@ def follow(scenario: Scenario, rules: Rules) -> Sample:
     def enough(trend: Trend) -> bool:
         if trend.outcome == Outcome.CONVERGED:
             return True
-        return trend.fails and trend.settled and trend.ticks >= _FOLLOWED * length and not _advances(run)
+        return not rules.confirms and trend.settled and _is_stuck(run, trend, length)
 
     trend, cut_short = run.trend, False
     holds: bool | None = run.error <= run.tolerance
     outcome = str(Outcome.CONVERGED) if holds else "late"
     if not rules.in_time:
-        longest = rules.longest or LONGEST * length
+        longest = rules.longest or (_CONFIRMED if rules.confirms else LONGEST) * length
         seconds = rules.seconds - (time.monotonic() - began)
         trend = run.lengthen(at_most=longest, seconds=seconds, enough=enough)
-        cut_short = math.isfinite(trend.error) and not enough(trend) and 2 * trend.ticks <= longest
+        has_room = 2 * trend.ticks <= min(longest, MAX_TICKS)
+        cut_short = math.isfinite(trend.error) and not enough(trend) and has_room
         holds, outcome = _holds(run, trend, length), str(trend.outcome)
     return Sample(
         scenario.seed,
@@ -151,13 +161,14 @@ def _holds(run: LongRun, trend: Trend, length: int) -> bool | None:
     if trend.settled:
         return not trend.fails
     # A run that is thrown about may never settle on one word, but it has made no headway either.
-    return False if trend.fails and trend.ticks >= _FOLLOWED * length and not _advances(run) else None
+    return False if _is_stuck(run, trend, length) else None
 
 
-def _advances(run: LongRun) -> bool:
-    """Whether the run is still making headway, whatever its trend is called."""
-    end = int(run.errors.ticks[-1])
-    return _level(run, end) < (1 - _HEADWAY) * _level(run, end // 8)
+def _is_stuck(run: LongRun, trend: Trend, length: int) -> bool:
+    """Whether a run that seems to fail has gone far, and makes no headway."""
+    if not trend.fails or trend.ticks < _FOLLOWED * length:
+        return False
+    return _level(run, trend.ticks) >= (1 - _HEADWAY) * _level(run, trend.ticks // 8)
 
 
 def _level(run: LongRun, tick: int) -> float:
