@@ -18,7 +18,7 @@ from byzopt.search.thresholds.answer import Threshold, value_text
 from byzopt.search.thresholds.api import SEEDS, TIME_LIMIT, threshold
 from byzopt.search.thresholds.curve import Point
 from byzopt.topologies.size import counted
-from byzopt.view import plot_threshold, require
+from byzopt.view import plot, require
 from byzopt.view.saving import check_destination
 from byzopt.view.style import measure_text
 
@@ -90,7 +90,7 @@ def threshold_command(
         say(result.verdict, *(f"  {note}" for note in result.notes), *_curve(result))
     if out:
         with drawing():
-            plot_threshold(result, out)
+            plot(result, out=out)
     if as_json:
         emit(result.as_dict() | {"file": out})
     else:

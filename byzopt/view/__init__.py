@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from byzopt.coordinator.api import Folder
+    from byzopt.search.thresholds.answer import Threshold
     from byzopt.view.data.run_view import Runs
 
 __all__ = ["plot", "report"]
@@ -29,7 +30,7 @@ def report(runs: "Runs", out: "Folder | None" = None) -> Path:
 
 
 def plot(
-    runs: "Runs",
+    runs: "Runs | Threshold",
     show: str | Sequence[str] = (),
     out: "Folder | None" = None,
     *,
@@ -41,16 +42,24 @@ def plot(
     `show` names the panels: "consensus", "distance", "gap", "mean-distance", "mean-gap", "accuracy",
     "states" or "graph". By default they are the first three, and the accuracy if rows are held out.
     `size` is in inches. With `out`, the figure is also written to that PNG, SVG or PDF file.
+    Given the result of `byzopt.threshold`, it draws that curve.
     """
     require("matplotlib")
+    from byzopt.search.thresholds.answer import Threshold
     from byzopt.view.data.curves import MEASURES
     from byzopt.view.figures.run_figure import write_figure
+    from byzopt.view.figures.threshold_figure import write_threshold_figure
 
+    path = None if out is None else Path(out)
+    if isinstance(runs, Threshold):
+        if show or log_ticks:
+            raise InputError("is for runs, not for a threshold's curve", key="show" if show else "log_ticks")
+        return write_threshold_figure(runs, path, size)
     panels, known = [show] if isinstance(show, str) else list(show), [*MEASURES, "states", "graph"]
     for name in panels:
         if name not in known:
             raise InputError(f"unknown panel {name!r}; {suggest(name, known)}", key="show")
-    return write_figure(runs, None if out is None else Path(out), panels, log_ticks=log_ticks, size=size)
+    return write_figure(runs, path, panels, log_ticks=log_ticks, size=size)
 
 
 def require(*libraries: str) -> None:

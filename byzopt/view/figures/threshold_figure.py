@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -29,9 +30,9 @@ _FAILING: dict[str, Any] = {"color": style.VERMILION, "alpha": 0.12, "lw": 0}
 _FLOOR = 1e-3
 
 
-def write_threshold_figure(result: Threshold, path: Path) -> None:
+def write_threshold_figure(result: Threshold, path: Path | None, size: tuple[float, float] | None) -> Figure:
     """Two panels, with a mark for each run and a line through the worst seed's."""
-    with canvas(path, (2 * PANEL[0], PANEL[1] + 0.7)) as figure:
+    with canvas(path, size or (2 * PANEL[0], PANEL[1] + 0.7)) as figure:
         errors, arrivals = figure.subplots(1, 2, sharex=True)
         tolerances = [_largest([sample.tolerance for sample in point.samples]) for point in result.points]
         scale = _panel(errors, result, _error, "error at the last tick", tolerances)
@@ -48,6 +49,7 @@ def write_threshold_figure(result: Threshold, path: Path) -> None:
             key.append(Patch(label="some seed fails", **_FAILING))
         figure.legend(handles=key, loc="outside lower center", ncols=len(key), columnspacing=1.2)
         figure.suptitle(style.shortened(result.verdict, 240), fontsize=9.5, wrap=True)
+    return figure
 
 
 def _panel(
