@@ -11,7 +11,7 @@ from byzopt.audit.coverage import Coverage
 from byzopt.core.arrays import Array
 from byzopt.node.protocol import Fate, Role
 from byzopt.runs.history import Frame, History
-from byzopt.runs.ticklog import Note
+from byzopt.runs.log.ticklog import Note
 
 # Steps are judged together until their values have about this many coordinates.
 _BATCH = 2**17

@@ -15,11 +15,11 @@ from byzopt.runs.checks.conformance import check_conformance
 from byzopt.runs.checks.integrity import require_whole
 from byzopt.runs.folder import MANIFEST, SCENARIO
 from byzopt.runs.history import History
-from byzopt.runs.results import RunOrFolder, folder_of
+from byzopt.runs.results import RunOrFolder, reopened
 from byzopt.scenario.tables import read_table
 
 
-def verify(folder: RunOrFolder) -> Audit:
+def verify(folder: RunOrFolder, *, allow_plugins: bool = False) -> Audit:
     """Audit every honest step of a run, finished or not: a `Run`, or its folder. No code in it is run.
 
     A step is safe if its mixed value is in the hull of the agent's own state and the honest values that it
@@ -28,8 +28,11 @@ def verify(folder: RunOrFolder) -> Audit:
 
     It covers the algorithm `subgradient`, unless it adapts before it combines. A run with any other is never
     `safe`: see `uncovered` in the result.
+
+    A run with `keep_every` is computed again for the audit. If that takes the plug-ins in its folder, which
+    are code, it needs `allow_plugins`.
     """
-    history = History(folder_of(folder))
+    history = reopened(folder, allow_plugins)
     require_whole(history)
     settings = _read_settings(history)
     beta, rule = settings.beta, settings.rule

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.output import warn
+from byzopt.cli.output import recompute_option, warn
 from byzopt.core.errors import InputError
 from byzopt.core.text import printable_line
 from byzopt.runs.checks.integrity import log_flaw
@@ -27,7 +27,10 @@ from byzopt.runs.results import Run, history_of
     "-o", "--out", metavar="FILE", type=click.Path(path_type=Path), help="[default: standard output]"
 )
 @click.option("--errors", is_flag=True, help="Write each tick's errors and accuracy, in place of the states.")
-def export_command(folder: Path, format_: str | None, out: Path | None, errors: bool) -> None:
+@recompute_option
+def export_command(
+    folder: Path, format_: str | None, out: Path | None, errors: bool, allow_plugins: bool
+) -> None:
     """Write every state of a run as CSV, NPZ, Parquet or MATLAB.
 
     CSV and Parquet have the columns tick, node, role, x0, x1, … at full precision. NPZ and MATLAB have the
@@ -41,7 +44,7 @@ def export_command(folder: Path, format_: str | None, out: Path | None, errors: 
 
     On a terminal or in a pipe, control characters in names are spelled out. A file has them as they are.
     """
-    run = Run(folder)
+    run = Run(folder, allow_plugins=allow_plugins)
     if flaw := log_flaw(history_of(run)):
         warn(flaw)
     if out is not None and str(out) != "-":
@@ -56,7 +59,7 @@ def export_command(folder: Path, format_: str | None, out: Path | None, errors: 
 
 def _print_csv(history: History) -> None:
     """A pipe often ends on a terminal, so only a file gets control characters as they are."""
-    names = history.last.nodes
+    names = history.last_stored.nodes
     if any(map(_has_controls, names)) and not _output_is_a_file():
         warn("control characters in names are spelled out here; -o FILE keeps them as they are")
         names = [printable_line(name) if _has_controls(name) else name for name in names]

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from byzopt import __version__
+from byzopt import __version__, kernels
 from byzopt.cli.output import say_error, spell_out_unencodable
 from byzopt.core.errors import ByzoptError
 from byzopt.core.text import printable_line
@@ -83,7 +83,11 @@ class _Commands(click.Group):
 
 
 @click.group("byzopt", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="byzopt", message="%(prog)s %(version)s")
+@click.version_option(
+    __version__,
+    prog_name="byzopt",
+    message=f"%(prog)s %(version)s ({'with' if kernels.AVAILABLE else 'without'} compiled kernels)",
+)
 def main() -> None:
     """Emulate Byzantine-resilient distributed optimization.
 

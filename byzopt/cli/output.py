@@ -15,6 +15,11 @@ import click
 
 from byzopt.core.text import printable_line
 
+recompute_option = click.option(
+    "--allow-plugins",
+    is_flag=True,
+    help="For a run with keep_every: run the plug-in files in its folder, to compute the other ticks again.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 
 

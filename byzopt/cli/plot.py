@@ -68,6 +68,7 @@ def drawing() -> Iterator[None]:
 def plot_command(
     folders: tuple[Path, ...],
     labels: tuple[str, ...],
+    allow_plugins: bool,
     output: Path,
     shown: tuple[str, ...],
     tick: int | None,
@@ -84,6 +85,12 @@ def plot_command(
         source = click.get_current_context().get_parameter_source("shown")
         panels = [] if source is click.core.ParameterSource.DEFAULT else list(dict.fromkeys(shown))
         write_figure(
-            labelled(folders, labels), output, panels, tick=tick, log_ticks=log_ticks, size=size, dpi=dpi
+            labelled(folders, labels, allow_plugins),
+            output,
+            panels,
+            tick=tick,
+            log_ticks=log_ticks,
+            size=size,
+            dpi=dpi,
         )
     emit({"file": output}) if as_json else say(f"Wrote {output}.")

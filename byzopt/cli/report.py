@@ -6,24 +6,29 @@ from typing import Any
 
 import click
 
-from byzopt.cli.output import emit, json_option, say
+from byzopt.cli.output import emit, json_option, recompute_option, say
 from byzopt.core.errors import InputError
+from byzopt.runs.results import Run
 from byzopt.view import report
 
 
 def runs_arguments(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add `folders` and their `labels`."""
+    """Add `folders`, their `labels` and `allow_plugins`."""
+    command = recompute_option(command)
     text = "A name for each run, in order. By default, what sets it apart from the others."
     command = click.option("--label", "labels", multiple=True, metavar="TEXT", help=text)(command)
     path = click.Path(path_type=Path)
     return click.argument("folders", metavar="RUN...", nargs=-1, required=True, type=path)(command)
 
 
-def labelled(folders: tuple[Path, ...], labels: tuple[str, ...]) -> list[Path] | dict[str, Path]:
-    """The folders by label, or as a list if no labels were given."""
+def labelled(
+    folders: tuple[Path, ...], labels: tuple[str, ...], allow_plugins: bool
+) -> list[Run] | dict[str, Run]:
+    """The runs by label, or as a list if no labels were given."""
     if labels and not len(set(labels)) == len(labels) == len(folders):
         raise InputError(f"give a different one for each run, {len(folders)} in all", key="--label")
-    return dict(zip(labels, folders, strict=True)) if labels else list(folders)
+    runs = [Run(folder, allow_plugins=allow_plugins) for folder in folders]
+    return dict(zip(labels, runs, strict=True)) if labels else runs
 
 
 @click.command("report")
@@ -38,11 +43,15 @@ def labelled(folders: tuple[Path, ...], labels: tuple[str, ...]) -> list[Path] |
 )
 @json_option
 def report_command(
-    folders: tuple[Path, ...], labels: tuple[str, ...], output: Path | None, as_json: bool
+    folders: tuple[Path, ...],
+    labels: tuple[str, ...],
+    allow_plugins: bool,
+    output: Path | None,
+    as_json: bool,
 ) -> None:
     """Write one self-contained HTML page on a run, or on several overlaid.
 
     It has the verdict, the guarantee, the errors, the trajectories and the graph, and needs no network.
     """
-    path = report(labelled(folders, labels), output)
+    path = report(labelled(folders, labels, allow_plugins), output)
     emit({"file": path, "bytes": path.stat().st_size}) if as_json else say(f"Wrote {path}.")

@@ -11,6 +11,7 @@ import click
 from byzopt import view
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.progress import progress_bar
+from byzopt.coordinator.advice import advice
 from byzopt.coordinator.control.server import ControlServer
 from byzopt.coordinator.preparation import ENGINES, check_options, new_run, resumed_run
 from byzopt.coordinator.runner import Runner, RunOptions
@@ -86,7 +87,9 @@ def run_command(
     as_written = not settings and all(value is None for value in flags.values())
     run_and_print(runner, as_json, guarantee, file if as_written else None)
     if reported:
-        (note if as_json else say)(f"Its report is {command_line(view.report(runner.folder))}.")
+        (note if as_json else say)(
+            f"Its report is {command_line(view.report(Run(runner.folder, allow_plugins=True)))}."
+        )
 
 
 @click.command("resume")
@@ -138,7 +141,7 @@ def print_guarantee(scenario: Scenario) -> dict[str, Any]:
     """Say whether the theorem covers the scenario. Returns what the JSON result should add."""
     if summary := scenario.graph.graph.get("summary"):
         note(summary)
-    for text in scenario.warnings:
+    for text in [*scenario.warnings, *advice(scenario)]:
         warn(text)
     guarantee = check(scenario, time_limit=_CHECK_SECONDS)
     note(guarantee.verdict)

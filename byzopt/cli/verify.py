@@ -10,7 +10,7 @@ import click
 from byzopt.audit.findings import Audit, Break, Overrun, Safety
 from byzopt.audit.verifying import verify
 from byzopt.cli.live import run_argument
-from byzopt.cli.output import emit, json_option, say
+from byzopt.cli.output import emit, json_option, recompute_option, say
 from byzopt.runs.verdict import telling_digits
 from byzopt.topologies.size import counted
 
@@ -19,15 +19,16 @@ _LISTED = 8
 
 @click.command("verify")
 @run_argument
+@recompute_option
 @json_option
-def verify_command(folder: Path, as_json: bool) -> None:
+def verify_command(folder: Path, allow_plugins: bool, as_json: bool) -> None:
     """Audit every honest step: was the mixed value inside the honest hull?
 
-    It shares no geometry with the rules, and runs no code from the folder. It exits with 1 if any step left
-    the hull, whether or not that agent had more than β bad in-neighbours, or if a node ignored its faults.
-    It exits with 3 if it found neither, but does not cover the run's algorithm.
+    It shares no geometry with the rules, and runs no code from the folder unless allowed. It exits with 1 if
+    any step left the hull, whether or not that agent had more than β bad in-neighbours, or if a node ignored
+    its faults. It exits with 3 if it found neither, but does not cover the run's algorithm.
     """
-    audit = verify(folder)
+    audit = verify(folder, allow_plugins=allow_plugins)
     emit(asdict(audit)) if as_json else say(*_lines(audit))
     raise SystemExit(0 if audit.safe else 3 if audit.undecided else 1)
 

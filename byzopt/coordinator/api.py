@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeAlias
 
+from byzopt.coordinator.advice import advice
 from byzopt.coordinator.control.client import Handle
 from byzopt.coordinator.control.server import ControlServer, Request
 from byzopt.coordinator.preparation import check_options, new_run, resumed_run
@@ -83,9 +84,13 @@ def connect(folder: Folder) -> Handle:
     return Handle(Path(folder))
 
 
-def load(folder: Folder) -> Run:
-    """Open a run, whether it finished, failed or is still going. No code in its folder is run."""
-    return Run(Path(folder))
+def load(folder: Folder, *, allow_plugins: bool = False) -> Run:
+    """Open a run, whether it finished, failed or is still going. No code in its folder is run.
+
+    A run with `keep_every` computes its other ticks again when you ask for them. If that takes the plug-ins
+    in its folder, which are code, it needs `allow_plugins`.
+    """
+    return Run(Path(folder), allow_plugins=allow_plugins)
 
 
 def resume(folder: RunOrFolder, engine: str | None = None, *, allow_plugins: bool = False) -> Run:
@@ -116,7 +121,7 @@ def _prepare(
 ) -> tuple[Runner, _Scratch | None]:
     scenario = load_scenario(source)
     check_options(scenario, engine, options.pace)
-    for text in scenario.warnings:
+    for text in [*scenario.warnings, *advice(scenario)]:
         warnings.warn(text, stacklevel=3)
     scratch = _Scratch() if out is None else None
     folder = scratch.path if scratch else Path(out or "")

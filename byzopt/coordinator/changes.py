@@ -1,7 +1,7 @@
 """Work out what the log must say of changes in the cluster: who entered, new states and new in-neighbours."""
 
 from byzopt.runs.history import Frame
-from byzopt.runs.ticklog import Changes, Entry, Record
+from byzopt.runs.log.ticklog import Changes, Entry, Record
 from byzopt.scenario.cluster_state import ClusterState, Member
 
 

@@ -8,7 +8,7 @@ from msgspec import Raw
 from byzopt.coordinator.engines.compiled.engine import CompiledEngine, Fields
 from byzopt.coordinator.stepper import Log, Stepper
 from byzopt.faults.links import Timeout
-from byzopt.runs.ticklog import PackedRecord, Record
+from byzopt.runs.log.ticklog import PackedRecord, Record
 from byzopt.scenario.cluster_state import ClusterState
 
 # The longest that ticks run before they are logged and commands are served.

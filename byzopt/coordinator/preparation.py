@@ -96,7 +96,7 @@ def resumed_run(
         engine = engine or "process"
         _check_resumed(scenario, engine, options, make)
         return new_run(scenario, folder, engine, options, make)
-    history = History(folder)
+    history = History(folder, plugins=plugins)
     if is_live(folder):
         raise InputError("is still running", file=folder)
     scenario = scenario_to_resume(history, plugins)
@@ -104,10 +104,10 @@ def resumed_run(
     _check_resumed(scenario, engine, options, make)
     updates = None
     if remembers(scenario) and history.ticks < scenario.ticks:
-        updates = history.frames()
+        updates = history.stored()
         # Skipping the start also opens the log, which can then be read wherever the folder goes.
         next(updates)
-    resumption = Resumption(history.last, updates)
+    resumption = Resumption(history.last_stored if updates else history.last, updates)
     with contextlib.ExitStack() as on_failure:
         writer = Writer(folder, history.manifest)
         on_failure.callback(writer.release)
@@ -116,7 +116,7 @@ def resumed_run(
         try:
             with writer.folder.named_in_errors():
                 runner = Runner(ClusterState(scenario, writer.store), writer, made, options, resumption)
-                writer.resume(history.ticks, history.last.end, engine)
+                writer.resume(history.ticks, history.last_stored.end, engine)
         except OSError as error:
             raise writer.failure(error) from None
         on_failure.pop_all()

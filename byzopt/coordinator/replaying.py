@@ -1,24 +1,30 @@
 """Compute a run again from its folder, and compare."""
 
+import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from byzopt.algorithms.steps import Constant, Horizon, Power
-from byzopt.coordinator.changes import start_record
-from byzopt.coordinator.choosing import inline_engine, stepper_for
+from byzopt.coordinator.recomputing import Recomputation, changed_versions
 from byzopt.coordinator.wrong_results import known_mistake, may_be_wrong, unreadable_data
 from byzopt.core.errors import InputError
 from byzopt.core.objects.stored import has_only_own_code
 from byzopt.core.shell import command_line
-from byzopt.node.links import Network
-from byzopt.runs.checks.comparison import Difference, compare
-from byzopt.runs.checks.integrity import Mishaps, require_same_settings, require_whole
-from byzopt.runs.folder import SCENARIO, versions, write_scenario
-from byzopt.runs.history import History
+from byzopt.runs.checks.comparison import Difference
+from byzopt.runs.checks.integrity import require_same_settings, require_whole
+from byzopt.runs.folder import SCENARIO, write_scenario
+from byzopt.runs.history import Frame, History
 from byzopt.runs.results import RunOrFolder, folder_of
-from byzopt.scenario.cluster_state import ClusterState
+from byzopt.runs.thinning import ErrorMeter
 from byzopt.scenario.schema import Scenario
+
+_ERRORS = ("consensus error", "distance to X*")
+# X* may come from a numerical solver, whose last digits are no part of the run. So a stored error may be off
+# by this share of itself, or of the states' magnitude.
+_ERROR_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -81,35 +87,27 @@ def stored_scenario(history: History, allow_plugins: bool) -> Scenario:
 
 def _repeat(history: History, scenario: Scenario) -> Replay:
     """Compute the log's ticks inline, up to the first that differs."""
-    scenario.network = Network(**{**vars(scenario.network), "realtime": False})
-    then = history.manifest.versions
-    changed = {name: (then[name], now) for name, now in versions().items() if then.get(name, now) != now}
-    mishaps = Mishaps(history)
-    cluster = ClusterState(scenario, lambda file: _name_in(history.folder, file))
-    engine = inline_engine(scenario, history.folder)
-    try:
-        stepper = stepper_for(cluster, engine)
-        frames = history.frames()
-        stepper.begin()
-        difference = compare(next(frames), start_record(cluster), lost=(), unforeseen=())
-        while not difference and (frame := next(frames, None)):
-            mishaps.require_journalled(frame)
-            stepper.apply_faults()
-            difference = compare(frame, stepper.update(), mishaps.lost(frame), mishaps.unforeseen(frame))
-            if not difference:
-                stepper.advance()
-    finally:
-        engine.close()
+    recomputation = Recomputation(history, scenario)
+    meter = ErrorMeter(recomputation.cluster) if history.keep_every > 1 else None
+    ticks, difference = 0, None
+    for frame in recomputation.frames():
+        if meter and (difference := _wrong_error(frame, meter.errors(frame.record))):
+            break
+        ticks += 1
+    difference = difference or recomputation.difference
     mistake = known_mistake(history, scenario, difference) if difference else None
-    return Replay(difference is None, stepper.tick, difference, changed, mistake)
+    return Replay(difference is None, ticks, difference, changed_versions(history), mistake)
 
 
-def _name_in(folder: Path, file: Path) -> str:
-    """A file's name as the log has it, which is relative to the run's folder."""
-    for base in (folder.absolute(), folder.resolve()):
-        if file.is_relative_to(base):
-            return file.relative_to(base).as_posix()
-    return str(file)
+def _wrong_error(frame: Frame, measured: tuple[float, float]) -> Difference | None:
+    """A sparse log's error that its states do not bear out. One that either side does not know is passed."""
+    for what, logged, computed in zip(_ERRORS, frame.record.errors or (), measured, strict=True):
+        if logged == computed or math.isnan(logged) or math.isnan(computed):
+            continue
+        magnitude = float(np.abs(frame.after[np.isfinite(frame.after)]).max(initial=0.0))
+        if not math.isclose(logged, computed, rel_tol=_ERROR_SLACK, abs_tol=_ERROR_SLACK * magnitude):
+            return Difference(frame.tick + 1, "", what, logged, computed)
+    return None
 
 
 def write_reproduction(folder: Path, path: Path, *, allow_plugins: bool = False) -> None:

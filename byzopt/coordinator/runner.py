@@ -23,8 +23,9 @@ from byzopt.coordinator.run_state import RunState
 from byzopt.core.errors import ByzoptError, InputError, RunError
 from byzopt.runs.checks.comparison import compare
 from byzopt.runs.history import Frame
+from byzopt.runs.log.ticklog import PackedRecord, Record
 from byzopt.runs.results import Run, history_of
-from byzopt.runs.ticklog import PackedRecord, Record
+from byzopt.runs.thinning import SparseLog
 from byzopt.runs.writer import Writer
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.topologies.construction import collector_paused
@@ -83,6 +84,7 @@ class Runner:
         self.scenario = cluster.scenario
         self.engine_name = engine.name
         self._writer = writer
+        self._sparse_log = SparseLog(cluster, writer) if self.scenario.keep_every > 1 else None
         self._options = options
         self._state = RunState.STARTING
         self._stepper = stepper_for(cluster, engine, writer.event)
@@ -150,10 +152,16 @@ class Runner:
                     cleanup.callback(server.close)
                 cleanup.callback(self._end, ending, cause)
                 cleanup.callback(writer.end, self.tick, ending.value, cause)
+                if self._sparse_log:
+                    cleanup.callback(self._sparse_log.complete)
                 cleanup.callback(self._stepper.engine.close)
 
     def opened(self, run: Run) -> Run:
-        """`run`, which must be this one's. If it finished, its end is known without reading the log."""
+        """`run`, which must be this one's. If it finished, its end is known without reading the log.
+
+        Its plug-ins have just been run, so they may run again for the ticks that a sparse log left out.
+        """
+        history_of(run).plugins = True
         if self._state is RunState.FINISHED and self._latest and self.scenario.all_plain:
             before, record = self._latest
             record = record.unpacked() if isinstance(record, PackedRecord) else record
@@ -226,7 +234,7 @@ class Runner:
         return self.scenario.ticks if self._pause_at is None else min(self._pause_at, self.scenario.ticks)
 
     def _log(self, record: Record | PackedRecord) -> None:
-        self._writer.append(record)
+        (self._sparse_log or self._writer).append(record)
         self._latest = (self._published.points, record)
         # Only now, so that every tick that `status` shows is in the log.
         self._published = _Published(record.tick + 1, record.states, self._published.cluster)

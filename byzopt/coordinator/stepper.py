@@ -9,7 +9,7 @@ from byzopt.faults.links import Fault
 from byzopt.faults.nodes import Crash, Pause, Restart
 from byzopt.node.protocol import Fate, Report
 from byzopt.runs.history import Frame
-from byzopt.runs.ticklog import UPDATED, Changes, Lie, Note, PackedRecord, Record
+from byzopt.runs.log.ticklog import UPDATED, Changes, Lie, Note, PackedRecord, Record
 from byzopt.scenario.cluster_state import ClusterState
 
 Log: TypeAlias = Callable[[Record | PackedRecord], None]

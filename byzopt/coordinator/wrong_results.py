@@ -34,7 +34,7 @@ def known_mistake(history: History, scenario: Scenario, difference: Difference) 
     if not _by_first_release(history):
         return None
     if difference.what.startswith("objective's") and (files := _marked_files(history)):
-        start = next(history.frames())
+        start = history.first
         used = sum(len(rows) for spec in start.objectives if isinstance(rows := spec.get("targets"), list))
         whole = sum(
             len(part.rows()[1]) for part in scenario.objectives.values() if isinstance(part, DataLoss)

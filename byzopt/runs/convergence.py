@@ -16,9 +16,15 @@ from byzopt.node.protocol import Role
 from byzopt.objectives import Objective
 from byzopt.optimum import Optimum
 from byzopt.runs.checks.conformance import Conformance, check_conformance, may_have_foreign_nodes
-from byzopt.runs.gap import mean_states, worst_gap
 from byzopt.runs.history import History
-from byzopt.runs.measures import diameter, farthest, logged_objectives, logged_optimum, objectives_present
+from byzopt.runs.measures.errors import (
+    diameter,
+    farthest,
+    logged_objectives,
+    logged_optimum,
+    objectives_present,
+)
+from byzopt.runs.measures.gap import mean_states, worst_gap
 
 # The agents must close all but this share of the distance that they began with. For the default starts,
 # that is about 0.002.

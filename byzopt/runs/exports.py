@@ -15,12 +15,12 @@ from byzopt.core.extras import optional
 from byzopt.core.files.whole_file import whole_file
 from byzopt.core.text import cell
 from byzopt.node.protocol import Role
-from byzopt.runs.curves import errors_by_tick
 from byzopt.runs.history import History
-from byzopt.runs.matlab import cell_array
+from byzopt.runs.measures.curves import errors_by_tick
 from byzopt.runs.results import Run, history_of
-from byzopt.runs.tables import ROLE_NAMES, coordinate_names, row_batches, state_arrays, state_bytes
-from byzopt.runs.vectors import snapshots_of, vector_names
+from byzopt.runs.tables.matlab import cell_array
+from byzopt.runs.tables.states import ROLE_NAMES, coordinate_names, row_batches, state_arrays, state_bytes
+from byzopt.runs.tables.vectors import snapshots_of, vector_names
 
 MAX_PARQUET_DIMENSION = 10_000
 # MATLAB reads no larger variable from a level 5 file.
@@ -76,7 +76,7 @@ def write_csv(history: History, stream: TextIO, names: Sequence[str] | None = No
 
     `names` stand in for the nodes' own.
     """
-    names = [cell(name) for name in names or history.last.nodes]
+    names = [cell(name) for name in names or history.last_stored.nodes]
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(["tick", "node", "role", *coordinate_names(history)])
     for tick, roles, states in snapshots_of(history, vector_names(history)):

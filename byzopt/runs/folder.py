@@ -22,7 +22,7 @@ from byzopt.core.files.store import FILES, store
 from byzopt.core.files.whole_file import replace_file, replacing
 from byzopt.core.shell import command_line
 from byzopt.core.text import read_bytes
-from byzopt.runs import ticklog
+from byzopt.runs.log import ticklog
 from byzopt.scenario.schema import Scenario
 from byzopt.scenario.size import check_stored
 from byzopt.topologies.io.formats import node_link
@@ -72,7 +72,11 @@ class Manifest(msgspec.Struct, kw_only=True):
     tolerance: Annotated[float, msgspec.Meta(ge=0, le=1e300)] | None = None
     # From format 2: the vectors that agents send. In format 1 it is x alone.
     sends: tuple[str, ...] | msgspec.UnsetType = msgspec.UNSET
+    # From format 2: the log keeps vectors only every so many ticks. Otherwise it keeps them all.
+    keep_every: Annotated[int, msgspec.Meta(ge=2)] | msgspec.UnsetType = msgspec.UNSET
     versions: dict[str, str]
+    # Whether the last coordinator had the C kernels. The first release did not say.
+    kernels: bool | None = None
     startup_seconds: float | None = None
     ticks_per_second: float | None = None
 

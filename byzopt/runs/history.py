@@ -1,11 +1,12 @@
-"""Read what happened from a run's folder, tick by tick. Nothing here runs code from the folder.
+"""Read what happened from a run's folder, tick by tick. No code from the folder is run without consent.
 
-All reading of the log goes through `History`, so that only this module and `ticklog` know how it is stored.
+All reading of the log goes through `History`. Where a log is sparse (`thinning.py`), `frames`, `snapshots`
+and `last` compute again what it left out. What needs no vectors uses `stored` and `last_stored`.
 """
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,85 +20,15 @@ from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import Spec
-from byzopt.node.protocol import Fate, Role
-from byzopt.runs import ticklog
-from byzopt.runs.folder import EVENTS, SCENARIO, TICKS, read_manifest
-from byzopt.runs.ticklog import UPDATED, Record
+from byzopt.node.protocol import Fate
+from byzopt.runs.folder import EVENTS, MANIFEST, SCENARIO, TICKS, read_manifest
+from byzopt.runs.log import ticklog
+from byzopt.runs.log.frames import Frame as Frame
+from byzopt.runs.log.frames import before_start, next_frame
 from byzopt.scenario.goal import Goal, stored_goal
 from byzopt.scenario.schema import Scenario, from_table
 from byzopt.scenario.tables import read_table
 from byzopt.topologies.construction import collector_paused
-
-_ROLE_BYTES = bytes([*Role, Role.HONEST + UPDATED, Role.BYZANTINE + UPDATED])
-_WITHOUT_UPDATED = bytes(code % UPDATED for code in range(256))
-
-
-@dataclass(slots=True)
-class Frame:
-    """One update, or with `tick` −1, the start. It knows only the nodes that have entered so far."""
-
-    tick: int
-    record: Record
-    # The offset in the log at which the record ends.
-    end: int
-    layout: StateLayout
-    # These three are the same objects from frame to frame until they change.
-    nodes: list[str]
-    objectives: list[Spec]
-    in_neighbours: list[list[int]]
-    _before: bytes
-    # As `Record.rest`, but before the update.
-    _rest_before: list[bytes] = field(default_factory=list)
-
-    @property
-    def dimension(self) -> int:
-        return self.layout.dimension
-
-    @property
-    def roles(self) -> NDArray[np.uint8]:
-        """Each node's `Role` during the update."""
-        return np.frombuffer(self.record.roles.translate(_WITHOUT_UPDATED), np.uint8)
-
-    @property
-    def final_roles(self) -> NDArray[np.uint8]:
-        """Each node's `Role` as the update ends."""
-        roles = self.roles.copy()
-        roles[self.record.dying] = Role.CRASHED
-        return roles
-
-    @property
-    def updated(self) -> NDArray[np.bool_]:
-        """Whether each node mixed and stepped."""
-        return np.frombuffer(self.record.roles, np.uint8) >= UPDATED
-
-    @property
-    def before(self) -> Array:
-        """The states at `tick`, which are what honest nodes sent."""
-        return np.frombuffer(self._before).reshape(-1, self.dimension)
-
-    @property
-    def after(self) -> Array:
-        """The states at `tick` + 1."""
-        return np.frombuffer(self.record.states).reshape(-1, self.dimension)
-
-    def packed_before(self) -> list[bytes]:
-        """Each node's whole state at `tick`, for `layout` to unpack."""
-        return _packed(self.before, self._rest_before)
-
-    def packed_after(self) -> list[bytes]:
-        """Each node's whole state at `tick` + 1."""
-        return _packed(self.after, self.record.rest)
-
-    @property
-    def mixed(self) -> Array:
-        """What each node's rule made of x, or NaN where it did not update or its algorithm did not ask."""
-        mixed = np.full((len(self.nodes), self.dimension), np.nan)
-        mixed[self.updated] = np.frombuffer(self.record.mixed).reshape(-1, self.dimension)
-        return mixed
-
-
-def _packed(points: Array, rest: list[bytes]) -> list[bytes]:
-    return [x.tobytes() + (rest[node] if node < len(rest) else b"") for node, x in enumerate(points)]
 
 
 class Snapshot(NamedTuple):
@@ -109,11 +40,20 @@ class Snapshot(NamedTuple):
     states: Array
 
 
+class NotRecomputed(InputError):
+    """The ticks that a sparse log left out cannot be had: that needs consent, or they come out otherwise."""
+
+
 class History:
     """A run's folder as it was when opened, even if the run goes on."""
 
-    def __init__(self, folder: Path) -> None:
+    # Whether computing again is known to begin at tick 0 each time, since something in the run remembers.
+    recomputes_from_start = False
+
+    def __init__(self, folder: Path, *, plugins: bool = False) -> None:
+        """`plugins` lets the folder's plug-ins run, where ticks must be computed again."""
         self.folder = folder
+        self.plugins = plugins
         self.manifest = read_manifest(folder)
         sends = self.manifest.sends
         self.layout = StateLayout(self.manifest.dimension, sends if isinstance(sends, tuple) else ("x",))
@@ -121,27 +61,41 @@ class History:
             raise InputError("is missing", file=folder / TICKS)
         self._size = (folder / TICKS).stat().st_size
 
-    def frames(self) -> Iterator[Frame]:
-        """The start, then each update. Memory stays flat."""
-        path, layout = self.folder / TICKS, self.layout
-        frame = Frame(-2, Record(-2, b"", b""), 0, layout, [], [], [], b"")
+    @property
+    def keep_every(self) -> int:
+        """Above 1, the log is sparse: it has vectors only every so many ticks."""
+        every = self.manifest.keep_every
+        return every if isinstance(every, int) else 1
+
+    def frames(self, since: int = -1) -> Iterator[Frame]:
+        """The start, then each update, in full. Memory stays flat.
+
+        With `since`, it begins at that update, whose `before` may then be missing.
+        """
+        for frame in self.stored():
+            if frame.tick < since:
+                continue
+            if frame.is_thin:
+                yield from self._recomputed(frame.tick)
+                return
+            yield frame
+
+    def _recomputed(self, since: int) -> Iterator[Frame]:
+        # The one import that points upwards: a run is computed again by the code that computed it.
+        from byzopt.coordinator.recomputing import recomputed_frames
+
+        return recomputed_frames(self, since)
+
+    def stored(self) -> Iterator[Frame]:
+        """The start, then each update, as the log has them. In a sparse log, most are thin."""
+        path, frame, sparse = self.folder / TICKS, before_start(self.layout), self.keep_every > 1
         for record, end in ticklog.read(path, self._size):
-            last = frame.record
-            frame = Frame(
-                record.tick,
-                record,
-                end,
-                layout,
-                frame.nodes,
-                frame.objectives,
-                frame.in_neighbours,
-                last.states,
-                last.rest,
-            )
             try:
-                if record.changes:
-                    _apply_changes(frame, record.changes)
-                _check_fit(frame)
+                if (record.digest or record.errors) and not sparse:
+                    raise ValueError(f"it is of a sparse log, but {MANIFEST} has no keep_every")
+                if sparse and record.tick >= 0 and not record.errors:
+                    raise ValueError("it has no errors")
+                frame = next_frame(frame, record, end)
             except (ValueError, IndexError) as error:
                 raise ticklog.damaged(path, record.tick, str(error)) from None
             yield frame
@@ -159,12 +113,18 @@ class History:
     @collector_paused()
     def first(self) -> Frame:
         """The start."""
-        return next(self.frames())
+        return next(self.stored())
 
     @cached_property
     def last(self) -> Frame:
-        """The last update, or the start if there was none."""
-        frames = self.frames()
+        """The last update in full, or the start if there was none. A sparse log's may lack `before`."""
+        last = self.last_stored
+        return next(self._recomputed(last.tick)) if last.is_thin else last
+
+    @cached_property
+    def last_stored(self) -> Frame:
+        """The same as the log has it. It is thin only if the run is live, or its coordinator was killed."""
+        frames = self.stored()
         with collector_paused():
             frame = self.first = next(frames)
         for frame in frames:  # noqa: B007
@@ -174,7 +134,7 @@ class History:
     def trust(self, last: Frame, size: int) -> None:
         """Take the last update from the writer of a log of `size` bytes, and spare reading it all."""
         if size == self._size:
-            self.last = replace(last, end=size)
+            self.last_stored = replace(last, end=size)
 
     @property
     def all_plain(self) -> bool:
@@ -184,16 +144,16 @@ class History:
     @property
     def ticks(self) -> int:
         """The number of updates in the log."""
-        return self.last.tick + 1
+        return self.last_stored.tick + 1
 
     @property
     def unread(self) -> int:
         """The number of bytes that follow the last whole record."""
-        return self._size - self.last.end
+        return self._size - self.last_stored.end
 
     def ends_mid_record(self) -> bool:
         """Whether those bytes are the start of a record, as a writer that is cut off leaves them."""
-        return ticklog.is_cut_short(self.folder / TICKS, self.last.end, self._size)
+        return ticklog.is_cut_short(self.folder / TICKS, self.last_stored.end, self._size)
 
     def damaged(self, tick: int, cause: str) -> InputError:
         """The error for a record that cannot be right."""
@@ -243,7 +203,7 @@ class History:
     def _timeouts(self) -> list[Spec]:
         """The messages that missed a real deadline, as faults."""
         faults: list[Spec] = []
-        for frame in self.frames():
+        for frame in self.stored():
             names = frame.nodes
             late = [note for note in frame.record.notes if note.fate == Fate.TIMED_OUT]
             links = [[names[note.sender], names[note.receiver]] for note in late]
@@ -254,72 +214,36 @@ class History:
         return faults
 
 
+class Cursor:
+    """Finds a log's updates by tick, and goes on from the last that it found where that is quicker."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._found: tuple[Frame, Iterator[Frame]] | None = None
+
+    def at(self, tick: int) -> Frame:
+        """An update that the log holds, in full. Its `before` may be missing."""
+        # Taken away first, since frames that have raised are of no more use.
+        found, self._found = self._found, None
+        if found and self._goes_on(found[0].tick, tick):
+            frame, frames = found
+        else:
+            frames = self._history.frames(tick)
+            frame = next(frames)
+        while frame.tick < tick:
+            frame = next(frames)
+        self._found = frame, frames
+        return frame
+
+    def _goes_on(self, reached: int, tick: int) -> bool:
+        """Whether going on from one update to another is quicker than to begin anew from a kept one."""
+        every, gap = self._history.keep_every, tick - reached
+        if gap <= 1 or every == 1:
+            return gap >= 0
+        is_kept = (tick + 1) % every == 0
+        return not is_kept and (gap <= every or self._history.recomputes_from_start)
+
+
 def _without_undone(events: list[dict[str, Any]], ticks: int) -> list[dict[str, Any]]:
     """Drop the deaths noticed in a tick that never reached the log."""
     return [event for event in events if event["event"] != "detected" or event["tick"] < ticks]
-
-
-def _apply_changes(frame: Frame, changes: ticklog.Changes) -> None:
-    """Bring a frame's nodes, arcs and earlier states up to date."""
-    row = 8 * frame.dimension
-    if changes.entered:
-        frame.nodes, frame.objectives = frame.nodes.copy(), frame.objectives.copy()
-    frame.in_neighbours = frame.in_neighbours.copy()
-    for number, name, objective in changes.entered:
-        if not 0 <= number <= len(frame.nodes):
-            raise ValueError(f"node {number} enters out of turn")
-        frame.nodes[number : number + 1], frame.objectives[number : number + 1] = [name], [objective]
-    count = len(frame.nodes)
-    if changes.entered and len(set(frame.nodes)) < count:
-        raise ValueError("two nodes have the same name")
-    if frame.tick >= 0 and {entry.number for entry in changes.entered} - dict(changes.resets).keys():
-        raise ValueError("a node enters with no state")
-    if len(frame.record.states) != count * row:
-        raise ValueError("its states do not fit the nodes and the dimension")
-    frame.in_neighbours += [[] for _ in range(count - len(frame.in_neighbours))]
-    known = set(range(count))
-    for number, senders in changes.senders:
-        ends = {number, *senders}
-        if not known.issuperset(ends):
-            raise ValueError("an arc has an unknown node")
-        if len(ends) <= len(senders):
-            raise ValueError("its arcs include a repeat or a loop")
-        frame.in_neighbours[number] = senders
-    before = bytearray(frame._before or frame.record.states).ljust(count * row, b"\0")
-    rest = frame._rest_before + [b""] * (count - len(frame._rest_before))
-    for number, state in changes.resets:
-        if not 0 <= number < count or len(state) < row or (len(state) > row and not frame.record.rest):
-            raise ValueError("a new state does not fit")
-        before[number * row : (number + 1) * row] = state[:row]
-        rest[number] = state[row:]
-    frame._before = bytes(before)
-    frame._rest_before = rest
-
-
-def _check_fit(frame: Frame) -> None:
-    """Refuse a record that is sound as bytes but does not fit the run."""
-    record, count, row = frame.record, len(frame.nodes), 8 * frame.dimension
-    roles, layout = record.roles, frame.layout
-    if not count or len(roles) != count or roles.translate(None, _ROLE_BYTES):
-        raise ValueError("its roles do not fit the nodes")
-    updated = roles.count(_ROLE_BYTES[-1]) + roles.count(_ROLE_BYTES[-2])
-    if len(record.states) != count * row or len(record.mixed) != updated * row:
-        raise ValueError("its states do not fit the nodes and the dimension")
-    if record.rest and (
-        len(record.rest) != count or any(0 < len(r) <= layout.front - row for r in record.rest)
-    ):
-        raise ValueError("its states do not fit the vectors that are sent")
-    if record.notes and len({(note.receiver, note.sender) for note in record.notes}) < len(record.notes):
-        raise ValueError("an arc has two notes")
-    for receiver, sender, fate, age, surplus in record.notes:
-        known = (
-            0 <= receiver < count and roles[receiver] >= UPDATED and sender in frame.in_neighbours[receiver]
-        )
-        if not (known and 0 <= fate <= Fate.TIMED_OUT and abs(age) <= frame.tick and surplus >= 0):
-            raise ValueError("a note on an arc does not fit")
-    for lie in record.lies:
-        known = 0 <= lie.liar < count and 0 <= lie.receiver < count
-        if not (known and (lie.value is None or len(lie.value) == 8 * layout.width)):
-            raise ValueError("a lie does not fit")
-    if not all(0 <= node < count for node in record.dying):
-        raise ValueError("an unknown node dies")

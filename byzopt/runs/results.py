@@ -14,27 +14,27 @@ from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.files.whole_folder import copy_folder
 from byzopt.runs.convergence import Convergence
-from byzopt.runs.curves import errors_by_tick
-from byzopt.runs.delivery import count_deliveries
 from byzopt.runs.folder import MANIFEST
-from byzopt.runs.history import History
-from byzopt.runs.tables import ROLE_NAMES, StateArrays, data_frame, state_arrays
-from byzopt.runs.ticklog import Lie
-from byzopt.runs.vectors import vector_names
+from byzopt.runs.history import Cursor, History
+from byzopt.runs.log.ticklog import Lie
+from byzopt.runs.measures.curves import errors_by_tick
+from byzopt.runs.measures.delivery import count_deliveries
+from byzopt.runs.tables.states import ROLE_NAMES, StateArrays, data_frame, state_arrays
+from byzopt.runs.tables.vectors import vector_names
 
 
 class Run:
     """A run, read from its folder. Make one with `byzopt.run` or `byzopt.load`."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, allow_plugins: bool = False) -> None:
         self.folder = folder
-        self._history = History(folder.absolute())
+        self._history = History(folder.absolute(), plugins=allow_plugins)
         self._convergence = Convergence(self._history)
 
     @property
     def nodes(self) -> list[str]:
         """The names, in the order of the agent axis. Nodes that joined come last."""
-        return list(self._history.last.nodes)
+        return list(self._history.last_stored.nodes)
 
     @property
     def ticks(self) -> int:
@@ -46,6 +46,7 @@ class Run:
         """states[tick, agent, :] for ticks 0 … `ticks`.
 
         A liar or a crashed node keeps its last honest state, and an absent one has NaN.
+        With `keep_every`, the ticks that the log left out are computed again, once.
         """
         return self._arrays.states
 
@@ -100,14 +101,14 @@ class Run:
         offset = layout.row * layout.sends.index(vector or layout.sends[0])
         if not 0 <= tick < self.ticks:
             raise InputError(f"the run's updates are at ticks 0 to {self.ticks - 1}, not {tick}", key="tick")
-        names = self._history.last.nodes
+        names = self._history.last_stored.nodes
         return {
             (names[lie.liar], names[lie.receiver]): np.frombuffer(
                 lie.value, count=layout.dimension, offset=offset
             )
             if lie.value
             else None
-            for lie in self._lies[tick + 1]
+            for lie in self._lies_at(tick)
         }
 
     def delivery(self) -> dict[tuple[str, str], dict[str, int]]:
@@ -159,7 +160,7 @@ class Run:
     def save(self, folder: str | os.PathLike[str]) -> "Run":
         """Copy the run to a new or empty folder. This keeps one that was made with no `out`."""
         copy_folder(self._history.folder, Path(folder), last=MANIFEST)
-        return Run(Path(folder))
+        return Run(Path(folder), allow_plugins=self._history.plugins)
 
     def __repr__(self) -> str:
         return f"<Run {str(self.folder)!r}: {len(self.nodes)} nodes, {self.ticks} ticks>"
@@ -167,6 +168,16 @@ class Run:
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         """The verdict and the curves, for a notebook's cell."""
         return byzopt._show_in_cell(self)
+
+    def _lies_at(self, tick: int) -> list[Lie]:
+        """A sparse log's lies are too many to hold. Ticks that are asked for in order cost one pass."""
+        if self._history.keep_every == 1:
+            return self._lies[tick + 1]
+        return self._cursor.at(tick).record.lies
+
+    @cached_property
+    def _cursor(self) -> Cursor:
+        return Cursor(self._history)
 
     @cached_property
     def _lies(self) -> list[list[Lie]]:
@@ -201,6 +212,12 @@ def run_of(source: RunOrFolder) -> Run:
 def history_of(source: RunOrFolder) -> History:
     """The log behind a run, for byzopt's own packages. A `Run` gives the moment at which it was opened."""
     return source._history if isinstance(source, Run) else History(folder_of(source))
+
+
+def reopened(source: RunOrFolder, allow_plugins: bool) -> History:
+    """The log as it is now. A `Run` passes on the consent to plug-ins that it was opened with."""
+    inherited = isinstance(source, Run) and source._history.plugins
+    return History(folder_of(source), plugins=allow_plugins or inherited)
 
 
 def convergence_of(run: Run) -> Convergence:

@@ -9,7 +9,7 @@ import numpy as np
 from byzopt.optimum.solver import falls_for_ever
 from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.convergence import Convergence
-from byzopt.runs.measures import farthest
+from byzopt.runs.measures.errors import farthest
 from byzopt.runs.results import Run, convergence_of
 
 # With this many significant digits, a double reads back as itself.

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import msgspec
 
+from byzopt import kernels
 from byzopt.core import journal
 from byzopt.core.errors import InputError, RunError
 from byzopt.core.files import manifests
@@ -18,7 +19,6 @@ from byzopt.core.files.pinned_folder import PinnedFolder
 from byzopt.core.files.store import FILES, store, stored_name_of
 from byzopt.core.files.whole_folder import whole_folder
 from byzopt.core.text import read_bytes
-from byzopt.runs import ticklog
 from byzopt.runs.folder import (
     CONTROL,
     EVENTS,
@@ -34,6 +34,7 @@ from byzopt.runs.folder import (
     versions,
     write_scenario,
 )
+from byzopt.runs.log import ticklog
 from byzopt.scenario.schema import Scenario
 
 # Space that is given back when the disk fills, so that the manifest can still say so.
@@ -64,7 +65,7 @@ class Writer:
     def creating(cls, path: Path, scenario: Scenario, engine: str) -> Iterator[Self]:
         """Make a new run's folder, which appears only once the block has appended the start."""
         manifest = Manifest(
-            format=FIRST_FORMAT if scenario.all_plain else FORMAT,
+            format=FIRST_FORMAT if scenario.all_plain and scenario.keep_every == 1 else FORMAT,
             state="running",
             scenario=Path(scenario.name).name,
             engine=engine,
@@ -75,6 +76,7 @@ class Writer:
             beta=scenario.beta,
             tolerance=scenario.tolerance,
             sends=msgspec.UNSET if scenario.all_plain else scenario.layout.sends,
+            keep_every=msgspec.UNSET if scenario.keep_every == 1 else scenario.keep_every,
             versions=versions(),
         )
         with contextlib.ExitStack() as on_failure:
@@ -116,6 +118,14 @@ class Writer:
 
     def log_size(self) -> int:
         return os.fstat(self._log).st_size
+
+    def append_if_possible(self, record: ticklog.Record) -> None:
+        """Add a record that the log can do without, whole or not at all."""
+        size = os.fstat(self._log).st_size
+        try:
+            self.append(record)
+        except OSError:
+            os.ftruncate(self._log, size)
 
     def event(self, tick: int, event: str, **fields: Any) -> None:
         """Add a line to the journal of events."""
@@ -169,6 +179,7 @@ class Writer:
         (anchor / LOGS).mkdir(exist_ok=True)
         self._manifest.state = "running"
         self._manifest.error = None
+        self._manifest.kernels = kernels.AVAILABLE
         manifests.write(anchor / MANIFEST, self._manifest)
         (anchor / _RESERVE).write_bytes(bytes(_RESERVE_BYTES))
 

@@ -66,6 +66,13 @@ class Settings(Kind):
         ge=0,
         le=1e300,
     )
+    keep_every: int = param(
+        1,
+        doc="The log keeps states, mixed values and lies only every so many ticks, and errors at every tick. "
+        "The rest is computed again when it is asked for. No result changes.",
+        ge=1,
+        le=10**9,
+    )
 
     def setup(self, context: Context) -> None:
         if self.version > VERSION:
@@ -125,6 +132,7 @@ class Scenario:
     optimum: StatedOptimum | None = None
     # With `[liars]`: the tables from before any were drawn, where `table` names the chosen nodes instead.
     undrawn: Spec = field(default_factory=dict)
+    keep_every: int = 1
 
     @property
     def goal(self) -> Goal:
@@ -185,6 +193,8 @@ class Scenario:
         top = {name: value for name, value in settings.items() if value is not None}
         tables = {name: spec_of(getattr(self, name), place) for name in TABLES[1:5]}
         # Defaults that the first release did not know are left out, so that it can still read the rest.
+        if self.keep_every == 1:
+            del top["keep_every"]
         if not is_default(self.algorithm):
             tables["algorithm"] = spec_of(self.algorithm, place)
         if self.weights != EQUAL:

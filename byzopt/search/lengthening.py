@@ -11,7 +11,7 @@ from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.optimum import Optimum
 from byzopt.runs.history import Snapshot
-from byzopt.runs.measures import diameter
+from byzopt.runs.measures.errors import diameter
 from byzopt.scenario.schema import Scenario
 from byzopt.search.trend import MAX_TICKS, WINDOWS, Trend, read_trend, sample_ticks
 

@@ -19,7 +19,7 @@ from byzopt.core.files.whole_folder import refuse_taken, whole_folder
 from byzopt.core.shell import command_line
 from byzopt.core.text import MAX_FILE_BYTES
 from byzopt.runs.folder import versions
-from byzopt.runs.ticklog import write_all
+from byzopt.runs.log.ticklog import write_all
 from byzopt.sweeps.grid import Cell, Grid, Label, digest
 from byzopt.sweeps.jobs import fingerprint, write_files
 from byzopt.sweeps.outcome import Outcome

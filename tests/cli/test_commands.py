@@ -120,4 +120,4 @@ def test_every_command_has_help():
         *(["inject", "RUN", kind] for kind in catalog.built_in(Fault)),
     ]:
         assert invoke(*words, "--help").stdout.startswith("Usage:")
-    assert cli("--version").stdout == f"byzopt {byzopt.__version__}\n"
+    assert cli("--version").stdout.split()[:2] == ["byzopt", byzopt.__version__]

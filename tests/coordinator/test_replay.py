@@ -4,7 +4,7 @@ import pytest
 
 import byzopt
 from byzopt.coordinator.replaying import write_reproduction
-from byzopt.runs import ticklog
+from byzopt.runs.log import ticklog
 from tests.coordinator.engines.test_engines import EVERY_FAULT
 from tests.scenarios import scenario
 

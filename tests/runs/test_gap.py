@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from byzopt.optimum import solve
-from byzopt.runs.gap import gaps_at, mean_states, worst_gaps
-from byzopt.runs.measures import logged_objectives
+from byzopt.runs.measures.errors import logged_objectives
+from byzopt.runs.measures.gap import gaps_at, mean_states, worst_gaps
 
 
 def unit_ball(dimension):

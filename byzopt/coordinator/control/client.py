@@ -24,7 +24,7 @@ from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.folder import CONTROL, MANIFEST, Manifest, read_manifest
 from byzopt.runs.history import History
 from byzopt.runs.results import Run
-from byzopt.runs.tables import ROLE_NAMES
+from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.scenario.size import check_injected
 
 # The seconds of silence after which a coordinator is given up on.
@@ -133,7 +133,7 @@ class Handle:
     def _stored_status(self) -> StoredStatus:
         history = History(self.folder)
         flaw = log_flaw(history)
-        last = history.last
+        last = history.last_stored
         roles = zip(last.nodes, (ROLE_NAMES[role] for role in last.final_roles), strict=True)
         status = {
             "state": history.manifest.state,

@@ -13,8 +13,8 @@ from byzopt.faults.cluster.graph import Ends
 from byzopt.node.protocol import Role
 from byzopt.objectives import Objective
 from byzopt.optimum import Optimum
-from byzopt.runs.gap import worst_gap
-from byzopt.runs.measures import diameter, farthest
+from byzopt.runs.measures.errors import diameter, farthest
+from byzopt.runs.measures.gap import worst_gap
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.goal import Goal
 

@@ -19,9 +19,9 @@ from byzopt.core.errors import InputError
 from byzopt.node.links import Network
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.history import Frame, Snapshot
-from byzopt.runs.measures import diameter, farthest
+from byzopt.runs.log.ticklog import Record
+from byzopt.runs.measures.errors import diameter, farthest
 from byzopt.runs.results import Run, convergence_of
-from byzopt.runs.ticklog import Record
 from byzopt.runs.verdict import Verdict, judge
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import Scenario

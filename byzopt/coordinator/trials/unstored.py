@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,8 @@ class UnstoredHistory(History):
     def __init__(self, scenario: Scenario, first: Frame, last: Frame) -> None:
         self._scenario = scenario
         self._first = first
-        self.last = last
+        self.last_stored = last
+        self.plugins = True
         self.events: list[dict[str, Any]] = []
         self.manifest = Manifest(
             format=FORMAT,
@@ -49,12 +51,12 @@ class UnstoredHistory(History):
     def folder(self) -> Path:  # type: ignore[override]
         self._scratch = tempfile.TemporaryDirectory(prefix="byzopt-run-")
         folder = Path(self._scratch.name)
-        new_run(self._scenario, folder, "inline").run()
+        new_run(replace(self._scenario, keep_every=1), folder, "inline").run()
         return folder
 
-    def frames(self) -> Iterator[Frame]:
+    def stored(self) -> Iterator[Frame]:
         yield self._first
-        frames = History(self.folder).frames()
+        frames = History(self.folder).stored()
         next(frames)
         yield from frames
 

@@ -1,7 +1,8 @@
 """Find the first difference between a logged tick and the same tick computed again."""
 
+import itertools
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import msgspec
@@ -10,8 +11,9 @@ import numpy as np
 from byzopt.core.specs import Spec, spec_of
 from byzopt.node.protocol import Fate, Role
 from byzopt.runs.history import Frame
-from byzopt.runs.measures import logged_objectives
-from byzopt.runs.ticklog import UPDATED, Changes, Lie, Note, Record
+from byzopt.runs.log.digests import digest_of, filled, first_mismatch
+from byzopt.runs.log.ticklog import UPDATED, Changes, Lie, Note, Record
+from byzopt.runs.measures.errors import logged_objectives
 
 _Key = TypeVar("_Key", int, str, tuple[int, int])
 # The most numbers of a vector, and characters of a setting, that a difference shows.
@@ -25,6 +27,7 @@ class Difference:
 
     # The tick of the state that differs, or of the update in which something else does.
     tick: int
+    # Empty where a sparse log cannot tell whose it is.
     node: str
     what: str
     logged: object
@@ -32,8 +35,9 @@ class Difference:
 
     def __str__(self) -> str:
         when = "at the start" if self.tick < 0 else f"at tick {self.tick}"
+        whose = f" of node {self.node!r}" if self.node else ""
         return (
-            f"{when}, the {self.what} of node {self.node!r} is {self.logged} in the log, "
+            f"{when}, the {self.what}{whose} is {self.logged} in the log, "
             f"but {self.computed} when computed again"
         )
 
@@ -49,11 +53,23 @@ def compare(
     Two things are excused, which a real death does not repeat. A node in `lost` died in the midst of the
     update, so its lies may be missing, and its messages missing for another reason. A node in `unforeseen`
     crashed right after it, when the record was already written. By default, any that is dying may be either.
+
+    A thin record's vectors are compared by their digest. A sparse log's errors are left to the caller.
     """
+    lost = record.dying if lost is None else lost
+    if frame.is_thin:
+        whole = filled(frame.record, record)
+        if (digest := digest_of(whole)) != frame.record.digest:
+            part, logged, computed = first_mismatch(frame.record.digest, digest)
+            vectors = Difference(frame.tick, "", f"checksum of the update's {part}", logged, computed)
+            causes = _roles(frame, record), _changes(frame, record), _arcs(frame, record, lost)
+            return next(itertools.chain(*causes), vectors)
+        frame = replace(frame, record=whole)
+    if frame.record.errors:
+        frame = replace(frame, record=msgspec.structs.replace(frame.record, errors=None))
     # Encoded, so that 1 is not taken for 1.0 or True, nor 0.0 for −0.0.
     if msgspec.msgpack.encode(frame.record) == msgspec.msgpack.encode(record):
         return None
-    lost = record.dying if lost is None else lost
     for differences in (
         _roles(frame, record),
         _changes(frame, record),

@@ -27,7 +27,7 @@ from byzopt.node import wire
 from byzopt.node.agent import Agent
 from byzopt.node.protocol import AgentConfig, Fate, LinkConfig, Report, Role
 from byzopt.runs.folder import SCENARIO
-from byzopt.runs.history import Frame, History
+from byzopt.runs.history import Frame, History, NotRecomputed
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import from_table
 
@@ -88,6 +88,13 @@ def check_conformance(history: History) -> Conformance:
     if cluster.scenario.dimension != history.layout.width:
         return Conformance(unchecked="the scenario's dimension is not the log's")
 
+    try:
+        return _check_steps(history, cluster, own_rule)
+    except NotRecomputed as error:
+        return Conformance(unchecked=f"the run {error.cause}")
+
+
+def _check_steps(history: History, cluster: ClusterState, own_rule: bool) -> Conformance:
     found: dict[str, IgnoredFaults] = {}
     models: dict[int, _Model] = {}
     for frame in history.frames():

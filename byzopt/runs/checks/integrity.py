@@ -65,6 +65,9 @@ def require_same_settings(history: History, scenario: Scenario) -> None:
         if planned != stated:
             cause = f"is {_setting(planned)}, but in {MANIFEST} it is {_setting(stated)}"
             raise InputError(cause, key=key, file=history.folder / SCENARIO)
+    if scenario.keep_every != history.keep_every:
+        cause = f"is {scenario.keep_every}, but by {MANIFEST} it is {history.keep_every}"
+        raise InputError(cause, key="keep_every", file=history.folder / SCENARIO)
 
 
 def _setting(value: object) -> str:
@@ -103,15 +106,23 @@ class Mishaps:
         """The nodes that crash as this update ends, but whose record could not yet know it."""
         return _numbers(frame, self._sudden.get(frame.tick + 1))
 
+    def skip(self, frame: Frame) -> None:
+        """Take a frame on trust, in place of `require_journalled`."""
+        self._timing_out = _timed_out(frame)
+
     def require_journalled(self, frame: Frame) -> None:
         """Refuse a time-out that no event bears out, as a replay takes them on trust. Call in order."""
-        arcs = {(note.sender, note.receiver) for note in frame.record.notes if note.fate == Fate.TIMED_OUT}
+        arcs = _timed_out(frame)
         for sender, receiver in sorted(arcs - self._timing_out):
             names = [frame.nodes[sender], frame.nodes[receiver]]
             if sender not in self.lost(frame) and names not in self._timeouts.get(frame.tick, ()):
                 cause = f"{EVENTS} has no time-out of the arc {names[0]!r} → {names[1]!r}"
                 raise self._history.damaged(frame.tick, cause)
         self._timing_out = arcs
+
+
+def _timed_out(frame: Frame) -> set[tuple[int, int]]:
+    return {(note.sender, note.receiver) for note in frame.record.notes if note.fate == Fate.TIMED_OUT}
 
 
 def _numbers(frame: Frame, names: set[str] | None) -> set[int]:

@@ -11,8 +11,9 @@ from byzopt.coordinator.trials import Errors
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.runs.convergence import Convergence
-from byzopt.runs.gap import mean_states
-from byzopt.runs.history import Snapshot
+from byzopt.runs.history import Cursor, Snapshot
+from byzopt.runs.measures.curves import logged_errors_at
+from byzopt.runs.measures.gap import mean_states
 from byzopt.search.lengthening import errors_at
 from byzopt.search.trend import Outcome, Trend, sample_ticks
 
@@ -48,9 +49,28 @@ def follow(end: Convergence) -> Course:
                 mean = mean_states(honest[None])[0] if len(honest) else np.full(honest.shape[1], math.nan)
             means[snapshot.tick] = mean
 
-    errors = _measure(end, wanted, keep_mean)
+    if (errors := _logged(end, wanted)) is None:
+        errors = _measure(end, wanted, keep_mean)
+    else:
+        cursor = Cursor(end.history)
+        for tick in sorted({0, middle, ticks}):
+            frame = end.history.last if tick == ticks else cursor.at(tick - 1)
+            keep_mean(Snapshot(tick, frame.final_roles, frame.after))
     errors.consensus[-1], errors.distance[-1] = end.consensus_error, end.distance_to_optimum
     return Course(errors, np.array([means[0], means[middle], means[ticks]]))
+
+
+def _logged(end: Convergence, ticks: Collection[int]) -> Errors | None:
+    """What `_measure` would find, if a sparse log has it and so need not be computed again."""
+    logged = logged_errors_at(end.history, ticks)
+    if logged is None:
+        return None
+    if 0 in ticks:
+        start = _measure(end, {0})
+        logged[0] = start.consensus[0], start.distance[0]
+    order = sorted(logged)
+    consensus, distance = np.array([logged[tick] for tick in order]).T
+    return Errors(np.array(order, np.intp), consensus, distance)
 
 
 def _measure(
@@ -130,4 +150,5 @@ def went_wrong_at(end: Convergence, errors: Errors, trend: Trend) -> int | None:
 def _between(end: Convergence, errors: Errors, index: int) -> Errors:
     """The errors from one sample to the next."""
     first, last = errors.ticks[index], errors.ticks[min(index + 1, len(errors.ticks) - 1)]
-    return _measure(end, set(np.linspace(first, last, _CLOSER_LOOKS).round().astype(int).tolist()))
+    ticks = set(np.linspace(first, last, _CLOSER_LOOKS).round().astype(int).tolist())
+    return _logged(end, ticks) or _measure(end, ticks)

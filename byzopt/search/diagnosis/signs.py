@@ -17,7 +17,7 @@ from byzopt.objectives.losses import LeastSquares
 from byzopt.objectives.quadratic import Quadratic
 from byzopt.optimum.solver import falls_for_ever
 from byzopt.runs.convergence import Convergence
-from byzopt.runs.measures import farthest
+from byzopt.runs.measures.errors import farthest
 from byzopt.search.diagnosis.course import Course
 from byzopt.search.diagnosis.settings import Settings
 from byzopt.search.diagnosis.traffic import Traffic

@@ -33,7 +33,7 @@ def read_traffic(history: History) -> Traffic:
     roles, in_neighbours, count = b"", None, 0
     # The arcs of the present stretch that have carried nothing since the last quarter began.
     idle: set[tuple[int, int]] | None = None
-    for frame in history.frames():
+    for frame in history.stored():
         if frame.tick < 0:
             continue
         if frame.record.roles != roles or frame.in_neighbours is not in_neighbours:

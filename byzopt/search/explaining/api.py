@@ -51,6 +51,7 @@ def explain(
     run = run_of(run)
     end = convergence_of(run)
     history = end.history
+    history.plugins |= allow_plugins
     case = Case(history, stored_scenario(history, allow_plugins), run.folder)
     diagnosis = diagnose(run)
     suspects, unread = suspects_in(

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
-from byzopt.runs.curves import Problems, errors_by_tick
-from byzopt.runs.curves import states_by_tick as states_by_tick
 from byzopt.runs.history import History
+from byzopt.runs.measures.curves import Problems, errors_by_tick, stored_errors
+from byzopt.runs.measures.curves import states_by_tick as states_by_tick
 from byzopt.view.scale import thinned
 
 MEASURES = {
@@ -42,9 +42,13 @@ class Curve(NamedTuple):
         return Curve(self.ticks[kept], self.values[kept])
 
 
-def measure(history: History, problems: Problems | None = None) -> dict[str, Curve]:
-    """Each of `MEASURES`, for the agents that are honest at each tick. Accuracy is there if it is known."""
-    columns, ticks = errors_by_tick(history, problems), np.arange(history.ticks + 1)
+def measure(history: History, problems: Problems | None = None, *, stored: bool = False) -> dict[str, Curve]:
+    """Each of `MEASURES`, for the agents that are honest at each tick. Accuracy is there if it is known.
+
+    With `stored`, a sparse log is not computed again, and gives only what it holds.
+    """
+    errors = stored_errors if stored and history.keep_every > 1 else errors_by_tick
+    columns, ticks = errors(history, problems), np.arange(history.ticks + 1)
     curves = {name: Curve(ticks, columns[field]) for name, field in FIELDS.items() if field in columns}
     if accuracy := curves.get("accuracy"):
         kept = ~np.isnan(accuracy.values) | (ticks == history.ticks)

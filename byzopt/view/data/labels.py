@@ -157,7 +157,7 @@ def _with_defaults(history: History) -> Spec:
 
 def _graph(history: History) -> Spec:
     """The size of the first graph, and its nodes and arcs with their attributes, arcs in a fixed order."""
-    start = next(history.frames())
+    start = history.first
     try:
         stored = json.loads(read_bytes(history.folder / GRAPH))
         content = [stored["nodes"], sorted(map(_canonical, stored["links"]))]

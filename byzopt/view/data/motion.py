@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from byzopt.core.arrays import Array
 from byzopt.node.protocol import Role
 from byzopt.runs.history import Frame, History
-from byzopt.runs.tables import ROLE_NAMES
+from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.view.data.curves import states_by_tick
 
 MAX_PATHS = 30

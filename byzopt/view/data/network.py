@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from byzopt.core.arrays import Array
 from byzopt.runs.results import Run, history_of
-from byzopt.runs.tables import ROLE_NAMES
+from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.view.data.layout import run_positions
 from byzopt.view.scale import spread_out
 
@@ -55,7 +55,7 @@ class NetworkView:
 
 def network_of(run: Run) -> NetworkView:
     """A run's graph, with the counts over all its ticks."""
-    last, delivery = history_of(run).last, run.delivery()
+    last, delivery = history_of(run).last_stored, run.delivery()
     numbers = {name: number for number, name in enumerate(last.nodes)}
     counted = {(numbers[u], numbers[v]): counts for (u, v), counts in delivery.items()}
     for receiver, senders in enumerate(last.in_neighbours):

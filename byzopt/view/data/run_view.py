@@ -12,7 +12,7 @@ from byzopt.core.errors import InputError
 from byzopt.core.specs import Spec
 from byzopt.optimum import Optimum
 from byzopt.optimum.solver import stated_optimum
-from byzopt.runs.curves import Problems
+from byzopt.runs.measures.curves import Problems
 from byzopt.runs.results import RunOrFolder, history_of, run_of
 from byzopt.view.data.curves import Curve, measure
 from byzopt.view.data.labels import Difference, differences, labels_of

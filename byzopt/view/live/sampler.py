@@ -11,7 +11,7 @@ from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.core.errors import ByzoptError
 from byzopt.runs.folder import SCENARIO, read_manifest
 from byzopt.runs.history import History
-from byzopt.runs.tables import ROLE_NAMES
+from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.scenario.tables import read_table
 from byzopt.view import style
 from byzopt.view.data.curves import FIELDS, Curve, curve_of, measure, worth_showing
@@ -103,7 +103,7 @@ class Sampler:
     def _read_log(self) -> History:
         """Replace the sampled curves by those of every tick in the log."""
         history = History(self.folder)
-        curves = measure(history)
+        curves = measure(history, stored=True)
         self._curves = {name: curves.get(name, old).thinned(_POINTS) for name, old in self._curves.items()}
         self._publish()
         return history
@@ -111,7 +111,7 @@ class Sampler:
     def _end(self) -> None:
         """Take the final status from the folder, since the coordinator has gone."""
         history = self._read_log()
-        last, known = history.last, {node["name"]: node for node in self._status["nodes"]}
+        last, known = history.last_stored, {node["name"]: node for node in self._status["nodes"]}
         nodes = [
             {"attack": None, "faults": [], **known.get(name, {}), "name": name, "role": ROLE_NAMES[role]}
             for name, role in zip(last.nodes, last.final_roles, strict=True)

@@ -9,7 +9,7 @@ import numpy as np
 from byzopt.core.errors import InputError
 from byzopt.guarantee import check
 from byzopt.runs.results import TemporaryRun
-from byzopt.runs.tables import ROLE_NAMES
+from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.runs.verdict import judge
 from byzopt.view import style
 from byzopt.view.data.curves import curve_of, worth_showing
@@ -125,7 +125,7 @@ def _snapshot_ticks(run_view: RunView, network: NetworkView, count: int) -> set[
     """The ticks at which the slider stops: as many as this run's share of the page has room for."""
     if run_view.dimension != 2:
         return set()
-    lies = max(len(frame.record.lies) for frame in run_view.history.frames())
+    lies = max(len(frame.record.lies) for frame in run_view.history.stored())
     size = 3 * len(network.nodes) + 3 * min(lies, MAX_LIES) + lies // 4 + 10
     most = min(1000, _SNAPSHOT_NUMBERS // (count * size))
     # The last tick has no lies, so the one before it is shown too.

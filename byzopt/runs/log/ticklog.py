@@ -4,6 +4,7 @@ On disk a record is its length and CRC-32, each four bytes and little-endian, th
 the fields below. Numbers travel as little-endian doubles, a row for each node.
 
 Format 2 adds the fields after `dying`. A record that has no use for them is written without them.
+It also lets a record be *thin*, with a digest in place of its vectors: see `thinning.py`.
 """
 
 import os
@@ -86,6 +87,10 @@ class Record(msgspec.Struct, array_like=True):
     dying: list[int] = []
     # For each node, what follows x in its packed state after the update. Empty if no node has more than x.
     rest: list[bytes] = []
+    # With `keep_every`: the consensus error and the distance to X* as the update ends. NaN is unknown.
+    errors: tuple[float, float] | None = None
+    # Only in a thin record, where `states`, `mixed`, `rest` and each lie's value are empty.
+    digest: bytes = b""
 
 
 class PackedRecord(msgspec.Struct, array_like=True):
@@ -113,8 +118,11 @@ _DECODER = msgspec.msgpack.Decoder(Record)
 
 def append(descriptor: int, record: Record | PackedRecord) -> None:
     """Write a record straight to the kernel, so that killing this process cannot lose it."""
-    whole = isinstance(record, PackedRecord) or record.rest
-    body = msgspec.msgpack.encode(record if whole else msgspec.structs.astuple(record)[:_FORMAT_1_FIELDS])
+    if isinstance(record, PackedRecord) or record.errors:
+        body = msgspec.msgpack.encode(record)
+    else:
+        count = _FORMAT_1_FIELDS + 1 if record.rest else _FORMAT_1_FIELDS
+        body = msgspec.msgpack.encode(msgspec.structs.astuple(record)[:count])
     write_all(descriptor, _HEAD.pack(len(body), crc32(body)) + body)
 
 
@@ -127,9 +135,22 @@ def read(path: Path, size: int) -> Iterator[tuple[Record, int]]:
     """The whole records in the first `size` bytes, each with the offset of its end.
 
     A torn last record is left out. Damage before the end is an error, lest a part pass for the whole.
+    A thin record that is followed by the same tick in full gives way to that.
     """
+    thin: tuple[Record, int] | None = None
+    for record, end in _read_all(path, size):
+        if thin and thin[0].tick < record.tick:
+            yield thin
+        thin = (record, end) if record.digest else None
+        if not thin:
+            yield record, end
+    if thin:
+        yield thin
+
+
+def _read_all(path: Path, size: int) -> Iterator[tuple[Record, int]]:
     with path.open("rb") as stream:
-        offset, tick = 0, -1
+        offset, tick, was_thin = 0, -1, False
         while offset + _HEAD.size <= size:
             length, crc = _HEAD.unpack(stream.read(_HEAD.size).ljust(_HEAD.size, b"\0"))
             end = offset + _HEAD.size + length
@@ -143,10 +164,11 @@ def read(path: Path, size: int) -> Iterator[tuple[Record, int]]:
                 record = _DECODER.decode(body)
             except (msgspec.DecodeError, ValueError, TypeError, RecursionError) as error:
                 raise damaged(path, tick, str(error)) from None
-            if record.tick != tick:
+            completes = was_thin and not record.digest and record.tick == tick - 1
+            if record.tick != tick and not completes:
                 raise damaged(path, tick, f"it holds tick {record.tick}")
             yield record, end
-            offset, tick = end, tick + 1
+            offset, tick, was_thin = end, record.tick + 1, bool(record.digest)
 
 
 def is_cut_short(path: Path, offset: int, size: int) -> bool:

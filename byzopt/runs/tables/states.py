@@ -11,7 +11,7 @@ from byzopt.core.errors import InputError
 from byzopt.core.extras import optional
 from byzopt.node.protocol import Role
 from byzopt.runs.history import History
-from byzopt.runs.vectors import snapshots_of, vector_names
+from byzopt.runs.tables.vectors import snapshots_of, vector_names
 
 ROLE_NAMES = [role.name.lower() for role in Role]
 MAX_STATE_BYTES = 16 * 2**30
@@ -40,14 +40,14 @@ class Rows(NamedTuple):
 
 def state_bytes(history: History) -> int:
     """The memory that all the states take."""
-    return 8 * (history.ticks + 1) * len(history.last.nodes) * history.manifest.dimension
+    return 8 * (history.ticks + 1) * len(history.last_stored.nodes) * history.manifest.dimension
 
 
 def state_arrays(history: History, vectors: Sequence[str] = ("x",)) -> StateArrays:
     """Read every state into memory, with these of its vectors side by side."""
     if state_bytes(history) * len(vectors) > MAX_STATE_BYTES:
         raise InputError("has more than 16 GB of states; export it as CSV instead", file=history.folder)
-    shape = (history.ticks + 1, len(history.last.nodes))
+    shape = (history.ticks + 1, len(history.last_stored.nodes))
     states = np.full((*shape, history.manifest.dimension * len(vectors)), np.nan)
     roles = np.full(shape, Role.ABSENT, np.uint8)
     for snapshot in snapshots_of(history, vectors):
@@ -88,7 +88,7 @@ def data_frame(history: History, arrays: StateArrays) -> Any:
     ticks, nodes = np.nonzero(arrays.roles != Role.ABSENT)
     labels = {
         "tick": ticks,
-        "node": np.array(history.last.nodes, object)[nodes],
+        "node": np.array(history.last_stored.nodes, object)[nodes],
         "role": np.array(ROLE_NAMES, object)[arrays.roles[ticks, nodes]],
     }
     numbers = pandas.DataFrame(arrays.states[ticks, nodes], columns=coordinate_names(history))

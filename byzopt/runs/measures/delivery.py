@@ -21,7 +21,7 @@ def count_deliveries(history: History) -> dict[tuple[str, str], dict[str, int]]:
     # Ticks with the same arcs and the same updating nodes are counted together.
     stretch: Counter[bytes] = Counter()
     in_neighbours: list[list[int]] = []
-    for frame in history.frames():
+    for frame in history.stored():
         if frame.in_neighbours is not in_neighbours:
             _add_stretch(listened, stretch, in_neighbours)
             stretch.clear()
@@ -33,7 +33,7 @@ def count_deliveries(history: History) -> dict[tuple[str, str], dict[str, int]]:
     _add_stretch(listened, stretch, in_neighbours)
 
     table = {}
-    names = history.last.nodes
+    names = history.last_stored.nodes
     for arc in sorted(listened):
         sent = listened[arc] - noted[Fate.SILENT][arc]
         lost = {

@@ -1,6 +1,8 @@
 """The errors at every tick of a run, from one pass over its log."""
 
-from collections.abc import Iterator
+import itertools
+import warnings
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 import msgspec
@@ -9,11 +11,13 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
+from byzopt.core.specs import Spec
 from byzopt.objectives import Objective
 from byzopt.optimum import Optimum
-from byzopt.runs.gap import gaps_at, mean_states, worst_gaps
-from byzopt.runs.history import Frame, History
-from byzopt.runs.measures import diameter, logged_objectives, objectives_present
+from byzopt.runs.history import Frame, History, NotRecomputed
+from byzopt.runs.measures.errors import diameter, logged_objectives, objectives_present
+from byzopt.runs.measures.gap import gaps_at, mean_states, worst_gaps
+from byzopt.scenario.goal import Goal
 
 # Named as in a run's summary.
 ERRORS = ("consensus_error", "distance_to_optimum", "objective_gap", "distance_at_mean", "gap_at_mean")
@@ -37,27 +41,41 @@ class Problem:
     optimum: Optimum | None
 
 
-class Problems:
+class Solutions:
     """Solves each set of objectives once."""
 
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, goal: Goal, dimension: int, at_start: Callable[[], list[Spec]]) -> None:
+        """`at_start` gives the objectives that the run began with."""
+        self._goal = goal
+        self._dimension = dimension
+        self._at_start = at_start
         self._solved: dict[tuple[int, ...], Problem] = {}
         self._numbers: dict[bytes, int] = {}
-        self.final = self.at(history.last, history.last.final_roles)
 
-    def at(self, frame: Frame, roles: NDArray[np.uint8]) -> Problem:
-        """The problem of the nodes present in a frame. Past `MAX_OPTIMA` problems, X* is unknown."""
-        specs, goal = objectives_present(frame, roles), self._history.goal
+    def of(self, specs: list[Spec]) -> Problem:
+        """The problem of the nodes with these objectives. Past `MAX_OPTIMA` problems, X* is unknown."""
         key = tuple(
             self._numbers.setdefault(msgspec.msgpack.encode(spec), len(self._numbers)) for spec in specs
         )
         if key not in self._solved and len(self._solved) <= MAX_OPTIMA:
-            objectives = logged_objectives(specs, frame.dimension) or []
-            as_started = goal.stated is not None and specs == next(self._history.frames()).objectives
-            optimum = goal.optimum(objectives, frame.dimension, as_started=as_started)
+            objectives = logged_objectives(specs, self._dimension) or []
+            as_started = self._goal.stated is not None and specs == self._at_start()
+            optimum = self._goal.optimum(objectives, self._dimension, as_started=as_started)
             self._solved[key] = Problem(objectives, optimum)
         return self._solved.get(key, Problem([], None))
+
+
+class Problems(Solutions):
+    """Those of a stored run."""
+
+    def __init__(self, history: History) -> None:
+        last = history.last_stored
+        super().__init__(history.goal, last.dimension, lambda: history.first.objectives)
+        self.final = self.at(last, last.final_roles)
+
+    def at(self, frame: Frame, roles: NDArray[np.uint8]) -> Problem:
+        """The problem of the nodes present in a frame."""
+        return self.of(objectives_present(frame, roles))
 
 
 def states_by_tick(history: History) -> Iterator[tuple[int, Frame, NDArray[np.uint8], Array]]:
@@ -71,11 +89,66 @@ def states_by_tick(history: History) -> Iterator[tuple[int, Frame, NDArray[np.ui
 def errors_by_tick(history: History, problems: Problems | None = None) -> dict[str, Array]:
     """Each of `ERRORS` at ticks 0 … `ticks`, for the agents then honest, and `ACCURACY` if rows are held out.
 
-    NaN is unknown or not measured, and infinity an overflow.
+    NaN is unknown or not measured, and infinity an overflow. If a sparse log cannot be computed again, this
+    warns and gives its `stored_errors`.
     """
+    problems = problems or Problems(history)
+    try:
+        return _measured_errors(history, problems)
+    except NotRecomputed as error:
+        lacking = "only the consensus error and the distance to X* are known at every tick"
+        warnings.warn(f"{lacking}, since {error.file} {error.cause}", stacklevel=2)
+        return stored_errors(history, problems)
+
+
+def stored_errors(history: History, problems: Problems | None = None) -> dict[str, Array]:
+    """The same from a sparse log alone: the first two of `ERRORS` at every tick, and the rest where kept.
+
+    Each is measured as the update before ends, so what changes at a tick shows from the next.
+    """
+    problems, goal = problems or Problems(history), history.goal
+    errors = np.full((len(ERRORS), history.ticks + 1), np.nan)
+    accuracies = np.full(history.ticks + 1, np.nan)
+    for frame in history.stored():
+        if not frame.is_thin:
+            roles = frame.final_roles
+            states = frame.after[roles == Role.HONEST]
+            errors[:, frame.tick + 1] = _errors(states[None], problems.at(frame, roles))[:, 0]
+            accuracies[frame.tick + 1] = goal.accuracy(states)
+        elif frame.record.errors:
+            errors[:2, frame.tick + 1] = frame.record.errors
+    columns = dict(zip(ERRORS, errors, strict=True))
+    return columns | {ACCURACY: accuracies} if goal.classifier else columns
+
+
+def logged_errors_at(history: History, ticks: Collection[int]) -> dict[int, tuple[float, float]] | None:
+    """A sparse log's consensus error and distance to the final X* at some ticks, with nothing computed again.
+
+    Tick 0 has none. None if the log is not sparse, if nodes join or leave, or if one of these ticks begins
+    with other roles or states than the update before ended with.
+    """
+    if history.keep_every == 1:
+        return None
+    found, last = {}, history.first
+    for frame in itertools.islice(history.stored(), 1, None):
+        changes = frame.record.changes
+        if frame.record.roles != last.record.roles or last.record.dying:
+            if not np.array_equal(frame.roles == Role.ABSENT, last.roles == Role.ABSENT):
+                return None
+            if frame.tick in found and not np.array_equal(frame.roles, last.final_roles):
+                return None
+        if changes and (changes.entered or (changes.resets and frame.tick in found)):
+            return None
+        if frame.tick + 1 in ticks and frame.record.errors:
+            found[frame.tick + 1] = frame.record.errors
+        last = frame
+    return found
+
+
+def _measured_errors(history: History, problems: Problems) -> dict[str, Array]:
     parts, accuracies, goal = [], np.full(history.ticks + 1, np.nan), history.goal
     every, first = max(-(-history.ticks // MAX_ACCURACY_TICKS), 1), 0
-    for states, problem in _batches(history, problems or Problems(history)):
+    for states, problem in _batches(history, problems):
         parts.append(_errors(states, problem))
         for tick in range(first, first + len(states)) if goal.classifier else ():
             if tick % every == 0 or tick == history.ticks:
