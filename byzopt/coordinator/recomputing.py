@@ -9,6 +9,7 @@ from byzopt.coordinator.changes import start_record
 from byzopt.coordinator.choosing import inline_engine, stepper_for
 from byzopt.coordinator.remembering import remembers
 from byzopt.core.errors import InputError
+from byzopt.core.objects.stored import has_only_own_code
 from byzopt.node.links import Network
 from byzopt.runs.checks.comparison import Difference, compare
 from byzopt.runs.checks.integrity import Mishaps, require_same_settings
@@ -67,7 +68,7 @@ def recomputed_frames(history: History, since: int) -> Iterator[Frame]:
     sparse = f"keeps its states only every {history.keep_every:,} ticks, and"
     with _output_aside(history):
         try:
-            scenario = history.scenario(plugins=history.plugins)
+            scenario = trusted_scenario(history, history.plugins)
         except InputError as error:
             cause = f"{sparse} the others cannot be computed again: {error}"
             if "--allow-plugins" in cause:
@@ -96,6 +97,12 @@ def recomputed_frames(history: History, since: int) -> Iterator[Frame]:
             for name, (then, now) in changed_versions(history).items()
         )
         raise NotRecomputed(f"{sparse} does not repeat itself: {difference}{changed}", file=history.folder)
+
+
+def trusted_scenario(history: History, allow_plugins: bool) -> Scenario:
+    """The scenario that reproduces a run. Its plug-ins are refused unless they are allowed."""
+    # The objects that this interpreter was given are the user's own.
+    return history.scenario(plugins=allow_plugins or has_only_own_code(history.table, history.folder))
 
 
 def _output_aside(history: History) -> contextlib.AbstractContextManager[object]:

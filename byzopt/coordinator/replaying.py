@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from byzopt.algorithms.steps import Constant, Horizon, Power
-from byzopt.coordinator.recomputing import Recomputation, changed_versions
+from byzopt.coordinator.recomputing import Recomputation, changed_versions, trusted_scenario
 from byzopt.coordinator.wrong_results import known_mistake, may_be_wrong, unreadable_data
 from byzopt.core.errors import InputError
-from byzopt.core.objects.stored import has_only_own_code
 from byzopt.core.shell import command_line
 from byzopt.runs.checks.comparison import Difference
 from byzopt.runs.checks.integrity import require_same_settings, require_whole
@@ -73,11 +72,9 @@ def run_again(folder: Path) -> str:
 
 
 def stored_scenario(history: History, allow_plugins: bool) -> Scenario:
-    """The scenario that reproduces a run. Its plug-ins are refused unless they are allowed."""
+    """`trusted_scenario`, with an error that names a known mistake of the first release."""
     try:
-        # The objects that this interpreter was given are the user's own.
-        trusted = allow_plugins or has_only_own_code(history.table, history.folder)
-        return history.scenario(plugins=trusted)
+        return trusted_scenario(history, allow_plugins)
     except InputError as error:
         if mistake := unreadable_data(history, str(error)):
             cause = f"its result is wrong: {mistake}. Read whole, the data is refused: {error}"

@@ -13,7 +13,7 @@ from scipy.io import loadmat
 import byzopt
 from byzopt.cli.export import export_command
 from byzopt.runs import exports
-from byzopt.runs.tables.states import states as tables
+from byzopt.runs.tables import states as tables
 from tests.scenarios import command, scenario
 
 NAMES = ["007", "=1+1🛰é", "Zürich 東京 ", "NaN", 'a,"b"\nc']
