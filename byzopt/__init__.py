@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from byzopt.coordinator.api import run as run
     from byzopt.coordinator.api import start as start
     from byzopt.coordinator.control.client import Handle as Handle
+    from byzopt.coordinator.recomputing import _recomputed_frames as _recomputed_frames
     from byzopt.coordinator.replaying import replay as replay
     from byzopt.core.arrays import Vector as Vector
     from byzopt.core.errors import ByzoptError as ByzoptError
@@ -90,6 +91,8 @@ _HOMES = {
     "RunError": "core.errors",
     # A `Run` lies below the view, and so asks for it here, as it does for `plot`.
     "_show_in_cell": "view.notebook",
+    # Likewise a stored log, for the coordinator that computes again the ticks which were left out.
+    "_recomputed_frames": "coordinator.recomputing",
 }
 __all__ = [name for name in _HOMES if not name.startswith("_")]
 

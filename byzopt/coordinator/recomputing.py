@@ -63,7 +63,7 @@ class Recomputation:
                 yield frame
 
 
-def recomputed_frames(history: History, since: int) -> Iterator[Frame]:
+def _recomputed_frames(history: History, since: int) -> Iterator[Frame]:
     """A sparse log's updates from `since` on, in full. None is given unless it agrees with its digest."""
     sparse = f"keeps its states only every {history.keep_every:,} ticks, and"
     with _output_aside(history):

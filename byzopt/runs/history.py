@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+import byzopt
 from byzopt.algorithms.running.states import StateLayout
 from byzopt.core import journal
 from byzopt.core.arrays import Array
@@ -76,15 +77,9 @@ class History:
             if frame.tick < since:
                 continue
             if frame.is_thin:
-                yield from self._recomputed(frame.tick)
+                yield from byzopt._recomputed_frames(self, frame.tick)
                 return
             yield frame
-
-    def _recomputed(self, since: int) -> Iterator[Frame]:
-        # The one import that points upwards: a run is computed again by the code that computed it.
-        from byzopt.coordinator.recomputing import recomputed_frames
-
-        return recomputed_frames(self, since)
 
     def stored(self) -> Iterator[Frame]:
         """The start, then each update, as the log has them. In a sparse log, most are thin."""
@@ -119,7 +114,7 @@ class History:
     def last(self) -> Frame:
         """The last update in full, or the start if there was none. A sparse log's may lack `before`."""
         last = self.last_stored
-        return next(self._recomputed(last.tick)) if last.is_thin else last
+        return next(byzopt._recomputed_frames(self, last.tick)) if last.is_thin else last
 
     @cached_property
     def last_stored(self) -> Frame:

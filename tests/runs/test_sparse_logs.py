@@ -13,7 +13,6 @@ from msgspec.structs import replace
 
 import byzopt
 from byzopt.cli.main import main
-from byzopt.coordinator import recomputing
 from byzopt.runs.history import History
 from byzopt.runs.log import ticklog
 from byzopt.runs.measures.curves import errors_by_tick, stored_errors
@@ -154,7 +153,7 @@ def test_a_stopped_run_ends_in_full_and_resumes(tmp_path, monkeypatch):
         live.step(6)
     full = byzopt.run(small(), "inline")
     with monkeypatch.context() as patch:
-        patch.delattr(recomputing, "recomputed_frames")
+        patch.setattr(byzopt, "_recomputed_frames", None)
         assert (
             byzopt.load(tmp_path / "run").consensus_error
             == errors_by_tick(history_of(full))["consensus_error"][6]
@@ -168,7 +167,7 @@ def test_the_log_has_the_errors_of_every_tick(dimension, monkeypatch):
     box = {"kind": "box", "lower": [-1] * dimension, "upper": [1] * dimension}
     tables = small(dimension=dimension, objective=box, rule="trimmed-mean", fault=FAULTS[:1])
     full, sparse = byzopt.run(tables, "inline"), byzopt.run(tables | {"keep_every": 7}, "inline")
-    monkeypatch.delattr(recomputing, "recomputed_frames")
+    monkeypatch.setattr(byzopt, "_recomputed_frames", None)
     stored, measured = stored_errors(History(sparse.folder)), errors_by_tick(history_of(full))
     for name in ("consensus_error", "distance_to_optimum"):
         np.testing.assert_allclose(stored[name], measured[name], rtol=1e-12)
