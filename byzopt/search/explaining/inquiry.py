@@ -9,7 +9,7 @@ from byzopt.core.arrays import Array
 from byzopt.faults import Fault
 from byzopt.faults.network import Heal
 from byzopt.faults.nodes import Recover, Restart
-from byzopt.search.diagnosis import Diagnosis
+from byzopt.search.diagnosis import Diagnosis, SignKind
 from byzopt.search.explaining import candidates
 from byzopt.search.explaining.case import CauseKind, Change
 from byzopt.search.explaining.experiments import Effect, Experiments, Result
@@ -165,7 +165,9 @@ class Inquiry:
             ):
                 return result
         promising = sorted(errors, key=errors.__getitem__)[:2]
-        if promising and self._case.scenario.step.kind != "constant":
+        if not beside and self._step_is_unlikely():
+            promising = [c for c in promising[:1] if errors[c] < experiments.base.level(self._case.ticks)]
+        elif promising and self._case.scenario.step.kind != "constant":
             promising.append(candidates.constant_step(promising[0]))
         results = []
         for change in promising:
@@ -177,6 +179,12 @@ class Inquiry:
         # A run that still fails under another step has only stuck somewhere else, unless the step blew it up.
         stuck = best and best.effect == Effect.HELPED and not self.circumstances.step_is_suspect
         return None if stuck else best
+
+    def _step_is_unlikely(self) -> bool:
+        """Whether another change has cured a run that fails, and nothing in the log points to the step."""
+        run = self.circumstances
+        cured = any(finding.result.effect == Effect.CURED for finding in self.findings)
+        return cured and not (run.slow or run.step_is_suspect or SignKind.STEP_SCHEDULE in run.signs)
 
     def _test_together(self) -> None:
         """Add changes, the likeliest first, until the run converges. Then drop those that it can spare."""
