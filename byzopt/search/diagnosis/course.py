@@ -25,6 +25,8 @@ SETBACK = 2.0
 _SAME_LEVEL = 0.1
 # The most ticks measured between two samples, to place the tick at which a run went wrong.
 _CLOSER_LOOKS = 64
+# A tolerance below this share of the last error may be only rounding. This share of the first stands in.
+_RAN_AWAY, _OF_FIRST_ERROR = 1e-9, 1e-4
 
 
 class Course(NamedTuple):
@@ -102,7 +104,7 @@ def _followed(end: Convergence) -> NDArray[np.intp] | None:
 def offsets(end: Convergence) -> Array:
     """How far off each honest agent ends: from X*, or from the agents' median, whichever is larger."""
     finite = np.isfinite(end.states).all(axis=1)
-    result = np.full(len(finite), math.inf)
+    result = np.full(len(end.states), math.inf)
     if finite.any():
         states = end.states[finite]
         with np.errstate(all="ignore"):
@@ -113,6 +115,12 @@ def offsets(end: Convergence) -> Array:
             excused = (away <= end.tolerance.distance) & (end.arrived is False)
             result[finite] = np.where(excused, 0.0, np.fmax(result[finite], away))
     return result
+
+
+def early_tolerance(tolerance: float, errors: Errors) -> float:
+    """The tolerance allows for the rounding of the last states. If they ran away, it hides the run's start."""
+    first, last = float(errors.error[0]), float(errors.error[-1])
+    return _OF_FIRST_ERROR * first if tolerance < _RAN_AWAY * last and first < tolerance else tolerance
 
 
 def setback(errors: Errors, tolerance: float) -> int | None:
@@ -131,7 +139,9 @@ def _last_near_best(error: Array) -> int:
 
 def went_wrong_at(end: Convergence, errors: Errors, trend: Trend) -> int | None:
     """The last tick before the error rose, or else the first from which it fell no further."""
-    tolerance = 0.0 if trend.outcome == Outcome.OVERFLOWED else end.tolerance.distance
+    tolerance = (
+        0.0 if trend.outcome == Outcome.OVERFLOWED else early_tolerance(end.tolerance.distance, errors)
+    )
     error = np.fmax(errors.error, tolerance)
     before = setback(errors, tolerance)
     if before is None and trend.outcome in (Outcome.DRIFTING, Outcome.OVERFLOWED):

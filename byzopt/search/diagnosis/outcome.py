@@ -10,7 +10,15 @@ from byzopt.objectives.geometry import length
 from byzopt.optimum import mean_value
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.results import Run, convergence_of
-from byzopt.search.diagnosis.course import SETBACK, Course, follow, offsets, setback, went_wrong_at
+from byzopt.search.diagnosis.course import (
+    SETBACK,
+    Course,
+    early_tolerance,
+    follow,
+    offsets,
+    setback,
+    went_wrong_at,
+)
 from byzopt.search.diagnosis.settings import read_settings
 from byzopt.search.diagnosis.signs import Sign, SignKind, network_signs, step_signs
 from byzopt.search.diagnosis.traffic import read_traffic
@@ -84,7 +92,8 @@ def diagnose(run: Run, *, outcome_only: bool = False) -> Diagnosis:
     trend = read_trend(
         course.errors.ticks, course.errors.error, tolerance, lambda t: step.size(t, horizon) if step else 1.0
     )
-    trend = with_drift(trend, float(course.errors.error[0]), tolerance)
+    at_first = early_tolerance(tolerance, course.errors)
+    trend = with_drift(trend, float(course.errors.error[0]), at_first)
     if step is None:
         trend = trend._replace(more_ticks=None)
     text = ""
@@ -105,7 +114,7 @@ def diagnose(run: Run, *, outcome_only: bool = False) -> Diagnosis:
         off=[end.history.last.nodes[end.honest[place]] for place in worst if how_far[place] >= bound > 0],
         honest=len(end.honest),
         went_wrong_at=None if text or hopeless else went_wrong_at(end, course.errors, trend),
-        setback=not text and setback(course.errors, tolerance) is not None,
+        setback=not text and setback(course.errors, at_first) is not None,
         signs=[*network_signs(end, traffic, settings), *signs],
         most_liars=max(traffic.liars_heard.values(), default=0),
     )

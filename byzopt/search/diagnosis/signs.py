@@ -41,6 +41,7 @@ _FATE_WORDS = {Fate.DROPPED: "lost", Fate.LATE: "late", Fate.TIMED_OUT: "late", 
 class SignKind(StrEnum):
     """What was seen."""
 
+    NO_MESSAGES = "no messages"
     MISSING_MESSAGES = "missing messages"
     CORRUPTED_MESSAGES = "corrupted messages"
     CUT_OFF = "cut off"
@@ -65,9 +66,9 @@ def network_signs(end: Convergence, traffic: Traffic, settings: Settings) -> Ite
     """Of the messages, the graph and the liars."""
     # States that have overflowed are rejected, which is no fault of the network's.
     finite = bool(np.isfinite(end.states).all())
-    missing = _missing(traffic, end.history.ticks) if finite else ""
+    missing = _missing(traffic, end.history.ticks) if finite else None
     if missing:
-        yield Sign(SignKind.MISSING_MESSAGES, missing)
+        yield missing
     if corrupted := traffic.fates[Fate.CORRUPTED]:
         yield Sign(SignKind.CORRUPTED_MESSAGES, f"{counted(corrupted, 'message')} arrived corrupted.")
     nothing_arrives = missing and traffic.fates_since.total()
@@ -96,16 +97,17 @@ def _agents_have(names: list[str]) -> str:
     return f"Agent {names[0]!r} has" if len(names) == 1 else f"Agents {list_nodes(names)} have"
 
 
-def _missing(traffic: Traffic, ticks: int) -> str:
+def _missing(traffic: Traffic, ticks: int) -> Sign | None:
     if traffic.fates_since.total() and ticks - traffic.silent_from >= min(ticks, 10):
         opening = f"From tick {traffic.silent_from:,} on, every" if traffic.silent_from else "Every"
-        return f"{opening} message was {_fates_in_words(traffic.fates_since)}."
+        return Sign(SignKind.NO_MESSAGES, f"{opening} message was {_fates_in_words(traffic.fates_since)}.")
     for fates, when in ((traffic.fates, ""), (traffic.recent_fates, " in the last quarter of the run")):
         missing = sum(fates[fate] for fate in _FATE_WORDS)
         if missing > _MANY_MISSING * fates.total():
             share = math.floor(100 * missing / fates.total())
-            return f"{share}% of the messages{when} were {_fates_in_words(fates)}."
-    return ""
+            text = f"{share}% of the messages{when} were {_fates_in_words(fates)}."
+            return Sign(SignKind.MISSING_MESSAGES, text)
+    return None
 
 
 def _fates_in_words(fates: Counter[int]) -> str:

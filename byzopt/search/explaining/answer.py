@@ -25,8 +25,10 @@ _SIGNS: dict[CauseKind, set[SignKind]] = {
     "topology": {SignKind.TOO_FEW_NEIGHBOURS},
     "objectives": {SignKind.NO_MINIMISER},
     "liars": {SignKind.TOO_MANY_LIARS},
-    "faults": {SignKind.MISSING_MESSAGES, SignKind.CORRUPTED_MESSAGES},
+    "faults": {SignKind.NO_MESSAGES},
 }
+# Any fault may have caused these, so they are evidence only if no fault is innocent.
+_OF_ALL_FAULTS = {SignKind.MISSING_MESSAGES, SignKind.CORRUPTED_MESSAGES}
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,10 @@ def advice(result: Result, planned: int) -> str:
 def cause_of(finding: Finding, inquiry: Inquiry, experiments: Experiments, diagnosis: Diagnosis) -> Cause:
     """Put a finding into words."""
     case, change, result = experiments.case, finding.change, finding.result
-    evidence = [sign.text for sign in diagnosis.signs if sign.kind in _SIGNS[change.kind]]
+    signs = _SIGNS[change.kind]
+    if len(finding.faults) == len(case.scenario.faults) > 0:
+        signs = signs | _OF_ALL_FAULTS
+    evidence = [sign.text for sign in diagnosis.signs if sign.kind in signs]
     if change.kind == "topology" and inquiry.circumstances.weakness:
         evidence.append(inquiry.circumstances.weakness)
     evidence.append(_test_in_words(result, experiments))

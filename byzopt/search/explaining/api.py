@@ -11,7 +11,7 @@ from byzopt.coordinator.replaying import stored_scenario
 from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.results import RunOrFolder, convergence_of, run_of
-from byzopt.search.diagnosis import Diagnosis, diagnose
+from byzopt.search.diagnosis import Diagnosis, SignKind, diagnose
 from byzopt.search.diagnosis.outcome import headline
 from byzopt.search.explaining.answer import Explanation, advice, cause_of
 from byzopt.search.explaining.case import Case, Change
@@ -114,19 +114,17 @@ def _with_longer_run(
     answer: Explanation, end: Convergence, diagnosis: Diagnosis, experiments: Experiments
 ) -> Explanation:
     """Correct the outcome by what the same run did when it was given more ticks."""
+    if end.consensus_error is None or any(sign.kind == SignKind.NO_MINIMISER for sign in diagnosis.signs):
+        return answer
     base, ticks, case = experiments.base, end.history.ticks, experiments.case
-    stored = max(end.consensus_error or 0.0, end.distance_to_optimum or 0.0)
+    stored = max(end.consensus_error, end.distance_to_optimum or 0.0)
     notes, error = [], diagnosis.trend.error
-    if end.arrived is None and end.consensus_error is not None:
+    if end.arrived is None:
         notes.append(
             "The optimal set is unknown, so the error counts the loss above the least that was found."
         )
         error = experiments.error if case.ticks == ticks else base.level(ticks)
-    elif (
-        case.ticks == ticks
-        and end.consensus_error is not None
-        and not math.isclose(experiments.error, stored)
-    ):
+    elif case.ticks == ticks and not math.isclose(experiments.error, stored):
         notes.append(
             f"Run again, it ends with an error of {experiments.error:.3g}, not {stored:.3g}, so the tests "
             "may not hold for the stored run. `byzopt replay` shows where they part."
@@ -134,7 +132,7 @@ def _with_longer_run(
     trend = base.trend._replace(error=error)
     scenario = case.scenario
     mended_later = last_change(scenario, trend.ticks) >= ticks and diagnosis.trend.fails and not trend.fails
-    if diagnosis.outcome == Outcome.OVERFLOWED or end.consensus_error is None or mended_later:
+    if diagnosis.outcome == Outcome.OVERFLOWED or mended_later:
         trend = diagnosis.trend
     elif base.arrival is not None and base.arrival <= ticks and end.agreed and end.arrived is None:
         trend = trend._replace(outcome=Outcome.CONVERGED)

@@ -90,18 +90,19 @@ def _suits(scenario: Scenario, kind: str, beta: int) -> bool:
     return rule.needs(scenario.dimension, beta) <= degree and affords(rule, scenario, beta)
 
 
-def _arcs_to_spare(scenario: Scenario) -> int:
-    """The s of the (β, s)-resilience that the rule calls for: dβ for the paper's, and about β for others."""
-    return scenario.beta * (scenario.dimension if covers(scenario.rule) else 1)
+def _resilience_needed(scenario: Scenario) -> tuple[int, int]:
+    """The r and s that the rule calls for: (β, dβ) for the paper's, and about (β, β) for other defences."""
+    beta = 0 if scenario.rule.kind == "mean" else scenario.beta
+    return beta, beta * (scenario.dimension if covers(scenario.rule) else 1)
 
 
 def weakness(scenario: Scenario, seconds: float) -> str:
     """Why the graph is not resilient enough for its rule. Empty if it is, or if that is not known in time."""
-    beta = 0 if scenario.rule.kind == "mean" else scenario.beta
-    answer = resilience(
-        scenario.graph, beta, beta and _arcs_to_spare(scenario), kappa=False, time_limit=seconds
-    )
-    return f"The graph is {answer}." if answer.resilient is False else ""
+    r, s = _resilience_needed(scenario)
+    answer = resilience(scenario.graph, r, s, kappa=False, time_limit=seconds)
+    if answer.resilient is not False:
+        return ""
+    return f"The graph is {answer}." if r else "No node has a path to all the others."
 
 
 def graph_changes(scenario: Scenario, *, weak: bool, seconds: float) -> Iterator[Change]:
@@ -119,9 +120,7 @@ def graph_changes(scenario: Scenario, *, weak: bool, seconds: float) -> Iterator
 
     if weak and len(names) <= MAX_SEARCHED_NODES:
         try:
-            found = repair(
-                graph, scenario.beta, _arcs_to_spare(scenario), undirected=both_ways, time_limit=seconds
-            )
+            found = repair(graph, *_resilience_needed(scenario), undirected=both_ways, time_limit=seconds)
         except InputError:
             pass  # No graph of so few nodes is resilient.
         else:

@@ -16,6 +16,7 @@ from byzopt.optimum.regions import Region
 from byzopt.runs.history import Snapshot
 from byzopt.scenario.schema import Scenario
 from byzopt.search.diagnosis import Sign
+from byzopt.search.diagnosis.course import early_tolerance
 from byzopt.search.diagnosis.outcome import with_drift, with_signs
 from byzopt.search.explaining.case import SHORTEST, Case, Change
 from byzopt.search.explaining.loss_gap import LossGap
@@ -97,7 +98,7 @@ class Experiments:
         self.tolerance = run.tolerance
         self.first_error = float(run.errors.error[0])
         base = self._follow(run, (), 2 * _LEAST_FOLLOWED, _BASE_SHARES * _SHARE_TO_LENGTHEN)
-        trend = with_drift(base.trend, self.first_error, self.tolerance)
+        trend = with_drift(base.trend, self.first_error, early_tolerance(self.tolerance, base.errors))
         self.base = replace(base, trend=trend if base.arrival is not None else with_signs(trend, signs))
 
     def test(self, *changes: Change) -> Result | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from byzopt.core.arrays import Array
+from byzopt.core.objects.stored import short_name
 from byzopt.faults import Fault
 from byzopt.faults.network import Heal
 from byzopt.faults.nodes import Recover, Restart
@@ -59,6 +60,9 @@ class Inquiry:
         self._faults = [place for place, fault in enumerate(scenario.faults) if not _only_mends(fault)]
         self._liars = [n for n in scenario.names if n in scenario.liars or self._case.lying_faults(n)]
         absent = {"faults": not self._faults, "liars": not self._liars}
+        if SignKind.NO_MINIMISER in self.circumstances.signs:
+            # No way of moving arrives at a minimiser that does not exist.
+            absent |= dict.fromkeys(("liars", "step", "rule", "topology"), True)
         self.untested: list[str] = [kind for kind in _TESTED if not absent.get(kind)]
         # For each kind, the change to try together with others.
         self._boldest: dict[CauseKind, Change] = {}
@@ -287,7 +291,8 @@ class Inquiry:
     def name_faults(self, places: list[int]) -> str:
         """As in `the fault { kind = "delay", ms = 150.0 }`."""
         faults = self._case.scenario.faults
-        tables = [inline(short_spec(faults[place], self._case.place)) for place in places[:_FAULTS_NAMED]]
+        specs = [short_spec(faults[place], self._case.place) for place in places[:_FAULTS_NAMED]]
+        tables = [inline(spec | {"kind": short_name(spec["kind"])}) for spec in specs]
         more = f" and {counted(len(places) - len(tables), 'other')}" if len(places) > len(tables) else ""
         return f"the fault{'s' if len(places) > 1 else ''} {', '.join(tables)}{more}"
 

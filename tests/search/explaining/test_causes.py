@@ -132,3 +132,14 @@ def test_with_no_time_nothing_is_blamed_and_no_fix_is_written(tmp_path):
     assert (result.outcome, result.causes, result.fix_file) == ("stalled", [], None)
     assert "topology" in result.untested
     assert not list(tmp_path.iterdir())
+
+
+def test_a_run_that_ran_far_away_went_wrong_at_its_start():
+    table = scenario(ticks=100, liar=None, objective="quadratic", step={"kind": "constant", "scale": 3.0})
+    result = byzopt.explain(byzopt.run(table, "inline"), time_limit=0)
+    assert (result.outcome, result.went_wrong_at) == ("drifting", 0)
+
+
+def test_a_sum_with_no_minimiser_is_blamed_on_the_objectives_alone():
+    result = explained(scenario(n=5, liar=None, objective={"kind": "quadratic", "q": 0, "b": [1, 1]}))
+    assert (result.outcome, kinds(result)) == ("drifting", ["objectives"])
