@@ -118,7 +118,7 @@ def offsets(end: Convergence) -> Array:
 
 
 def early_tolerance(tolerance: float, errors: Errors) -> float:
-    """The tolerance allows for the rounding of the last states. If they ran away, it hides the run's start."""
+    """The tolerance allows for the rounding of the last states. If they ran away, it hides the start."""
     first, last = float(errors.error[0]), float(errors.error[-1])
     return _OF_FIRST_ERROR * first if tolerance < _RAN_AWAY * last and first < tolerance else tolerance
 

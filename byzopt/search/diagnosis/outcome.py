@@ -103,6 +103,8 @@ def diagnose(run: Run, *, outcome_only: bool = False) -> Diagnosis:
     by_errors, trend = trend, with_signs(trend, signs)
     hopeless = trend is not by_errors
     sentence = headline(trend) if hopeless or not text else text
+    if hopeless and trend.outcome == Outcome.DRIFTING:
+        sentence = "Drifting: there is no optimum at which to arrive."
     if outcome_only:
         return Diagnosis(trend, sentence)
     how_far, traffic = offsets(end), read_traffic(end.history)

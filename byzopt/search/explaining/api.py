@@ -28,6 +28,10 @@ TIME_LIMIT = 60.0
 # The suspects get this share of the time, and at least so many seconds.
 _SUSPECTS_SHARE, _SUSPECTS_SECONDS = 0.15, 2.0
 _ALL_CAUSES = ["ticks", "step", "rule", "topology", "objectives", "liars", "faults"]
+_ONLY_AGREEMENT = (
+    "The objectives' values do not show where the agents should be, so a test can tell only whether they "
+    "agree. To test more, state the [optimum]."
+)
 
 
 def explain(
@@ -80,6 +84,10 @@ def explain(
             experiments = Experiments(case, diagnosis.signs, deadline, show)
         except TimeoutError:
             return replace(answer, untested=[*_ALL_CAUSES, *answer.untested])
+        if experiments.sees_only_agreement:
+            answer = replace(answer, details=[*answer.details, _ONLY_AGREEMENT])
+            if end.agreed:
+                return answer
         answer = _with_longer_run(answer, end, diagnosis, experiments)
         if answer.outcome == Outcome.CONVERGED:
             return _as_it_is(answer, case, fix)
@@ -119,7 +127,9 @@ def _with_longer_run(
     base, ticks, case = experiments.base, end.history.ticks, experiments.case
     stored = max(end.consensus_error, end.distance_to_optimum or 0.0)
     notes, error = [], diagnosis.trend.error
-    if end.arrived is None:
+    if experiments.sees_only_agreement:
+        notes.append(_ONLY_AGREEMENT)
+    elif end.arrived is None:
         notes.append(
             "The optimal set is unknown, so the error counts the loss above the least that was found."
         )

@@ -15,7 +15,7 @@ from byzopt.optimum import Optimum
 from byzopt.optimum.regions import Region
 from byzopt.runs.history import Snapshot
 from byzopt.scenario.schema import Scenario
-from byzopt.search.diagnosis import Sign
+from byzopt.search.diagnosis import Sign, SignKind
 from byzopt.search.diagnosis.course import early_tolerance
 from byzopt.search.diagnosis.outcome import with_drift, with_signs
 from byzopt.search.explaining.case import SHORTEST, Case, Change
@@ -98,8 +98,15 @@ class Experiments:
         self.tolerance = run.tolerance
         self.first_error = float(run.errors.error[0])
         base = self._follow(run, (), 2 * _LEAST_FOLLOWED, _BASE_SHARES * _SHARE_TO_LENGTHEN)
+        if any(sign.kind == SignKind.NO_MINIMISER for sign in signs):
+            base = replace(base, arrival=None)
         trend = with_drift(base.trend, self.first_error, early_tolerance(self.tolerance, base.errors))
         self.base = replace(base, trend=trend if base.arrival is not None else with_signs(trend, signs))
+
+    @property
+    def sees_only_agreement(self) -> bool:
+        """Whether neither X* nor the loss can tell where the agents should be."""
+        return () in self._gaps and not self._gaps[()].is_known
 
     def test(self, *changes: Change) -> Result | None:
         """Run with these changes until it is plain what they did. None if the scenario cannot run so."""
@@ -148,7 +155,7 @@ class Experiments:
     def _gap(self, scenario: Scenario, changes: tuple[Change, ...]) -> LossGap:
         key = tuple(change for change in changes if change.kind == "objectives")
         if key not in self._gaps:
-            self._gaps[key] = LossGap(scenario, time.monotonic() + _SHARE_TO_LENGTHEN * self._seconds)
+            self._gaps[key] = LossGap(scenario, self._deadline)
         return self._gaps[key]
 
     def _follow(self, run: LongRun, changes: tuple[Change, ...], least: int, share: float) -> Result:

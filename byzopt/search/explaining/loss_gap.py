@@ -1,6 +1,5 @@
 """Where X* is unknown, judge the agents by how far their loss is above the least that can be found."""
 
-import contextlib
 import math
 import time
 from collections.abc import Sequence
@@ -20,12 +19,15 @@ from byzopt.search.lengthening import errors_at
 _ITERATIONS = 300
 # The loss at so many of the starts sets the scale.
 _STARTS = 8
+# A search can stick at a kink. It goes on from where the agents beat it, up to so many times in all.
+_SEARCHES = 4
 
 
 class LossGap:
     """The gap at the honest agents' mean state, scaled to be a distance to the best point at the start.
 
     The best point comes from a local search on the sum of the objectives, so it is no proof of X*.
+    A search that was cut short would flatter the agents, so past the deadline it raises `TimeoutError`.
     """
 
     def __init__(self, scenario: Scenario, deadline: float) -> None:
@@ -35,19 +37,27 @@ class LossGap:
         self._deadline = deadline
         starts = np.array([self._within(start) for start in scenario.starts(list(scenario.graph)[:_STARTS])])
         self._best, self._least = starts[0], math.inf
-        with np.errstate(all="ignore"), contextlib.suppress(TimeoutError):
-            self._minimise(starts.mean(axis=0))
+        self._searches = 0
+        self._minimise(starts.mean(axis=0))
         gap = float(mean_value(self._objectives, starts).max()) - self._least
         # NaN if the objectives give no values, or the starts are as good as any point.
         self._scale = max(map(length, starts - self._best)) / gap if gap > 0 else math.nan
+
+    @property
+    def is_known(self) -> bool:
+        """If not, the error is the consensus error alone."""
+        return math.isfinite(self._scale)
 
     def errors(self, samples: Sequence[Snapshot]) -> Errors:
         """As `errors_at`, with the scaled gap for the distance."""
         errors = errors_at(samples, None)
         for index, sample in enumerate(samples):
-            if math.isfinite(errors.consensus[index]) and math.isfinite(self._scale):
+            if math.isfinite(errors.consensus[index]) and self.is_known:
                 honest = sample.states[sample.roles == Role.HONEST]
-                loss = float(mean_value(self._objectives, (honest / len(honest)).sum(axis=0))[0])
+                mean = (honest / len(honest)).sum(axis=0)
+                loss = float(mean_value(self._objectives, mean)[0])
+                if loss < self._least and self._searches < _SEARCHES:
+                    self._minimise(self._within(mean))
                 errors.distance[index] = max(loss - self._least, 0.0) * self._scale
         return errors
 
@@ -56,7 +66,7 @@ class LossGap:
 
     def _loss(self, point: Array) -> tuple[float, Array]:
         """The mean objective and a subgradient of it. It keeps the best point that it is asked about."""
-        if time.monotonic() > self._deadline and self._least < math.inf:
+        if time.monotonic() > self._deadline:
             raise TimeoutError
         loss = float(mean_value(self._objectives, point)[0])
         slope = sum(count * np.asarray(each.subgradient(point.copy())) for each, count in self._counted)
@@ -64,9 +74,11 @@ class LossGap:
             self._best, self._least = point.copy(), loss
         return loss, np.asarray(slope) / len(self._objectives)
 
+    @np.errstate(all="ignore")
     def _minimise(self, point: Array) -> None:
         from scipy.optimize import minimize
 
+        self._searches += 1
         if self._constraint is None:
             options = {"maxfun": _ITERATIONS, "ftol": 0.0, "gtol": 0.0}
             minimize(self._loss, point, jac=True, method="L-BFGS-B", options=options)

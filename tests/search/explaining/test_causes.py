@@ -140,6 +140,28 @@ def test_a_run_that_ran_far_away_went_wrong_at_its_start():
     assert (result.outcome, result.went_wrong_at) == ("drifting", 0)
 
 
+@pytest.mark.filterwarnings("ignore:the sum of the quadratics")
 def test_a_sum_with_no_minimiser_is_blamed_on_the_objectives_alone():
     result = explained(scenario(n=5, liar=None, objective={"kind": "quadratic", "q": 0, "b": [1, 1]}))
     assert (result.outcome, kinds(result)) == ("drifting", ["objectives"])
+
+
+class Pull(byzopt.Objective):
+    """It has a subgradient and no value, so nothing says where its minimiser is."""
+
+    def subgradient(self, x):
+        return x - 50
+
+
+class Bowl(Pull):
+    def value(self, x):
+        return float((x - 50) @ (x - 50)) / 2
+
+
+@pytest.mark.parametrize(("objective", "causes"), [(Pull, []), (Bowl, ["step"])])
+def test_agents_that_agree_far_from_an_unknown_optimum_have_not_converged(objective, causes):
+    table = scenario(n=2, ticks=64, liar=None, rule="mean", objective=objective, step={"scale": 1e-4})
+    table["agents"] = {name: {"start": [0, 0]} for name in "01"}
+    result = explained(table, allow_plugins=True)
+    assert (result.outcome, kinds(result)[:1]) == ("converging", causes)
+    assert (result.fix is None) == (not causes)
