@@ -28,7 +28,7 @@ double pairwise_sum(const double *values, ptrdiff_t count, ptrdiff_t stride) {
     return sum;
 }
 
-int all_finite(const double *values, ptrdiff_t count) {
+VECTORISED int all_finite(const double *values, ptrdiff_t count) {
     /* Adding one to an exponent carries into the sign bit only if the exponent is all ones. */
     uint64_t carries = 0;
     for (ptrdiff_t i = 0; i < count; i++) {
@@ -37,6 +37,16 @@ int all_finite(const double *values, ptrdiff_t count) {
         carries |= (bits & 0x7ff0000000000000u) + 0x0010000000000000u;
     }
     return !(carries >> 63);
+}
+
+VECTORISED int any_negative_zero(const double *values, ptrdiff_t count) {
+    uint64_t found = 0;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        uint64_t bits;
+        memcpy(&bits, &values[i], sizeof bits);
+        found |= bits == 0x8000000000000000u;
+    }
+    return found != 0;
 }
 
 /* Sorting is Batcher's merge exchange (Knuth, TAOCP 5.2.2, algorithm M). Which rows it compares depends only
@@ -88,9 +98,34 @@ INLINE void sort_of_width(double *rows, int count, int width) {
         exchange(rows, listed[count].rows[k][0], listed[count].rows[k][1], width);
 }
 
+#if defined(__x86_64__) && defined(__GNUC__)
+#include <immintrin.h>
+
+/* The same exchanges on four columns at a time. */
+__attribute__((target("avx"))) static void sort_in_fours(double *rows, int count) {
+    for (int k = 0, length = listed[count].length; k < length; k++) {
+        double *low = rows + listed[count].rows[k][0] * WIDE, *high = rows + listed[count].rows[k][1] * WIDE;
+        for (int j = 0; j < WIDE; j += 4) {
+            const __m256d a = _mm256_loadu_pd(low + j), b = _mm256_loadu_pd(high + j);
+            _mm256_storeu_pd(low + j, _mm256_min_pd(a, b));
+            _mm256_storeu_pd(high + j, _mm256_max_pd(a, b));
+        }
+    }
+}
+
+static void sort_wide(double *rows, int count) {
+    if (count <= MOST_LISTED && __builtin_cpu_supports("avx"))
+        sort_in_fours(rows, count);
+    else
+        sort_of_width(rows, count, WIDE);
+}
+#else
+static void sort_wide(double *rows, int count) { sort_of_width(rows, count, WIDE); }
+#endif
+
 void sort_columns(double *rows, int count, int width) {
     if (width == 2)
         sort_of_width(rows, count, 2);
     else
-        sort_of_width(rows, count, WIDE);
+        sort_wide(rows, count);
 }

@@ -69,10 +69,11 @@ INLINE Pair pair_greater(Pair a, Pair b) { return (Pair){greater(a.first, b.firs
 double pairwise_sum(const double *values, ptrdiff_t count, ptrdiff_t stride);
 
 int all_finite(const double *values, ptrdiff_t count);
+int any_negative_zero(const double *values, ptrdiff_t count);
 
 /* Sort each column of `count` rows of `width` doubles, where `width` is 2 or WIDE. No value may be NaN.
  * A zero may come out with another zero's sign. */
-enum { WIDE = 8 };
+enum { WIDE = 16 };
 void sort_columns(double *rows, int count, int width);
 
 /* Called once, before any sorting. */

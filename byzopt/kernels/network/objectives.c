@@ -2,14 +2,30 @@
 
 #include "objectives.h"
 
+#include "../rules/arithmetic.h"
+
 /* geometry.length uses math.hypot up to this dimension. geometry.direction divides by a length between these. */
 enum { MOST_FOR_HYPOT = 64 };
 #define SHORTEST 1e-290
 #define LONGEST 1e290
 
+VECTORISED static void divide(double *vector, ptrdiff_t d, double divisor) {
+    for (ptrdiff_t j = 0; j < d; j++) vector[j] /= divisor;
+}
+
+VECTORISED static void scaled_squares(const double *vector, ptrdiff_t d, double unit, double *squares) {
+    for (ptrdiff_t j = 0; j < d; j++) squares[j] = (vector[j] / unit) * (vector[j] / unit);
+}
+
 /* geometry.length, of a vector that is not zero. Negative if Python failed. */
-static double length(const ObjectiveCall *call, const double *vector) {
+static double objective_length(const ObjectiveCall *call, const double *vector) {
     const ptrdiff_t d = call->d;
+    if (d > MOST_FOR_HYPOT) {
+        const double unit = largest_magnitude(vector, d);
+        if (unit == 0 || isinf(unit)) return unit;
+        scaled_squares(vector, d, unit, call->scratch);
+        return unit * sqrt(pairwise_sum(call->scratch, d, 1));
+    }
     double largest = 0;
     ptrdiff_t nonzero = 0;
     for (ptrdiff_t j = 0; j < d; j++) {
@@ -17,10 +33,6 @@ static double length(const ObjectiveCall *call, const double *vector) {
         nonzero += vector[j] != 0;
     }
     if (nonzero <= 1) return largest;
-    if (d > MOST_FOR_HYPOT) {
-        for (ptrdiff_t j = 0; j < d; j++) call->scratch[j] = (vector[j] / largest) * (vector[j] / largest);
-        return largest * sqrt(pairwise_sum(call->scratch, d, 1));
-    }
     PyObject *arguments = PyTuple_New(d);
     for (ptrdiff_t j = 0; arguments && j < d; j++) {
         PyObject *number = PyFloat_FromDouble(vector[j]);
@@ -36,11 +48,11 @@ static double length(const ObjectiveCall *call, const double *vector) {
 /* geometry.direction, in place, where the vector is longer than `radius`. */
 static int direction_beyond(const ObjectiveCall *call, double radius, double *vector) {
     if (call->d > LONGEST_PAIRWISE_SUM) return DECLINED;
-    const double size = length(call, vector);
+    const double size = objective_length(call, vector);
     if (size < 0) return FAILED;
     if (size <= radius) return FLAT;
     if (!(size > SHORTEST && size < LONGEST)) return DECLINED;
-    for (ptrdiff_t j = 0; j < call->d; j++) vector[j] /= size;
+    divide(vector, call->d, size);
     return SLOPED;
 }
 
@@ -50,15 +62,13 @@ static int zero(const ObjectiveCall *call, const double *x, double *slope) { ret
 /* The plan is: whether the penalty is the hinge, lower, upper. */
 static int box_fits(Plan plan, ptrdiff_t d) { return plan.count == 1 + 2 * d; }
 
-static int box(const ObjectiveCall *call, const double *x, double *slope) {
+VECTORISED static int box(const ObjectiveCall *call, const double *x, double *slope) {
     const ptrdiff_t d = call->d;
     const double *plan = call->plan.numbers, *lower = plan + 1, *upper = lower + d;
-    int outside = 0;
-    for (ptrdiff_t j = 0; j < d; j++) {
-        slope[j] = x[j] - lesser(greater(x[j], lower[j]), upper[j]);
-        outside |= slope[j] != 0;
-    }
-    if (!outside) return FLAT;
+    for (ptrdiff_t j = 0; j < d; j++) slope[j] = x[j] - lesser(greater(x[j], lower[j]), upper[j]);
+    ptrdiff_t inside = 0;
+    while (inside < d && slope[inside] == 0) inside++;
+    if (inside == d) return FLAT;
     if (!plan[0]) return direction_beyond(call, 0, slope);
     for (ptrdiff_t j = 0; j < d; j++) slope[j] = slope[j] > 0 ? 1 : slope[j] < 0 ? -1 : 0;
     return SLOPED;

@@ -118,9 +118,8 @@ INLINE int descend(Network *network, int32_t number, const double *mixed, double
     const ptrdiff_t d = network->d;
     const int64_t index = network->nodes[number].objective;
     /* Only from -0 does the sign of a zero in the subgradient show. */
-    int compiled = index >= 0 && isfinite(step);
-    for (ptrdiff_t j = 0; j < d; j++) compiled &= !is_negative_zero(mixed[j]);
-    if (compiled) {
+    const int signed_zero = d == 2 ? is_negative_zero(mixed[0]) || is_negative_zero(mixed[1]) : any_negative_zero(mixed, d);
+    if (index >= 0 && isfinite(step) && !signed_zero) {
         const Objective *objective = &network->objectives[index];
         const ObjectiveCall call = {objective->plan, d, network->hypot, network->scratch};
         const int outcome = objective->kernel->subgradient(&call, mixed, next);

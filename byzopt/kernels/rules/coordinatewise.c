@@ -14,11 +14,29 @@ static int has_negative_zero(const double *own, const double *const *received, i
 
 /* Copy `columns` values, and repeat the last up to `width`. */
 INLINE void copy_row(double *to, const double *from, int columns, int width) {
-    for (int j = 0; j < width; j++) to[j] = from[j < columns ? j : columns - 1];
+    memcpy(to, from, columns * sizeof *to);
+    for (int j = columns; j < width; j++) to[j] = from[columns - 1];
+}
+
+/* `average` of WIDE columns, in loops that the compiler can widen. */
+VECTORISED static void average_wide(const double *rows, int count, double *result) {
+    const double *second = rows + (count > 1) * WIDE, *last = rows + (ptrdiff_t)(count - 1) * WIDE;
+    double sum[WIDE] = {0};
+    for (ptrdiff_t i = 0; i < count; i++)
+        for (int j = 0; j < WIDE; j++) sum[j] += rows[i * WIDE + j] / count;
+    for (int j = 0; j < WIDE; j += 2) {
+        const Pair first = pair_load(rows + j);
+        const Pair lowest = pair_lesser(first, pair_load(second + j)), highest = pair_greater(first, pair_load(last + j));
+        pair_store(result + j, pair_lesser(pair_greater(pair_load(sum + j), lowest), highest));
+    }
 }
 
 /* arithmetic.average of `count` rows, which are sorted but for the first. It overwrites them. */
 INLINE void average(double *rows, int count, int width, int one_column, double *result) {
+    if (width == WIDE) {
+        average_wide(rows, count, result);
+        return;
+    }
     const Pair divisor = pair_of(count);
     for (int j = 0; j < width; j += 2) {
         Pair first = pair_load(rows + j), sum = pair_of(0);
@@ -117,7 +135,7 @@ INLINE int mix_all(Which which, const Shape *shape, const double *own, const dou
     return start == shape->d ? MIXED : mix_columns(which, shape, own, received, start, 1, 2, scratch, mixed);
 }
 
-static int trimmed_mean(const Shape *shape, const double *own, const double *const *received, double *scratch,
+VECTORISED static int trimmed_mean(const Shape *shape, const double *own, const double *const *received, double *scratch,
                         double *mixed) {
     return mix_all(TRIMMED_MEAN, shape, own, received, scratch, mixed);
 }
