@@ -25,7 +25,7 @@ SHORTEST = 128
 _LEAST_FOLLOWED, _FOLLOWED = 4, 16
 # And how far it goes when it is one of the two that the answer rests on.
 _CONFIRMED = 256
-# A run makes headway if three doublings of its length took more than this share off its error.
+# A run makes headway if its error falls by more than this share.
 _HEADWAY = 0.1
 
 
@@ -158,17 +158,22 @@ def _holds(run: LongRun, trend: Trend, length: int) -> bool | None:
         return not trend.fails
     if trend.ticks < _LEAST_FOLLOWED * length:
         return None
-    if trend.settled:
-        return not trend.fails
+    if trend.settled and not trend.fails:
+        return True
+    if trend.settled and not _advances(run, trend.ticks // 4):
+        return False
     # A run that is thrown about may never settle on one word, but it has made no headway either.
     return False if _is_stuck(run, trend, length) else None
 
 
 def _is_stuck(run: LongRun, trend: Trend, length: int) -> bool:
     """Whether a run that seems to fail has gone far, and makes no headway."""
-    if not trend.fails or trend.ticks < _FOLLOWED * length:
-        return False
-    return _level(run, trend.ticks) >= (1 - _HEADWAY) * _level(run, trend.ticks // 8)
+    return trend.fails and trend.ticks >= _FOLLOWED * length and not _advances(run, trend.ticks // 8)
+
+
+def _advances(run: LongRun, since: int) -> bool:
+    """Whether it has made headway since a tick. Where messages seldom arrive, that can pass for a stall."""
+    return _level(run, run.trial.ticks) < (1 - _HEADWAY) * _level(run, since)
 
 
 def _level(run: LongRun, tick: int) -> float:

@@ -2,22 +2,29 @@
 
 import threading
 import time
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from byzopt.coordinator.control.client import Handle, NotLiveError
+from byzopt.core.codes import Role
 from byzopt.core.errors import ByzoptError
+from byzopt.optimum import Optimum
 from byzopt.runs.folder import SCENARIO, read_manifest
 from byzopt.runs.history import History
+from byzopt.runs.measures.curves import Problems
 from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.scenario.tables import read_table
+from byzopt.topologies.resilience.witness import list_nodes
+from byzopt.topologies.size import counted
 from byzopt.view import style
 from byzopt.view.data.curves import FIELDS, Curve, curve_of, measure, worth_showing
 from byzopt.view.data.layout import run_positions
 from byzopt.view.data.marks import marks_of, tables
 from byzopt.view.data.network import MAX_DRAWN_ARCS
+from byzopt.view.live.states import MAX_COORDINATES, states_now
 from byzopt.view.pages.charts import Json, Series, errors_chart, measure_text
 
 # Seconds between looks, and the most of its time that the sampler spends on them.
@@ -38,6 +45,11 @@ class Sampler:
         self._table = read_table(folder / SCENARIO)[0]
         names = ("accuracy", *_ERRORS) if FIELDS["accuracy"] in self._status else _ERRORS
         self._curves = {name: curve_of({}, name) for name in names}
+        manifest = read_manifest(folder)
+        self._beta, self._dimension = manifest.beta, manifest.dimension
+        # X*, and the nodes whose objectives it is of.
+        self._optimum: Optimum | None = None
+        self._solved_for: set[str] = set()
         self._places: dict[str, list[float]] = {}
         self._graph: Json = {"version": 0}
         self._wake, self._closing = threading.Event(), False
@@ -89,7 +101,20 @@ class Sampler:
                 return
             self._status = status
             self._add_sample()
+            if self._solved_for != self._present():
+                self._solve(History(self.folder))
         self._publish()
+
+    def _present(self) -> set[str]:
+        return {node["name"] for node in self._status["nodes"] if node["role"] != "absent"}
+
+    def _solve(self, history: History) -> Problems:
+        """Find X* of the nodes that are present at the end of the log."""
+        problems, last = Problems(history), history.last
+        roles = zip(last.nodes, last.final_roles, strict=True)
+        self._optimum = problems.final.optimum
+        self._solved_for = {name for name, role in roles if role != Role.ABSENT}
+        return problems
 
     def _add_sample(self) -> None:
         """Extend the curves by the last status. A resumed run may have gone back, so later ticks go."""
@@ -103,7 +128,7 @@ class Sampler:
     def _read_log(self) -> History:
         """Replace the sampled curves by those of every tick in the log."""
         history = History(self.folder)
-        curves = measure(history, stored=True)
+        curves = measure(history, self._solve(history), stored=True)
         self._curves = {name: curves.get(name, old).thinned(_POINTS) for name, old in self._curves.items()}
         self._publish()
         return history
@@ -116,6 +141,8 @@ class Sampler:
             {"attack": None, "faults": [], **known.get(name, {}), "name": name, "role": ROLE_NAMES[role]}
             for name, role in zip(last.nodes, last.final_roles, strict=True)
         ]
+        for node, state in zip(nodes, last.after[:, :MAX_COORDINATES].tolist(), strict=True):
+            node["state"] = state
         finals = {FIELDS[name]: float(curve.values[-1]) for name, curve in self._curves.items()}
         self._status = self._status | finals | {"nodes": nodes, "tick": history.ticks, "ended": True}
         self._status["state"] = read_manifest(self.folder).state
@@ -129,17 +156,31 @@ class Sampler:
                 {**self._table, "fault": tables(self._table.get("fault")) + happened}, status["tick"]
             )
             shown = {name: self._curves[name] for name in worth_showing([self._curves])}
+            optimum = self._optimum if self._solved_for == self._present() else None
+            beyond = self._beyond_beta()
             scene |= {
                 **{key: status[key] for key in ("state", "tick", "ticks")},
                 **{name: measure_text(name, status.get(FIELDS[name])) for name in shown},
                 "ended": bool(status.get("ended")),
-                "graph": self._graph_now(),
+                "graph": self._graph_now(beyond),
+                "beyond_beta": _beyond_beta_text(beyond, self._beta),
+                "states": states_now(status["nodes"], self._dimension, optimum),
                 "chart": errors_chart([Series("", status["tick"], shown, marks)], panel=150),
                 "faults": [[mark.when, mark.kind, mark.text] for mark in marks[:-51:-1]],
             }
         self.scene = scene | {"trouble": trouble, "version": scene["version"] + 1}
 
-    def _graph_now(self) -> Json:
+    def _beyond_beta(self) -> dict[str, int]:
+        """The honest nodes with more than β liars among their in-neighbours, each with how many."""
+        roles = {node["name"]: node["role"] for node in self._status["nodes"]}
+        heard = Counter(
+            receiver
+            for sender, receiver, _ in self._status["arcs"]
+            if roles.get(sender) == "byzantine" and roles.get(receiver) == "honest"
+        )
+        return {name: count for name, count in heard.most_common() if count > self._beta}
+
+    def _graph_now(self, beyond_beta: dict[str, int]) -> Json:
         """The graph to draw. Its version rises only when it changes, so that it is seldom sent."""
         nodes, arcs = self._status["nodes"], self._status["arcs"]
         names = [node["name"] for node in nodes]
@@ -149,7 +190,7 @@ class Sampler:
         numbers = {name: number for number, name in enumerate(names)}
         drawn = sorted(arcs, key=lambda arc: not arc[2])[:MAX_DRAWN_ARCS]
         graph = {
-            "nodes": [self._node(node) for node in nodes],
+            "nodes": [self._node(node, beyond_beta.get(node["name"], 0)) for node in nodes],
             "arcs": [[numbers[u], numbers[v], faults] for u, v, faults in drawn],
             "undrawn": len(arcs) - len(drawn),
             "version": self._graph["version"],
@@ -158,12 +199,27 @@ class Sampler:
             self._graph = graph | {"version": self._graph["version"] + 1}
         return self._graph
 
-    def _node(self, node: dict[str, Any]) -> Json:
+    def _node(self, node: dict[str, Any], too_many_liars: int) -> Json:
+        hears = f"hears {counted(too_many_liars, 'liar')}" if too_many_liars else ""
         return {
             "id": node["name"],
             "name": style.shortened(node["name"]),
             "role": node["role"],
             "place": self._places[node["name"]],
-            "hint": ", ".join(filter(None, [node["role"], node["attack"], *node["faults"]])),
+            "hint": ", ".join(filter(None, [node["role"], node["attack"], *node["faults"], hears])),
+            "ringed": bool(too_many_liars),
             "well": node["role"] == "honest" and not node["faults"],
         }
+
+
+def _beyond_beta_text(heard: dict[str, int], beta: int) -> str:
+    """The page's warning, if there is one."""
+    if not heard:
+        return ""
+    names, most = [style.shortened(name) for name in heard], counted(max(heard.values()), "liar")
+    who = (
+        f"Agent {names[0]} hears {most}"
+        if len(names) == 1
+        else f"Agents {list_nodes(names)} hear up to {most}"
+    )
+    return f"{who}, but the rule allows for only β = {beta:,}. The theorem's guarantee does not hold."

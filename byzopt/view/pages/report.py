@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from byzopt.core.errors import InputError
+from byzopt.core.shell import command_line
 from byzopt.guarantee import check
-from byzopt.runs.results import TemporaryRun
+from byzopt.runs.results import TemporaryRun, convergence_of
 from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.runs.verdict import judge
+from byzopt.search.diagnosis import diagnose
 from byzopt.view import style
 from byzopt.view.data.curves import curve_of, worth_showing
 from byzopt.view.data.labels import method_of
@@ -98,6 +100,9 @@ def _section(run_view: RunView, number: int, count: int) -> RunSection:
         "colour": colour,
         "dashes": " ".join(f"{2 * length:g}" for length in dashes) or "none",
         "verdict": judge(run),
+        # Where agents broke the protocol, the log's errors say nothing of the algorithm.
+        "diagnosis": None if convergence_of(run).conformance.ignored else diagnose(run),
+        "explain": "" if isinstance(run, TemporaryRun) else _explain_command(run.folder),
         "ending": _ending(run_view),
         "guarantee": _guarantee(run_view, CHECK_SECONDS / count),
         "finals": {
@@ -172,6 +177,14 @@ def _guarantee(run_view: RunView, seconds: float) -> dict[str, Any]:
         return {"status": "unknown", "verdict": verdict, "cause": cause, "conditions": ()}
     status = "holds" if guarantee.guaranteed else "fails" if guarantee.refuted else "unknown"
     return {"status": status, "verdict": guarantee.verdict, "cause": "", "conditions": guarantee.conditions}
+
+
+def _explain_command(folder: Path) -> str:
+    """A page may be passed on, so it tells no path from outside the working folder."""
+    here, folder = Path.cwd(), folder.resolve()
+    return command_line(
+        "byzopt", "explain", folder.relative_to(here) if folder.is_relative_to(here) else "RUN"
+    )
 
 
 def _ending(run_view: RunView) -> str:

@@ -83,6 +83,10 @@ async function show(next) {
   byId("hold").textContent = scene.state === "paused" ? "Continue" : "Pause";
   showTrouble(scene.trouble || (scene.ended ? "The run is over. `byzopt report` shows it in full." : ""));
   fillTable(byId("faults"), scene.faults.length ? ["ticks", "kind", "settings"] : ["None so far."], scene.faults);
+  byId("beyond").textContent = scene.beyond_beta;
+  byId("beyond").hidden = !scene.beyond_beta;
+  byId("states-caption").textContent = scene.states.caption;
+  await drawChart(byId("states"), scene.states.data, scene.states.layout);
   await drawOverTime(byId("errors"), scene.chart);
 }
 

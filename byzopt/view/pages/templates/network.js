@@ -1,5 +1,5 @@
 "use strict";
-// A graph in SVG. Nodes are {name, role, place, hint}, and arcs {from, to, look, hint}.
+// A graph in SVG. Nodes are {name, role, place, hint, ringed}, and arcs {from, to, look, hint}.
 
 function shape(parent, tag, attributes = {}, text = "") {
   const made = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
@@ -50,6 +50,7 @@ function drawNetwork(svg, nodes, arcs) {
     const group = shape(svg, "g", { class: `node ${node.role}`, "data-node": number });
     group.setAttribute("transform", `translate(${places[number]})`);
     shape(group, "path", { d: outlineOf(node.role, radius) });
+    if (node.ringed) shape(group, "circle", { class: "ring", r: radius + 2.5 });
     shape(group, "title", {}, `${node.name}\n${node.hint}`);
     if (nodes.length > 60) return group;
     const name = node.name.length > 18 ? `${node.name.slice(0, 8)}…${node.name.slice(-8)}` : node.name;
