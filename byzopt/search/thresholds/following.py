@@ -16,7 +16,7 @@ from byzopt.core.codes import Role
 from byzopt.core.errors import InputError
 from byzopt.scenario.schema import Scenario
 from byzopt.search.lengthening import LONGEST, LongRun
-from byzopt.search.trend import MAX_TICKS, Outcome, Trend
+from byzopt.search.trend import MAX_TICKS, Outcome, Trend, step_sum
 from byzopt.sweeps.jobs import Job, Pack, Reply, unpack
 
 # A run shorter than this counts as this long, since little has settled before.
@@ -27,6 +27,10 @@ _LEAST_FOLLOWED, _FOLLOWED = 4, 16
 _CONFIRMED = 256
 # A run makes headway if its error falls by more than this share.
 _HEADWAY = 0.1
+# It has hardly begun while it keeps this share of its first error.
+_BEGUN = 0.5
+# A fall of less than this share of the error is rounding.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -156,7 +160,7 @@ def follow(scenario: Scenario, rules: Rules) -> Sample:
 def _holds(run: LongRun, trend: Trend, length: int) -> bool | None:
     if trend.outcome in (Outcome.CONVERGED, Outcome.OVERFLOWED):
         return not trend.fails
-    if trend.ticks < _LEAST_FOLLOWED * length:
+    if trend.ticks < _LEAST_FOLLOWED * length or (trend.fails and _creeps(run)):
         return None
     if trend.settled and not trend.fails:
         return True
@@ -168,12 +172,30 @@ def _holds(run: LongRun, trend: Trend, length: int) -> bool | None:
 
 def _is_stuck(run: LongRun, trend: Trend, length: int) -> bool:
     """Whether a run that seems to fail has gone far, and makes no headway."""
-    return trend.fails and trend.ticks >= _FOLLOWED * length and not _advances(run, trend.ticks // 8)
+    far = trend.ticks >= _FOLLOWED * length
+    return trend.fails and far and not _advances(run, trend.ticks // 8) and not _creeps(run)
 
 
 def _advances(run: LongRun, since: int) -> bool:
     """Whether it has made headway since a tick. Where messages seldom arrive, that can pass for a stall."""
     return _level(run, run.trial.ticks) < (1 - _HEADWAY) * _level(run, since)
+
+
+def _creeps(run: LongRun) -> bool:
+    """Whether it has hardly begun, falls at every sample, and has most of its steps still to take.
+
+    With a small step and badly scaled data, the quick directions settle long before the slow ones show. In
+    between, the curve is just that of a stall.
+    """
+    end, step, errors = run.trial.ticks, run.scenario.step, run.errors.error
+    recent = errors[run.errors.ticks >= end // 2]
+    if errors[-1] < _BEGUN * errors[0] or not (np.diff(recent) < -_ROUNDING * recent[1:]).all():
+        return False
+
+    def size(tick: int) -> float:
+        return step.size(tick, max(run.scenario.ticks, 1))
+
+    return bool(errors[-1] <= errors[0]) and step_sum(size, end, MAX_TICKS) > step_sum(size, 0, end)
 
 
 def _level(run: LongRun, tick: int) -> float:

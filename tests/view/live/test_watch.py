@@ -4,14 +4,16 @@ import re
 import signal
 import socket
 import subprocess
+from contextlib import closing
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 import byzopt
+from byzopt.view.live.sampler import Sampler
 from byzopt.view.live.server import Dashboard
-from tests.scenarios import cli, command, scenario
+from tests.scenarios import cli, command, scenario, until
 from tests.view.samples import HOSTILE, hostile_scenario
 
 
@@ -79,6 +81,27 @@ def test_clicks_inject_faults_that_the_log_shows_and_a_replay_repeats(visit, tmp
     assert run.roles[:3, 1].tolist() == ["byzantine", "byzantine", "honest"]
     assert run.delivery()["0", "3"]["dropped"] == run.ticks - 3
     assert byzopt.replay(folder).identical
+
+
+@pytest.mark.parametrize("dimension", [2, 9])
+def test_the_scene_has_the_states_and_warns_of_too_many_liars(tmp_path, dimension):
+    second = {"kind": "byzantine", "node": "0", "at": 3, "until": 6}
+    box = {"kind": "box", "lower": -1, "upper": 1}
+    tables = scenario(n=5, ticks=10**6, dimension=dimension, rule="median", objective=box, fault=[second])
+    with (
+        byzopt.start(tables, "inline", tmp_path / "run", paused=True) as live,
+        closing(Sampler(live.folder)) as sampler,
+    ):
+        for tick, warned in ((2, 0), (5, 3), (8, 0)):
+            live.step(tick - sampler.scene["tick"])
+            sampler.sample_now()
+            until(lambda tick=tick: sampler.scene["tick"] == tick)
+            scene = sampler.scene
+            assert sum(node["ringed"] for node in scene["graph"]["nodes"]) == warned
+            assert ("{1, 2, 3} hear up to 2 liars" in scene["beyond_beta"]) == bool(warned)
+        states = live.stop().states[-1, :4, :8]
+    *optimum, dots = scene["states"]["data"]
+    assert optimum and dots["y"] == pytest.approx(states[:, 1] if dimension == 2 else states.ravel())
 
 
 def test_names_stay_text(visit, live, dashboard):
