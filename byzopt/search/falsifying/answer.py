@@ -137,10 +137,14 @@ def _saying(attack: Spec, count: int, dimension: int) -> str:
 def _lean(attack: Spec, dimension: int) -> str:
     mean = "the mean of its honest neighbourhood" if attack.get("local") else "the honest mean"
     outward, reach, distance = attack.get("outward", 0), attack.get("reach", 0.9), attack.get("distance", 0)
-    words = {0: mean, 1: "its own state"}.get(outward, f"{mean} plus {outward:g} of its own offset from that")
+    words = "its own state" if outward == 1 else mean
+    offset = ""
+    if outward not in (0, 1):
+        sign = "plus" if outward > 0 else "minus"
+        offset = f", {sign} {abs(outward):g} of the receiver's offset from that mean"
     sizes = [f"{reach:g} honest radii"] * bool(reach) + [f"a distance of {distance:g}"] * bool(distance)
     if not sizes:
-        return words
+        return words + offset
     direction = attack.get("direction", 1.0)
     if not isinstance(direction, list) and dimension <= _SPELLED_OUT:
         direction = [direction] * dimension
@@ -156,9 +160,9 @@ def _lean(attack: Spec, dimension: int) -> str:
         )
     turned = ["those behind the mean"] * bool(attack.get("split"))
     turned += [_nodes(attack["against"])] if attack.get("against") else []
-    return f"{words}, shifted by {' and '.join(sizes)} {way}" + (
-        f" (the other way for {', and again for '.join(turned)})" if turned else ""
-    )
+    if turned:
+        way += f" (the other way for {', and again for '.join(turned)})"
+    return f"{words}, shifted by {' and '.join(sizes)} {way}{offset}"
 
 
 def _nodes(names: list[str]) -> str:
