@@ -10,8 +10,9 @@ def wedge(rule="hull", axis=(1, 1), beta=1, sparse=False, ticks=1000):
     axis = np.array(axis) / np.linalg.norm(axis)
     d = len(axis)
     across = np.linalg.svd(axis[None])[2][1:]
-    sides = [sign * row for sign in (1, -1) for row in across]
-    normals = np.array([side + end * 0.08 * axis for side, end in itertools.product(sides, (1, -1))])
+    sides = [sign * row for row in across for sign in (1, -1)]
+    # `redundant` deals the facets to the two halves of the agents in turn, so no agent knows where a tip is.
+    normals = np.array([side + end * 0.08 * axis for end, side in itertools.product((1, -1), sides)])
     offsets = normals @ (-np.sqrt(50) * axis) + 0.08 * np.sqrt(8)
     n = 16 if sparse else 8 * beta * (d - 1)
     return {
