@@ -68,7 +68,11 @@ def cases(seed: int) -> list[Case]:
 
     box = {"kind": "redundant", "lower": 2, "upper": 3, "k": 2}
     gentle = {"kind": "power", "scale": 0.2}
-    constant = {"kind": "constant", "scale": 0.02}
+    tracking: dict[str, Any] = {
+        "algorithm": "gradient-tracking",
+        "step": {"kind": "constant", "scale": 0.02},
+        "topology": {"kind": "complete", "n": 4},
+    }
     twelve = {"kind": "complete", "n": 12}
     regular = {"kind": "regular", "n": 12, "degree": 6}
     small_world = {"kind": "small-world", "n": 12, "degree": 4}
@@ -92,7 +96,7 @@ def cases(seed: int) -> list[Case]:
         case("Huber loss", "centered-clipping", data("huber"), step=gentle),
         case("logistic, d = 3", "ios", data("logistic", 3, ridge=0.1), dimension=3, step=gentle),
         case("quadratics", "geometric-median", "quadratic", step=gentle),
-        case("quadratics", "trimmed-mean", "quadratic", step=constant, algorithm="gradient-tracking"),
+        case("quadratics", "trimmed-mean", "quadratic", **tracking),
         case("small world, any liar", "trimmed-mean", polytope(k=4), Budget(1, 0, 0), topology=small_world),
         case("hubs, any liar", "w-msr", data("least-squares"), Budget(1, 0, 0), topology=hubs, step=gentle),
         case("grid, any liar, a crash", "trimmed-mean", box, Budget(1, 1, 0), topology=grid),

@@ -14,7 +14,7 @@ def wedge(rule="hull", axis=(1, 1), beta=1, sparse=False, ticks=1000):
     # `redundant` deals the facets to the two halves of the agents in turn, so no agent knows where a tip is.
     normals = np.array([side + end * 0.08 * axis for end, side in itertools.product((1, -1), sides)])
     offsets = normals @ (-np.sqrt(50) * axis) + 0.08 * np.sqrt(8)
-    n = 16 if sparse else 8 * beta * (d - 1)
+    n = 16 if sparse else 8 * beta
     return {
         "seed": 1,
         "ticks": ticks,

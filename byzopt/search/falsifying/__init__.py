@@ -8,6 +8,9 @@ evaluator.py     hands out runs, within the allowance, and keeps their results
 scoring.py       in a worker: one run's harm, and where a long run is heading
 survey.py        in a worker: the run with no adversary, and what the structure suggests
 proof.py         in a worker: whether the theorem covers every adversary in the budget
+findings.py      what has been found so far
+judging.py       when a run counts as broken
+concluding.py    turns the findings into the answer
 answer.py        the result, and its words
 witness.py       the result as a scenario file
 """

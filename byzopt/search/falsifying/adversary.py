@@ -82,6 +82,12 @@ class Adversary:
         """Another attack, from the same places."""
         return replace(self, attack=attack)
 
+    def from_start(self) -> "Adversary":
+        """The same, with every crash and cut at tick 0."""
+        return self.with_parts(
+            [part if isinstance(part, str) else part._replace(at=0) for part in self.parts]
+        )
+
     def faults(self) -> list[Spec]:
         """Its crashes and cuts, as a scenario gives them. Arcs that are cut at one tick share a fault."""
         faults: list[Spec] = [{"kind": "crash", "node": node, "at": at} for node, at in self.crashes]

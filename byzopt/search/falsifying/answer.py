@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from byzopt.core.objects.stored import short_name
 from byzopt.core.specs import Spec
 from byzopt.core.text import printable_line
 from byzopt.search.falsifying.adversary import Adversary, Budget
@@ -131,7 +132,8 @@ def _saying(attack: Spec, count: int, dimension: int) -> str:
         key: value for key, value in attack.items() if key not in ("kind", "at", "until", "on", "off")
     }
     given = inline(settings)[2:-2]
-    return f"run{s} the attack {attack['kind']}" + (f" with {given}" if 0 < len(given) <= 80 else "") + timing
+    shown = f" with {given}" if 0 < len(given) <= 80 else ""
+    return f"run{s} the attack {short_name(attack['kind'])}{shown}{timing}"
 
 
 def _lean(attack: Spec, dimension: int) -> str:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
+from byzopt.core.objects.stored import short_name
 from byzopt.core.specs import Spec
 from byzopt.scenario.schema import Scenario
 from byzopt.search.falsifying import judging, policies
@@ -155,7 +156,9 @@ def _ranking(findings: Findings, scenario: Scenario) -> list[NodeHarm]:
             name = findings.lone_liar(adversary) or ""
             attack: Spec = adversary.attack or short_spec(own.get(name) or next(iter(own.values())))
             without = baseline.score.harm if baseline else math.nan
-            found.setdefault(name, NodeHarm(name, score.harm, without, ticks, score.mean, attack["kind"]))
+            found.setdefault(
+                name, NodeHarm(name, score.harm, without, ticks, score.mean, short_name(attack["kind"]))
+            )
     return list(found.values())
 
 
@@ -166,7 +169,11 @@ def _limits(
     evaluator, baseline, notes = findings.evaluator, findings.baseline, []
     if not result.description and not budget.has_places:
         return ["There is no liar, so there was nothing to search. To have one chosen, add --liars 1."]
-    if baseline and baseline.trend.fails:
+    if result.proven and result.outcome not in (None, Outcome.CONVERGED, Outcome.CONVERGING):
+        notes.append(
+            "The theorem speaks of the limit. As far as this run was followed, it did not show that."
+        )
+    elif baseline and baseline.trend.fails:
         notes.append(
             f"The run does not converge even with no adversary, "
             f"so only more than {judging.OVER_BIAS:g} times its error counts as broken."

@@ -45,7 +45,12 @@ def is_broken(course: Course, baseline: Course, survey: Survey, ticks: int) -> b
     elif baseline.trend.outcome == Outcome.CONVERGING and baseline.trend.settled and followed:
         # An adversary that leaves the run nearer than it would be without one has not yet shown any harm.
         bias /= OVER_BIAS
-    return course.level(end) > max(
+    level = course.level(end)
+    if course.trend.outcome == Outcome.STALLED:
+        # A gap that is still closing counts only for what is on course to remain of it.
+        level = min(level, course.trend.limit)
+        bias = max(bias, baseline.trend.limit)
+    return level > max(
         OVER_BIAS * max(bias, 0.0 if known else _UNKNOWN_BIAS * survey.scale), course.tolerance
     )
 

@@ -17,7 +17,7 @@ _MOST_FLOW_WORK = 20_000
 
 
 class Placements:
-    """Each placement is an `Adversary` with no attack, which spends the whole budget."""
+    """Each placement is an `Adversary` with no attack. Those that it makes up spend the whole budget."""
 
     def __init__(self, scenario: Scenario, budget: Budget) -> None:
         self._graph = scenario.graph
@@ -51,6 +51,12 @@ class Placements:
             arcs = [(names[u], names[v]) for u, v in sorted(nx.minimum_edge_cut(numbered))]
             found += [self.filled(nodes, arcs), self.filled([], arcs)]
         return list({placement.key: placement for placement in found}.values())
+
+    def as_given(self) -> list[Adversary]:
+        """The scenario's own liars with no crash or cut, if it has any and the budget allows them."""
+        if self._budget.liars is None:
+            return [Adversary(None)] if self._own else []
+        return [Adversary(tuple(self._own))] if 0 < len(self._own) <= self._budget.liars else []
 
     def moved(self, adversary: Adversary, rng: np.random.Generator) -> Adversary:
         """The adversary with one liar, crash or cut put elsewhere, or begun at another tick."""

@@ -16,8 +16,8 @@ LEANING = ("lean", "uphill")
 TIMING = ("at", "on", "off")
 # These are compiled, and cost little more than a run with no liar.
 _QUICK = ("silent", "equivocate", "constant", "dissensus", "alie", "ipm", "lean")
-# These deliver nothing that a rule sees, so they are all but the same as `silent`, and come last.
-_ABUSES = ("garbage", "wrong-shape", "wrong-tick", "impersonate", "oversized", "flood")
+# These abuse the protocol, which is dear to emulate and seldom does more than silence. They come last.
+_ABUSES = ("double-talk", "garbage", "wrong-shape", "wrong-tick", "impersonate", "oversized", "flood")
 # CMA-ES turns the direction within a space of at most this many dimensions.
 _TURNS = 6
 POPULATION = 8
@@ -108,9 +108,9 @@ def variant(
     if change == "steady":
         return untimed
     if change == "vector":
-        return {"kind": "per-vector", "attacks": {sends[rng.integers(len(sends))]: untimed}}
+        return {"kind": "per-vector", "attacks": {sends[int(rng.integers(len(sends)))]: untimed}}
     if change == "against":
-        flipped = {receivers[rng.integers(len(receivers))]}
+        flipped = {receivers[int(rng.integers(len(receivers)))]}
         value: object = sorted(set(attack.get("against", [])) ^ flipped)
     else:
         value = not attack.get(change)

@@ -4,7 +4,7 @@
 2. Try the best of those from other places, and from each node alone.
 3. Tune the best leans with CMA-ES, while changing the places and times of the best adversary one at a time.
    Then lengthen the runs of the best few, to see whether any is broken.
-4. Try the built-in attacks that run in Python.
+4. Try all the built-in attacks, also those that run in Python, from the best place.
 5. If no run is broken, though some have not arrived, their errors say more of the pace than of the end, so
    tune on longer runs. Otherwise go on tuning.
 6. Rank the nodes under the best attack, and lengthen the best few again.
@@ -40,6 +40,8 @@ _FURTHER = 8
 _UNBOUNDED = 1e6
 # How many adversaries are lengthened at most each time, and how many of them at once.
 _FINALISTS, _AT_ONCE = 8, 2
+# How many of the best built-in attacks are tried from the best place, whatever the stage's share.
+_SURELY_TRIED = 6
 # A refinement of the attack is dropped if the attack keeps this share of its harm without it.
 _AS_GOOD = 0.995
 # Where tunings start, in turn, and the first spreads of CMA-ES: to cover the ground, or to stay in a corner.
@@ -163,19 +165,30 @@ class Search:
             until = evaluator.allowance.spent + shares.places - shares.openings
             evaluator.score([place.saying(attack) for attack in attacks for place in places], ticks, until)
         if self._budget.liars:
-            self._rank(ticks, shares.lone_liars, self._best_attacks(ticks, 3))
+            until = shares.lone_liars
+            if evaluator.allowance.runs is not None:
+                # All the built-in attacks have been run already, out of this stage's share.
+                until = min(evaluator.allowance.spent + shares.lone_liars - shares.places, shares.slow)
+            self._rank(ticks, until, self._best_attacks(ticks, 3))
             lone = [each.adversary.liars or () for each in self._findings.lone_liars(ticks)]
             strongest = self._placements.filled([name for liars in lone for name in liars], [])
             self._try(strongest, self._best_attacks(ticks, 3), ticks, shares.slow)
 
     def _try_slow(self, ticks: int, until: float) -> None:
-        """Stage 4, from the best place so far."""
-        if self._has_liars and (worst := self._findings.worst(ticks)):
-            leans = [each.adversary.attack for each in worst if _is_leaning(each.adversary)]
-            aimed = policies.slow_openings(self._survey, (leans and leans[0]) or {})
-            built_ins = [*policies.quick_built_ins(), *policies.slow_built_ins()]
-            self._try(worst[0].adversary, built_ins, ticks, until)
-            self._try(worst[0].adversary, aimed, ticks, until - 0.1)
+        """Stage 4, from the best place so far, and from where the scenario has its own liars."""
+        if not self._has_liars or not (worst := self._findings.worst(ticks)):
+            return
+        leans = [each.adversary.attack for each in worst if _is_leaning(each.adversary)]
+        aimed = policies.slow_openings(self._survey, (leans and leans[0]) or {})
+        # Those that did most from another place go first, in case there is no time for all.
+        built_ins = [each.adversary.attack for each in worst if _is_built_in(each.adversary)]
+        built_ins += [*policies.quick_built_ins(), *policies.slow_built_ins()]
+        places = [worst[0].adversary, *self._placements.as_given()]
+        tried = [place.saying(attack) for attack in built_ins for place in places]
+        # A few are tried even where the earlier stages overran.
+        self._evaluator.score(tried[:_SURELY_TRIED], ticks, self._shares.tuning)
+        self._evaluator.score(tried, ticks, until)
+        self._try(worst[0].adversary, aimed, ticks, until - 0.1)
 
     def _try(self, place: Adversary, attacks: Iterable[Spec | None], ticks: int, until: float) -> None:
         self._evaluator.score([place.saying(attack) for attack in attacks], ticks, until)
@@ -341,7 +354,7 @@ class Search:
         self._simplify(witness)
 
     def _simplify(self, witness: Adversary) -> None:
-        """Leave out each refinement of the attack that adds next to nothing."""
+        """Leave out each refinement of the attack, or of the faults' timing, that adds next to nothing."""
         findings = self._findings
         built_ins = [
             each.score.harm
@@ -351,8 +364,10 @@ class Search:
             and each.score.harm < math.inf
         ]
         least = max([_AS_GOOD * self._evaluator.courses[witness.key].course.harm, *built_ins[:1]])
-        while witness.attack:
-            simpler = [witness.saying(attack) for attack in policies.simpler(witness.attack)]
+        while True:
+            simpler = [witness.saying(attack) for attack in policies.simpler(witness.attack or {})]
+            if any(part.at for part in (*witness.crashes, *witness.cuts)):
+                simpler.insert(0, witness.from_start())
             scores = self._evaluator.score(simpler, self._ticks, _LAST)
             good = [
                 each for each, score in zip(simpler, scores, strict=True) if score and score.harm >= least

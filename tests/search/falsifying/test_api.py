@@ -92,10 +92,10 @@ def test_it_finds_the_one_arc_whose_cut_breaks_the_run():
         "topology": {"kind": "arcs", "arcs": arcs},
         "agents": {"3": {"objective": {"kind": "box", "lower": 20, "upper": 21}}},
     }
-    found = byzopt.falsify(table, cuts=2, runs=60, **QUIET)
+    found = byzopt.falsify(table, cuts=1, runs=60, **QUIET)
     assert found.broken and found.liars == []
     assert [fault["links"] for fault in found.faults] == [[["3", "0"]]]
-    assert found.description.startswith("The arc 3 → 0 is cut")
+    assert found.description == "The arc 3 → 0 is cut at the start."
 
 
 @pytest.mark.slow
