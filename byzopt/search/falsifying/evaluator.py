@@ -68,8 +68,9 @@ class Evaluator:
         self.workers = workers
         self.allowance = allowance
         self._changed = changed
-        # See `ScoreRun`.
+        # See `ScoreRun` and `FollowRun`.
         self.reached: float | None = None
+        self.peak = math.inf
         # By the length of the run, and then by the adversary's key.
         self.scores: dict[int, dict[str, Scored]] = {}
         self.courses: dict[str, Followed] = {}
@@ -103,7 +104,7 @@ class Evaluator:
             adversaries,
             self.courses,
             # It needs a moment more than its own estimate, which is as long as all the run so far.
-            lambda adversary, seconds: FollowRun(adversary, self.reached, 0.85 * seconds),
+            lambda adversary, seconds: FollowRun(adversary, self.reached, self.peak, 0.85 * seconds),
             lambda adversary, course: self.courses.update({adversary.key: Followed(adversary, course)}),
             until,
             until,

@@ -26,6 +26,7 @@ class Findings:
         self.witness: Adversary | None = None
         self.fully_shrunk = False
         evaluator.reached = survey.reached
+        evaluator.peak = survey.peak
         evaluator.scores[scenario.ticks] = {NOBODY.key: Scored(NOBODY, survey.score)}
 
     @property

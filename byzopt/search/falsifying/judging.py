@@ -31,7 +31,11 @@ def never_arrives(course: Course, ticks: int) -> bool:
 
 def is_broken(course: Course, baseline: Course, survey: Survey, ticks: int) -> bool:
     """Whether it never arrives, and the run with no adversary either does or ends far nearer."""
-    if not never_arrives(course, ticks) or baseline.trend.outcome == Outcome.OVERFLOWED:
+    if (
+        not never_arrives(course, ticks)
+        or baseline.has_run_away
+        or baseline.trend.outcome == Outcome.OVERFLOWED
+    ):
         return False
     if course.trend.outcome == Outcome.OVERFLOWED:
         return baseline.trend.outcome != Outcome.DRIFTING

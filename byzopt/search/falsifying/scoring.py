@@ -24,8 +24,8 @@ from byzopt.objectives.geometry import length
 from byzopt.optimum import Optimum
 from byzopt.runs.history import Snapshot
 from byzopt.search.falsifying.adversary import Adversary, scenario_under
-from byzopt.search.lengthening import LongRun, errors_at
-from byzopt.search.trend import Outcome, Trend
+from byzopt.search.lengthening import LongRun, errors_at, last_change
+from byzopt.search.trend import WINDOWS, Outcome, Trend
 
 # The shares of a run at which it is measured.
 _MEASURED_AT = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
@@ -35,7 +35,8 @@ _WARMED_UP = 0.15
 FOLLOWED = 16
 # A run shorter than this counts as this long, since little has settled before.
 SHORTEST = 128
-# A run whose error has grown to this many times that at the start, and still grows, need not be followed.
+# A run need not be followed once its error, not falling, is this many times the largest with no adversary.
+# The error at the start would not do: first steps that are too large throw any run far off, for a while.
 _RUNAWAY = 1e12
 
 # X* for each set of nodes that are present. No adversary changes it.
@@ -70,17 +71,14 @@ class Course(NamedTuple):
     tolerance: float
     ticks: NDArray[np.intp]
     harms: Array
+    # Whether it is not converging, and is further off than any doubt about that could matter.
+    has_run_away: bool
 
     def level(self, tick: float) -> float:
         """The mean harm from half of that tick up to it, or up to the end if that is sooner."""
         tick = min(tick, self.trend.ticks)
         inside = self.harms[(self.ticks >= tick // 2) & (self.ticks <= tick)]
         return float((inside / len(inside)).sum()) if len(inside) else math.nan
-
-    @property
-    def has_run_away(self) -> bool:
-        """Whether it is drifting, and further off than any doubt about that could matter."""
-        return _has_run_away(self.trend, self.harms)
 
     @property
     def arrival(self) -> float | None:
@@ -127,6 +125,8 @@ class FollowRun:
 
     adversary: Adversary
     reached: float | None
+    # The largest harm in the scenario's own ticks with no adversary.
+    peak: float
     seconds: float = math.inf
 
     def __call__(self, trials: Trials) -> Course | Failure:
@@ -136,7 +136,7 @@ class FollowRun:
         def enough(trend: Trend) -> bool:
             if trend.outcome == Outcome.CONVERGED:
                 return trend.ticks >= trials.scenario.ticks
-            return _has_run_away(trend, run.errors.error) or (trend.settled and trend.ticks >= wanted)
+            return self._has_run_away(run, trend) or (trend.settled and trend.ticks >= wanted)
 
         try:
             run = LongRun(
@@ -147,11 +147,13 @@ class FollowRun:
             trend = run.lengthen(seconds=self.seconds - (time.monotonic() - began), enough=enough)
         except ByzoptError as failure:
             return Failure(str(failure))
-        return Course(trend, run.error, error, run.tolerance, run.errors.ticks, run.errors.error)
+        ticks, harms = run.errors.ticks, run.errors.error
+        return Course(trend, run.error, error, run.tolerance, ticks, harms, self._has_run_away(run, trend))
 
-
-def _has_run_away(trend: Trend, harms: Array) -> bool:
-    return trend.outcome == Outcome.DRIFTING and 0 < _RUNAWAY * float(harms[0]) < trend.level
+    def _has_run_away(self, run: LongRun, trend: Trend) -> bool:
+        """It may yet come back from an attack that has only just ended."""
+        recent = trend.ticks < 2**WINDOWS * last_change(run.scenario, trend.ticks)
+        return trend.fails and not recent and 0 < _RUNAWAY * self.peak < trend.level
 
 
 def score_of(samples: Sequence[Snapshot], trial: Trial, trials: Trials, reached: float | None) -> Score:

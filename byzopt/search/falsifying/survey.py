@@ -17,7 +17,7 @@ from byzopt.objectives.geometry import length
 from byzopt.runs.history import Snapshot
 from byzopt.scenario.schema import Scenario
 from byzopt.search.falsifying.adversary import NOBODY, scenario_under
-from byzopt.search.falsifying.scoring import Failure, Score, honest_mean, mean_objective, score_of
+from byzopt.search.falsifying.scoring import Failure, Score, harms_at, honest_mean, mean_objective, score_of
 from byzopt.topologies.resilience import Witness, resilience
 
 # Directions whose cosine is above this are the same suggestion. That is about 1.5 degrees.
@@ -39,6 +39,8 @@ class Survey(NamedTuple):
     seconds: float
     # The error at the start, or failing that the largest since: the scenario's own unit of length.
     scale: float
+    # The largest harm that was seen.
+    peak: float
     tolerance: float
     # Where X* is not known: the least mean objective that this run reached.
     reached: float | None
@@ -65,12 +67,14 @@ def survey(trials: Trials) -> Survey | Failure:
         score = score_of(trial.samples, trial, trials, reached)
         start = score_of(trial.samples[:1], trial, trials, reached).harm
         scale = next((size for size in (start, score.mean) if 0 < size < math.inf), 1.0)
+        harms = harms_at(trial.samples, trial.end.optimum, objectives, reached).error
+        peak = float(np.fmax.reduce(harms, initial=scale))
         directions = _directions(trial, objectives, scale)
     except ByzoptError as error:
         return Failure(str(error))
     tolerance = trial.end.tolerance.distance
     return Survey(
-        score, seconds, scale, tolerance, reached, directions, _weak_cut(scenario), _holders(scenario)
+        score, seconds, scale, peak, tolerance, reached, directions, _weak_cut(scenario), _holders(scenario)
     )
 
 
