@@ -43,7 +43,8 @@ def conclude(
     followed = findings and findings.evaluator.courses.get(adversary.key)
     course = followed.course if followed else None
     if broken and course:
-        verdict = f"Broken: the honest agents {_FATES[course.trend.outcome]}."
+        fate = "are driven far away" if course.has_run_away else _FATES[course.trend.outcome]
+        verdict = f"Broken: the honest agents {fate}."
     elif proof.holds:
         covered = describe_budget(budget, list(attacks_in(scenario)))
         verdict = f"Proven safe: by the theorem, the honest agents converge {covered}. {proof.remark}".strip()

@@ -71,6 +71,17 @@ def test_a_slow_run_is_not_broken_and_with_no_proof_not_safe_either():
 
 
 @pytest.mark.slow
+def test_a_run_that_comes_back_from_a_passing_attack_is_not_broken_however_far_it_was_thrown():
+    passing = {"kind": "byzantine", "node": "2", "at": 10, "until": 20, "attack": "silent"}
+    table = scenario(3, 30, None, dimension=1, rule="mean", fault=[passing]) | {
+        "objective": {"kind": "quadratic", "q": [[1]], "b": [-1]},
+        "step": {"kind": "constant", "scale": 0.5},
+    }
+    found = byzopt.falsify(table, runs=50, **QUIET)
+    assert found.error > 1e100 and not found.broken
+
+
+@pytest.mark.slow
 def test_a_bias_that_is_there_with_no_adversary_is_not_blamed_on_one():
     biased = scenario(6, 40, dimension=1, objective=NOISY_DATA, step={"kind": "power", "scale": 0.3})
     found = byzopt.falsify(biased | {"rule": "trimmed-mean"}, runs=60, **QUIET)
