@@ -58,7 +58,7 @@ def _class_name(cls: type) -> str:
         if default is REQUIRED:
             cause = f"a table cannot hold {name}, so give an instance, as in {cls.__name__}({name}=...)"
             raise InputError(cause)
-    return _keep_class(cls, declared, fixed, is_made=False)
+    return _keep_class(cls, declared, fixed, None)
 
 
 def _instance_table(made: Kind) -> dict[str, Any]:
@@ -66,6 +66,9 @@ def _instance_table(made: Kind) -> dict[str, Any]:
     cls = type(made)
     declared = _parameters(cls)
     values = {name: getattr(made, name, each.default) for name, each in declared.items()}
+    # Its own `__init__` may have left a parameter as the class declares it.
+    values = {name: each.default if isinstance(each, Parameter) else each for name, each in values.items()}
+    values = {name: value for name, value in values.items() if value is not REQUIRED}
     if not (name := _known_name(cls)):
         base = next(each for each in cls.__mro__ if catalog.is_built_in(each))
         # Its own `__init__` may have worked other attributes out from the parameters, so those must stay.
@@ -77,7 +80,7 @@ def _instance_table(made: Kind) -> dict[str, Any]:
             if key not in free or unsayable or not fits_a_table(declared[key].type):
                 fixed[key] = value
         values = {key: value for key, value in values.items() if key not in fixed}
-        name = _keep_class(cls, declared, fixed, is_made=True)
+        name = _keep_class(cls, declared, fixed, made if fixed or free is not declared else None)
     given = {key: value for key, value in values.items() if not _is_default(value, declared[key])}
     return ({"kind": name} if cls.family else {}) | as_tables(given)  # type: ignore[no-any-return]
 
@@ -119,10 +122,12 @@ def _parameters(cls: type) -> dict[str, Parameter]:
 
 
 def _keep_class(
-    cls: type[Kind], declared: dict[str, Parameter], fixed: dict[str, Any], *, is_made: bool
+    cls: type[Kind], declared: dict[str, Parameter], fixed: dict[str, Any], made: Kind | None
 ) -> str:
     free = {name: parameter for name, parameter in declared.items() if name not in fixed}
-    return _keep(cls.__name__, GivenClass(cls, free, fixed, is_made))
+    if made is not None:
+        free = {name: parameter for name, parameter in free.items() if hasattr(made, name)}
+    return _keep(cls.__name__, GivenClass(cls, free, fixed, made))
 
 
 def _function_name(function: Any) -> str:

@@ -26,8 +26,8 @@ class GivenClass(NamedTuple):
     parameters: dict[str, Parameter]
     # The other attributes of each instance.
     attributes: dict[str, Any]
-    # Whether they come from an instance, so that the class's own `__init__` has done its work.
-    is_made: bool
+    # The instance that they come from, if any. The class's own `__init__` has then done its work.
+    made: Kind | None
 
 
 class _Unpickler(pickle.Unpickler):
@@ -75,15 +75,20 @@ def _unpickle(file: stored.Pickled) -> object:
 def _restored(given: GivenClass) -> Any:
     """A subclass, since the class itself may be an installed package's, which must not be changed."""
     owners = (each for each in given.cls.__mro__ if each.__module__.startswith("byzopt."))
-    maker: Any = next(owners) if given.is_made else given.cls
+    maker: Any = next(owners) if given.made is not None else given.cls
 
     def initialise(self: Kind, **values: Any) -> None:
         maker.__init__(self, **values)
         for name, value in given.attributes.items():
-            if given.is_made or name not in vars(self):
+            if given.made is not None or name not in vars(self):
                 object.__setattr__(self, name, value)
+        if given.made is not None:
+            # An attribute, such as a bound method, may refer to the instance that was given.
+            given.made.__dict__ = self.__dict__
 
-    members = {"__init__": initialise, "__module__": given.cls.__module__, "__doc__": given.cls.__doc__}
+    members: dict[str, Any] = {"__init__": initialise, "__module__": given.cls.__module__, "__doc__": given.cls.__doc__}
+    # Kinds are told apart by identity, which a dataclass would give up.
+    members |= {"__eq__": object.__eq__, "__hash__": object.__hash__}
     cls = type(given.cls)(given.cls.__name__, (given.cls,), members)  # type: ignore[misc]
     declare(cls, given.parameters)
     return cls

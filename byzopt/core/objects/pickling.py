@@ -5,7 +5,7 @@ cloudpickle does the work. This changes four of its habits:
 - It refers to anything importable by name. The user's own modules may be edited, and other machines lack
   them, so they are copied. Installed packages are still named.
 - It gives a class an id, by which unpickling in the same interpreter overwrites the original. There is none.
-- A cell's code names a file that exists only in its kernel. It is renamed, and its lines are kept.
+- Tracebacks lose the code's file. A script's name is kept, and so are the lines of a cell.
 - Strings are shared by identity, and sets are in the order of their hashes. Both differ between processes.
 """
 
@@ -28,6 +28,8 @@ from byzopt.core.objects.stored import Lines, Pickled
 
 # An array of this size or more is kept apart, so that all the agents of a process can share it.
 SHARED_BYTES = 2**20
+# What cloudpickle puts in place of every file's name.
+_UNNAMED = "<dynamic-code>"
 _CLASS_ID = re.compile("[0-9a-f]{32}")
 # What Python caches in a class once it has been used.
 _CACHES = ("__slotnames__",)
@@ -106,7 +108,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         self._latest = value
         if isinstance(value, CodeType):
-            return self.dispatch_table[CodeType](self._with_lines(value))
+            make, arguments = self.dispatch_table[CodeType](value.replace(co_filename=_UNNAMED))
+            file = self._file_of(value)
+            return make, tuple(file if isinstance(a, str) and a == _UNNAMED else a for a in arguments)
         if isinstance(value, ModuleType):
             self._meet(value)
         elif isinstance(value, type | FunctionType):
@@ -132,18 +136,18 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             cloudpickle.register_pickle_by_value(module)
             self.copied.append(module)
 
-    def _with_lines(self, code: CodeType) -> CodeType:
-        """A cell's code, under a name for its own lines. A script's code keeps the script's name."""
+    def _file_of(self, code: CodeType) -> str:
+        """What tracebacks call the code's file: the script, or a name for these lines of a cell."""
         if os.path.isfile(code.co_filename):
-            return code
+            return code.co_filename
         first = code.co_firstlineno
         last = max((end for _, end, _, _ in code.co_positions() if end), default=first)
         text = "".join(linecache.getlines(code.co_filename)[first - 1 : last])
         if not text:
-            return code
+            return _UNNAMED
         name = f"<cell {hashlib.sha256(f'{first} {text}'.encode()).hexdigest()[:6]}>"
         self._lines[name] = Lines(first, text)
-        return code.replace(co_filename=name)
+        return name
 
     def _keep_inline(self, buffer: pickle.PickleBuffer) -> bool:
         if buffer.raw().nbytes < SHARED_BYTES:
