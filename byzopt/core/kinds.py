@@ -25,15 +25,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeAlias, dataclass_trans
 # The name of a node of the scenario's graph.
 Node: TypeAlias = Annotated[str, "node"]
 
-
-class _Required:
-    """The default of a parameter that has none. It is itself again when unpickled."""
-
-    def __reduce__(self) -> str:
-        return "REQUIRED"
-
-
-REQUIRED: Any = _Required()
+REQUIRED: Any = object()
 
 
 @dataclass(frozen=True)

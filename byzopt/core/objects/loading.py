@@ -86,7 +86,11 @@ def _restored(given: GivenClass) -> Any:
             # An attribute, such as a bound method, may refer to the instance that was given.
             given.made.__dict__ = self.__dict__
 
-    members: dict[str, Any] = {"__init__": initialise, "__module__": given.cls.__module__, "__doc__": given.cls.__doc__}
+    members: dict[str, Any] = {
+        "__init__": initialise,
+        "__module__": given.cls.__module__,
+        "__doc__": given.cls.__doc__,
+    }
     # Kinds are told apart by identity, which a dataclass would give up.
     members |= {"__eq__": object.__eq__, "__hash__": object.__hash__}
     cls = type(given.cls)(given.cls.__name__, (given.cls,), members)  # type: ignore[misc]

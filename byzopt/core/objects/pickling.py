@@ -14,6 +14,7 @@ import io
 import linecache
 import os
 import pickle
+import pkgutil
 import re
 import sys
 import threading
@@ -24,6 +25,7 @@ from typing import Any
 import cloudpickle
 
 from byzopt.core.errors import InputError
+from byzopt.core.kinds import REQUIRED
 from byzopt.core.objects.stored import Lines, Pickled
 
 # An array of this size or more is kept apart, so that all the agents of a process can share it.
@@ -101,6 +103,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         """A stand-in that is pickled in the value's place, and that unpickles as the value."""
         if type(value) is str:
             return self._strings.setdefault(value, value)
+        if value is REQUIRED:
+            return _Required()
         if type(value) in (set, frozenset) and all(type(item) is str for item in value):  # type: ignore[attr-defined]
             return self._sets.setdefault(id(value), _SortedSet(value))
         return None
@@ -154,6 +158,13 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return True
         self._buffers.append(buffer.raw().tobytes())
         return False
+
+
+class _Required:
+    """The marker of a parameter with no default is known by its identity, and so is looked up again."""
+
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        return pkgutil.resolve_name, ("byzopt.core.kinds:REQUIRED",)
 
 
 class _SortedSet:

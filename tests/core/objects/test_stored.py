@@ -116,11 +116,11 @@ def test_a_module_that_cannot_be_copied_is_named(tmp_path, monkeypatch):
 
 def test_a_file_of_format_1_is_read():
     file = stored.read(Path(__file__).parents[2] / "fixtures/object-1.pickle")
-    assert (file.name, file.python, file.imports, file.uncopied) == ("halve", "cpython 3.11", ["numpy"], [])
-    assert [lines.first for lines in file.lines.values()] == [2]
+    assert (file.name, file.python, file.imports, file.uncopied) == ("Shrink", "cpython 3.11", ["numpy"], [])
+    assert [lines.first for lines in file.lines.values()] == [4]
     if file.python == stored.PYTHON:
-        rule = f"{Path(__file__).parents[2]}/fixtures/object-1.pickle:halve"
-        assert byzopt.aggregate(rule, [0], [[4], [8]]).tolist() == [3]
+        rule = f"{Path(__file__).parents[2]}/fixtures/object-1.pickle:Shrink"
+        assert byzopt.aggregate({"kind": rule, "factor": 0.5}, [0], [[4], [8]]).tolist() == [3]
 
 
 @pytest.mark.slow
