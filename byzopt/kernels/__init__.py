@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from byzopt.kernels._native import Mixer
 
 
-def crc32(data: bytes) -> int:
+def crc32(data: bytes | memoryview) -> int:
     """`zlib.crc32`, several times as fast on a long message."""
     return zlib.crc32(_native.with_same_crc(data) if AVAILABLE else data)
 

@@ -33,14 +33,18 @@ __attribute__((target("pclmul"))) static void fold(const char *data, Py_ssize_t 
 }
 
 PyObject *with_same_crc(PyObject *module, PyObject *message) {
-    char *data, folded[2 * BLOCK];
-    Py_ssize_t size;
-    if (PyBytes_AsStringAndSize(message, &data, &size)) return NULL;
-    if (size < 2 * BLOCK || !__builtin_cpu_supports("pclmul")) return Py_NewRef(message);
-    const Py_ssize_t rest = size % BLOCK;
-    fold(data, size / BLOCK, folded);
-    memcpy(folded + BLOCK, data + size - rest, (size_t)rest);
-    return PyBytes_FromStringAndSize(folded, BLOCK + rest);
+    char folded[2 * BLOCK];
+    Py_buffer view;
+    if (PyObject_GetBuffer(message, &view, PyBUF_SIMPLE)) return NULL;
+    const char *data = view.buf;
+    const Py_ssize_t size = view.len, rest = size % BLOCK;
+    const int folds = size >= 2 * BLOCK && __builtin_cpu_supports("pclmul");
+    if (folds) {
+        fold(data, size / BLOCK, folded);
+        memcpy(folded + BLOCK, data + size - rest, (size_t)rest);
+    }
+    PyBuffer_Release(&view);
+    return folds ? PyBytes_FromStringAndSize(folded, BLOCK + rest) : Py_NewRef(message);
 }
 
 #else

@@ -53,6 +53,7 @@ class Writer:
         if log is None:
             raise InputError("is still running", file=path)
         self._log = log
+        self._buffer = bytearray()
         try:
             self._events = open_for_appending(path / EVENTS)
         except OSError:
@@ -114,7 +115,7 @@ class Writer:
 
     def append(self, record: ticklog.Record | ticklog.PackedRecord) -> None:
         """Add a tick to the log."""
-        ticklog.append(self._log, record)
+        ticklog.append(self._log, record, self._buffer)
 
     def log_size(self) -> int:
         return os.fstat(self._log).st_size

@@ -114,19 +114,25 @@ _FORMAT_1_FIELDS = 8
 _NOTES = msgspec.msgpack.Decoder(list[Note])
 _LIES = msgspec.msgpack.Decoder(list[Lie])
 _DECODER = msgspec.msgpack.Decoder(Record)
+_ENCODER = msgspec.msgpack.Encoder()
 
 
-def append(descriptor: int, record: Record | PackedRecord) -> None:
-    """Write a record straight to the kernel, so that killing this process cannot lose it."""
+def append(descriptor: int, record: Record | PackedRecord, buffer: bytearray | None = None) -> None:
+    """Write a record straight to the kernel, so that killing this process cannot lose it.
+
+    Giving the same `buffer` each time saves asking the system for a large record's memory again.
+    """
+    buffer = bytearray() if buffer is None else buffer
     if isinstance(record, PackedRecord) or record.errors:
-        body = msgspec.msgpack.encode(record)
+        _ENCODER.encode_into(record, buffer, _HEAD.size)
     else:
         count = _FORMAT_1_FIELDS + 1 if record.rest else _FORMAT_1_FIELDS
-        body = msgspec.msgpack.encode(msgspec.structs.astuple(record)[:count])
-    write_all(descriptor, _HEAD.pack(len(body), crc32(body)) + body)
+        _ENCODER.encode_into(msgspec.structs.astuple(record)[:count], buffer, _HEAD.size)
+    _HEAD.pack_into(buffer, 0, len(buffer) - _HEAD.size, crc32(memoryview(buffer)[_HEAD.size :]))
+    write_all(descriptor, buffer)
 
 
-def write_all(descriptor: int, data: bytes) -> None:
+def write_all(descriptor: int, data: bytes | bytearray) -> None:
     while data:
         data = data[os.write(descriptor, data) :]
 
