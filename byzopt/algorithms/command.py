@@ -16,7 +16,8 @@ from byzopt.core import catalog
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
-from byzopt.core.specs import spec_of
+from byzopt.core.specs import Spec, spec_of
+from byzopt.objectives.samples.packing import unpack
 
 # An answer may have this many bytes, and this many more for each number that it must hold.
 _LINE_BYTES = 2**20
@@ -73,7 +74,7 @@ class Command(Algorithm):
             "x": _numbers(x),
             "beta": agent.beta,
             "neighbours": list(agent._senders),
-            "objective": spec_of(agent.objective),
+            "objective": _listed(spec_of(agent.objective)),
             "seed": agent.seed,
             "tick": agent.tick,
         }
@@ -111,6 +112,14 @@ class Command(Algorithm):
         except ValueError as error:
             shown = line[:200].decode(errors="replace").rstrip("\r\n")
             raise self._program.failure(f"answered {shown!r}, {error}") from None
+
+
+def _listed(objective: Spec) -> Spec:
+    """An objective's table with its features as lists, however many they are."""
+    if not objective.get("packed"):
+        return objective
+    others = {key: value for key, value in objective.items() if key != "packed"}
+    return others | {"features": unpack(objective["packed"]).tolist()}
 
 
 def _numbers(vector: Array) -> list[float | None]:

@@ -208,3 +208,17 @@ def test_it_runs_on_other_hosts(tmp_path, example):
         processes = [cluster.coordinator("--out", "run"), cluster.node("host-1")]
         assert [process.wait(120) for process in processes] == [0, 0]
     assert np.array_equal(byzopt.load(cluster.run).states, byzopt.run(tmp_path / "s.toml", "inline").states)
+
+
+def test_its_rows_of_a_large_data_set_reach_it_as_lists(tmp_path, monkeypatch):
+    monkeypatch.setattr("byzopt.objectives.data._MOST_LISTED", 0)
+    script, seen = tmp_path / "echo.py", tmp_path / "seen.json"
+    script.write_text(
+        "import json, sys\nfor line in sys.stdin:\n"
+        f"    if 'objective' in line: open({str(seen)!r}, 'w').write(line)\n"
+        "    print(json.dumps({'x': json.loads(line)['x']}), flush=True)"
+    )
+    rows = [[float(row), 1.0] for row in range(5)]
+    objective = {"kind": "least-squares", "features": rows, "targets": [0] * 5, "batch": 1, "split": "copy"}
+    byzopt.run(saved(tmp_path, python(script), objective=objective, ticks=1), "inline")
+    assert json.loads(seen.read_text())["objective"]["features"] == rows
