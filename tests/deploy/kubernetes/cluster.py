@@ -94,19 +94,28 @@ class Kubernetes(contextlib.ExitStack):
     def get(self, *words):
         return json.loads(self.kubectl("get", *words, "-o", "json"))
 
-    def load(self, image, name=None):
+    def load(self, image):
         """What stands in for a push and a pull."""
         with subprocess.Popen(["docker", "save", image], stdout=subprocess.PIPE) as saving:
             sh(*self._images("import", "-"), stdin=saving.stdout)
-        if name:
-            sh(*self._images("tag", image, name))
 
-    def load_pause(self, base):
-        """Each pod has a container that only holds its namespaces."""
-        image = f"registry.test/{self.name}:pause"
-        recipe = f'FROM {base}\nSTOPSIGNAL SIGKILL\nENTRYPOINT ["sleep", "infinity"]\n'
-        sh("docker", "build", "-t", image, "-", input=recipe)
-        self.load(image, PAUSE_IMAGE)
+    def load_pause(self, label):
+        """Each pod has a container that only holds its namespaces. Docker's copy of its image gets `label`."""
+        image, archive = f"registry.test/{self.name}:pause", self.folder / "pause.tar"
+        sh("cc", "-static", "-o", self.folder / "pause", SCRIPTS / "pause.c")
+        sh("tar", "-C", self.folder, "--mode=755", "-cf", archive, "pause")
+        sh(
+            "docker",
+            "import",
+            "--change",
+            'ENTRYPOINT ["/pause"]',
+            "--change",
+            f"LABEL {label}",
+            archive,
+            image,
+        )
+        self.load(image)
+        sh(*self._images("tag", image, PAUSE_IMAGE))
 
     def add_namespace(self, name):
         """One that refuses pods below the "restricted" level, and an empty volume for it to claim."""
@@ -130,7 +139,7 @@ class Kubernetes(contextlib.ExitStack):
     def logs(self):
         """What to show when a test has failed."""
         parts = [self.kubectl("get", kind, "-A", check=False) for kind in ("pods", "events")]
-        parts += [f"{path.name}:\n{path.read_text()[-1500:]}" for path in sorted(self.folder.glob("*.log"))]
+        parts += [f"{path.name}:\n{path.read_text()[-600:]}" for path in sorted(self.folder.glob("*.log"))]
         parts.append(sh(*self.inside("sh", "-c", "tail -n 25 /var/log/pods/*/*/*", mounts=True), check=False))
         return "\n\n".join(parts)
 

@@ -39,14 +39,14 @@ print(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request)
 def kubernetes(testbed):
     if not (tools := os.environ.get("BYZOPT_TEST_KUBERNETES")) or os.geteuid():
         pytest.fail("run `make test-kubernetes`, as root", pytrace=False)
-    # It is built first, so that the cluster does not idle meanwhile.
-    base = testbed.base
+    # These are made first, so that the cluster does not idle meanwhile.
+    assert testbed.base and testbed.wheels
     cluster = Kubernetes(tools)
     before = machine(cluster.name)
     with cluster:
         cluster.start()
         cluster.wait()
-        cluster.load_pause(base)
+        cluster.load_pause(testbed.label)
         yield cluster
         assert machine(cluster.name)["settings"] == before["settings"]
     assert machine(cluster.name) == before

@@ -64,7 +64,8 @@ start() { "$@" < /dev/null > "$1.log" 2>&1 & }
 
 start containerd --config containerd.toml
 start etcd --data-dir /var/lib/etcd
-start kube-apiserver --etcd-servers http://127.0.0.1:2379 --cert-dir /var/lib/certificates \
+# The watch cache needs a newer etcd than conda-forge may have.
+start kube-apiserver --etcd-servers http://127.0.0.1:2379 --watch-cache=false --cert-dir /var/lib/certificates \
     --advertise-address $address --service-cluster-ip-range 10.96.0.0/24 --token-auth-file tokens.csv \
     --authorization-mode RBAC --kubelet-preferred-address-types InternalIP \
     --service-account-issuer https://$address --service-account-key-file accounts.key \
