@@ -100,7 +100,7 @@ class Kubernetes(contextlib.ExitStack):
             sh(*self._images("import", "-"), stdin=saving.stdout)
 
     def load_pause(self, label):
-        """Each pod has a container that only holds its namespaces. Docker's copy of its image gets `label`."""
+        """Each pod has a container that only holds its namespaces. Its image gets `label` in Docker."""
         image, archive = f"registry.test/{self.name}:pause", self.folder / "pause.tar"
         sh("cc", "-static", "-o", self.folder / "pause", SCRIPTS / "pause.c")
         sh("tar", "-C", self.folder, "--mode=755", "-cf", archive, "pause")

@@ -184,7 +184,7 @@ def test_64_agents_in_4_pods_equal_the_inline_engine_and_outlive_a_liar_and_dele
 
 
 def test_a_pod_for_each_agent_outlives_a_drain_and_a_stop_and_a_finished_run_is_left_alone(kubernetes, user):
-    tables = scenario(4, 40, network={"timeout": 60})
+    tables = scenario(5, 40, network={"timeout": 60})
     (user.folder / "site.toml").write_text(tomli_w.dumps(tables))
     kubernetes.add_namespace("lab")
     flags = f"--spares 0 --namespace lab --paused --image registry.test/{user.testbed.name}"
