@@ -14,6 +14,7 @@ import click
 
 from byzopt.cli.output import json_option, note, say
 from byzopt.core.errors import InputError, at_key
+from byzopt.core.processes import require_agent_processes
 from byzopt.core.shell import command_line
 from byzopt.deploy.remote import curve
 from byzopt.deploy.remote.keys import (
@@ -118,6 +119,7 @@ def coordinator_command(
 
     With no --out, runs/latest is a link to the run's folder.
     """
+    require_agent_processes()
     from byzopt.cli.run import print_guarantee, run_and_print
     from byzopt.coordinator.preparation import check_options, new_run, resumed_run
     from byzopt.coordinator.runner import RunOptions
@@ -195,6 +197,7 @@ def node_command(
 
     It runs the plug-ins that the coordinator sends, and exits with 0 when the run is over.
     """
+    require_agent_processes()
     from byzopt.deploy.supervisors.base import Addresses, Supervisor
     from byzopt.deploy.supervisors.host import HostSupervisor
     from byzopt.deploy.supervisors.single import SingleSupervisor

@@ -6,6 +6,7 @@ import stat
 import sys
 import unicodedata
 from pathlib import Path
+from typing import TextIO
 
 import click
 
@@ -50,7 +51,7 @@ def export_command(
     if out is not None and str(out) != "-":
         export(run, out, format_, errors=errors)
     elif errors and format_ in (None, "csv"):
-        write_errors_csv(history_of(run), sys.stdout)
+        write_errors_csv(history_of(run), _output())
     elif format_ in (None, "csv"):
         _print_csv(history_of(run))
     else:
@@ -63,10 +64,14 @@ def _print_csv(history: History) -> None:
     if any(map(_has_controls, names)) and not _output_is_a_file():
         warn("control characters in names are spelled out here; -o FILE keeps them as they are")
         names = [printable_line(name) if _has_controls(name) else name for name in names]
+    write_csv(history, _output(), names)
+
+
+def _output() -> TextIO:
+    """Standard output, which unless it is a terminal gets the same bytes as -o would, on any system."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        # The same bytes as with -o, whatever the locale.
         sys.stdout.reconfigure(encoding="utf-8", newline="")
-    write_csv(history, sys.stdout, names)
+    return sys.stdout
 
 
 def _has_controls(name: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from byzopt import __version__, kernels
-from byzopt.cli.output import say_error, spell_out_unencodable
+from byzopt.cli.output import is_closed_output, say_error, spell_out_unencodable
 from byzopt.core.errors import ByzoptError
 from byzopt.core.text import printable_line
 
@@ -58,6 +58,9 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         spell_out_unencodable()
+        if sys.platform == "darwin" and "numpy" not in sys.modules:
+            # Before macOS 15, nothing else keeps Accelerate to one thread, as it is in the agents.
+            os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -73,11 +76,11 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             say_error("interrupted")
             ctx.exit(3)
-        except BrokenPipeError:
-            # The reader, such as `head`, has all that it wants.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(0)
         except OSError as error:
+            if is_closed_output(error):
+                # The reader, such as `head`, has all that it wants.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                ctx.exit(0)
             say_error(f"{printable_line(error.filename)}: {error.strerror}" if error.filename else str(error))
             ctx.exit(2 if error.filename else 3)
 

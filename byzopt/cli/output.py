@@ -4,9 +4,12 @@ Names come from users' files, so control characters are spelled out here, for ev
 newlines, lest a name pass for a line of its own: give each line as an argument, and never join them first.
 """
 
+import errno
 import io
 import json
 import math
+import os
+import stat
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -27,6 +30,13 @@ def spell_out_unencodable() -> None:
     """Where output is in a code page, as in a pipe on Windows, β or a name must not end the command."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def is_closed_output(error: OSError) -> bool:
+    """Whether this is the error of writing to a pipe whose reader has gone."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename:
+        return stat.S_ISFIFO(os.fstat(1).st_mode)
+    return isinstance(error, BrokenPipeError)
 
 
 def say(*lines: str) -> None:

@@ -10,6 +10,7 @@ import click
 
 from byzopt.audit.soak import soak, trial_folder
 from byzopt.cli.output import emit, json_option, note, say
+from byzopt.core.processes import require_agent_processes
 from byzopt.core.shell import command_line
 from byzopt.runs.folder import fresh_name
 
@@ -39,6 +40,8 @@ def soak_command(inline: int, process: int, seed: int, out: Path, as_json: bool)
     """
     if not inline + process:
         raise click.UsageError("--inline and --process are both 0, which leaves nothing to test")
+    if process:
+        require_agent_processes("Add `--process 0` to test the inline engine alone")
     began, folder = time.monotonic(), fresh_name(out, "soak")
     counts, failures = Counter[str](), list[dict[str, object]]()
     try:

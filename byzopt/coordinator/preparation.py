@@ -13,6 +13,7 @@ from byzopt.coordinator.replaying import scenario_to_resume
 from byzopt.coordinator.runner import Resumption, Runner, RunOptions
 from byzopt.core.errors import InputError, in_file, suggest
 from byzopt.core.files.pinned_folder import PinnedFolder
+from byzopt.core.processes import require_agent_processes
 from byzopt.runs.folder import SCENARIO, fresh_name, holds_only_its_start, is_live
 from byzopt.runs.history import History
 from byzopt.runs.writer import Writer
@@ -24,13 +25,15 @@ from byzopt.topologies.construction import collector_paused
 ENGINES = ("process", "inline")
 
 
-def check_options(scenario: Scenario, engine: str, pace: float | None) -> None:
-    """Refuse what cannot run, before anything is made."""
+def check_options(scenario: Scenario, engine: str, pace: float | None, *, here: bool = True) -> None:
+    """Refuse what cannot run, before anything is made. It is to run on this machine if `here`."""
     if engine not in ENGINES:
         raise InputError(f"unknown engine {engine!r}; {suggest(engine, ENGINES)}", key="engine")
     if pace is not None and not 0 < pace < math.inf:
         raise InputError(f"must be a positive number of ticks a second, not {pace}", key="pace")
     if engine == "process":
+        if here:
+            require_agent_processes('Add `--engine inline` (in Python, engine="inline") for the same results')
         from byzopt.coordinator.engines.local_launcher import check_size
 
         graph = scenario.graph

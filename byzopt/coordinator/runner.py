@@ -224,8 +224,10 @@ class Runner:
                 assert self._state is RunState.RUNNING
                 stepper.run(self._next_stop(), self._log)
         finally:
-            if ticks := stepper.tick - self._logged_ticks:
-                self._writer.record_rate(ticks / (time.monotonic() - began - self._paused_seconds))
+            # On Windows, the clock may not move during a short run.
+            seconds = time.monotonic() - began - self._paused_seconds
+            if (ticks := stepper.tick - self._logged_ticks) and seconds > 0:
+                self._writer.record_rate(ticks / seconds)
 
     def _next_stop(self) -> int:
         """The tick before which the loop must look again, whatever else happens."""

@@ -13,15 +13,22 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from byzopt.core.errors import InputError
+
 Child: TypeAlias = "subprocess.Popen[bytes]"
 
+ACCELERATE_THREADS = "VECLIB_MAXIMUM_THREADS"
 # Children are many, and threads would change the order of long sums, so each has one BLAS thread.
 ONE_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", ACCELERATE_THREADS), "1"
 )
 # Seconds between looks at whether the parent still lives.
 _PARENT_POLL = 0.2
 _PR_SET_PDEATHSIG = 1
+# macOS reports no hard limit on open files, but may refuse a soft limit above this.
+_OPEN_MAX = 10_240
+# Waits until its input closes, and then kills its process group.
+_GUARD = ("/bin/sh", "-c", "read line; kill -s KILL 0")
 # With -P the working folder is not on the path, so no file there can shadow a module. The parent's path
 # comes last, for the sake of plug-ins' imports.
 _BOOT = """
@@ -36,11 +43,24 @@ names["main"](*arguments)
 """
 
 
+# For the leader of each guarded group: the guard, and the descriptor whose closing sets it off.
+_guards: dict[int, tuple[Child, int]] = {}
+
+
+def require_agent_processes(instead: str = "") -> None:
+    """Refuse a system on which agents cannot be processes. `instead` is a remedy that needs none."""
+    if sys.platform == "win32":
+        elsewhere = "run byzopt in WSL (`wsl --install`), or in the containers that `byzopt compose` prepares"
+        remedy = f"{instead}. Or {elsewhere}" if instead else elsewhere[0].upper() + elsewhere[1:]
+        raise InputError(f"agents cannot run as processes on Windows. {remedy}")
+
+
 def start_python(module: str | Path, *arguments: object, one_thread: bool = True, **streams: Any) -> Child:
     """Start a new Python, with this very copy of byzopt, that calls `main(*arguments)` of a module.
 
     The arguments arrive as strings. A module given by its path is loaded without the packages around it,
-    which is quicker. `streams` are `Popen`'s `stdin`, `stdout`, `stderr`, `pass_fds` and `bufsize`.
+    which is quicker. `streams` are `Popen`'s `stdin`, `stdout`, `stderr` and `bufsize`, and `pass_fds`,
+    which Windows lacks.
 
     The child leads a process group. So Ctrl-C reaches only the parent, which can then end the child with
     all that it started. A new session would do that too, but Linux would schedule it apart, which slows
@@ -52,7 +72,7 @@ def start_python(module: str | Path, *arguments: object, one_thread: bool = True
     return subprocess.Popen(
         [sys.executable, "-P", "-u", "-c", _BOOT, *map(str, words)],
         env=os.environ | ONE_THREAD if one_thread else None,
-        process_group=0,
+        **_own_group(),
         **streams,
     )
 
@@ -64,16 +84,56 @@ def start_program(argv: list[str], folder: Path, environment: Mapping[str, str])
     if sys.platform == "linux":
         # The child must not load a library between its fork and its start, as another thread may hold a lock.
         _prctl()
-    return subprocess.Popen(
+    child = subprocess.Popen(
         [program, *argv[1:]],
         cwd=folder,
         env=environment,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        process_group=0,
         preexec_fn=die_with_parent if sys.platform == "linux" else None,
+        **_own_group(),
     )
+    guard_group(child.pid)
+    return child
+
+
+def _own_group() -> dict[str, Any]:
+    """The arguments of `Popen` that make the child lead a process group."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"process_group": 0}
+
+
+def guard_group(leader: int) -> None:
+    """Have a process group killed when this process dies, even if its members are stopped or hung.
+
+    This stands in for `die_with_parent` on systems such as macOS. A shell joins the group, and waits on a
+    pipe that only this process holds. `kill_group` ends it.
+    """
+    if sys.platform == "linux" or sys.platform == "win32":
+        return
+    _drop_guards_in_forks()
+    watched, held = os.pipe()
+    try:
+        quiet = subprocess.DEVNULL
+        guard = subprocess.Popen(_GUARD, stdin=watched, stdout=quiet, stderr=quiet, process_group=leader)
+        _guards[leader] = (guard, held)
+    except PermissionError:
+        os.close(held)  # The group has already ended.
+    finally:
+        os.close(watched)
+
+
+@functools.cache
+def _drop_guards_in_forks() -> None:
+    """A fork that kept the pipes open would hide its parent's death from the guards."""
+
+    def drop() -> None:
+        while _guards:
+            os.close(_guards.popitem()[1][1])
+
+    os.register_at_fork(after_in_child=drop)
 
 
 def make_socket_folder() -> Path:
@@ -84,8 +144,26 @@ def make_socket_folder() -> Path:
 
 def kill_group(leader: int) -> None:
     """Kill a child of `start_python` or `start_program`, given by its pid, and all that it started."""
+    if sys.platform == "win32":
+        _kill_tree(leader)
+        return
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(leader, signal.SIGKILL)
+    if guarded := _guards.pop(leader, None):
+        guard, held = guarded
+        os.close(held)
+        guard.wait()
+
+
+def _kill_tree(root: int) -> None:
+    """Windows cannot kill a group, so kill a process's descendants and then itself. It may be this one."""
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(root)
+        for each in (*process.children(recursive=True), process):
+            with contextlib.suppress(psutil.Error):
+                each.kill()
 
 
 def describe_exit(code: int) -> str:
@@ -110,8 +188,15 @@ def when_orphaned(parent: int, action: Callable[[], object]) -> None:
     """Call `action` from a thread once the parent has died. One killed outright cannot end its children."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_PARENT_POLL)
+        if sys.platform == "win32":
+            import psutil
+
+            # There, getppid outlives the parent. In a virtual environment it names a launcher, too.
+            with contextlib.suppress(psutil.NoSuchProcess):
+                psutil.Process(parent).wait()
+        else:
+            while os.getppid() == parent:
+                time.sleep(_PARENT_POLL)
         action()
 
     threading.Thread(target=watch, daemon=True).start()
@@ -122,19 +207,28 @@ def raise_open_file_limit(wanted: int) -> int | None:
 
     Returns the hard limit, or None if there is none.
     """
+    if sys.platform == "win32":
+        return None
     import resource
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if hard != resource.RLIM_INFINITY:
         wanted = min(wanted, hard)
     if soft != resource.RLIM_INFINITY and soft < wanted:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+        except (ValueError, OSError):
+            most = max(soft, min(wanted, _OPEN_MAX))
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+            return most
     return None if hard == resource.RLIM_INFINITY else hard
 
 
 def ending_signals() -> list[signal.Signals]:
     """The signals that ask this process to end. SIGHUP is one, unless `nohup` has it ignored."""
     signals = [signal.SIGINT, signal.SIGTERM]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+    if sys.platform == "win32":
+        signals.append(signal.SIGBREAK)
+    elif signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
         signals.append(signal.SIGHUP)
     return signals

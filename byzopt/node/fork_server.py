@@ -4,6 +4,9 @@ It imports what agents need once, then forks them, which is quick and shares tha
 ZeroMQ context and no threads, so forking is safe. When its standard input closes, as it does however
 the coordinator dies, it kills its children and removes the sockets' folder.
 
+On macOS, a fork of a process that has used the system's frameworks may crash or hang, and any plug-in may
+use them. So there it loads no plug-in and prepares no rule: each agent does that for itself.
+
 Requests and notices are lines of JSON.
 """
 
@@ -14,6 +17,7 @@ import os
 import select
 import shutil
 import signal
+import sys
 import traceback
 from pathlib import Path
 from typing import Any, NoReturn
@@ -21,7 +25,7 @@ from typing import Any, NoReturn
 from byzopt.algorithms import Algorithm
 from byzopt.attacks import Attack
 from byzopt.core.kinds import Context, Kind
-from byzopt.core.processes import die_with_parent
+from byzopt.core.processes import die_with_parent, guard_group
 from byzopt.core.specs import build
 from byzopt.node.process import serve
 from byzopt.node.sockets import Transport
@@ -39,6 +43,7 @@ def main(sockets: str, folder: str) -> None:
 def run(fork_server: "ForkServer") -> NoReturn:
     """Serve requests until told to end or orphaned, then end every child."""
     signal.signal(signal.SIGTERM, lambda *_: setattr(fork_server, "closing", True))
+    guard_group(os.getpid())
     try:
         with contextlib.suppress(BrokenPipeError):
             fork_server.serve()
@@ -82,7 +87,7 @@ class ForkServer:
     def warm(self, dimension: int, beta: int, degrees: list[int], specs: list[tuple[str, Any]]) -> None:
         """Load these kinds, and prepare the rule for these in-degrees."""
         context = Context(dimension, beta, folder=self.folder)
-        for family, spec in specs:
+        for family, spec in () if sys.platform == "darwin" else specs:
             # Whatever fails here fails again in the agent, which reports it.
             with contextlib.suppress(Exception):
                 made = build(_BASES[family], spec, context)

@@ -17,6 +17,7 @@ from byzopt.core.files import manifests
 from byzopt.core.files.locks import open_for_appending, open_locked
 from byzopt.core.files.pinned_folder import PinnedFolder
 from byzopt.core.files.store import FILES, store, stored_name_of
+from byzopt.core.files.whole_file import OPEN_FILES_MOVE
 from byzopt.core.files.whole_folder import whole_folder
 from byzopt.core.text import read_bytes
 from byzopt.runs.folder import (
@@ -49,6 +50,9 @@ class Writer:
         """Take hold of a folder, and change nothing yet."""
         self.folder = PinnedFolder(path)
         self._manifest = manifest
+        self._open(path)
+
+    def _open(self, path: Path) -> None:
         log = open_locked(path / TICKS)
         if log is None:
             raise InputError("is still running", file=path)
@@ -91,6 +95,10 @@ class Writer:
                 except OSError as error:
                     raise RunError(f"{path}: cannot be made: {error.strerror}") from None
                 assert os.fstat(writer._log).st_size, "the log must hold the start"
+                if not OPEN_FILES_MOVE:
+                    on_failure.close()
+            if not OPEN_FILES_MOVE:
+                writer._open(path)
             writer.folder = PinnedFolder(path)
             on_failure.pop_all()
 

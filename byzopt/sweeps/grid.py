@@ -204,7 +204,10 @@ def _change(key: str, value: Any, here: Path, grid: Grid) -> tuple[str, Any]:
     kind = value.get("kind") if isinstance(value, Mapping) else value
     file = kind.rpartition(":")[0] if isinstance(kind, str) else ""
     if file.endswith(".py") and not os.path.isabs(file) and os.path.isfile(here / file):
-        kind = os.path.relpath(here / str(kind), grid.folder)
+        # On Windows, no relative path leads to another drive.
+        apart = here.absolute().drive.lower() != grid.folder.absolute().drive.lower()
+        named = here.absolute() / str(kind)
+        kind = (named if apart else Path(os.path.relpath(named, grid.folder))).as_posix()
         value = {**value, "kind": kind} if isinstance(value, Mapping) else kind
     return f"byzantine.*.{key}" if key.partition(".")[0] == "attack" else key, value
 

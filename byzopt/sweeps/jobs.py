@@ -67,7 +67,7 @@ class Pack(Job):
                 table["fault"].append({"kind": "loss", "rate": value})
 
         def record(file: Path) -> str:
-            name = str(file.relative_to(self.folder) if file.is_relative_to(self.folder) else file)
+            name = (file.relative_to(self.folder) if file.is_relative_to(self.folder) else file).as_posix()
             # A pickled object's hash is in the scenario or the cell's key, and its file does not last.
             if name not in inputs and not is_temporary(file):
                 inputs[name] = fingerprint(file)
@@ -148,7 +148,7 @@ def fingerprint(file: Path) -> str:
 def _contents(folder: Path) -> dict[str, bytes]:
     """Every file under a folder, by its path from there."""
     files = [path for path in folder.rglob("*") if path.is_file()]
-    return {str(path.relative_to(folder)): read_bytes(path, MAX_KEPT_BYTES) for path in files}
+    return {path.relative_to(folder).as_posix(): read_bytes(path, MAX_KEPT_BYTES) for path in files}
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:

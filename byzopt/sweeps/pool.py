@@ -5,13 +5,12 @@ They start afresh, and not through `multiprocessing`, so the caller's script is 
 
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
 import threading
-from multiprocessing.connection import Connection
 from pathlib import Path
 
+from byzopt.core.channel import ToChild
 from byzopt.core.errors import RunError
 from byzopt.core.processes import describe_exit, kill_group, start_python
 from byzopt.sweeps.jobs import Job, Reply
@@ -65,33 +64,22 @@ class _Worker:
         self._scratch = Path(tempfile.mkdtemp(prefix="byzopt-sweep-")).resolve()
         self._ready = False
         self._killing = threading.Lock()
-        ours, theirs = socket.socketpair()
-        with ours, theirs:
-            self._process = start_python(
-                "byzopt.sweeps.worker",
-                theirs.fileno(),
-                os.getpid(),
-                self._scratch,
-                stdin=subprocess.DEVNULL,
-                # What plug-ins print is not the result.
-                stdout=2,
-                pass_fds=[theirs.fileno()],
-            )
-            ours.setblocking(True)
-            theirs.setblocking(True)
-            self._connection = Connection(ours.detach())
+        self._process = start_python(
+            "byzopt.sweeps.worker", os.getpid(), self._scratch, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        self._channel = ToChild(self._process)
 
     def do(self, job: Job, timeout: float) -> Reply:
         try:
             if not self._ready:
-                if not self._connection.poll(_START_SECONDS):
-                    raise RunError(f"a worker did not start in {_START_SECONDS} s")
-                self._ready = self._connection.recv() == "ready"
-            self._connection.send(job)
-            if not self._connection.poll(timeout):
-                return Reply(Outcome("timed-out", message=f"it took over the timeout of {timeout:g} s"))
-            reply: Reply = self._connection.recv()
+                self._ready = self._channel.receive(_START_SECONDS) == "ready"
+            self._channel.send(job)
+            reply: Reply = self._channel.receive(timeout)
             return reply
+        except TimeoutError:
+            if not self._ready:
+                raise RunError(f"a worker did not start in {_START_SECONDS} s") from None
+            return Reply(Outcome("timed-out", message=f"it took over the timeout of {timeout:g} s"))
         except (EOFError, OSError):
             code = self.kill()
         how = describe_exit(code)
@@ -107,5 +95,5 @@ class _Worker:
 
     def close(self) -> None:
         self.kill()
-        self._connection.close()
+        self._channel.close()
         shutil.rmtree(self._scratch, ignore_errors=True)

@@ -1,12 +1,12 @@
 """A worker's process: it does one job after another, and ends when its parent does."""
 
+import itertools
 import os
 import re
 import shutil
-import time
-from multiprocessing.connection import Connection
 from pathlib import Path
 
+from byzopt.core.channel import ToParent
 from byzopt.core.errors import InputError, RunError
 from byzopt.core.files.store import PREFIX_PATTERN
 from byzopt.core.processes import kill_group, when_orphaned
@@ -17,23 +17,21 @@ from byzopt.sweeps.outcome import Outcome
 MAX_MESSAGE = 4000
 
 
-def main(descriptor: str, parent: str, folder: str) -> None:
-    """Take jobs on the socket `descriptor`, and do each in a new folder inside `folder`."""
+def main(parent: str, folder: str) -> None:
+    """Take jobs from the parent, and do each in a new folder inside `folder`."""
     scratch = Path(folder)
     when_orphaned(int(parent), lambda: _end(scratch))
-    os.set_inheritable(int(descriptor), False)
-    connection = Connection(int(descriptor))
+    channel = ToParent()
     try:
-        connection.send("ready")
-        while True:
-            connection.send(_attempt(connection.recv(), scratch))
+        channel.send("ready")
+        for count in itertools.count():
+            channel.send(_attempt(channel.receive(), scratch / str(count)))
     except (EOFError, OSError):
         _end(scratch)
 
 
-def _attempt(job: Job, scratch: Path) -> Reply:
+def _attempt(job: Job, folder: Path) -> Reply:
     # A folder of its own also gives each cell its own copy of a plug-in's module, with fresh globals.
-    folder = scratch / str(time.monotonic_ns())
     folder.mkdir()
     try:
         return job.do(folder)
@@ -45,7 +43,8 @@ def _attempt(job: Job, scratch: Path) -> Reply:
         status, cause = "raised", describe(error)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-    cause = re.sub(re.escape(str(folder)) + f"/(run/)?({PREFIX_PATTERN})?", "", cause)
+    inside = f"/(run/)?({PREFIX_PATTERN})?".replace("/", re.escape(os.sep))
+    cause = re.sub(re.escape(str(folder)) + inside, "", cause)
     if len(cause) > MAX_MESSAGE:
         cause = f"{cause[: MAX_MESSAGE // 2]} … {cause[-MAX_MESSAGE // 2 :]}"
     return Reply(Outcome(status, message=cause))

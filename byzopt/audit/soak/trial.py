@@ -48,9 +48,10 @@ def main(engine: str, parent: str, patience: str) -> None:
             faulthandler.dump_traceback_later(float(patience), exit=True, file=stacks)
             try:
                 counts = attempt(draw(int(line), engine), engine, folder)
-                with contextlib.suppress(ChildProcessError):
-                    os.waitpid(-1, os.WNOHANG)
-                    raise TrialError("the run left a child process behind")
+                if sys.platform != "win32":
+                    with contextlib.suppress(ChildProcessError):
+                        os.waitpid(-1, os.WNOHANG)
+                        raise TrialError("the run left a child process behind")
             except Exception as error:
                 traceback.print_exc(file=stacks)
                 failure = str(error) if isinstance(error, TrialError) else f"{type(error).__name__}: {error}"

@@ -1,17 +1,23 @@
 """Locks on files, which the system drops however their holder dies.
 
 On POSIX they are `flock` locks, which is part of the formats of run folders and sweep folders.
+
+On Windows a lock bars others from reading the bytes that it covers, and portalocker covers the first ones.
+So there the lock is on a range far past the end of any file. A writer takes all of it. One who asks takes a
+single byte at random, and so is in nobody's way but a writer's.
 """
 
 import os
+import secrets
+import sys
 import time
 from pathlib import Path
-
-import portalocker
 
 # `is_locked` holds the lock for an instant, so a writer tries this often, this many seconds apart.
 _ATTEMPTS = 50
 _RETRY_SECONDS = 0.01
+_RANGE_START = 2**42
+_RANGE_BYTES = 2**30
 
 
 def open_for_appending(path: Path) -> int:
@@ -25,7 +31,7 @@ def open_locked(path: Path) -> int | None:
     descriptor = open_for_appending(path)
     try:
         for _ in range(_ATTEMPTS):
-            if _try_lock(descriptor, portalocker.LOCK_EX):
+            if _try_lock(descriptor, shared=False):
                 return descriptor
             time.sleep(_RETRY_SECONDS)
     except BaseException:
@@ -39,12 +45,28 @@ def is_locked(path: Path) -> bool:
     """Whether a writer holds the file. Any number may ask at once, and they need only be able to read it."""
     try:
         with path.open("rb") as stream:
-            return not _try_lock(stream.fileno(), portalocker.LOCK_SH)
+            return not _try_lock(stream.fileno(), shared=True)
     except OSError:
         return False
 
 
-def _try_lock(descriptor: int, kind: portalocker.LockFlags) -> bool:
+def _try_lock(descriptor: int, *, shared: bool) -> bool:
+    if sys.platform == "win32":
+        import msvcrt
+
+        first, count = (secrets.randbelow(_RANGE_BYTES), 1) if shared else (0, _RANGE_BYTES)
+        os.lseek(descriptor, _RANGE_START + first, os.SEEK_SET)
+        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, count)
+        except PermissionError:
+            return False
+        finally:
+            os.lseek(descriptor, 0, os.SEEK_SET)
+        return True
+
+    import portalocker
+
+    kind = portalocker.LOCK_SH if shared else portalocker.LOCK_EX
     try:
         portalocker.lock(descriptor, kind | portalocker.LOCK_NB)
     except portalocker.AlreadyLocked:

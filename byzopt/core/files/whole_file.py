@@ -5,6 +5,8 @@ import os
 import re
 import secrets
 import shutil
+import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -13,6 +15,21 @@ from byzopt.core.errors import InputError
 
 # The name of a draft. One stays behind only if its writer is killed.
 DRAFT_NAME = re.compile(r"\.byzopt-[0-9a-f]{12}\.part")
+# Windows renames and removes no file that is open, nor a folder that holds one.
+OPEN_FILES_MOVE = sys.platform != "win32"
+# A reader or a virus scanner soon lets go, so there a rename is tried this often, this many seconds apart.
+_ATTEMPTS = 100
+_RETRY_SECONDS = 0.02
+
+
+def rename(source: Path, target: Path) -> None:
+    """Give a file or folder its name in one step. A file of that name is replaced."""
+    for _ in range(0 if OPEN_FILES_MOVE else _ATTEMPTS):
+        with contextlib.suppress(PermissionError):
+            os.replace(source, target)
+            return
+        time.sleep(_RETRY_SECONDS)
+    os.replace(source, target)
 
 
 @contextlib.contextmanager
@@ -27,7 +44,7 @@ def replacing(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
             yield stream
-        os.replace(draft, path)
+        rename(draft, path)
     except BaseException as error:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -40,6 +57,11 @@ def replace_file(path: Path, content: bytes, *, private: bool = False) -> None:
     """As `replacing`, for content that is at hand."""
     with replacing(path, private=private) as stream:
         stream.write(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    """As `replace_file`, with the same bytes on every system: UTF-8, and no carriage returns added."""
+    replace_file(path, text.encode(errors="surrogateescape"))
 
 
 @contextlib.contextmanager

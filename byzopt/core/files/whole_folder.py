@@ -22,7 +22,7 @@ from typing import TypeAlias
 
 from byzopt.core.errors import InputError
 from byzopt.core.files.locks import open_locked
-from byzopt.core.files.whole_file import DRAFT_NAME
+from byzopt.core.files.whole_file import DRAFT_NAME, OPEN_FILES_MOVE, rename
 
 # Says whether a folder, with entries of these names, holds nothing of value and may be made anew.
 Abandoned: TypeAlias = Callable[[Path, Collection[str]], bool]
@@ -56,7 +56,7 @@ def whole_folder(folder: Path, last: str = "", abandoned: Abandoned | None = Non
     """An empty folder to fill, whose content becomes `folder` if the block ends well. Raises InputError.
 
     `folder` must be new, empty or `abandoned`. `last` names the entry that shows readers a whole folder.
-    Files that are open, and their locks, stay so.
+    Files that are open, and their locks, stay so. Unless `OPEN_FILES_MOVE`, the block must close them.
     """
     try:
         refuse_taken(folder, abandoned)
@@ -70,7 +70,7 @@ def whole_folder(folder: Path, last: str = "", abandoned: Abandoned | None = Non
             if in_place:
                 _move_up(draft, last)
             else:
-                os.rename(draft / _CONTENT, target)
+                rename(draft / _CONTENT, target)
     except OSError as error:
         raise InputError(f"cannot be made: {error.strerror or error}", file=folder) from None
 
@@ -101,8 +101,9 @@ def _locked_draft(draft: Path, folder: Path) -> Iterator[Path]:
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(_remove_if_empty, draft)
         lock = open_locked(draft / _LIST)
+        held = cleanup.enter_context(contextlib.ExitStack())
         if lock is not None:
-            cleanup.callback(os.close, lock)
+            held.callback(os.close, lock)
         # The list of one that finished while this one waited has no name any more.
         if lock is None or os.fstat(lock).st_nlink == 0:
             raise InputError("is being made by another process; choose another folder", file=folder)
@@ -113,6 +114,9 @@ def _locked_draft(draft: Path, folder: Path) -> Iterator[Path]:
             # What cannot be removed now is removed by the next attempt.
             with contextlib.suppress(OSError):
                 _undo(draft)
+                if not OPEN_FILES_MOVE:
+                    # If another has opened it by then, it cannot be removed, and is theirs.
+                    held.close()
                 (draft / _LIST).unlink()
 
 
@@ -125,7 +129,7 @@ def _move_up(draft: Path, last: str) -> None:
     for name in old:
         _remove(folder / name)
     for name in new:
-        os.rename(draft / _CONTENT / name, folder / name)
+        rename(draft / _CONTENT / name, folder / name)
 
 
 def _undo(draft: Path) -> None:

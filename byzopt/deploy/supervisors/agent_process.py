@@ -5,7 +5,7 @@ import tempfile
 
 import msgspec
 
-from byzopt.core.processes import describe_exit, start_python
+from byzopt.core.processes import describe_exit, guard_group, kill_group, start_python
 from byzopt.deploy.remote.curve import Address
 from byzopt.deploy.remote.keys import NodeKey
 from byzopt.deploy.remote.messages import Assignment
@@ -38,10 +38,11 @@ class AgentProcess:
                 "byzopt.deploy.supervisors.agent", other, stdin=stream, pass_fds=[other]
             )
         os.close(other)
+        guard_group(self.process.pid)
 
     def end(self) -> str:
         """Kill it unless it is dead, and say how it ended."""
-        self.process.kill()
+        kill_group(self.process.pid)
         code = self.process.wait()
         os.close(self.pipe)
         return f"its process {describe_exit(code)}"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from byzopt.coordinator.preparation import check_options
 from byzopt.core.errors import InputError, suggest
-from byzopt.core.files.whole_file import replace_file
+from byzopt.core.files.whole_file import replace_file, write_text
 from byzopt.core.files.whole_folder import whole_folder
 from byzopt.deploy.kubernetes.kubectl import FILE, NAME_PATTERN
 from byzopt.deploy.kubernetes.paths import DIGEST
@@ -77,7 +77,7 @@ def write_deployment(scenario: Scenario, folder: Path, options: Options) -> Writ
     _check(options)
     layout = lay_out(scenario, options.spares, options.hosts)
     # The limits on one machine's processes do not bind agents that are spread over hosts.
-    check_options(scenario, "inline" if options.hosts else "process", options.kubernetes.pace)
+    check_options(scenario, "inline" if options.hosts else "process", options.kubernetes.pace, here=False)
     write = {"compose": _write_compose, "swarm": _write_swarm, "kubernetes": _write_kubernetes}
     with whole_folder(folder, last=FILES[options.target]) as draft:
         image = write[options.target](scenario, draft, layout, options)
@@ -113,9 +113,9 @@ def _write_compose(scenario: Scenario, folder: Path, layout: Layout, options: Op
     file = _copy_scenario(scenario, folder)
     image = write_context(folder / "image", impair=options.net_admin, scenario=False, name=options.image)
     if layout.hosts:
-        (folder / HOSTS_FILE).write_text(json.dumps(layout.hosts, indent=1) + "\n")
-    (folder / FILES["compose"]).write_text(compose_file(layout, image, file, net_admin=options.net_admin))
-    (folder / ".gitignore").write_text("/runs/\n")
+        write_text(folder / HOSTS_FILE, json.dumps(layout.hosts, indent=1) + "\n")
+    write_text(folder / FILES["compose"], compose_file(layout, image, file, net_admin=options.net_admin))
+    write_text(folder / ".gitignore", "/runs/\n")
     return image
 
 
@@ -124,8 +124,8 @@ def _write_swarm(scenario: Scenario, folder: Path, layout: Layout, options: Opti
     file = _copy_scenario(scenario, folder / "image")
     image = write_context(folder / "image", impair=False, scenario=True, name=options.image)
     issue_in(folder / "keys", [service.name for service in layout.services], layout.hosts)
-    (folder / FILES["swarm"]).write_text(stack_file(layout, image, file))
-    (folder / ".gitignore").write_text("/keys/\n")
+    write_text(folder / FILES["swarm"], stack_file(layout, image, file))
+    write_text(folder / ".gitignore", "/keys/\n")
     return image
 
 
@@ -133,13 +133,13 @@ def _write_kubernetes(scenario: Scenario, folder: Path, layout: Layout, options:
     """The scenario travels in the image. The keys are in the manifests and nowhere else."""
     file = _copy_scenario(scenario, folder / "image")
     image = write_context(folder / "image", impair=False, scenario=True, name=options.image)
-    (folder / "image" / DIGEST).write_text(image.digest)
+    write_text(folder / "image" / DIGEST, image.digest)
     keys = folder / "keys"
     issue_in(keys, [service.name for service in layout.services], layout.hosts)
     text = kubernetes_file(scenario, layout, image, file, keys, options.kubernetes)
     shutil.rmtree(keys)
     replace_file(folder / FILE, text.encode(), private=True)
-    (folder / ".gitignore").write_text(f"/{FILE}\n")
+    write_text(folder / ".gitignore", f"/{FILE}\n")
     return image
 
 

@@ -15,6 +15,7 @@ import tomli_w
 
 import byzopt
 from byzopt.core.errors import InputError
+from byzopt.core.files.whole_file import write_text
 from byzopt.core.text import read_text
 from byzopt.deploy.targets.templating import fill
 
@@ -80,15 +81,17 @@ def write_context(folder: Path, *, impair: bool, scenario: bool, name: str | Non
         },
     }
     hint = "# Add to `dependencies` whatever your plug-ins import.\n"
-    (folder / "pyproject.toml").write_text(hint + tomli_w.dumps(project))
-    (folder / "setup.py").write_text(fill("image-setup"))
+    write_text(folder / "pyproject.toml", hint + tomli_w.dumps(project))
+    write_text(folder / "setup.py", fill("image-setup"))
     python = f"{sys.version_info.major}.{sys.version_info.minor}"
-    (folder / "constraints.txt").write_text("".join(_pins(needs, python)))
+    write_text(folder / "constraints.txt", "".join(_pins(needs, python)))
     base = f"python:{python}-slim" if sys.version_info.releaselevel == "final" else f"python:{python}-rc-slim"
-    (folder / "Dockerfile").write_text(dockerfile(base, impair=impair, scenario=scenario))
+    write_text(folder / "Dockerfile", dockerfile(base, impair=impair, scenario=scenario))
     digest = hashlib.sha256()
     for path in sorted(filter(Path.is_file, folder.rglob("*"))):
-        digest.update(bytes(path.relative_to(folder)) + b"\0" + path.read_bytes())
+        digest.update(
+            path.relative_to(folder).as_posix().encode(errors="surrogateescape") + b"\0" + path.read_bytes()
+        )
     short = digest.hexdigest()[:10]
     name = name or "byzopt"
     if ":" not in name.rpartition("/")[2]:

@@ -2,11 +2,11 @@
 
 import copy
 import json
-import shlex
 from pathlib import Path
 from typing import Literal, Self, TypeAlias
 
 from byzopt.core.kinds import Kind, param
+from byzopt.core.shell import command_line
 from byzopt.core.table import BLANKS
 
 # The names of the formats that `registry.FORMATS` can read.
@@ -81,7 +81,7 @@ def remedy(option: str, *choices: str | int | bool | list[int] | list[str]) -> s
     def flag(value: str | int | bool | list[int] | list[str]) -> str:
         if isinstance(value, bool):
             return f"--{option}" if value else f"--no-{option}"
-        return shlex.join([f"--{option}", *map(str, value if isinstance(value, list) else [value])])
+        return command_line(f"--{option}", *(value if isinstance(value, list) else [value]))
 
     values = (
         repr(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for value in choices
