@@ -4,6 +4,7 @@ Names come from users' files, so control characters are spelled out here, for ev
 newlines, lest a name pass for a line of its own: give each line as an argument, and never join them first.
 """
 
+import codecs
 import errno
 import io
 import json
@@ -28,7 +29,10 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 
 def spell_out_unencodable() -> None:
     """Where output is in a code page, as in a pipe on Windows, β or a name must not end the command."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    # Windows starts with "surrogateescape", which fails on them just as "strict" does.
+    if sys.stdout.errors == "strict" or codecs.lookup(sys.stdout.encoding).name != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")
 
 

@@ -9,6 +9,7 @@ import os
 import pickle
 import queue
 import struct
+import sys
 import threading
 from typing import IO, Any
 
@@ -68,6 +69,8 @@ class ToParent:
         with open(os.devnull, "rb") as nothing:
             os.dup2(nothing.fileno(), 0)
         os.dup2(2, 1)
+        # Unlike standard output, this spells out what its encoding lacks.
+        sys.stdout = sys.stderr
         self._outgoing.write(_GREETING)
 
     def send(self, message: object) -> None:

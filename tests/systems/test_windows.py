@@ -1,0 +1,122 @@
+"""All that needs no agent process works without what Windows lacks. site/sitecustomize.py hides that."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import tomli_w
+
+import byzopt
+from tests.scenarios import alive, cli, cli_json, command, scenario, until
+
+pytestmark = pytest.mark.usefixtures("windows")
+ROOT = Path(__file__).parents[2]
+
+
+def saved(**tables):
+    Path("s.toml").write_text(tomli_w.dumps(scenario(**tables)), encoding="utf-8")
+    return "s.toml"
+
+
+def python(code):
+    done = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_an_inline_run_has_the_bits_of_linux_and_the_process_engine_says_where_to_go():
+    refusal = cli("run", saved(), "--out", "run", code=2).stderr
+    assert len(refusal.splitlines()) == 1
+    assert all(remedy in refusal for remedy in ("WSL", "containers", "--engine inline"))
+    assert os.listdir() == ["s.toml"]
+    assert 'stored in "my run"' in cli("run", "s.toml", "--engine", "inline", "--out", "my run").stdout
+    assert sorted(os.listdir()) == ["my run", "s.toml"]
+    assert np.array_equal(byzopt.load("my run").states, byzopt.run("s.toml", "inline").states)
+
+
+def test_output_in_a_code_page_spells_out_greek():
+    assert "\\u03b2" in cli("verify", "--help").stdout
+
+
+@pytest.mark.slow
+def test_every_command_that_needs_no_agent_process_works():
+    assert "sweep" in cli("--help").stdout
+    cli("init", "demo.toml")
+    cli("check", "demo.toml")
+    cli("graph", "build", "12", "1", "1", "-o", "g.csv")
+    cli("graph", "check", "g.csv", "1", "1")
+    cli("run", "demo.toml", "--engine", "inline", "--ticks", 40, "--out", "run")
+    for words in (["replay"], ["verify"], ["report"], ["explain", "--time-limit", 2]):
+        cli(*words, "run")
+    for extra in ([], ["--errors"]):
+        cli("export", "run", *extra, "-o", "a.csv")
+        piped = subprocess.run(command("export", "run", *extra), capture_output=True, check=True)
+        assert piped.stdout == Path("a.csv").read_bytes()
+    cli("soak", "--inline", 2, "--process", 0)
+    for words in (["soak"], ["node", "127.0.0.1", "--key", "demo.toml"]):
+        assert "WSL" in cli(*words, code=2).stderr
+    cli("compose", "demo.toml", "-o", "site")
+    assert b"\r" not in Path("site/image/Dockerfile").read_bytes()
+
+
+@pytest.mark.slow
+def test_a_live_run_is_seen_as_live_and_a_killed_one_resumes():
+    words = command("run", saved(ticks=60), "--engine", "inline", "--paused", "--out", "run")
+    with subprocess.Popen(words, stderr=subprocess.DEVNULL) as process:
+        try:
+            until(Path("run/control.json").exists)
+            cli("step", "run", 5)
+            assert (
+                python("import byzopt; run = byzopt.load('run'); print(run.state, run.ticks)")
+                == "running 5\n"
+            )
+            assert "still running" in cli("resume", "run", code=2).stderr
+        finally:
+            process.kill()
+    assert cli_json("resume", "run")["ticks"] == 60
+    assert np.array_equal(byzopt.load("run").states, byzopt.run("s.toml", "inline").states)
+
+
+@pytest.mark.slow
+def test_python_runs_a_program_saves_and_replaces_a_file_once_its_reader_lets_go():
+    shutil.copy(ROOT / "examples/programs/agent.py", ".")
+    program = {"kind": "command", "argv": [sys.executable, "-S", "agent.py"]}
+    saved(n=5, ticks=5, rule="trimmed-mean", agents={"0": {"algorithm": program}})
+    python("""
+import byzopt, pathlib, threading
+from byzopt.core.files.whole_file import replace_file
+byzopt.run("s.toml", "inline").save("run")
+threading.Timer(0.1, open("agent.py").close).start()
+replace_file(pathlib.Path("agent.py"), b"new")
+""")
+    assert Path("agent.py").read_bytes() == b"new"
+    assert byzopt.replay("run", allow_plugins=True).identical
+
+
+@pytest.mark.slow
+def test_sweeps_and_the_search_use_workers_which_end_when_they_hang_or_are_orphaned():
+    shutil.copy(ROOT / "tests/sweeps/moody.py", ".")
+    saved(ticks=5, liar={"kind": "moody.py:Moody", "trace": os.getcwd()})
+    moods = "attack.mood=calm,exit,hang"
+    words = command("sweep", "s.toml", "--vary", moods, "--workers", 1, "--keep-runs", "--out", "out")
+    subprocess.run([*words, "--timeout", "5"], capture_output=True, timeout=120)
+    cells = map(json.loads, Path("out/cells.jsonl").read_text().splitlines())
+    assert [cell["status"] for cell in cells] == ["finished", "killed", "timed-out"]
+    (trace,) = Path().glob("[0-9]*")
+    assert not alive(int(trace.name))
+    trace.unlink()
+    with subprocess.Popen(words, stderr=subprocess.DEVNULL) as process:
+        try:
+            until(lambda: list(Path().glob("[0-9]*")))
+            workers = psutil.Process(process.pid).children(recursive=True)
+        finally:
+            process.kill()
+    until(lambda: not any(alive(worker.pid) for worker in workers))
+    found = cli_json("falsify", saved(rule="mean"), "--runs", 20, "--workers", 2, "-o", "worst.toml", code=1)
+    assert found["broken"] and Path("worst.toml").is_file()
