@@ -1,5 +1,6 @@
 """The one compiled module. Where it cannot be built, byzopt is slower and gives the same results."""
 
+import sysconfig
 import tomllib
 from pathlib import Path
 
@@ -22,4 +23,6 @@ def files(pattern):
 kernels = Extension(
     "byzopt.kernels._native", files("*.c"), depends=files("*.h"), py_limited_api=True, optional=True
 )
-setup(ext_modules=[kernels], cmdclass={"build_ext": BuildWithExactArithmetic})
+# One wheel serves every Python from 3.11, but for the free-threaded ones, which lack the stable interface.
+wheel = {} if sysconfig.get_config_var("Py_GIL_DISABLED") else {"py_limited_api": "cp311"}
+setup(ext_modules=[kernels], cmdclass={"build_ext": BuildWithExactArithmetic}, options={"bdist_wheel": wheel})

@@ -25,7 +25,8 @@ real_open = open
 
 
 def is_ours(frame):
-    return frame.f_globals.get("__name__", "").startswith("byzopt") or "/byzopt/" in frame.f_code.co_filename
+    name = frame.f_globals.get("__name__", "") if frame else ""
+    return name.partition(".")[0] in ("byzopt", "<run_path>")
 
 
 def disguise(module, absent="", **others):
@@ -34,7 +35,7 @@ def disguise(module, absent="", **others):
 
     def attribute(name):
         def get(_):
-            value = changes[name] if is_ours(sys._getframe(1)) else vars(module).get(name, ABSENT)
+            value = changes[name] if is_ours(sys._getframe().f_back) else vars(module).get(name, ABSENT)
             if value is ABSENT:
                 raise AttributeError(name)
             return value
@@ -72,7 +73,7 @@ def on_import(change):
     original = builtins.__import__
 
     def importing(name, *arguments, **options):
-        return (is_ours(sys._getframe(1)) and change(name)) or original(name, *arguments, **options)
+        return (is_ours(sys._getframe().f_back) and change(name)) or original(name, *arguments, **options)
 
     builtins.__import__ = importing
 
