@@ -49,8 +49,8 @@ def test_every_command_that_needs_no_agent_process_works():
     assert "sweep" in cli("--help").stdout
     cli("init", "demo.toml")
     cli("check", "demo.toml")
-    cli("graph", "build", "-n", 12, "-r", 1, "-s", 1, "-o", "g.csv")
-    cli("graph", "check", "g.csv", "-r", 1, "-s", 1)
+    cli("graph", "build", "--n", 12, "--r", 1, "--s", 1, "-o", "g.csv")
+    cli("graph", "check", "g.csv", "--r", 1, "--s", 1)
     cli("run", "demo.toml", "--engine", "inline", "--ticks", 40, "--out", "run")
     for words in (["replay"], ["verify"], ["report"], ["explain", "--time-limit", 2]):
         cli(*words, "run")
