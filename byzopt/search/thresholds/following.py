@@ -7,15 +7,20 @@ followed to several times its length.
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from byzopt.coordinator.trials import Errors
+from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.core.errors import InputError
+from byzopt.optimum import Optimum
+from byzopt.runs.history import Snapshot
 from byzopt.scenario.schema import Scenario
-from byzopt.search.lengthening import LONGEST, LongRun
+from byzopt.search.lengthening import LONGEST, LongRun, errors_at
 from byzopt.search.trend import MAX_TICKS, Outcome, Trend, step_sum
 from byzopt.sweeps.jobs import Job, Pack, Reply, unpack
 
@@ -27,8 +32,8 @@ _LEAST_FOLLOWED, _FOLLOWED = 4, 16
 _CONFIRMED = 256
 # A run makes headway if its error falls by more than this share.
 _HEADWAY = 0.1
-# It has hardly begun while it keeps this share of its first error.
-_BEGUN = 0.5
+# Agents are not held back if they cover this share of the way that plain gradient descent would.
+_FULL_SPEED = 0.25
 # A fall of less than this share of the error is rounding.
 _ROUNDING = 1e-12
 
@@ -121,10 +126,25 @@ class FollowPacked(Job):
         return Followed(sample=follow(unpack(self.files, scratch), self.rules))
 
 
+class _Run(LongRun):
+    """Also keeps the honest agents' mean state at each sampled tick."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.means: dict[int, Array] = {}
+        super().__init__(scenario, self._keep_means)
+
+    def _keep_means(self, samples: Sequence[Snapshot], optimum: Optimum | None) -> Errors:
+        for sample in samples:
+            honest = sample.states[sample.roles == Role.HONEST]
+            with np.errstate(all="ignore"):
+                self.means[sample.tick] = honest.sum(axis=0) / len(honest)
+        return errors_at(samples, optimum)
+
+
 def follow(scenario: Scenario, rules: Rules) -> Sample:
     """Run the scenario, and lengthen it as far as the rules allow."""
     began, length = time.monotonic(), max(scenario.ticks, SHORTEST)
-    run = LongRun(scenario)
+    run = _Run(scenario)
     if not (run.trial.roles == Role.HONEST).any():
         raise InputError("no honest agent is left")
 
@@ -157,7 +177,7 @@ def follow(scenario: Scenario, rules: Rules) -> Sample:
     )
 
 
-def _holds(run: LongRun, trend: Trend, length: int) -> bool | None:
+def _holds(run: _Run, trend: Trend, length: int) -> bool | None:
     if trend.outcome in (Outcome.CONVERGED, Outcome.OVERFLOWED):
         return not trend.fails
     if trend.ticks < _LEAST_FOLLOWED * length or (trend.fails and _creeps(run)):
@@ -170,41 +190,47 @@ def _holds(run: LongRun, trend: Trend, length: int) -> bool | None:
     return False if _is_stuck(run, trend, length) else None
 
 
-def _is_stuck(run: LongRun, trend: Trend, length: int) -> bool:
+def _is_stuck(run: _Run, trend: Trend, length: int) -> bool:
     """Whether a run that seems to fail has gone far, and makes no headway."""
     far = trend.ticks >= _FOLLOWED * length
     return trend.fails and far and not _advances(run, trend.ticks // 8) and not _creeps(run)
 
 
-def _advances(run: LongRun, since: int) -> bool:
+def _advances(run: _Run, since: int) -> bool:
     """Whether it has made headway since a tick. Where messages seldom arrive, that can pass for a stall."""
     return _level(run, run.trial.ticks) < (1 - _HEADWAY) * _level(run, since)
 
 
-def _creeps(run: LongRun) -> bool:
-    """Whether it has hardly begun, falls at every sample, and has most of its steps still to take.
+def _creeps(run: _Run) -> bool:
+    """Whether the error falls, the agents go downhill at about full speed, and most steps are yet to come.
 
     With a small step and badly scaled data, the quick directions settle long before the slow ones show. In
-    between, the curve is just that of a stall.
+    between, the errors are just those of a stall. But agents that are held back move far less than the mean
+    objective's slope would take them.
     """
-    end, step, errors = run.trial.ticks, run.scenario.step, run.errors.error
-    recent = errors[run.errors.ticks >= end // 2]
-    if errors[-1] < _BEGUN * errors[0] or not (np.diff(recent) < -_ROUNDING * recent[1:]).all():
+    end, scenario = run.trial.ticks, run.scenario
+    place = int(np.searchsorted(run.errors.ticks, end // 2))
+    middle = int(run.errors.ticks[place])
+    if not run.errors.error[-1] < (1 - _ROUNDING) * run.errors.error[place]:
         return False
 
     def size(tick: int) -> float:
-        return step.size(tick, max(run.scenario.ticks, 1))
+        return scenario.step.size(tick, max(scenario.ticks, 1))
 
-    return bool(errors[-1] <= errors[0]) and step_sum(size, end, MAX_TICKS) > step_sum(size, 0, end)
+    with np.errstate(all="ignore"):
+        slopes = [objective.subgradient(run.means[end].copy()) for objective in scenario.objectives.values()]
+        free = float(np.linalg.norm(np.mean(slopes, axis=0))) * step_sum(size, middle, end)
+        moved = float(np.linalg.norm(run.means[end] - run.means[middle]))
+    return moved > _FULL_SPEED * free > 0 and step_sum(size, end, MAX_TICKS) > step_sum(size, 0, end)
 
 
-def _level(run: LongRun, tick: int) -> float:
+def _level(run: _Run, tick: int) -> float:
     """The mean error from half of that tick up to it."""
     inside = run.errors.error[(run.errors.ticks >= tick // 2) & (run.errors.ticks <= tick)]
     return float((inside / len(inside)).sum()) if len(inside) else math.nan
 
 
-def _arrival(run: LongRun, trend: Trend) -> float | None:
+def _arrival(run: _Run, trend: Trend) -> float | None:
     if trend.error > run.tolerance:
         return None if trend.more_ticks is None else trend.ticks + trend.more_ticks
     outside = np.flatnonzero(run.errors.error > run.tolerance)

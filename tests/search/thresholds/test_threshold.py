@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 import tomli_w
 
@@ -28,11 +27,17 @@ def test_a_stall_counts_only_once_it_has_been_followed():
 
 
 def test_a_small_step_on_badly_scaled_data_is_no_failure(tmp_path):
-    x = np.linspace(200, 400, 20)
-    np.savetxt(tmp_path / "data.csv", np.column_stack([x, 0.01 * x + 30]), delimiter=",")
+    (tmp_path / "data.csv").write_text("20,41\n35,69\n50,102\n65,129\n")
     objective = {"kind": "least-squares", "file": str(tmp_path / "data.csv"), "intercept": True}
-    sample = followed(scenario(2, liar=None, rule="mean", objective=objective, step={"scale": 1e-6}))
+    sample = followed(scenario(2, liar=None, rule="mean", objective=objective, step={"scale": 1e-5}))
     assert sample.outcome == "stalled" and sample.holds is None
+
+
+def test_agents_that_near_a_wrong_point_from_above_fail():
+    bowls = {
+        str(n): {"objective": {"kind": "quadratic", "q": [[1, 0], [0, 1]], "b": [n**2, 0]}} for n in range(7)
+    }
+    assert followed(scenario(7, liar=None, rule="median", agents=bowls)).holds is False
 
 
 def test_the_command_counts_the_liars_that_a_rule_bears(tmp_path):
@@ -59,8 +64,8 @@ def test_both_sides_of_the_answer_repeat_as_ordinary_runs():
         return scenario(ticks=100, fault=[{"kind": "loss", "rate": rate}])
 
     result = byzopt.threshold(tables(0.1), "fault.0.rate=0..1", in_time=True, **QUICK)
-    assert byzopt.run(tables(result.holds_at), "inline").converged
-    assert not byzopt.run(tables(result.fails_at), "inline").converged
+    assert byzopt.run(tables(result.holds_at), "inline").summary()["converged"]
+    assert not byzopt.run(tables(result.fails_at), "inline").summary()["converged"]
 
 
 @pytest.mark.slow

@@ -87,7 +87,7 @@ def test_clicks_inject_faults_that_the_log_shows_and_a_replay_repeats(visit, tmp
 def test_the_scene_has_the_states_and_warns_of_too_many_liars(tmp_path, dimension):
     second = {"kind": "byzantine", "node": "0", "at": 3, "until": 6}
     box = {"kind": "box", "lower": -1, "upper": 1}
-    tables = scenario(n=5, ticks=10**6, dimension=dimension, rule="median", objective=box, fault=[second])
+    tables = scenario(n=5, ticks=100, dimension=dimension, rule="median", objective=box, fault=[second])
     with (
         byzopt.start(tables, "inline", tmp_path / "run", paused=True) as live,
         closing(Sampler(live.folder)) as sampler,

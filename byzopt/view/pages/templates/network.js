@@ -15,16 +15,16 @@ function outlineOf(role, r) {
 }
 
 // Each arc keeps to its own side, so that the two between a pair of nodes lie apart.
-function drawArc(group, [x0, y0], [x1, y1], radius, headed) {
+function drawArc(group, [x0, y0], [x1, y1], radius, headSize) {
   const length = Math.hypot(x1 - x0, y1 - y0) || 1;
   const [ux, uy] = [(x1 - x0) / length, (y1 - y0) / length];
   const side = radius * 0.3;
   const at = (along, across) => `${(x0 + ux * along - uy * across).toFixed(1)} ${(y0 + uy * along + ux * across).toFixed(1)}`;
   const gap = Math.min(radius * 1.35, length / 3);
-  const [tip, head] = [length - gap, headed ? Math.min(radius * 0.55, gap) : 0];
+  const [tip, head] = [length - gap, Math.min(radius * headSize, gap)];
   const d = `M${at(gap, side)}Q${at(length / 2, side * 1.4)} ${at(tip - head, side)}`;
   shape(group, "path", { class: "shaft", d });
-  if (!headed) return;
+  if (!headSize) return;
   const barb = (sign) => at(tip - head, side + sign * head * 0.36);
   shape(group, "path", { class: "head", d: `M${at(tip, side)}L${barb(1)}L${barb(-1)}Z` });
   shape(group, "path", { class: "reach", d });
@@ -39,10 +39,12 @@ function drawNetwork(svg, nodes, arcs) {
   svg.replaceChildren();
   svg.setAttribute("viewBox", "-300 -300 600 600");
   svg.style.setProperty("--width", Math.max(0.25, Math.min(1.4, 14 / Math.sqrt(arcs.length || 1))));
+  // Where many arcs end at a node, large heads would run together.
+  const headSize = arcs.length > 1500 ? 0 : arcs.length > 400 ? 0.3 : 0.55;
   const layers = Object.fromEntries(["idle", "sound", "lossy", "severed"].map((look) => [look, shape(svg, "g")]));
   const arcElements = arcs.map((arc) => {
     const group = shape(layers[arc.look], "g", { class: `arc ${arc.look}`, "data-arc": `${arc.from} ${arc.to}` });
-    drawArc(group, places[arc.from], places[arc.to], radius, arcs.length <= 1500);
+    drawArc(group, places[arc.from], places[arc.to], radius, headSize);
     shape(group, "title", {}, `${nodes[arc.from].name} → ${nodes[arc.to].name}\n${arc.hint}`);
     return group;
   });
