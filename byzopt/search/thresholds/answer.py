@@ -160,7 +160,9 @@ class Threshold:
         for reason in list(dict.fromkeys(reasons.values()))[:_NAMED]:
             values = [value_text(value) for value, each in reasons.items() if each == reason]
             named = ", ".join(values[:_NAMED]) + (", …" if len(values) > _NAMED else "")
-            cause = reason.strip().splitlines()[-1] if reason else "the runs were too short to tell"
+            cause = (
+                reason.strip().splitlines()[-1] if reason else "the runs did not show where they are heading"
+            )
             more_ticks = not reason and not any(s.cut_short for p in undecided for s in p.samples)
             remedy = " A larger --longest follows them further." if more_ticks else ""
             lines.append(f"Undecided at {named}: {cause.rstrip('.')}.{remedy}")

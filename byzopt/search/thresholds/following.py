@@ -133,6 +133,13 @@ class _Run(LongRun):
         self.means: dict[int, Array] = {}
         super().__init__(scenario, self._keep_means)
 
+    def double(self) -> None:
+        """No tolerance is below the states' rounding, so that of a run that was far off must shrink again."""
+        was_far_off = self.tolerance > self.errors.error[0]
+        super().double()
+        if was_far_off:
+            self.tolerance = min(self.tolerance, self.trial.end.tolerance.distance)
+
     def _keep_means(self, samples: Sequence[Snapshot], optimum: Optimum | None) -> Errors:
         for sample in samples:
             honest = sample.states[sample.roles == Role.HONEST]
@@ -183,7 +190,8 @@ def _holds(run: _Run, trend: Trend, length: int) -> bool | None:
     if trend.ticks < _LEAST_FOLLOWED * length or (trend.fails and _creeps(run)):
         return None
     if trend.settled and not trend.fails:
-        return True
+        # One that is still farther off than it began has shown only that it is on its way back.
+        return None if trend.error > run.errors.error[0] > 0 else True
     if trend.settled and not _advances(run, trend.ticks // 4):
         return False
     # A run that is thrown about may never settle on one word, but it has made no headway either.

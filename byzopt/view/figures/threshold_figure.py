@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from byzopt.search.thresholds.answer import Threshold
 from byzopt.search.thresholds.following import Sample
@@ -34,7 +34,7 @@ def write_threshold_figure(result: Threshold, path: Path | None, size: tuple[flo
     """Two panels, with a mark for each run and a line through the worst seed's."""
     with canvas(path, size or (2 * PANEL[0], PANEL[1] + 0.7)) as figure:
         errors, arrivals = figure.subplots(1, 2, sharex=True)
-        tolerances = [_largest([sample.tolerance for sample in point.samples]) for point in result.points]
+        tolerances = [_tolerance(point.samples) for point in result.points]
         scale = _panel(errors, result, _error, "error at the last tick", tolerances)
         errors.plot(
             [point.value for point in result.points], scale.heights(np.array(tolerances)), **_TOLERANCE
@@ -72,6 +72,9 @@ def _panel(
     axes.set(ylim=scale.limits, ylabel=title, xlabel=style.shortened(axis.key))
     if axis.logarithmic:
         axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(numticks=6))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=axis.whole, steps=[1, 2, 2.5, 5, 10]))
     axes.grid(True)
@@ -106,5 +109,7 @@ def _arrival(sample: Sample) -> float:
     return sample.arrival if sample.arrival is not None and math.isfinite(sample.arrival) else math.nan
 
 
-def _largest(values: list[float]) -> float:
-    return max((value for value in values if not math.isnan(value)), default=math.nan)
+def _tolerance(samples: list[Sample]) -> float:
+    """The largest, among the runs that stayed finite."""
+    finite = (sample.tolerance for sample in samples if math.isfinite(sample.last_error))
+    return max(finite, default=math.nan)

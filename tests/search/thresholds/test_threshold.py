@@ -33,6 +33,12 @@ def test_a_small_step_on_badly_scaled_data_is_no_failure(tmp_path):
     assert sample.outcome == "stalled" and sample.holds is None
 
 
+def test_a_run_that_flew_far_off_must_come_all_the_way_back():
+    bowl = {"kind": "quadratic", "q": [[1, 0], [0, 1]], "b": [0, 0]}
+    sample = followed(scenario(liar=None, rule="mean", objective=bowl, step={"scale": 40}))
+    assert sample.error > 1e20 and sample.holds and sample.last_error < 0.01
+
+
 def test_agents_that_near_a_wrong_point_from_above_fail():
     bowls = {
         str(n): {"objective": {"kind": "quadratic", "q": [[1, 0], [0, 1]], "b": [n**2, 0]}} for n in range(7)
