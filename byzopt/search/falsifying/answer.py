@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from byzopt.attacks.fixed import Constant
+from byzopt.core.kinds import parameters
 from byzopt.core.objects.stored import short_name
 from byzopt.core.specs import Spec
 from byzopt.core.text import printable_line
@@ -126,6 +128,9 @@ def _saying(attack: Spec, count: int, dimension: int) -> str:
     )
     if attack["kind"] == "silent":
         return f"stay{s} silent{timing}"
+    if attack == {"kind": "constant"}:
+        value = parameters(Constant)["value"].default
+        return f"tell{s} each receiver {value:g}" + (" in every coordinate" if dimension > 1 else "")
     if attack["kind"] in ("lean", "uphill"):
         return f"tell{s} each receiver {_lean(attack, dimension)}{timing}"
     settings = {

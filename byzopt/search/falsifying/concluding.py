@@ -142,6 +142,8 @@ def _heading(course: Course, ticks: int) -> str:
         return f"converges by tick {arrival:,.0f}"
     if trend.outcome == Outcome.OVERFLOWED:
         return f"has overflowed by tick {trend.ticks:,}"
+    if course.has_run_away:
+        return f"has an error of {number(trend.error)} at tick {trend.ticks:,}, and was followed no further"
     verb = "is" if _is_clear(course, ticks) else "seems to be"
     seen = f"{verb} {trend.outcome}, with an error of {number(trend.error)} at tick {trend.ticks:,}"
     return seen if arrival is None else f"{seen}, and should arrive near tick {float(f'{arrival:.2g}'):,.0f}"
@@ -156,10 +158,9 @@ def _ranking(findings: Findings, scenario: Scenario) -> list[NodeHarm]:
         for adversary, score in findings.lone_liars(ticks):
             name = findings.lone_liar(adversary) or ""
             attack: Spec = adversary.attack or short_spec(own.get(name) or next(iter(own.values())))
-            without = baseline.score.harm if baseline else math.nan
-            found.setdefault(
-                name, NodeHarm(name, score.harm, without, ticks, score.mean, short_name(attack["kind"]))
-            )
+            without = judging.beyond_rounding(baseline.score.harm, findings.survey) if baseline else math.nan
+            harm, kind = judging.beyond_rounding(score.harm, findings.survey), short_name(attack["kind"])
+            found.setdefault(name, NodeHarm(name, harm, without, ticks, score.mean, kind))
     return list(found.values())
 
 
