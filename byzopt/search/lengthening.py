@@ -67,6 +67,9 @@ class LongRun:
         more = self._measure(self.trial.samples, self.optimum)
         self.trial.samples.clear()
         self.errors = Errors(*(np.concatenate(pair) for pair in zip(self.errors, more, strict=True)))
+        if self.tolerance > self.errors.error[0]:
+            # No tolerance is below the states' rounding, so that of a run that was far off must shrink again.
+            self.tolerance = min(self.tolerance, self.trial.end.tolerance.distance)
         self._seconds += time.monotonic() - began
 
     def lengthen(

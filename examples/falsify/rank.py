@@ -15,9 +15,7 @@ SCENARIOS = ["wedge", "sparse", "noisy"]
 RULES = [
     "centered-clipping",
     "clipped-gossip",
-    "geometric-median",
     "hull",
-    "hull-cover",
     "ios",
     "krum",
     "mean",
