@@ -23,6 +23,7 @@ from byzopt.faults.plans import FaultPlan
 from byzopt.node.links import Network
 from byzopt.objectives import Objective
 from byzopt.objectives.constraints import Constraint
+from byzopt.objectives.softmax import Softmax
 from byzopt.rules import Rule
 from byzopt.scenario.goal import Goal, StatedOptimum, classifier_of
 
@@ -177,6 +178,10 @@ class Scenario:
         """A row for each node: its first state."""
         keys = (randomness.key(self.seed, "start", name) for name in names)
         rows = (2 * randomness.uniforms(self.dimension, keys).reshape(-1, self.dimension) - 1) * self.spread
+        if isinstance(self.objective, Softmax):
+            # With no spread, half are −0, which the compiled rules leave to NumPy. A feature that is
+            # always zero would keep it. Other objectives start as in the runs that are stored.
+            rows += 0.0
         for row, name in enumerate(names):
             if name in self.agents and (given := self.agents[name].start) is not None:
                 rows[row] = given
