@@ -39,3 +39,13 @@ def test_a_run_folder_of_format_2_opens_replays_and_resumes(tmp_path):
     assert byzopt.replay(run).identical
     whole = byzopt.run(run.folder / "scenario.toml", "inline")
     assert np.array_equal(byzopt.resume(run).states, whole.states, equal_nan=True)
+
+
+def test_a_sparse_log_of_format_2_opens_replays_and_resumes(tmp_path):
+    run = byzopt.load(shutil.copytree(FIXTURES / "run-2-sparse", tmp_path / "run"))
+    in_full = run.folder / "in-full.toml"
+    in_full.write_text((run.folder / "scenario.toml").read_text("utf-8").replace("keep_every = 4", ""))
+    whole = byzopt.run(in_full, "inline")
+    assert np.array_equal(run.states, whole.states[:8])
+    assert byzopt.replay(run).identical
+    assert np.array_equal(byzopt.resume(run).states, whole.states)

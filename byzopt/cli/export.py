@@ -10,7 +10,7 @@ from typing import TextIO
 
 import click
 
-from byzopt.cli.output import recompute_option, warn
+from byzopt.cli.output import recompute_option, warn, warnings_as_lines
 from byzopt.core.errors import InputError
 from byzopt.core.text import printable_line
 from byzopt.runs.checks.integrity import log_flaw
@@ -29,6 +29,7 @@ from byzopt.runs.results import Run, history_of
 )
 @click.option("--errors", is_flag=True, help="Write each tick's errors and accuracy, in place of the states.")
 @recompute_option
+@warnings_as_lines()
 def export_command(
     folder: Path, format_: str | None, out: Path | None, errors: bool, allow_plugins: bool
 ) -> None:

@@ -5,6 +5,7 @@ newlines, lest a name pass for a line of its own: give each line as an argument,
 """
 
 import codecs
+import contextlib
 import errno
 import io
 import json
@@ -12,7 +13,8 @@ import math
 import os
 import stat
 import sys
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import click
@@ -46,6 +48,15 @@ def is_closed_output(error: OSError) -> bool:
 def say(*lines: str) -> None:
     """Print a result for people, a line for each argument."""
     click.echo(_joined(lines))
+
+
+@contextlib.contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Tell Python's warnings in a line each, without the source that raised them."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for warning in caught:
+        warn(str(warning.message))
 
 
 def note(*lines: str) -> None:

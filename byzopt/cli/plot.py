@@ -1,13 +1,12 @@
 """`byzopt plot`."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
-from byzopt.cli.output import emit, json_option, say, warn
+from byzopt.cli.output import emit, json_option, say, warnings_as_lines
 from byzopt.cli.report import labelled, runs_arguments
 from byzopt.view import require
 
@@ -28,10 +27,8 @@ picture_option = click.option(
 def drawing() -> Iterator[None]:
     """Needs Matplotlib, and tells its warnings in a line each."""
     require("matplotlib")
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings_as_lines():
         yield
-    for warning in caught:
-        warn(str(warning.message))
 
 
 @click.command("plot")

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from byzopt.cli.output import emit, json_option, recompute_option, say
+from byzopt.cli.output import emit, json_option, recompute_option, say, warnings_as_lines
 from byzopt.core.errors import InputError
 from byzopt.runs.results import Run
 from byzopt.view import report
@@ -42,6 +42,7 @@ def labelled(
     help="[default: report.html, in the run's folder if there is one run]",
 )
 @json_option
+@warnings_as_lines()
 def report_command(
     folders: tuple[Path, ...],
     labels: tuple[str, ...],

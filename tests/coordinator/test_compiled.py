@@ -283,5 +283,5 @@ def test_a_subclass_or_an_unknown_setting_is_left_to_python(monkeypatch):
 def test_a_new_run_ends_as_its_log_does(last):
     faults = [{"kind": "loss", "rate": 0.5}, {"kind": "crash", "node": "2", "at": 30}]
     run = byzopt.run(scenario(fault=faults + [fault | {"at": 29} for fault in last]), "inline")
-    known, read = vars(history_of(run))["last"], History(run.folder).last
+    known, read = vars(history_of(run))["last_stored"], History(run.folder).last
     assert replace(known, layout=None, _rest_before=[]) == replace(read, layout=None, _rest_before=[])

@@ -213,8 +213,9 @@ def test_plug_ins_run_only_with_consent(with_plug_in):
         byzopt.load(folder).states  # noqa: B018
     for command in ("export", "verify", "replay", "report", "explain"):
         assert "--allow-plugins" in invoke(command, folder, code=2).stderr
-    with pytest.warns(UserWarning, match="--allow-plugins"):
-        assert len(invoke("export", folder, "--errors").stdout.splitlines()) == 16
+    errors = invoke("export", folder, "--errors")
+    assert len(errors.stdout.splitlines()) == 16
+    assert "--allow-plugins" in errors.stderr
     assert not Path("loaded").exists()
     exported = invoke("export", folder, "--allow-plugins").stdout
     assert len(exported.splitlines()) == 1 + 15 * 6
