@@ -46,7 +46,8 @@ def explain(
 
     Give a `Run` or its folder. `fix` names a file for the smallest change that was seen to converge, and
     nothing is written if there was none. After about `time_limit` seconds (None for no limit), what is left
-    is listed in `.untested`. Plug-ins in the folder are code, and run only with `allow_plugins`.
+    is listed in `.untested`. Plug-ins in the folder are code, and run only with `allow_plugins`,
+    unless they are objects that were given to this very interpreter.
     """
     deadline, began = deadline_after(time_limit), time.monotonic()
     seconds = deadline - began
@@ -56,7 +57,7 @@ def explain(
     end = convergence_of(run)
     history = end.history
     history.plugins |= allow_plugins
-    case = Case(history, stored_scenario(history, allow_plugins), run.folder)
+    case = Case(history, stored_scenario(history, history.plugins), run.folder)
     diagnosis = diagnose(run)
     suspects, unread = suspects_in(
         history, case.scenario, time.monotonic() + max(_SUSPECTS_SHARE * seconds, _SUSPECTS_SECONDS)

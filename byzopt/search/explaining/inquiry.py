@@ -58,7 +58,9 @@ class Inquiry:
         # The smallest set of changes that was seen to converge.
         self.fix: Result | None = None
         self._faults = [place for place, fault in enumerate(scenario.faults) if not _only_mends(fault)]
-        self._liars = [n for n in scenario.names if n in scenario.liars or self._case.lying_faults(n)]
+        # Those that turned during the run come last, which makes them the first choice to keep honest.
+        turned = [n for n in scenario.names if n not in scenario.liars and self._case.lying_faults(n)]
+        self._liars = [*(n for n in scenario.names if n in scenario.liars), *turned]
         absent = {"faults": not self._faults, "liars": not self._liars}
         if SignKind.NO_MINIMISER in self.circumstances.signs:
             # No way of moving arrives at a minimiser that does not exist.
