@@ -265,7 +265,7 @@ def causes(seeds: range) -> None:
                 flush=True,
             )
         for row in (kind, "all"):
-            tally[row].update(runs=1, first=first, named=kind in kinds, fixed=result.fix is not None)
+            tally[row].update(runs=1, first=int(first), named=int(kind in kinds), fixed=int(bool(result.fix)))
     print("\n| planted | failures | named first | named at all | a fix converged |\n|---|---|---|---|---|")
     for row, counts in sorted(tally.items(), key=lambda item: item[0] == "all"):
         print(f"| {row} | " + " | ".join(str(counts[k]) for k in ("runs", "first", "named", "fixed")) + " |")
@@ -290,7 +290,7 @@ def suspects(seeds: range) -> None:
                 table["objective"] = data | {"kind": "logistic", "targets": labels, "ridge": 0.01}
                 table["step"] = {"kind": "power"}
             names, liars = set(accused(table)), {liar["node"] for liar in table["byzantine"]}
-            counts.update(right=names == liars, nobody=not names, wrong=bool(names - liars))
+            counts.update(right=int(names == liars), nobody=int(not names), wrong=int(bool(names - liars)))
         print(f"| {attack} | {len(seeds)} | {counts['right']} | {counts['nobody']} | {counts['wrong']} |")
     wrong = runs = 0
     for seed in range(10 * seeds.start, 10 * seeds.stop):

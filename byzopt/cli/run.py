@@ -19,7 +19,7 @@ from byzopt.core.errors import InputError, RunError, at_key
 from byzopt.core.processes import ending_signals
 from byzopt.core.shell import command_line
 from byzopt.guarantee import check
-from byzopt.runs.commands import resume_line
+from byzopt.runs.commands import explain_line, resume_line
 from byzopt.runs.folder import SCENARIO, refuse_taken
 from byzopt.runs.results import Run, convergence_of
 from byzopt.runs.verdict import judge
@@ -190,6 +190,8 @@ def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any], file: Pa
     say(verdict.headline, *(f"  {line}" for line in verdict.details))
     if not convergence_of(run).conformance.ignored:
         say(diagnosis.headline, *(f"  {line}" for line in diagnosis.details))
+        if diagnosis.outcome != "converged":
+            say(f"To find the cause: {explain_line(runner.folder)}")
     early = (
         f" It was stopped before its {scenario.ticks:,} ticks were up." if run.ticks < scenario.ticks else ""
     )

@@ -11,7 +11,16 @@ from byzopt.runs.folder import SCENARIO
 
 def resume_line(folder: Path) -> str:
     """The command that finishes a run whose plug-ins, if it has any, the user has just been running."""
-    return command_line("byzopt", "resume", folder, *(["--allow-plugins"] if _has_code(folder) else []))
+    return command_line("byzopt", "resume", folder, *_consent(folder))
+
+
+def explain_line(folder: Path) -> str:
+    """The command that explains such a run."""
+    return command_line("byzopt", "explain", folder, *_consent(folder))
+
+
+def _consent(folder: Path) -> list[str]:
+    return ["--allow-plugins"] if _has_code(folder) else []
 
 
 def _has_code(folder: Path) -> bool:
