@@ -75,6 +75,14 @@ def test_the_page_on_seeing_a_run_works_as_written(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_page_on_explaining_works_as_written(tmp_path):
+    page = ROOT / "docs/how-to/explain.md"
+    said = follow(page, tmp_path)
+    (shown,) = [text for _, language, text in blocks(page) if language == "text"]
+    assert all(line.partition(":")[0] in said for line in shown.splitlines())
+
+
+@pytest.mark.slow
 def test_the_pages_on_sweeps_and_auditing_work_as_written(tmp_path):
     assert "12 cells: 12 finished" in follow(ROOT / "docs/how-to/sweeps.md", tmp_path)
     said = follow(ROOT / "docs/how-to/audit.md", tmp_path)
