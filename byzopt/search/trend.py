@@ -198,7 +198,9 @@ def _more_ticks(
 
 def _log_mean(high: float, low: float) -> float:
     """The mean of a quantity that decays geometrically from one to the other."""
-    return (high - low) / (math.log(high) - math.log(low))
+    # The logarithms of neighbouring numbers can be equal.
+    fall = math.log(high) - math.log(low)
+    return (high - low) / fall if fall else high
 
 
 def step_sum(step: Callable[[int], float], start: float, end: float) -> float:

@@ -172,6 +172,8 @@ def _without_optimum(end: Convergence, course: Course, agreement: Trend) -> tupl
     outcome, seen = agreement.outcome, "the agents do not come together"
     if losses and losses[2] > losses[0] + _LOSS_RESOLUTION * abs(losses[0]) and end.start_spread == 0:
         outcome, seen = Outcome.DRIFTING, f"the loss rose from {losses[0]:.3g} to {losses[2]:.3g}"
+    elif agreement.fails and agreement.settled and not end.agreed and agreement.error > length(last - middle):
+        pass  # The loss at the mean state says little of agents that stay so far from it.
     elif losses and moves and losses[1] - losses[2] > _LOSS_RESOLUTION * abs(losses[0] - losses[2]):
         outcome = Outcome.CONVERGING
         seen = f"the loss is still falling, from {losses[1]:.3g} to {losses[2]:.3g} in the last half"

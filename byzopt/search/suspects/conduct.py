@@ -21,7 +21,11 @@ class Conduct:
 
     def __init__(self, scenario: Scenario) -> None:
         self.dimension = scenario.dimension
-        self.needs = scenario.rule.needs(scenario.dimension, scenario.beta)
+        # With fewer in-neighbours, an honest agent may ignore them.
+        self.needs = max(
+            scenario.rule.needs(scenario.dimension, scenario.beta),
+            *(each.needs(scenario.dimension, scenario.beta) for each in scenario.algorithms()),
+        )
         # Whether an honest agent's next value follows from what it heard, to within a step.
         self.predictable = (
             all(map(is_default, scenario.algorithms()))

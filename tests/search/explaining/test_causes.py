@@ -64,6 +64,7 @@ def test_a_case_gets_its_outcome_its_cause_and_a_fix_that_converges(name, tmp_pa
     assert converges(result.fix_file)
 
 
+@pytest.mark.slow
 def test_a_slow_run_arrives_after_about_as_many_more_ticks_as_it_is_told():
     far = scenario(n=4, ticks=400, liar=None, dimension=1, spread=1.0, step={"kind": "power"})
     far["objective"] = {"kind": "box", "lower": 30, "upper": 31}
@@ -77,6 +78,7 @@ def test_a_run_that_converged_has_no_cause():
     assert (result.outcome, result.causes, result.off, result.runs) == ("converged", [], [], 0)
 
 
+@pytest.mark.slow
 def test_the_guilty_fault_is_found_among_many_with_the_agent_that_it_strands():
     guilty = {"kind": "loss", "rate": 1.0, "node": "3", "direction": "in"}
     result = explained(scenario(ticks=128, objective=FAR_BOX, fault=[*MILD, guilty, *MILD]))
@@ -85,6 +87,7 @@ def test_the_guilty_fault_is_found_among_many_with_the_agent_that_it_strands():
     assert "3" in result.off
 
 
+@pytest.mark.slow
 def test_faults_that_do_harm_only_together_are_both_named():
     pair = [
         {"kind": "loss", "rate": 1.0, "links": [[str(sender), "0"] for sender in senders]}
@@ -98,6 +101,7 @@ def test_faults_that_do_harm_only_together_are_both_named():
     assert "only together" in result.causes[0].evidence
 
 
+@pytest.mark.slow
 def test_an_injected_fault_is_blamed_and_its_tick_is_named(tmp_path):
     table = scenario(ticks=128, objective=FAR_BOX, fault=MILD)
     with byzopt.start(table, "inline", tmp_path / "run", paused=True) as live:
@@ -116,6 +120,7 @@ def test_a_liar_within_beta_is_blamed_after_the_rule_that_should_have_borne_it()
     assert kinds(explained(scenario(ticks=128, rule="mean")))[:2] == ["rule", "liars"]
 
 
+@pytest.mark.slow
 def test_two_causes_that_each_suffice_are_both_removed(tmp_path):
     table = scenario(ticks=128, rule="mean", fault=[{"kind": "pause", "node": "0"}], objective=FAR_BOX)
     result = explained(table, fix=tmp_path / "fix.toml")
@@ -165,3 +170,9 @@ def test_agents_that_agree_far_from_an_unknown_optimum_have_not_converged(object
     result = explained(table, allow_plugins=True)
     assert (result.outcome, kinds(result)[:1]) == ("converging", causes)
     assert (result.fix is None) == (not causes)
+
+
+def test_agents_that_a_liar_keeps_apart_are_not_converging_because_their_loss_falls():
+    data = {"kind": "softmax", "features": [[1], [-1]], "targets": [0, 1], "split": "copy"}
+    table = scenario(n=5, ticks=128, rule="mean", objective=data, step={"scale": 0.3})
+    assert byzopt.explain(byzopt.run(table, "inline"), time_limit=0).outcome in ("stalled", "drifting")

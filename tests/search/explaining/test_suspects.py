@@ -5,6 +5,14 @@ import pytest
 import byzopt
 from tests.scenarios import scenario
 
+# The far agent hears five others that agree, and the algorithm needs six to mix.
+STARVED = {
+    "algorithm": "sdmmfd",
+    "topology": {"kind": "complete", "n": 6},
+    "step": {"scale": 0.01},
+    "agents": {str(node): {"start": [0, 0] if node else [400, 400]} for node in range(6)},
+}
+
 
 def suspects(table):
     return byzopt.explain(byzopt.run(table, "inline"), time_limit=0).suspects
@@ -38,6 +46,7 @@ def test_the_one_that_lies_more_often_comes_first():
         {"fault": [{"kind": "join", "node": "new", "start": [90, 90], "at": 5}]},
         {"fault": [{"kind": "delay", "ms": 90, "jitter": 60}], "network": {"max_age": 3}},
         {"agents": {"0": {"objective": {"kind": "ball", "center": 500}, "start": [400, 400]}}},
+        pytest.param(STARVED, marks=pytest.mark.filterwarnings("ignore:too few in-neighbours"), id="starved"),
         {"algorithm": "gradient-tracking", "rule": "mean"},
         {"objective": "quadratic", "step": {"kind": "constant", "scale": 1e20}},
     ],
