@@ -124,6 +124,9 @@ def _is_aloof(
         return False
     if not away > _ALOOF_TIMES * conduct.longest_step(name, middle, tick):
         return False
+    # A step that is too large for its objective throws an honest agent ever farther out.
+    if not away > conduct.longest_step(name, value, tick):
+        return False
     return away > _HARDLY_NEARER * aloof_by.setdefault(name, away)
 
 

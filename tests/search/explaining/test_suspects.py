@@ -47,6 +47,13 @@ def test_the_one_that_lies_more_often_comes_first():
         {"fault": [{"kind": "delay", "ms": 90, "jitter": 60}], "network": {"max_age": 3}},
         {"agents": {"0": {"objective": {"kind": "ball", "center": 500}, "start": [400, 400]}}},
         pytest.param(STARVED, marks=pytest.mark.filterwarnings("ignore:too few in-neighbours"), id="starved"),
+        {
+            "algorithm": "rsa",
+            "agents": {"0": {"objective": {"kind": "quadratic", "q": 20}}},
+            "ticks": 40,
+            "step": {"kind": "constant", "scale": 0.2},
+            "objective": {"kind": "quadratic", "q": 1},
+        },
         {"algorithm": "gradient-tracking", "rule": "mean"},
         {"objective": "quadratic", "step": {"kind": "constant", "scale": 1e20}},
     ],
