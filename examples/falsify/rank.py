@@ -13,7 +13,6 @@ import byzopt
 
 SCENARIOS = ["wedge", "sparse", "noisy"]
 RULES = [
-    "centered-clipping",
     "clipped-gossip",
     "hull",
     "ios",

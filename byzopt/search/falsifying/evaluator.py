@@ -22,6 +22,8 @@ _GRACE = 0.06
 # With a fixed number of runs, the clock shortens no stage until this share of the time limit has gone.
 _CLOCK_MATTERS = 0.7
 _POLL_SECONDS = 0.2
+# With a fixed number of runs, this many are kept for lengthening.
+_KEPT_FOR_VERDICT = 4
 
 
 class Allowance:
@@ -88,6 +90,8 @@ class Evaluator:
         A run that would end long after that is given up, unless it is to `finish` if at all possible.
         """
         known = self.scores.setdefault(ticks, {})
+        if self.allowance.runs is not None:
+            until = min(until, 1 - _KEPT_FOR_VERDICT / self.allowance.runs)
         self._run_new(
             adversaries,
             known,
@@ -139,7 +143,7 @@ class Evaluator:
         try:
             while True:
                 room = self.workers.capacity() if queued else max(self.workers.capacity() // 2, 1)
-                while waiting and len(running) < room and allowance.spent < until:
+                while waiting and len(running) < room and allowance.spent < min(until, 1.0):
                     adversary = waiting.pop()
                     seconds = allowance.seconds_until(deadline) if allowance.runs is None else math.inf
                     started.append((adversary, self.workers.submit(task(adversary, seconds))))
