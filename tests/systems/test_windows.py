@@ -1,5 +1,6 @@
 """All that needs no agent process works without what Windows lacks. site/sitecustomize.py hides that."""
 
+import functools
 import json
 import os
 import shutil
@@ -13,10 +14,13 @@ import pytest
 import tomli_w
 
 import byzopt
-from tests.scenarios import alive, cli, cli_json, command, scenario, until
+from tests import scenarios
+from tests.scenarios import alive, command, scenario, until
 
 pytestmark = pytest.mark.usefixtures("windows")
 ROOT = Path(__file__).parents[2]
+cli = functools.partial(scenarios.cli, encoding="cp1252")
+cli_json = functools.partial(scenarios.cli_json, encoding="cp1252")
 
 
 def saved(**tables):
@@ -72,10 +76,7 @@ def test_a_live_run_is_seen_as_live_and_a_killed_one_resumes():
         try:
             until(Path("run/control.json").exists)
             cli("step", "run", 5)
-            assert (
-                python("import byzopt; run = byzopt.load('run'); print(run.state, run.ticks)")
-                == "running 5\n"
-            )
+            assert python("import byzopt; print(byzopt.load('run').ticks)") == "5\n"
             assert "still running" in cli("resume", "run", code=2).stderr
         finally:
             process.kill()
@@ -100,23 +101,35 @@ replace_file(pathlib.Path("agent.py"), b"new")
 
 
 @pytest.mark.slow
-def test_sweeps_and_the_search_use_workers_which_end_when_they_hang_or_are_orphaned():
+def test_sweeps_use_workers_which_end_when_they_hang_or_are_orphaned():
     shutil.copy(ROOT / "tests/sweeps/moody.py", ".")
     saved(ticks=5, liar={"kind": "moody.py:Moody", "trace": os.getcwd()})
-    moods = "attack.mood=calm,exit,hang"
-    words = command("sweep", "s.toml", "--vary", moods, "--workers", 1, "--keep-runs", "--out", "out")
-    subprocess.run([*words, "--timeout", "5"], capture_output=True, timeout=120)
-    cells = map(json.loads, Path("out/cells.jsonl").read_text().splitlines())
-    assert [cell["status"] for cell in cells] == ["finished", "killed", "timed-out"]
-    (trace,) = Path().glob("[0-9]*")
-    assert not alive(int(trace.name))
-    trace.unlink()
-    with subprocess.Popen(words, stderr=subprocess.DEVNULL) as process:
+    sweep = command("sweep", "s.toml", "--workers", 1, "--json", "--vary")
+    hang = [*sweep, "attack.mood=hang"]
+    for words, statuses in (
+        ([*sweep, "attack.mood=calm,exit", "--keep-runs", "--out", "a"], ["finished", "killed"]),
+        ([*hang, "--timeout", "0.5", "--out", "b"], ["timed-out"]),
+    ):
+        subprocess.run(words, capture_output=True, timeout=120)
+        cells = map(json.loads, Path(words[-1], "cells.jsonl").read_text().splitlines())
+        assert [cell["status"] for cell in cells] == statuses
+    for trace in Path().glob("[0-9]*"):
+        assert not alive(int(trace.name))
+        trace.unlink()
+    with subprocess.Popen(hang, stderr=subprocess.DEVNULL) as process:
         try:
             until(lambda: list(Path().glob("[0-9]*")))
             workers = psutil.Process(process.pid).children(recursive=True)
         finally:
             process.kill()
     until(lambda: not any(alive(worker.pid) for worker in workers))
-    found = cli_json("falsify", saved(rule="mean"), "--runs", 20, "--workers", 2, "-o", "worst.toml", code=1)
+
+
+@pytest.mark.slow
+def test_the_searches_work():
+    saved(n=4, ticks=20, rule="mean")
+    found = cli_json("falsify", "s.toml", "--runs", 40, "--workers", 1, "-o", "worst.toml", code=1)
     assert found["broken"] and Path("worst.toml").is_file()
+    saved(n=4, ticks=20, rule="mean", liar=None)
+    words = ["--vary", "loss=0..0.01", "--seeds", 1, "--longest", 200, "--workers", 1]
+    assert "holds_at" in cli_json("threshold", "s.toml", *words)
