@@ -133,13 +133,6 @@ class _Run(LongRun):
         self.means: dict[int, Array] = {}
         super().__init__(scenario, self._keep_means)
 
-    def double(self) -> None:
-        """No tolerance is below the states' rounding, so that of a run that was far off must shrink again."""
-        was_far_off = self.tolerance > self.errors.error[0]
-        super().double()
-        if was_far_off:
-            self.tolerance = min(self.tolerance, self.trial.end.tolerance.distance)
-
     def _keep_means(self, samples: Sequence[Snapshot], optimum: Optimum | None) -> Errors:
         for sample in samples:
             honest = sample.states[sample.roles == Role.HONEST]
@@ -192,7 +185,7 @@ def _holds(run: _Run, trend: Trend, length: int) -> bool | None:
     if trend.settled and not trend.fails:
         # One that is still farther off than it began has shown only that it is on its way back.
         return None if trend.error > run.errors.error[0] > 0 else True
-    if trend.settled and not _advances(run, trend.ticks // 4):
+    if trend.settled and not _advances(run, trend.ticks // 4) and not _gathers_pace(run):
         return False
     # A run that is thrown about may never settle on one word, but it has made no headway either.
     return False if _is_stuck(run, trend, length) else None
@@ -207,6 +200,12 @@ def _is_stuck(run: _Run, trend: Trend, length: int) -> bool:
 def _advances(run: _Run, since: int) -> bool:
     """Whether it has made headway since a tick. Where messages seldom arrive, that can pass for a stall."""
     return _level(run, run.trial.ticks) < (1 - _HEADWAY) * _level(run, since)
+
+
+def _gathers_pace(run: _Run) -> bool:
+    """Whether its last three doublings made headway, and more than the three before. A stall makes less."""
+    first, middle, last = (_level(run, run.trial.ticks // share) for share in (64, 8, 1))
+    return middle - last > max(first - middle, _HEADWAY * middle)
 
 
 def _creeps(run: _Run) -> bool:

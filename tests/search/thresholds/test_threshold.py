@@ -1,5 +1,6 @@
 import pytest
 import tomli_w
+from distributed import LocalCluster
 
 import byzopt
 from byzopt.scenario.schema import load_scenario
@@ -46,6 +47,7 @@ def test_agents_that_near_a_wrong_point_from_above_fail():
     assert followed(scenario(7, liar=None, rule="median", agents=bowls)).holds is False
 
 
+@pytest.mark.slow
 def test_the_command_counts_the_liars_that_a_rule_bears(tmp_path):
     liars = {"count": 0, "attack": {"kind": "constant", "value": 50}}
     tables = scenario(liar=None, rule="trimmed-mean", beta=2, liars=liars)
@@ -72,6 +74,16 @@ def test_both_sides_of_the_answer_repeat_as_ordinary_runs():
     result = byzopt.threshold(tables(0.1), "fault.0.rate=0..1", in_time=True, **QUICK)
     assert byzopt.run(tables(result.holds_at), "inline").summary()["converged"]
     assert not byzopt.run(tables(result.fails_at), "inline").summary()["converged"]
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_curve():
+    arguments = (scenario(liar=None, rule="median", liars={"count": 0}), "liars=0..3")
+    settings = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
+    with LocalCluster(host="127.0.0.1", dashboard_address=None, **settings) as cluster:
+        remote = byzopt.threshold(*arguments, in_time=True, dask=cluster.scheduler_address, **QUICK)
+    assert remote.points == byzopt.threshold(*arguments, in_time=True, **QUICK).points
+    assert len({point.samples[0].error for point in remote.points}) > 1
 
 
 @pytest.mark.slow
