@@ -94,8 +94,8 @@ def threshold_command(
     if as_json:
         emit(result.as_dict() | {"file": out})
     else:
-        ending = f"Wrote {out}." if out else "For a figure, add -o curve.png"
-        say("", f"{counted(result.runs, 'run')} in {result.seconds:.0f} s. {ending}")
+        figure = f"Wrote {out}." if out else "For a figure, add -o curve.png"
+        say("", f"{counted(result.runs, 'run')} in {result.seconds:.0f} s. {figure}")
 
 
 def _overrides(settings: tuple[str, ...]) -> dict[str, Any]:
