@@ -25,7 +25,10 @@ def _show_in_cell(run: Run) -> dict[str, str]:
     elif run.ticks * len(run.nodes) > MAX_DRAWN_STEPS:
         paragraphs.append("The run is long, so its curves are drawn only by plot().")
     else:
-        picture = _picture(run)
+        try:
+            picture = _picture(run)
+        except InputError as error:
+            paragraphs.append(f"The curves cannot be drawn: {error}")
     paragraphs = [text for text in paragraphs if text]
     body = "".join(f"<p>{html.escape(text)}</p>" for text in paragraphs)
     # MathJax would take a name between dollar signs for a formula.

@@ -2,9 +2,8 @@
 
 Each is pickled once, when it is given, into a file named for its content. From there on it is a plug-in file
 like any other, with a kind such as `files/<hash>/Tracking.pickle:Tracking`. So runs store it, workers and
-hosts are sent it, and it is loaded only where plug-ins are allowed.
+hosts are sent it, and it is loaded only where plug-ins are allowed. `core/given.py` makes the tables.
 
-    given.py      an object, as the table that a scenario file would have
     pickling.py   pickles that stand alone and repeat
     stored.py     the file, and which files this interpreter wrote
     loading.py    a file, as a class

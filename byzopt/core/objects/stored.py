@@ -74,7 +74,12 @@ def write(pickled: Pickled) -> str:
 def _folder() -> Path:
     folder = Path(tempfile.mkdtemp(prefix=_FOLDER_PREFIX)).resolve()
     owner = os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == owner:
+            shutil.rmtree(folder, ignore_errors=True)
+
     return folder
 
 

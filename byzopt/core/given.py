@@ -1,6 +1,7 @@
 """Turn the classes, instances and functions in a scenario into what a scenario file would have."""
 
 import functools
+import inspect
 import re
 import warnings
 from collections.abc import Mapping
@@ -70,9 +71,9 @@ def _instance_table(made: Kind) -> dict[str, Any]:
     values = {name: each.default if isinstance(each, Parameter) else each for name, each in values.items()}
     values = {name: value for name, value in values.items() if value is not REQUIRED}
     if not (name := _known_name(cls)):
-        base = next(each for each in cls.__mro__ if catalog.is_built_in(each))
+        base: Any = next(each for each in cls.__mro__ if catalog.is_built_in(each))
         # Its own `__init__` may have worked other attributes out from the parameters, so those must stay.
-        free = declared if cls.__init__ is base.__init__ else read_parameters(base)
+        free = declared if inspect.getattr_static(cls, "__init__") is base.__init__ else read_parameters(base)
         fixed = {key: value for key, value in _attributes(made).items() if key not in declared}
         for key, value in values.items():
             # A table has no way to say None.
