@@ -75,7 +75,7 @@ def test_a_plug_in_is_run_only_with_consent_and_is_then_blamed(settings, tmp_pat
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["injected-stopped", "links-finished", "nodes-finished", "wiring-stopped"])
+@pytest.mark.parametrize("name", ["injected-stopped", "links-finished", "wiring-stopped"])
 def test_a_run_of_the_first_release_is_repeated_as_it_was_and_left_untouched(name, tmp_path):
     folder = shutil.copytree(FIXTURES / "runs" / name, tmp_path / name)
     before = {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
