@@ -56,10 +56,10 @@ def test_explain_finds_the_liar_of_ones_own_algorithm_and_a_fix_that_stands_alon
 
 @pytest.mark.slow
 def test_threshold_varies_a_parameter_of_a_function():
-    def step(tick, size=0.1):
-        return size
+    def step(tick, alpha=0.1):
+        return alpha
 
     # Agents that start together are gradient descent on x·x / 2, which converges for steps below 2.
     scenario = BASE | {"step": step, "byzantine": [], "spread": 0, "tolerance": 1e-3, "ticks": 100}
-    found = byzopt.threshold(scenario, {"step.size": (0.5, 3.0)}, seeds=1, workers=1, progress=False)
+    found = byzopt.threshold(scenario, {"step.alpha": (0.5, 3.0)}, seeds=1, workers=1, progress=False)
     assert 1.5 < found.holds_at <= 2 <= found.fails_at < 2.5
