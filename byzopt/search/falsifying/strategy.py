@@ -366,7 +366,7 @@ class Search:
         least = max([_AS_GOOD * self._evaluator.courses[witness.key].course.harm, *built_ins[:1]])
         while True:
             simpler = [witness.saying(attack) for attack in policies.simpler(witness.attack or {})]
-            if any(part.at for part in (*witness.crashes, *witness.cuts)):
+            if witness.from_start() != witness:
                 simpler.insert(0, witness.from_start())
             scores = self._evaluator.score(simpler, self._ticks, _LAST)
             good = [
