@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, final
 
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ class Network:
         # Each kernel's name and plan.
         objectives: list[tuple[str, Buffer]],
         # Each liar's number, at, until, on and off, then its kernel's name and plan, in order of number.
-        liars: list[tuple[int, int, int, int, int, str | None, Buffer]],
+        liars: Sequence[tuple[int, int, int, int, int, str | None, Buffer]],
         # In the order of their arcs, and on each arc in the order in which they act.
         faults: Buffer,
         # The links that take over what those of `previous` remember, which must then not run again.
