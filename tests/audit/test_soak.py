@@ -9,7 +9,7 @@ import byzopt
 from byzopt.attacks import Attack
 from byzopt.audit.soak import soak, trial
 from byzopt.audit.soak.schedules import Schedule, draw
-from byzopt.cli import soak as command
+from byzopt.cli.many_runs import soak as command
 from byzopt.core.catalog import built_in
 from byzopt.faults.links import Fault
 from byzopt.rules import Rule

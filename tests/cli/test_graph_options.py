@@ -4,7 +4,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from byzopt.cli.graph_options import reading_options
+from byzopt.cli.graph.options import reading_options
 
 
 @click.command()

@@ -166,6 +166,6 @@ def test_a_node_with_no_key_is_named_before_anything_is_made(tmp_path):
 
 def test_a_supervisor_loads_nothing_heavy():
     supervisors = "byzopt.deploy.supervisors.single, byzopt.deploy.supervisors.host"
-    probe = f"import sys, byzopt.cli.cluster, {supervisors}; print(*sys.modules)"
+    probe = f"import sys, byzopt.cli.deploy.cluster, {supervisors}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True)
     assert not {"numpy", "scipy", "networkx", "asyncio"} & set(loaded.stdout.split())

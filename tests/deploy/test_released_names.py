@@ -7,8 +7,8 @@ import msgpack
 import pytest
 
 from byzopt import InputError
-from byzopt.cli.cluster import coordinator_command, keys_command, node_command
-from byzopt.cli.compose import compose_command
+from byzopt.cli.deploy.cluster import coordinator_command, keys_command, node_command
+from byzopt.cli.deploy.compose import compose_command
 from byzopt.deploy import container
 from byzopt.deploy.remote import curve, keys, messages
 

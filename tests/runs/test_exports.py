@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from scipy.io import loadmat
 
 import byzopt
-from byzopt.cli.export import export_command
+from byzopt.cli.results.export import export_command
 from byzopt.runs import exports
 from byzopt.runs.tables import states as tables
 from tests.scenarios import command, scenario

@@ -20,8 +20,8 @@ def later_version(tmp_path, monkeypatch):
     """Work in a copy, as a later byzopt. Afterwards, the stored results must be as they were."""
     monkeypatch.chdir(shutil.copytree(FIXTURE, tmp_path / "copy"))
     monkeypatch.setattr("byzopt.sweeps.folder.versions", {"byzopt": "99"}.copy)
-    monkeypatch.setattr("byzopt.cli.sweep.__version__", "99")
-    monkeypatch.setattr("byzopt.cli.sweep._draw", lambda *_: None)
+    monkeypatch.setattr("byzopt.cli.many_runs.sweep.__version__", "99")
+    monkeypatch.setattr("byzopt.cli.many_runs.sweep._draw", lambda *_: None)
     Path("results/table.csv").unlink()
     yield
     for name in ("table.csv", "cells.jsonl"):

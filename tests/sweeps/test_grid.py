@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from byzopt import Attack, InputError, Rule
-from byzopt.cli.sweep import parse_axes
+from byzopt.cli.many_runs.sweep import parse_axes
 from byzopt.core import catalog
 from byzopt.sweeps.grid import digest, read_grid
 from byzopt.sweeps.jobs import Pack

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from byzopt import view
+from byzopt.cli.interrupts import interrupt
 from byzopt.cli.output import emit, json_option, note, say, warn
 from byzopt.cli.progress import progress_bar
 from byzopt.coordinator.advice import advice
@@ -154,7 +155,7 @@ def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any], file: Pa
     `file` is the user's own scenario, if it is run as it was written.
     """
     for ending in ending_signals():
-        signal.signal(ending, _interrupt)
+        signal.signal(ending, interrupt)
     scenario = runner.scenario
     agents = f"{len(scenario.graph):,} agents, {len(scenario.liars):,} of them Byzantine"
     if extra.get("guaranteed") is False:
@@ -201,10 +202,3 @@ def run_and_print(runner: Runner, as_json: bool, extra: dict[str, Any], file: Pa
 def _named(runner: Runner) -> str:
     """The run's folder as it is now, ready to paste into a shell."""
     return command_line(runner.folder)
-
-
-def _interrupt(*_: object) -> None:
-    """A second Ctrl-C must not cut the clean-up short."""
-    for ending in ending_signals():
-        signal.signal(ending, lambda *_: None)
-    raise KeyboardInterrupt

@@ -11,10 +11,10 @@ from typing import Any
 import click
 import networkx as nx
 
-from byzopt.cli.graph_draw import draw_command
-from byzopt.cli.graph_options import reading_options
+from byzopt.cli.graph.draw import draw_command
+from byzopt.cli.graph.options import reading_options
 from byzopt.cli.output import emit, json_option, note, say
-from byzopt.cli.searching import EXIT_CODES, reassurance, time_limit_option
+from byzopt.cli.time_limit import EXIT_CODES, reassurance, time_limit_option
 from byzopt.core import specs
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context

@@ -1,18 +1,16 @@
 """`byzopt threshold`."""
 
 import math
-import signal
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import click
 
+from byzopt.cli.interrupts import interruptible
 from byzopt.cli.output import emit, json_option, say
-from byzopt.cli.plot import drawing
-from byzopt.cli.run import _interrupt
+from byzopt.cli.results.plot import drawing
 from byzopt.core.errors import InputError, at_key
-from byzopt.core.processes import ending_signals
 from byzopt.scenario.tables import parse_value
 from byzopt.search.thresholds.answer import Threshold, value_text
 from byzopt.search.thresholds.api import SEEDS, TIME_LIMIT, threshold
@@ -80,12 +78,8 @@ def threshold_command(
     if out:
         require("matplotlib")
         check_destination(out, ("png", "svg", "pdf"))
-    before = {ending: signal.signal(ending, _interrupt) for ending in ending_signals()}
-    try:
+    with interruptible():
         result = threshold(file, ranges[0], overrides=_overrides(settings), **options)
-    finally:
-        for ending, handler in before.items():
-            signal.signal(ending, handler)
     if not as_json:
         say(result.verdict, *(f"  {note}" for note in result.notes), *_curve(result))
     if out:

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import signal
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,9 @@ from typing import Any
 import click
 
 from byzopt import __version__
+from byzopt.cli.interrupts import interruptible
 from byzopt.cli.output import emit, json_option, note, say, warn
-from byzopt.cli.run import _interrupt
 from byzopt.core.errors import InputError, RunError, at_key
-from byzopt.core.processes import ending_signals
 from byzopt.scenario.tables import DEMO, parse_value
 from byzopt.sweeps.api import TIMEOUT, Options, grid_for, run_grid, stored_sweep
 from byzopt.sweeps.folder import TABLE
@@ -104,16 +102,13 @@ def _run(file: Path, vary: tuple[str, ...], out: Path | None, options: Options) 
     grid = grid_for(file, axes, out)
     # The same sweep finds its folder again, and another scenario gets its own.
     folder = out or Path("runs", f"{Path(grid.name).stem}-{digest([grid.table, sorted(grid.axes)])[:8]}")
-    before = {ending: signal.signal(ending, _interrupt) for ending in ending_signals()}
     try:
-        return folder, run_grid(grid, folder, options)
+        with interruptible():
+            return folder, run_grid(grid, folder, options)
     except KeyboardInterrupt:
         raise RunError(f"interrupted. What was done is in {folder}, and the same command goes on") from None
     except RunError as error:
         raise RunError(f"{error}\nWhat was done is in {folder}, and the same command goes on.") from None
-    finally:
-        for ending, handler in before.items():
-            signal.signal(ending, handler)
 
 
 def parse_axes(flags: tuple[str, ...]) -> dict[str, list[Any]]:

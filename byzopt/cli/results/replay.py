@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.live import run_argument
 from byzopt.cli.output import emit, json_option, note, say
-from byzopt.cli.run import plugins_option
+from byzopt.cli.running.live import run_argument
+from byzopt.cli.running.run import plugins_option
 from byzopt.coordinator.replaying import replay, run_again, write_reproduction
 from byzopt.runs.folder import read_manifest
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.live import run_argument
 from byzopt.cli.output import emit, json_option, note, say
+from byzopt.cli.running.live import run_argument
 from byzopt.coordinator.control.client import NotLiveError
 from byzopt.core.shell import command_line
 from byzopt.deploy.kubernetes.client import MirroredHandle

@@ -1,16 +1,14 @@
 """`byzopt falsify`."""
 
 import contextlib
-import signal
 import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
+from byzopt.cli.interrupts import interruptible
 from byzopt.cli.output import emit, json_option, say
-from byzopt.cli.run import _interrupt
-from byzopt.core.processes import ending_signals
 from byzopt.core.shell import command_line
 from byzopt.search.falsifying.answer import Falsification, number
 from byzopt.search.falsifying.api import LEAST_RUNS, falsify
@@ -62,14 +60,9 @@ def falsify_command(file: Path, as_json: bool, **options: Any) -> None:
     Exits with 1 if it is broken, 0 if the theorem proves it safe, and 3 if nothing was found and there is no
     proof.
     """
-    before = {ending: signal.signal(ending, _interrupt) for ending in ending_signals()}
-    try:
-        # What plug-ins print is not the result.
-        with contextlib.redirect_stdout(sys.stderr):
-            result = falsify(file, **options)
-    finally:
-        for ending, handler in before.items():
-            signal.signal(ending, handler)
+    # What plug-ins print is not the result.
+    with interruptible(), contextlib.redirect_stdout(sys.stderr):
+        result = falsify(file, **options)
     if as_json:
         emit(result.as_dict())
     else:

@@ -9,8 +9,8 @@ import click
 
 from byzopt.audit.findings import Audit, Break, Overrun, Safety
 from byzopt.audit.verifying import verify
-from byzopt.cli.live import run_argument
 from byzopt.cli.output import emit, json_option, recompute_option, say
+from byzopt.cli.running.live import run_argument
 from byzopt.runs.verdict import telling_digits
 from byzopt.topologies.size import counted
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.cluster import hosts_option, scenario_argument, spares_option
+from byzopt.cli.deploy.cluster import hosts_option, scenario_argument, spares_option
 from byzopt.cli.output import say, warn
 from byzopt.core.shell import command_line
 from byzopt.deploy.kubernetes.kubectl import find_deployment

@@ -120,7 +120,7 @@ def coordinator_command(
     With no --out, runs/latest is a link to the run's folder.
     """
     require_agent_processes()
-    from byzopt.cli.run import print_guarantee, run_and_print
+    from byzopt.cli.running.run import print_guarantee, run_and_print
     from byzopt.coordinator.preparation import check_options, new_run, resumed_run
     from byzopt.coordinator.runner import RunOptions
     from byzopt.core.files.pinned_folder import PinnedFolder

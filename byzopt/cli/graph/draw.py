@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from byzopt.cli.graph_options import reading_options
+from byzopt.cli.graph.options import reading_options
 from byzopt.cli.output import emit, json_option, note, say
-from byzopt.cli.plot import drawing, picture_option
-from byzopt.cli.searching import reassurance, time_limit_option
+from byzopt.cli.results.plot import drawing, picture_option
+from byzopt.cli.time_limit import reassurance, time_limit_option
 from byzopt.core.errors import in_file
 from byzopt.topologies.io import read_graph
 from byzopt.topologies.resilience import resilience

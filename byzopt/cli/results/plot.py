@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from byzopt.cli.output import emit, json_option, say, warnings_as_lines
-from byzopt.cli.report import labelled, runs_arguments
+from byzopt.cli.results.report import labelled, runs_arguments
 from byzopt.view import require
 
 _ERRORS = ("consensus", "distance", "gap")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.live import run_argument
 from byzopt.cli.output import emit, json_option, note, say
-from byzopt.cli.run import plugins_option
+from byzopt.cli.running.live import run_argument
+from byzopt.cli.running.run import plugins_option
 from byzopt.core.shell import command_line
 from byzopt.search.explaining.answer import Explanation
 from byzopt.search.explaining.api import TIME_LIMIT, explain

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from byzopt.cli.output import emit, json_option, note, say, warn
-from byzopt.cli.searching import EXIT_CODES, reassurance, time_limit_option
+from byzopt.cli.time_limit import EXIT_CODES, reassurance, time_limit_option
 from byzopt.core.shell import command_line
 from byzopt.guarantee import Guarantee
 from byzopt.guarantee.counterexample import refuse_foreign_file, write_counterexample

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from byzopt.cli.declarations import default_words, describe, type_words, without_none
-from byzopt.cli.live import handle_of
 from byzopt.cli.output import emit, json_option, say, warn
+from byzopt.cli.running.live import handle_of
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, at_key
 from byzopt.core.kinds import REQUIRED, Context, Kind, Node, Parameter, parameters

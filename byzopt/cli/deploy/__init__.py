@@ -1,0 +1,1 @@
+"""Commands for containers, Kubernetes and other hosts."""

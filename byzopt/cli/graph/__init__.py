@@ -1,0 +1,1 @@
+"""`byzopt graph`."""
