@@ -56,6 +56,15 @@ class _Commands(click.Group):
         command: click.Command = getattr(module, f"{cmd_name}_command")
         return command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Click would cut each command's first sentence to one line."""
+        commands = {name: self.get_command(ctx, name) for name in COMMANDS}
+        rows = [
+            (name, command.get_short_help_str(limit=200)) for name, command in commands.items() if command
+        ]
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
     def main(self, *args: Any, **kwargs: Any) -> Any:
         spell_out_unencodable()
         if sys.platform == "darwin" and "numpy" not in sys.modules:
