@@ -6,8 +6,10 @@ zero may, the C declines and the Python is called.
 """
 
 import functools
+import math
 import zlib
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
 
 try:
     from byzopt.kernels import _native
@@ -19,10 +21,18 @@ else:
 if TYPE_CHECKING:
     from byzopt.kernels._native import Mixer
 
+# From a finite v and a step α to v − α·g, or to None if that is left to the Python.
+Descent: TypeAlias = Callable[[bytes, float], bytes | None]
+
 
 def crc32(data: bytes | memoryview) -> int:
     """`zlib.crc32`, several times as fast on a long message."""
     return zlib.crc32(_native.with_same_crc(data) if AVAILABLE else data)
+
+
+def descent(name: str, plan: bytes) -> Descent | None:
+    """The step down an objective of `network/objectives.c`. None if nothing is compiled."""
+    return functools.partial(_native.descend, name, plan, math.hypot) if AVAILABLE else None
 
 
 def mixer(name: str, neighbours: int, dimension: int, beta: int, plan: bytes = b"") -> "Mixer | None":

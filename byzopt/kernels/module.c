@@ -28,7 +28,9 @@ static int fill_module(PyObject *module) {
 }
 
 static PyModuleDef_Slot slots[] = {{Py_mod_exec, fill_module}, {0, NULL}};
-static PyMethodDef functions[] = {{"with_same_crc", with_same_crc, METH_O, NULL}, {NULL, NULL, 0, NULL}};
+static PyMethodDef functions[] = {
+    {"descend", descend_once, METH_VARARGS, NULL}, {"with_same_crc", with_same_crc, METH_O, NULL}, {NULL, NULL, 0, NULL},
+};
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_methods = functions, .m_slots = slots};
 
 PyMODINIT_FUNC PyInit__native(void) { return PyModuleDef_Init(&definition); }

@@ -24,6 +24,9 @@ int is_mixer(PyObject *object);
 /* Bytes that have the same CRC-32 as the message, and are few if the processor can fold it. */
 PyObject *with_same_crc(PyObject *module, PyObject *message);
 
+/* mixed - step * subgradient, at a finite value. Returns bytes, or None to leave it to the Python. */
+PyObject *descend_once(PyObject *module, PyObject *arguments);
+
 /* The settings of a compiled objective or attack, as its Python laid them out. */
 typedef struct {
     double *numbers;

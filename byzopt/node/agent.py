@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from byzopt import kernels
 from byzopt.algorithms import Algorithm
 from byzopt.algorithms.running.agent_view import Equipment
 from byzopt.algorithms.running.execution import Execution
@@ -26,6 +27,7 @@ from byzopt.core.errors import ByzoptError, RunError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.node import wire
+from byzopt.node.kernel_plans import objective_plan
 from byzopt.node.links import DELIVERED, Link, Network
 from byzopt.node.protocol import AgentConfig, LinkConfig, Report
 from byzopt.objectives import Objective
@@ -50,6 +52,8 @@ class Agent:
         self.mixer = Mixer(self.rule, config.dimension, config.beta)
         # None for the plain default.
         self.execution = None if config.algorithm is None else self._execution(self.objective, self.mixer)
+        plan = None if self.execution else objective_plan(self.objective)
+        self._descent = kernels.descent(plan.name, plan.numbers.tobytes()) if plan else None
         self.layout = self.execution.layout if self.execution else StateLayout(config.dimension)
         # To a link, a message is one long value, so that its faults apply to all the vectors together.
         self._link_context = replace(self.context, dimension=self.layout.width)
@@ -146,10 +150,14 @@ class Agent:
                 mixed = self.mixer.mix(self.state, rows)
             self.state = mixed
             if wire.is_finite(mixed):
-                self.state = descend(
-                    self.objective, self.step, mixed, self.config.name, tick, self.config.ticks
-                )
+                self.state = self._descend(mixed, tick)
         return Report(tick, self.state, mixed, notes, [])
+
+    def _descend(self, mixed: bytes, tick: int) -> bytes:
+        size = self.step.size(tick, self.config.ticks)
+        if self._descent and type(size) is float and (state := self._descent(mixed, size)):
+            return state
+        return descend(self.objective, size, mixed, self.config.name, tick)
 
     def waited(self, tick: int) -> float:
         """The seconds that the tick just finished would have taken on the emulated network."""
@@ -157,11 +165,11 @@ class Agent:
         return max(waits, default=0.0) / 1000
 
 
-def descend(objective: Objective, step: Step, mixed: bytes, name: str, tick: int, ticks: int) -> bytes:
-    """v − α(tick)·g, for the agent `name` in a run of `ticks` updates."""
+def descend(objective: Objective, size: float, mixed: bytes, name: str, tick: int) -> bytes:
+    """v − α·g, for the agent `name` at a tick whose step has this size."""
     slope = objective._byzopt_gradient(np.frombuffer(bytearray(mixed)), name, tick)
     slope = as_vector(slope, len(mixed) // 8, "subgradient")
-    return (np.frombuffer(mixed) - step.size(tick, ticks) * slope).tobytes()
+    return (np.frombuffer(mixed) - size * slope).tobytes()
 
 
 def describe(error: BaseException) -> str:

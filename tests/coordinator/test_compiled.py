@@ -9,12 +9,12 @@ import pytest
 import byzopt
 from byzopt import kernels
 from byzopt.coordinator.choosing import inline_engine
-from byzopt.coordinator.engines.compiled import plans
 from byzopt.coordinator.engines.compiled.calls import PythonCalls
 from byzopt.coordinator.engines.compiled.engine import CompiledEngine
 from byzopt.coordinator.preparation import new_run
 from byzopt.coordinator.trials import Trial
 from byzopt.core.errors import InputError
+from byzopt.node import kernel_plans
 from byzopt.objectives.sets import Box
 from byzopt.runs.history import History
 from byzopt.runs.results import history_of
@@ -271,10 +271,12 @@ def test_a_subclass_or_an_unknown_setting_is_left_to_python(monkeypatch):
         pass
 
     sides = {"lower": np.zeros(2), "upper": np.ones(2)}
-    assert plans.objective_plan(Box(**sides)).name == "box"
-    assert plans.objective_plan(Mine(**sides)) is None
-    monkeypatch.setitem(plans._OBJECTIVES, Box, plans._OBJECTIVES[Box]._replace(known=["lower", "upper"]))
-    assert plans.objective_plan(Box(**sides, penalty="hinge")) is None
+    assert kernel_plans.objective_plan(Box(**sides)).name == "box"
+    assert kernel_plans.objective_plan(Mine(**sides)) is None
+    monkeypatch.setitem(
+        kernel_plans._OBJECTIVES, Box, kernel_plans._OBJECTIVES[Box]._replace(known=["lower", "upper"])
+    )
+    assert kernel_plans.objective_plan(Box(**sides, penalty="hinge")) is None
 
 
 @pytest.mark.parametrize(

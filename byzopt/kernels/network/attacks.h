@@ -1,6 +1,6 @@
 /* The one signature of every compiled attack.
  *
- * To add one, write it in attacks.c and list it there, then lay out its plan in compiled/plans.py. It must keep
+ * To add one, write it in attacks.c and list it there, then lay out its plan in node/kernel_plans.py. It must keep
  * nothing from tick to tick, since its Python takes over on any tick that it declines. `at`, `until`, `on` and
  * `off` are dealt with before it is called. */
 

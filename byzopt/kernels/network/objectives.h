@@ -3,6 +3,7 @@
 #ifndef BYZOPT_OBJECTIVES_H
 #define BYZOPT_OBJECTIVES_H
 
+#include "../doubles.h"
 #include "../module.h"
 
 /* FLAT is a subgradient of zero, which is not written out. FAILED comes with a Python exception. */
@@ -26,5 +27,18 @@ typedef struct {
 
 /* NULL if there is none. */
 const ObjectiveKernel *find_objective(const char *name);
+
+/* Write mixed - step * subgradient to `next`, if the outcome is SLOPED. If it is FLAT, that is `mixed` itself. */
+INLINE int step_down(const ObjectiveKernel *kernel, const ObjectiveCall *call, const double *mixed, double step,
+                     double *next) {
+    const ptrdiff_t d = call->d;
+    /* Only from -0 does the sign of a zero in the subgradient show. */
+    const int signed_zero = d == 2 ? is_negative_zero(mixed[0]) || is_negative_zero(mixed[1]) : any_negative_zero(mixed, d);
+    if (signed_zero || !isfinite(step)) return DECLINED;
+    const int outcome = kernel->subgradient(call, mixed, next);
+    if (outcome == SLOPED)
+        for (ptrdiff_t j = 0; j < d; j++) next[j] = mixed[j] - step * next[j];
+    return outcome;
+}
 
 #endif

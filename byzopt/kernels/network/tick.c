@@ -117,15 +117,11 @@ INLINE int mix(Network *network, int32_t number, const double *own, int count, d
 INLINE int descend(Network *network, int32_t number, const double *mixed, double step, double *next) {
     const ptrdiff_t d = network->d;
     const int64_t index = network->nodes[number].objective;
-    /* Only from -0 does the sign of a zero in the subgradient show. */
-    const int signed_zero = d == 2 ? is_negative_zero(mixed[0]) || is_negative_zero(mixed[1]) : any_negative_zero(mixed, d);
-    if (index >= 0 && isfinite(step) && !signed_zero) {
+    if (index >= 0) {
         const Objective *objective = &network->objectives[index];
         const ObjectiveCall call = {objective->plan, d, network->hypot, network->scratch};
-        const int outcome = objective->kernel->subgradient(&call, mixed, next);
+        const int outcome = step_down(objective->kernel, &call, mixed, step, next);
         if (outcome == FLAT) copy_row(next, mixed, d);
-        if (outcome == SLOPED)
-            for (ptrdiff_t j = 0; j < d; j++) next[j] = mixed[j] - step * next[j];
         if (outcome != DECLINED) return outcome == FAILED ? -1 : 0;
     }
     PyObject *result = PyObject_CallMethod(network->python, "descend", "iLy#", number, (long long)network->tick,

@@ -99,7 +99,8 @@ class PythonCalls:
         cluster = self._cluster
         try:
             _, objective, step = self._parts_of(number)
-            return descend(objective, step, mixed, cluster.members[number].name, tick, cluster.scenario.ticks)
+            size = step.size(tick, cluster.scenario.ticks)
+            return descend(objective, size, mixed, cluster.members[number].name, tick)
         except (Exception, SystemExit) as error:
             raise self._failure(number, tick, error) from None
 

@@ -12,12 +12,12 @@ from byzopt import kernels
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.coordinator.engines.compiled.arrays import Arcs
 from byzopt.coordinator.engines.compiled.calls import PythonCalls
-from byzopt.coordinator.engines.compiled.plans import Plan, Receiver, attack_plan, objective_plan
 from byzopt.coordinator.engines.threads import OneThread
 from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
 from byzopt.core.codes import Role
 from byzopt.node import wire
+from byzopt.node.kernel_plans import Plan, Receiver, attack_plan, objective_plan
 from byzopt.objectives import Objective
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.topologies.construction import collector_paused

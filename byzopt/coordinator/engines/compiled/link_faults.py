@@ -4,12 +4,12 @@ import struct
 from typing import NamedTuple
 
 from byzopt.coordinator.engines.compiled.arrays import Arcs, Carried
-from byzopt.coordinator.engines.compiled.plans import IN_PYTHON, link_fault_plan
 from byzopt.core import randomness
 from byzopt.core.kinds import Context
 from byzopt.core.specs import Spec
 from byzopt.faults.links import LinkFault, link_fault
 from byzopt.node.agent import describe, failure
+from byzopt.node.kernel_plans import IN_PYTHON, link_fault_plan
 from byzopt.scenario.cluster_state import ClusterState
 
 # `Fault` in network.h is the arc and the row that is carried on, then the settings, then the stream.

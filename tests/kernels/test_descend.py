@@ -1,0 +1,53 @@
+"""An agent's compiled step gives the bits of its Python, or declines."""
+
+import numpy as np
+import pytest
+
+from byzopt import kernels
+from byzopt.core.kinds import Context
+from byzopt.core.specs import build
+from byzopt.node.agent import descend
+from byzopt.node.kernel_plans import objective_plan
+from byzopt.objectives import Objective
+from tests.kernels.test_rules import values
+
+pytestmark = pytest.mark.skipif(not kernels.AVAILABLE, reason="the kernels were not built")
+
+
+def draw_objective(rng, kind, d):
+    penalty = {"penalty": rng.choice(["distance", "hinge"]).item()}
+    settings = {
+        "zero": {},
+        "box": {"lower": (-rng.random(d)).tolist(), "upper": rng.random(d).tolist(), **penalty},
+        "ball": {"center": rng.normal(size=d).tolist(), "radius": rng.random() * 2, **penalty},
+        "polytope": {
+            "normals": rng.normal(size=(3, d)).tolist(),
+            "offsets": rng.random(3).tolist(),
+            **penalty,
+        },
+    }
+    return build(Objective, {"kind": kind, **settings[kind]}, Context(d))
+
+
+@pytest.mark.parametrize("style", ["plain", "tied", "scaled", "awkward"])
+@pytest.mark.parametrize("kind", ["zero", "box", "ball", "polytope"])
+@np.errstate(all="ignore")
+def test_gives_the_bits_of_the_python(kind, style):
+    rng = np.random.default_rng(0)
+    compared = 0
+    for d in [1, 2, 2, 2, 3, 9, 64, 65, 300] * 3:
+        objective = draw_objective(rng, kind, d)
+        plan = objective_plan(objective)
+        descent = kernels.descent(plan.name, plan.numbers.tobytes())
+        for size in (0.0, 1e-9, 0.3, 1e300, np.inf):
+            mixed = values(rng, style, d).tobytes()
+            if state := descent(mixed, size):
+                assert state == descend(objective, size, mixed, "a", 0), (d, size)
+                compared += 1
+    assert compared > (60 if style == "plain" else 10)
+
+
+@pytest.mark.parametrize("mixed", [b"", bytes(8), bytes(17), bytes(24)])
+def test_a_value_of_another_size_is_refused(mixed):
+    with pytest.raises(ValueError, match="does not fit"):
+        kernels.descent("ball", bytes(24))(mixed, 1.0)
