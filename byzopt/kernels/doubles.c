@@ -101,7 +101,7 @@ INLINE void sort_of_width(double *rows, int count, int width) {
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 
-/* The same exchanges on four columns at a time. */
+/* The same exchanges on four columns at a time, or eight. */
 __attribute__((target("avx"))) static void sort_in_fours(double *rows, int count) {
     for (int k = 0, length = listed[count].length; k < length; k++) {
         double *low = rows + listed[count].rows[k][0] * WIDE, *high = rows + listed[count].rows[k][1] * WIDE;
@@ -113,8 +113,21 @@ __attribute__((target("avx"))) static void sort_in_fours(double *rows, int count
     }
 }
 
+__attribute__((target("avx512f"))) static void sort_in_eights(double *rows, int count) {
+    for (int k = 0, length = listed[count].length; k < length; k++) {
+        double *low = rows + listed[count].rows[k][0] * WIDE, *high = rows + listed[count].rows[k][1] * WIDE;
+        for (int j = 0; j < WIDE; j += 8) {
+            const __m512d a = _mm512_loadu_pd(low + j), b = _mm512_loadu_pd(high + j);
+            _mm512_storeu_pd(low + j, _mm512_min_pd(a, b));
+            _mm512_storeu_pd(high + j, _mm512_max_pd(a, b));
+        }
+    }
+}
+
 static void sort_wide(double *rows, int count) {
-    if (count <= MOST_LISTED && __builtin_cpu_supports("avx"))
+    if (count <= MOST_LISTED && __builtin_cpu_supports("avx512f"))
+        sort_in_eights(rows, count);
+    else if (count <= MOST_LISTED && __builtin_cpu_supports("avx"))
         sort_in_fours(rows, count);
     else
         sort_of_width(rows, count, WIDE);

@@ -29,10 +29,14 @@ def equal_groups(objectives: Sequence[Objective]) -> list[list[int]]:
             key: object = id(objective)
             if catalog.is_built_in(type(objective)):
                 settings = (getattr(objective, name) for name in parameters(type(objective)))
-                key = (
-                    type(objective),
-                    *(s.tobytes() if isinstance(s, np.ndarray) else repr(s) for s in settings),
-                )
+                key = (type(objective), *map(_key_of, settings))
             by_identity[id(objective)] = groups.setdefault(key, [])
         by_identity[id(objective)].append(place)
     return list(groups.values())
+
+
+def _key_of(setting: object) -> object:
+    """Equal for equal settings. Packed rows are a long text, which `repr` would be slow to copy."""
+    if isinstance(setting, str):
+        return (setting,)
+    return setting.tobytes() if isinstance(setting, np.ndarray) else repr(setting)

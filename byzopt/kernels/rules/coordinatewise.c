@@ -118,10 +118,11 @@ INLINE int mix_columns(Which which, const Shape *shape, const double *own, const
         for (int j = 0; j < columns; j++)
             result[j] = w_msr_column(own[start + j], rows + width + j, m, beta, width, one_column);
     }
-    for (int j = 0; j < columns; j++) {
+    int zeros = 0;
+    for (int j = 0; j < columns; j++) zeros += result[j] == 0;
+    for (int j = 0; zeros && j < columns; j++)
         if (result[j] == 0 && has_negative_zero(own, received, m, start + j)) return DECLINED;
-        mixed[start + j] = result[j];
-    }
+    memcpy(mixed + start, result, columns * sizeof *mixed);
     return MIXED;
 }
 

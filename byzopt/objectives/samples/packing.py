@@ -7,6 +7,7 @@ little-endian. Images are mostly zeros.
 
 import base64
 import struct
+import weakref
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from byzopt.core.errors import InputError
 from byzopt.objectives.samples.columns import MAX_NUMBERS
 
 _SHAPE = struct.Struct("<II")
+# The tables that are still in use, by their text. A run builds each agent's objective several times.
+_unpacked: "weakref.WeakValueDictionary[str, Array]" = weakref.WeakValueDictionary()
 
 
 def pack(rows: Array) -> str:
@@ -26,7 +29,15 @@ def pack(rows: Array) -> str:
 
 
 def unpack(text: str) -> Array:
-    """The table that `pack` was given."""
+    """The table that `pack` was given, read-only."""
+    table = _unpacked.get(text)
+    if table is None:
+        table = _unpacked[text] = _decode(text)
+        table.flags.writeable = False
+    return table
+
+
+def _decode(text: str) -> Array:
     try:
         data = base64.b64decode(text)
         rows, columns = _SHAPE.unpack_from(data)
