@@ -15,9 +15,11 @@ The sides take turns. Times are CPU times, and each figure is the median over th
 
 `sweep` runs examples/sweep/every.toml with one worker, beside an earlier byzopt running its own copy of it.
 RELEASE is that one's folder or git revision. Its C is built first. The time is the CPU time of all processes.
+This byzopt runs before and after the earlier one, and its time is the mean.
 """
 
 import argparse
+import compileall
 import csv
 import json
 import math
@@ -196,8 +198,11 @@ def beside_release(release: str, seeds: int) -> None:
             subprocess.run(["git", "archive", "-o", scratch / "release.zip", release], cwd=ROOT, check=True)
             shutil.unpack_archive(scratch / "release.zip", earlier)
         in_new_process(["setup.py", "-q", "build_ext", "--inplace"], cwd=earlier)
-        now, rows = sweep_once(ROOT, scratch / "now", seeds)
+        for source in (ROOT, earlier):
+            compileall.compile_dir(source / "byzopt", quiet=1)
+        before, rows = sweep_once(ROOT, scratch / "before", seeds)
         then, old_rows = sweep_once(earlier, scratch / "then", seeds)
+        now = (before + sweep_once(ROOT, scratch / "after", seeds)[0]) / 2
     columns = ("rule", "attack", "seed", "status", "consensus_error")
     same = len(
         {tuple(map(row.get, columns)) for row in rows} & {tuple(map(row.get, columns)) for row in old_rows}

@@ -1,9 +1,8 @@
 """Attacks: what a Byzantine agent tells each of its out-neighbours."""
 
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, TypeAlias, TypeVar
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
@@ -12,17 +11,6 @@ from byzopt.core.arrays import Array
 from byzopt.core.kinds import Kind, param
 from byzopt.objectives import Objective
 from byzopt.rules import Rule
-
-T = TypeVar("T")
-
-# Seeding a generator costs more than all the rest of a small lie. This many draws take about 15 MB.
-_KEPT_DRAWS = 2**15
-_KEPT_DIMENSION = 8
-
-
-@functools.lru_cache(maxsize=_KEPT_DRAWS, typed=True)
-def _kept(draw: Callable[..., Any], arguments: tuple[object, ...], *parts: object) -> Any:
-    return draw(randomness.generator(*parts), *arguments)
 
 
 @dataclass(frozen=True)
@@ -61,8 +49,6 @@ class View:
     # Whether the liar's algorithm is the paper's update, with equal weights and no constraint.
     _plain: bool = field(default=True, repr=False)
     _truth: "Callable[[View, Objective | None], Mapping[str, Array]] | None" = field(default=None, repr=False)
-    # Whether this process runs many scenarios, which often make the same draws.
-    _keeps_draws: bool = field(default=False, repr=False)
 
     def rng(self, *purpose: object) -> "np.random.Generator":
         """A generator for this liar, this tick, this vector and `purpose`, such as the receiver."""
@@ -82,12 +68,6 @@ class View:
         if self._truth is None:
             return {self.vector: self.own}
         return self._truth(self, objective)
-
-    def _drawn(self, draw: Callable[..., T], purpose: tuple[object, ...], *arguments: object) -> T:
-        """`draw(rng(*purpose), *arguments)`, which must depend on nothing else. Do not change the result."""
-        if self._keeps_draws and self.vector == "x" and len(self.own) <= _KEPT_DIMENSION:
-            return _kept(draw, arguments, self.seed, "attack", self.me, self.tick, *purpose)  # type: ignore[no-any-return]
-        return draw(self.rng(*purpose), *arguments)
 
     def _of_vector(self) -> tuple[str, ...]:
         return () if self.vector == "x" else ("vector", self.vector)
@@ -121,3 +101,7 @@ class Attack(Kind):
     def lie(self, view: View, receiver: str) -> Lie:
         """What `receiver` is told this tick."""
         raise NotImplementedError(f"{type(self).__name__} must define lie(view, receiver)")
+
+    def _byzopt_is_blind(self) -> bool:
+        """Whether its lies follow from its settings, the seed, the tick and the graph alone."""
+        return False

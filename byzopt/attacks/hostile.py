@@ -15,34 +15,28 @@ def _width(view: View) -> int:
 
 def _far(view: View, receiver: str, scale: float = 100.0) -> bytes:
     """A valid value far from the receiver's."""
-    return view._drawn(_normal, (receiver, scale), scale, _width(view))
+    return view.rng(receiver, scale).normal(0, scale, _width(view)).tobytes()
 
 
-def _normal(rng: "np.random.Generator", scale: float, width: int) -> bytes:
-    return rng.normal(0, scale, width).tobytes()
+class _OnTheWire(Attack):
+    def _byzopt_is_blind(self) -> bool:
+        return True
 
 
-def _noise(rng: "np.random.Generator") -> bytes:
-    return rng.bytes(int(rng.integers(1, 200)))
-
-
-def _cut(rng: "np.random.Generator", length: int) -> int:
-    return int(rng.integers(1, length))
-
-
-class Garbage(Attack):
+class Garbage(_OnTheWire):
     """Send random bytes, or a valid message cut short."""
 
     kind = "garbage"
 
     def lie(self, view: View, receiver: str) -> Lie:
+        rng = view.rng(receiver)
         if view.tick % 2:
-            return view._drawn(_noise, (receiver,))
+            return rng.bytes(int(rng.integers(1, 200)))
         valid = message.encode(view.tick, view.me, _far(view, receiver))
-        return valid[: view._drawn(_cut, (receiver,), len(valid))]
+        return valid[: int(rng.integers(1, len(valid)))]
 
 
-class WrongShape(Attack):
+class WrongShape(_OnTheWire):
     """Send well-formed msgpack of the wrong length, type or version, another each tick."""
 
     kind = "wrong-shape"
@@ -64,7 +58,7 @@ class WrongShape(Attack):
         return bytes(msgpack.packb(shapes[view.tick % len(shapes)]))
 
 
-class WrongTick(Attack):
+class WrongTick(_OnTheWire):
     """Send valid values that are dated for the last tick, the next one and the far future."""
 
     kind = "wrong-tick"
@@ -74,7 +68,7 @@ class WrongTick(Attack):
         return [message.encode(view.tick + shift, view.me, value) for shift in (-1, 1, 2**40)]
 
 
-class Oversized(Attack):
+class Oversized(_OnTheWire):
     """Send one huge frame. The receiver's socket hangs up without reading it, and the link stays closed."""
 
     kind = "oversized"
@@ -88,7 +82,7 @@ class Oversized(Attack):
         return self._frame
 
 
-class Flood(Attack):
+class Flood(_OnTheWire):
     """Send a valid value many times over. Past 32 messages in a tick, the receiver closes the link."""
 
     kind = "flood"
@@ -99,7 +93,7 @@ class Flood(Attack):
         return [message.encode(view.tick, view.me, _far(view, receiver))] * self.messages
 
 
-class Impersonate(Attack):
+class Impersonate(_OnTheWire):
     """Send a far value in the name of each of the receiver's other in-neighbours."""
 
     kind = "impersonate"
@@ -110,7 +104,7 @@ class Impersonate(Attack):
         return [message.encode(view.tick, name, value) for name in names]
 
 
-class DoubleTalk(Attack):
+class DoubleTalk(_OnTheWire):
     """Send several different values for one tick. The first counts."""
 
     kind = "double-talk"

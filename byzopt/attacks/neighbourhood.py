@@ -6,6 +6,7 @@ import numpy as np
 
 from byzopt.attacks import View
 from byzopt.core.arrays import Array
+from byzopt.core.message import is_finite
 
 
 def honest_values(view: View, receiver: str) -> Array:
@@ -33,5 +34,5 @@ def senders_of(view: View, node: str) -> Sequence[str]:
     return [
         sender
         for sender in view.in_neighbours[node]
-        if (np.isfinite(view.states[sender]).all() if sender in view.states else sender in view.liars)
+        if (is_finite(view.states[sender].tobytes()) if sender in view.states else sender in view.liars)
     ]

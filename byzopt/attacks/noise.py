@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from byzopt.attacks import Attack, Lie, View
-from byzopt.core.arrays import Array, Vector
+from byzopt.core.arrays import Vector
 from byzopt.core.kinds import param
 
 # Where sums overflow, squares overflow, units are lost to rounding, squares vanish, and floats end.
@@ -29,8 +29,11 @@ class Gaussian(Attack):
 
     @np.errstate(all="ignore")
     def lie(self, view: View, receiver: str) -> Lie:
-        noise = self.mean + self.sigma * view._drawn(_standard_normal, (receiver,), len(view.own))
+        noise = self.mean + self.sigma * view.rng(receiver).standard_normal(len(view.own))
         return view.states[receiver] + noise if self.relative else noise
+
+    def _byzopt_is_blind(self) -> bool:
+        return not self.relative
 
 
 class Extreme(Attack):
@@ -44,13 +47,9 @@ class Extreme(Attack):
     finite: bool = param(False, doc="Leave out `inf` and `nan`, which never reach a receiver's rule.")
 
     def lie(self, view: View, receiver: str) -> Lie:
-        return view._drawn(_extreme, (receiver,), len(view.own), self.finite).copy()
+        rng = view.rng(receiver)
+        sizes = _FINITE_SIZES if self.finite else (*_FINITE_SIZES, math.inf, math.nan)
+        return np.copysign(sizes[rng.integers(len(sizes))], rng.random(len(view.own)) - 0.5)
 
-
-def _standard_normal(rng: "np.random.Generator", dimension: int) -> Array:
-    return rng.standard_normal(dimension)
-
-
-def _extreme(rng: "np.random.Generator", dimension: int, finite: bool) -> Array:
-    sizes = _FINITE_SIZES if finite else (*_FINITE_SIZES, math.inf, math.nan)
-    return np.copysign(sizes[rng.integers(len(sizes))], rng.random(dimension) - 0.5)
+    def _byzopt_is_blind(self) -> bool:
+        return True

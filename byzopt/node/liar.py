@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from byzopt.algorithms.running.mixer import as_vector
 from byzopt.attacks import Attack, View
+from byzopt.core import randomness
 from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import RunError, suggest
@@ -35,8 +36,8 @@ class Liar(Agent):
         # An attack may try lies on these without disturbing the rule that the liar runs while at rest.
         self._models = [build(Rule, config.rule, self.context) for _ in self.layout.sends]
         self._private_runs: dict[str | int, tuple[Objective, PrivateRun]] = {}
-        # Set in a process that runs many scenarios. An agent's own has no use for the memory.
-        self.keeps_draws = False
+        # A key for all that its lies follow from, beside the tick. None if they depend on how the run goes.
+        self.script: bytes | None = None
         self._sent: list[SentLie] = []
 
     def follow(self, link_config: LinkConfig, shared: Overview | None = None) -> None:
@@ -50,11 +51,21 @@ class Liar(Agent):
         self._objectives = _Objectives(self._overview.objectives, self.context)
         # A liar that never rests has no links, but its algorithm still starts, and may run in private.
         self._senders = self._overview.in_neighbours[self.config.name]
+        self.script = self._script()
 
     def close(self) -> None:
         for _, run in self._private_runs.values():
             run.execution.algorithm.close()
         super().close()
+
+    def _script(self) -> bytes | None:
+        if not (is_built_in(type(self.attack)) and self.attack._byzopt_is_blind()):
+            return None
+        config = self.config
+        heard = [(name, self._overview.in_neighbours[name]) for name in self._receivers]
+        return randomness.key(
+            config.attack, config.seed, config.name, config.dimension, self.layout.sends, heard
+        )
 
     def lying(self, tick: int) -> bool:
         attack = self.attack
@@ -120,7 +131,6 @@ class Liar(Agent):
                 vectors=vectors,
                 _plain=self.execution is None,
                 _truth=self._truth,
-                _keeps_draws=self.keeps_draws,
             )
             for index, name in enumerate(layout.sends)
         ]

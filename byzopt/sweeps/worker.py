@@ -1,5 +1,6 @@
 """A worker's process: it does one job after another, and ends when its parent does."""
 
+import gc
 import itertools
 import os
 import re
@@ -22,6 +23,8 @@ def main(parent: str, folder: str) -> None:
     scratch = Path(folder)
     when_orphaned(int(parent), lambda: _end(scratch))
     channel = ToParent()
+    # What has been imported stays, so the collector need not go through it again and again.
+    gc.freeze()
     try:
         channel.send("ready")
         for count in itertools.count():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from byzopt.algorithms.running.mixer import Mixer
 from byzopt.algorithms.steps import Step
 from byzopt.coordinator.engines.compiled.arrays import Arcs
+from byzopt.coordinator.engines.compiled.kept_lies import KEPT_LIES
 from byzopt.coordinator.engines.compiled.link_faults import FaultTable
 from byzopt.coordinator.engines.threads import OneThread
 from byzopt.coordinator.remembering import has_plug_in, kind_remembers
@@ -112,7 +113,7 @@ class PythonCalls:
             liar = self._agents.get(number) or self._bring_up_to_date(number)
             assert isinstance(liar, Liar)
             liar.state = states[8 * dimension * number : 8 * dimension * (number + 1)]
-            return liar.lies(tick, states)
+            return KEPT_LIES.of(liar, tick, states)
         except (Exception, SystemExit) as error:
             raise self._failure(number, tick, error) from None
 
@@ -172,7 +173,6 @@ class PythonCalls:
                 self._view = (view, Overview(view))
             view, overview = self._view
             agent.follow(LinkConfig([], self._receivers[number], member.every, member.mute, view), overview)
-            agent.keeps_draws = True
         degree = len(member.senders) if member.listens else 0
         if degree != self._degrees[number]:
             agent.mixer.expect(degree, cluster.scenario.network.missing == "drop")
