@@ -1,6 +1,6 @@
 """A sweep on two workers beside one, and on a local Dask cluster.
 
-    python benchmarks/sweep.py [--seeds 10] [--rounds 2]
+    python benchmarks/sweep.py [--seeds 200] [--rounds 3]
 
 The grid is 4 rules × 3 attacks × the seeds, on the demo with 100 ticks. The sides take turns, and each time
 is the median over the rounds, by the wall clock, with the workers' start-up. It needs two idle cores.
@@ -39,8 +39,8 @@ def timed(seeds: int, **where: Any) -> tuple[float, bytes]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     rounds = [[timed(options.seeds, workers=n) for n in (1, 2)] for _ in range(options.rounds)]
     one, two = (statistics.median(sides[side][0] for sides in rounds) for side in (0, 1))
