@@ -21,7 +21,8 @@ import time
 import msgpack
 import zmq
 
-PORT = 7399
+# None that byzopt listens on, since the floor shares its containers.
+PORT = 7300
 
 
 def agent(me: int, degree: int, addresses: list[str]) -> None:
