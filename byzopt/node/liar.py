@@ -61,6 +61,9 @@ class Liar(Agent):
     def _script(self) -> bytes | None:
         if not (is_built_in(type(self.attack)) and self.attack._byzopt_is_blind()):
             return None
+        # Making a lie calls the step too, and a plug-in's later answers may depend on that call.
+        if not is_built_in(type(self.step)):
+            return None
         config = self.config
         heard = [(name, self._overview.in_neighbours[name]) for name in self._receivers]
         return randomness.key(

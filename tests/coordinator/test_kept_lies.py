@@ -7,7 +7,7 @@ from byzopt.coordinator.engines.compiled import kept_lies
 from byzopt.coordinator.trials import Trial
 from byzopt.node.liar import Liar
 from byzopt.scenario.schema import load_scenario
-from tests.coordinator.test_compiled import assert_same_log
+from tests.coordinator.test_compiled import PLUG_INS, assert_same_log
 
 pytestmark = pytest.mark.skipif(not kernels.AVAILABLE, reason="the kernels were not built")
 
@@ -38,6 +38,17 @@ def test_each_of_a_series_of_like_runs_has_its_own_log(attack, tmp_path, monkeyp
     ]
     for index, each in enumerate(series):
         assert_same_log(each, tmp_path / str(index), monkeypatch)
+
+
+@pytest.mark.parametrize("attack", BLIND)
+def test_a_step_that_counts_its_calls_is_called_in_every_run(attack, tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text(PLUG_INS)
+    resting = table(
+        {"kind": attack, "on": 2, "off": 2},
+        step=f"{tmp_path / 'mine.py'}:Shrink",
+        objective={"kind": "ball", "center": [50, 50], "radius": 1},
+    )
+    assert_same_log(resting, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize(("most", "calls"), [(1000, 10), (20, 20)])
