@@ -1,52 +1,35 @@
 """A search's progress on standard error: a bar on a terminal, and elsewhere a line now and then."""
 
-import sys
 import time
 from collections.abc import Callable
-from typing import Self
 
 from rich import progress
 from rich.console import Console
 
-from byzopt.core.text import printable_line
+from byzopt.sweeps.display import LINE_SECONDS, Display
 
-_BAR_SECONDS, _LINE_SECONDS = 0.25, 10
+_BAR_SECONDS = 0.25
 
 
-class SearchProgress:
+class SearchProgress(Display):
     """Shows what share of a search is done, and a few words on how it stands."""
 
     def __init__(self, shown: bool) -> None:
-        self._shown = shown
-        self._live = shown and sys.stderr.isatty()
         self._last = time.monotonic()
         columns = [
             progress.BarColumn(24),
             progress.TimeElapsedColumn(),
             progress.TextColumn("{task.description}"),
         ]
-        self._bar = progress.Progress(
+        bar = progress.Progress(
             *columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False, transient=True
         )
-        self._task = self._bar.add_task("starting", total=1.0)
-
-    def __enter__(self) -> Self:
-        if self._live:
-            self._bar.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._live:
-            self._bar.stop()
-
-    def say(self, text: str) -> None:
-        """Print a line, unless progress is hidden."""
-        if self._shown:
-            print(printable_line(text), file=sys.stderr, flush=True)
+        super().__init__(bar, shown)
+        self._task = bar.add_task("starting", total=1.0)
 
     def show(self, share: float, status: Callable[[], str]) -> None:
         """It may be called often: `status` is asked for only when it is time to show it."""
-        if not self._shown or time.monotonic() - self._last < (_BAR_SECONDS if self._live else _LINE_SECONDS):
+        if not self._shown or time.monotonic() - self._last < (_BAR_SECONDS if self._live else LINE_SECONDS):
             return
         self._last = time.monotonic()
         if self._live:

@@ -1,28 +1,25 @@
 """A sweep's progress on standard error: a bar on a terminal, and elsewhere a line now and then."""
 
-import sys
 import time
-from typing import Self
 
 from rich import progress
 from rich.console import Console
 
-from byzopt.core.text import printable_line
+from byzopt.sweeps.display import LINE_SECONDS, Display
 from byzopt.sweeps.grid import Cell
 from byzopt.sweeps.outcome import Outcome
 from byzopt.sweeps.results import one_line
 
-_LINE_SECONDS = 10
 _NAMED_FAILURES = 5
 
 
-class Progress:
+class Progress(Display):
     """Counts the cells as they end, and names the first few that fail."""
 
     def __init__(self, done: int, total: int, shown: bool) -> None:
-        self._done, self._total, self._failed, self._shown = done, total, 0, shown
+        self._done, self._total, self._failed = done, total, 0
         self._said = time.monotonic()
-        self._bar = progress.Progress(
+        bar = progress.Progress(
             progress.BarColumn(24),
             progress.MofNCompleteColumn(),
             progress.TimeRemainingColumn(elapsed_when_finished=True),
@@ -31,22 +28,8 @@ class Progress:
             refresh_per_second=4,
             redirect_stdout=False,
         )
-        self._task = self._bar.add_task("", total=total, completed=done)
-        self._live = shown and sys.stderr.isatty()
-
-    def __enter__(self) -> Self:
-        if self._live:
-            self._bar.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._live:
-            self._bar.stop()
-
-    def say(self, text: str) -> None:
-        """Print a line, unless progress is hidden."""
-        if self._shown:
-            print(printable_line(text), file=sys.stderr, flush=True)
+        super().__init__(bar, shown)
+        self._task = bar.add_task("", total=total, completed=done)
 
     def advance(self, cell: Cell, outcome: Outcome) -> None:
         """Count a cell that has ended."""
@@ -58,6 +41,6 @@ class Progress:
             self.say(f"warning: {where}: {outcome.status}: {one_line(outcome.message)}")
         failed = f"{self._failed:,} failed" if self._failed else ""
         self._bar.update(self._task, completed=self._done, description=failed)
-        if not self._live and time.monotonic() - self._said > _LINE_SECONDS:
+        if not self._live and time.monotonic() - self._said > LINE_SECONDS:
             self._said = time.monotonic()
             self.say(f"{self._done:,} of {self._total:,} cells" + (failed and f", {failed}"))
