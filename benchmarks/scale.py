@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import psutil
@@ -18,7 +19,7 @@ from ticks import scenario
 import byzopt
 
 # agents, in-degree, ticks
-SIZES = [(8, 7, 600), (64, 4, 150), (64, 8, 150), (64, 12, 100), (256, 8, 40), (1000, 8, 15)]
+SIZES = [(64, 4, 150), (64, 8, 150), (64, 12, 100), (256, 8, 40), (1000, 8, 15)]
 MB = 2**20
 
 
@@ -64,6 +65,8 @@ def coordinator_peak(ticks: int) -> float:
 
 
 def main() -> None:
+    # The runs are stopped long before their last tick.
+    warnings.filterwarnings("ignore", "the log will take")
     # First, since a child's peak starts from its parent's size.
     short, long = coordinator_peak(1_000), coordinator_peak(10_000)
     print(f"Coordinator's peak: {short:.1f} MB at 1,000 ticks, {long:.1f} MB at 10,000: {long / short:.3f}\n")
