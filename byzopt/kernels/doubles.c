@@ -101,28 +101,23 @@ INLINE void sort_of_width(double *rows, int count, int width) {
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 
-/* The same exchanges on four columns at a time, or eight. */
-__attribute__((target("avx"))) static void sort_in_fours(double *rows, int count) {
-    for (int k = 0, length = listed[count].length; k < length; k++) {
-        double *low = rows + listed[count].rows[k][0] * WIDE, *high = rows + listed[count].rows[k][1] * WIDE;
-        for (int j = 0; j < WIDE; j += 4) {
-            const __m256d a = _mm256_loadu_pd(low + j), b = _mm256_loadu_pd(high + j);
-            _mm256_storeu_pd(low + j, _mm256_min_pd(a, b));
-            _mm256_storeu_pd(high + j, _mm256_max_pd(a, b));
-        }
+/* The same exchanges in registers of so many bits, which the processor has if it has `feature`. */
+#define DEFINE_SORT(name, feature, bits)                                                       \
+    __attribute__((target(feature))) static void name(double *rows, int count) {               \
+        for (int k = 0, length = listed[count].length; k < length; k++) {                      \
+            double *low = rows + listed[count].rows[k][0] * WIDE;                              \
+            double *high = rows + listed[count].rows[k][1] * WIDE;                             \
+            for (int j = 0; j < WIDE; j += bits / 64) {                                        \
+                const __m##bits##d a = _mm##bits##_loadu_pd(low + j);                          \
+                const __m##bits##d b = _mm##bits##_loadu_pd(high + j);                         \
+                _mm##bits##_storeu_pd(low + j, _mm##bits##_min_pd(a, b));                      \
+                _mm##bits##_storeu_pd(high + j, _mm##bits##_max_pd(a, b));                     \
+            }                                                                                  \
+        }                                                                                      \
     }
-}
 
-__attribute__((target("avx512f"))) static void sort_in_eights(double *rows, int count) {
-    for (int k = 0, length = listed[count].length; k < length; k++) {
-        double *low = rows + listed[count].rows[k][0] * WIDE, *high = rows + listed[count].rows[k][1] * WIDE;
-        for (int j = 0; j < WIDE; j += 8) {
-            const __m512d a = _mm512_loadu_pd(low + j), b = _mm512_loadu_pd(high + j);
-            _mm512_storeu_pd(low + j, _mm512_min_pd(a, b));
-            _mm512_storeu_pd(high + j, _mm512_max_pd(a, b));
-        }
-    }
-}
+DEFINE_SORT(sort_in_fours, "avx", 256)
+DEFINE_SORT(sort_in_eights, "avx512f", 512)
 
 static void sort_wide(double *rows, int count) {
     if (count <= MOST_LISTED && __builtin_cpu_supports("avx512f"))
