@@ -51,9 +51,10 @@ def read_samples(
         raise InputError("is an archive; unpack it, and name the table in it")
     if unpacked_suffix(path) in (".npy", ".npz"):
         raise InputError("is not in the format that numpy.save writes")
-    for mark in b",\n;\t" if len(data) > 2 * MAX_NUMBERS else b"":
-        # A number is followed by one mark, and may hold a decimal comma.
-        check_size(data.count(mark) // 2)
+    # A number is followed by one mark, and may hold a decimal comma. A short file cannot hold too many.
+    if len(data) > 2 * MAX_NUMBERS:
+        for mark in b",\n;\t":
+            check_size(data.count(mark) // 2)
     if encoding is None and (quickly := plain.from_bytes(data, header, comments)):
         return quickly
     text = decode(data, path, encoding, remedy=_ENCODING_REMEDY)
