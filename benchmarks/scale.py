@@ -19,7 +19,7 @@ from ticks import scenario
 import byzopt
 
 # agents, in-degree, ticks
-SIZES = [(64, 4, 150), (64, 8, 150), (64, 12, 100), (256, 8, 40), (1000, 8, 15)]
+SIZES = [(64, 4, 150), (64, 8, 150), (64, 12, 100), (1000, 8, 15)]
 MB = 2**20
 
 
