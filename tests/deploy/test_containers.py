@@ -142,21 +142,13 @@ class TestALiveCluster:
         live.inject("leave", "mallory")
 
     def test_a_killed_container_is_survived_and_comes_back_on_another_address(self, cluster, live):
-        container, network = cluster.container("node-2"), f"{cluster.project}_cluster"
-
-        def address():
-            return inspect(container)["NetworkSettings"]["Networks"][network]["IPAddress"]
-
-        before = address()
-        sh("docker", "kill", container)
-        cluster("stop", "spare-2")
-        live.step(3)
-        assert role(live, "2") == "crashed"
-        # Another container takes the address that has come free.
-        cluster("start", "spare-2")
-        sh("docker", "start", container)
+        container = cluster.container("node-2")
+        with cluster.swapping_addresses(container, cluster.container("spare-2")):
+            sh("docker", "kill", container)
+            cluster("stop", "spare-2")
+            live.step(3)
+            assert role(live, "2") == "crashed"
         becomes(live, "2", "honest")
-        assert address() != before
         assert _all_heard(cluster, live)
         assert detected(cluster.run, "2") == ["it did not answer for 5 s", "its process came back"]
 

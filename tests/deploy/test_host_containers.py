@@ -8,7 +8,7 @@ import pytest
 import byzopt
 from byzopt.node.protocol import Fate
 from byzopt.runs.history import History
-from tests.deploy.testbed import inspect, sh
+from tests.deploy.testbed import sh
 from tests.deploy.watching import ATTACK, next_lie
 from tests.scenarios import cli, cli_json, scenario, until
 
@@ -33,21 +33,13 @@ def test_hosts_take_injections_return_on_other_addresses_resume_and_replay(testb
         key = json.loads(sh("docker", "exec", first, "cat", "/key/key.json"))
         assert list(key["secrets"]) == ["node-0", "node-1", "node-2"]
 
-        def address(container):
-            networks = inspect(container)["NetworkSettings"]["Networks"]
-            return networks[f"{cluster.project}_cluster"]["IPAddress"]
-
-        before = {container: address(container) for container in (first, second)}
-        sh("docker", "kill", first, second)
-        live.step(3)
-        assert roles(live) == "cccccchhb"
-        refusal = cli("inject", cluster.run, "restart", "0", code=2).stderr
-        assert refusal.strip().endswith("Start it: docker compose start host-1")
-        # Docker gives out the lowest free address, so in this order the two change places.
-        for container in sorted(before, key=before.get, reverse=True):
-            sh("docker", "start", container)
+        with cluster.swapping_addresses(first, second):
+            sh("docker", "kill", first, second)
+            live.step(3)
+            assert roles(live) == "cccccchhb"
+            refusal = cli("inject", cluster.run, "restart", "0", code=2).stderr
+            assert refusal.strip().endswith("Start it: docker compose start host-1")
         until(lambda: roles(live) == "hhhhhhhhb", 180)
-        assert address(first) != before[first]
 
         cluster("exec", "-T", "--user", "root", "host-1", "impair", "cut", "host-2")
         live.step(3)

@@ -8,6 +8,7 @@ own Debian mirror. Two variables save time while developing:
 """
 
 import contextlib
+import ipaddress
 import json
 import os
 import platform
@@ -174,6 +175,22 @@ class Cluster:
 
     def container(self, service):
         return self("ps", "-q", service)
+
+    def address(self, container):
+        networks = inspect(container)["NetworkSettings"]["Networks"]
+        return ipaddress.ip_address(networks[f"{self.project}_cluster"]["IPAddress"])
+
+    @contextlib.contextmanager
+    def swapping_addresses(self, *pair):
+        """The block ends these two containers. Then each is started again, on the other's address."""
+        # Compose starts containers in any order, so either may have the lower address.
+        lower, higher = sorted(pair, key=self.address)
+        before = self.address(lower), self.address(higher)
+        yield
+        # Docker gives out the lowest free address.
+        sh("docker", "start", higher)
+        sh("docker", "start", lower)
+        assert (self.address(higher), self.address(lower)) == before
 
     def exit_codes(self):
         """Wait for every container to end."""
