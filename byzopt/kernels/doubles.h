@@ -17,8 +17,10 @@
 #ifdef _MSC_VER
 #pragma fp_contract(off)
 #define INLINE static __forceinline
+#define UNROLLED
 #else
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
 #endif
 
 /* Compile a function a second time for AVX2, which is used where the processor has it. No bit changes. */
@@ -71,12 +73,7 @@ double pairwise_sum(const double *values, ptrdiff_t count, ptrdiff_t stride);
 int all_finite(const double *values, ptrdiff_t count);
 int any_negative_zero(const double *values, ptrdiff_t count);
 
-/* Sort each column of `count` rows of `width` doubles, where `width` is 2 or WIDE. No value may be NaN.
- * A zero may come out with another zero's sign. */
+/* How many columns of a wide state are worked on at a time. */
 enum { WIDE = 16 };
-void sort_columns(double *rows, int count, int width);
-
-/* Called once, before any sorting. */
-void prepare_sorting(void);
 
 #endif

@@ -1,6 +1,7 @@
 /* byzopt.kernels._native. _native.pyi lists what it offers. */
 
 #include "module.h"
+#include "sorting.h"
 
 void free_instance(PyObject *self) {
     PyTypeObject *type = Py_TYPE(self);

@@ -43,6 +43,18 @@ def test_gives_the_bits_of_the_python(kind, style):
     assert declined < (len(sizes) if style == "awkward" else 1)
 
 
+@pytest.mark.parametrize("m", range(1, 18))
+def test_sorts_every_column_of_two_values(m):
+    """A fixed list of exchanges that sorts all of these sorts any column (Knuth's zero-one principle)."""
+    received = 1.0 + (np.arange(max(2**m, 16)) >> np.arange(m)[:, None] & 1)
+    own, d = np.full(received.shape[1], 1.5), received.shape[1]
+    twos = (received == 2).sum(axis=0)
+    for beta in range((m + 1) // 2):
+        kept = m - 2 * beta
+        mixed = np.frombuffer(compiled(TrimmedMean(), m, d, beta)(own, received))
+        np.testing.assert_allclose(mixed, (1.5 + kept + np.clip(twos - beta, 0, kept)) / (kept + 1))
+
+
 # (m, d, β). Sums of 8 or more are pairwise, and from d = 64 the geometric median bounds its trials.
 COMMON = [(6, 2, 1), (8, 1, 1), (14, 3, 2), (9, 9, 0), (14, 21, 3)]
 SHAPES = [

@@ -1,5 +1,6 @@
-/* rules/coordinatewise.py, compiled. Each rule copies a few columns into scratch, sorts them and averages. */
+/* rules/coordinatewise.py, compiled. Each rule sorts a few columns into scratch and averages them. */
 
+#include "../sorting.h"
 #include "rules.h"
 
 typedef enum { TRIMMED_MEAN, TRIMMED_MEAN_ALL, W_MSR, MEDIAN, MEAMED } Which;
@@ -88,33 +89,28 @@ INLINE double meamed_column(double *column, int n, int count, ptrdiff_t stride, 
 /* Below this, no stack that fits in memory needs shrinking. */
 static const double NEVER_SHRUNK = 1e280;
 
-/* Mix `columns` columns from `start` on. Row 0 of `rows` is the agent's own. */
+INLINE int sorts_own(Which which) { return which != TRIMMED_MEAN && which != W_MSR; }
+
+/* Mix `columns` columns from `start` on. If the rule sorts the agent's own value too, it comes last in `received`. */
 INLINE int mix_columns(Which which, const Shape *shape, const double *own, const double *const *received,
                        ptrdiff_t start, int columns, int width, double *rows, double *mixed) {
     const int m = shape->m, beta = shape->beta, one_column = columns == 1 && shape->d == 1;
     double result[WIDE];
-    for (ptrdiff_t i = 0; i < m; i++) copy_row(rows + (i + 1) * width, received[i] + start, columns, width);
+    if (sorts_own(which)) sort_columns(rows, received, m + 1, start, columns);
+    else sort_columns(rows + width, received, m, start, columns);
     if (which == MEDIAN) {
-        copy_row(rows, own + start, columns, width);
-        sort_columns(rows, m + 1, width);
         average(rows + (ptrdiff_t)(m / 2) * width, 1 + m % 2, width, 0, result);
     } else if (which == TRIMMED_MEAN_ALL) {
-        copy_row(rows, own + start, columns, width);
-        sort_columns(rows, m + 1, width);
         average(rows + (ptrdiff_t)beta * width, m + 1 - 2 * beta, width, one_column, result);
     } else if (which == MEAMED) {
-        copy_row(rows, own + start, columns, width);
-        sort_columns(rows, m + 1, width);
         for (int j = 0; j < columns; j++) {
             if (greater(-rows[j], rows[(ptrdiff_t)m * width + j]) > NEVER_SHRUNK) return DECLINED;
             result[j] = meamed_column(rows + j, m + 1, m + 1 - beta, width, one_column);
         }
     } else if (which == TRIMMED_MEAN) {
-        sort_columns(rows + width, m, width);
         copy_row(rows + (ptrdiff_t)beta * width, own + start, columns, width);
         average(rows + (ptrdiff_t)beta * width, m - 2 * beta + 1, width, one_column, result);
     } else {
-        sort_columns(rows + width, m, width);
         for (int j = 0; j < columns; j++)
             result[j] = w_msr_column(own[start + j], rows + width + j, m, beta, width, one_column);
     }
@@ -128,6 +124,12 @@ INLINE int mix_columns(Which which, const Shape *shape, const double *own, const
 
 INLINE int mix_all(Which which, const Shape *shape, const double *own, const double *const *received, double *scratch,
                    double *mixed) {
+    if (sorts_own(which)) {
+        const double **all = (const double **)(scratch + ((ptrdiff_t)shape->m + 1) * WIDE);
+        memcpy(all, received, shape->m * sizeof *all);
+        all[shape->m] = own;
+        received = all;
+    }
     ptrdiff_t start = 0;
     for (; start + WIDE <= shape->d; start += WIDE)
         if (!mix_columns(which, shape, own, received, start, WIDE, WIDE, scratch, mixed)) return DECLINED;
@@ -158,7 +160,8 @@ static int meamed(const Shape *shape, const double *own, const double *const *re
     return mix_all(MEAMED, shape, own, received, scratch, mixed);
 }
 
-static ptrdiff_t all_rows(const Shape *shape) { return ((ptrdiff_t)shape->m + 1) * WIDE; }
+/* Room for each row's columns, and then for its address. */
+static ptrdiff_t all_rows(const Shape *shape) { return ((ptrdiff_t)shape->m + 1) * (WIDE + 1); }
 static ptrdiff_t trimmed_mean_scratch(const Shape *shape) { return shape->beta <= (shape->m - 1) / 2 ? all_rows(shape) : -1; }
 static ptrdiff_t w_msr_scratch(const Shape *shape) { return shape->beta < shape->m ? all_rows(shape) : -1; }
 static ptrdiff_t minority_scratch(const Shape *shape) { return shape->beta <= shape->m / 2 ? all_rows(shape) : -1; }

@@ -1,5 +1,6 @@
 /* average_coordinates in rules/tverberg/average.py, compiled. Values that must be scaled down are declined. */
 
+#include "../../sorting.h"
 #include "../rules.h"
 
 /* The limit on size, then what median_weights gives. */
@@ -11,9 +12,7 @@ INLINE int mix_columns(const Shape *shape, const double *own, const double *cons
                        int columns, int width, double *rows, double *mixed) {
     const Plan *plan = shape->plan;
     const int count = shape->m - 2 * shape->beta;
-    for (ptrdiff_t i = 0; i < shape->m; i++)
-        for (int j = 0; j < width; j++) rows[i * width + j] = received[i][start + (j < columns ? j : 0)];
-    sort_columns(rows, shape->m, width);
+    sort_columns(rows, received, shape->m, start, columns);
     for (int j = 0; j < columns; j++) {
         double *kept = rows + (ptrdiff_t)shape->beta * width + j, sum = 0;
         const double centre = kept[(ptrdiff_t)(count / 2) * width] + 0.0;

@@ -1,5 +1,6 @@
 /* rules/tverberg/small.py, compiled: the hull rule at d = 2 and beta = 1. That file explains the method. */
 
+#include "../../sorting.h"
 #include "../arithmetic.h"
 
 /* For 16 neighbours. */
@@ -22,8 +23,8 @@ typedef struct {
     Subset subsets[];
 } Plan;
 
-/* How many values' weights are added up at a time. */
-enum { SIDE_BY_SIDE = 4 };
+/* How many areas are found, and how many values' weights are added up, at a time. */
+enum { SIDE_BY_SIDE = 4, ROOM = NEIGHBOURS + SIDE_BY_SIDE };
 
 static int padded(int m) { return (m + SIDE_BY_SIDE - 1) / SIDE_BY_SIDE * SIDE_BY_SIDE; }
 
@@ -65,21 +66,25 @@ static void add_by_reflection(double points[3][4], double sum[2]) {
     for (int axis = 0; axis < 2; axis++) sum[axis] += dot(points[1 + axis], null, 0) / dot(points[0], null, 0);
 }
 
-/* The areas of the triangles, in lexicographic order. */
-INLINE void find_areas(double entries[3][NEIGHBOURS], int m, double *area) {
+/* The areas of the triangles, in lexicographic order. They are found a few at a time, so each run of them
+ * spills into the room of the next. */
+INLINE void find_areas(double entries[3][ROOM], int m, double *restrict area) {
     const double *w = entries[0], *x = entries[1], *y = entries[2];
-    for (int a = 0; a < m; a++)
-        for (int b = a + 1; b < m; b++) {
+    for (int a = 0; a < m - 2; a++)
+        for (int b = a + 1; b < m - 1; area += m - ++b) {
             const double ab = w[a] * x[b], ba = w[b] * x[a];
-            for (int c = b + 1; c < m; c++)
-                *area++ = fabs((ab * y[c] - w[a] * x[c] * y[b]) + (w[b] * x[c] * y[a] - ba * y[c]) +
-                               (w[c] * x[a] * y[b] - w[c] * x[b] * y[a]));
+            for (int first = b + 1; first < m; first += SIDE_BY_SIDE)
+                for (int i = 0; i < SIDE_BY_SIDE; i++) {
+                    const int c = first + i;
+                    area[c - b - 1] = fabs((ab * y[c] - w[a] * x[c] * y[b]) + (w[b] * x[c] * y[a] - ba * y[c]) +
+                                           (w[c] * x[a] * y[b] - w[c] * x[b] * y[a]));
+                }
         }
 }
 
-static void sum_of_picks(double entries[3][NEIGHBOURS], int m, const Plan *plan, double sum[2]) {
+VECTORISED static void sum_of_picks(double entries[3][ROOM], int m, const Plan *plan, double sum[2]) {
     const double *w = entries[0], least = plan->limits.least_volume;
-    double areas[TRIANGLES], shares[4 * SUBSETS + 1], *share = shares;
+    double areas[TRIANGLES + SIDE_BY_SIDE], shares[4 * SUBSETS + 1], *share = shares;
     /* Known sizes let the compiler unroll the loops. */
     if (m == 7)
         find_areas(entries, 7, areas);
@@ -117,9 +122,8 @@ static int mix(const Shape *shape, const double *own, const double *const *recei
     const Plan *plan = shape->plan;
     const Limits limits = plan->limits;
     const int m = shape->m;
-    double entries[3][NEIGHBOURS], sorted[2 * NEIGHBOURS], centre[2], sum[2] = {0, 0};
-    for (int i = 0; i < m; i++) pair_store(sorted + 2 * i, pair_load(received[i]));
-    sort_columns(sorted, m, 2);
+    double entries[3][ROOM], sorted[2 * NEIGHBOURS], centre[2], sum[2] = {0, 0};
+    sort_columns(sorted, received, m, 0, 2);
     for (int axis = 0; axis < 2; axis++) {
         centre[axis] = sorted[m / 2 * 2 + axis];
         if (centre[axis] == 0) centre[axis] = stable_middle(received, m, axis);
@@ -143,6 +147,7 @@ static int mix(const Shape *shape, const double *own, const double *const *recei
             entries[1][i] /= radius;
             entries[2][i] /= radius;
         }
+        for (int row = 0; row < 3; row++) memset(entries[row] + m, 0, SIDE_BY_SIDE * sizeof(double));
         entries[0][far] = greater(radius / farthest, limits.least_mass);
         entries[1][far] = far_x;
         entries[2][far] = far_y;
