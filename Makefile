@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install -q --disable-pip-version-check
-SETUP := pyproject.toml constraints.txt setup.py $(wildcard byzopt/kernels/*.[ch] byzopt/kernels/*/*.[ch])
+SETUP := pyproject.toml constraints.txt setup.py $(shell find byzopt/kernels -name "*.[ch]" -o -name flags.toml)
 KUBERNETES ?= .venv/kubernetes
 
 .PHONY: demo test lint test-slow test-containers test-kubernetes docs clean
