@@ -22,10 +22,11 @@ MAX_FAULTS = 50_000
 # The items in all the lists of an injected fault, where an arc counts as three. The run waits for the check.
 MAX_INJECTED_ITEMS = 300_000
 
+# Each choice begins with a plain character, so that `re` can skip quickly to the next of them.
 _STRING_OR_COMMENT = re.compile(
     r"""[#][^\n]*+
-    |"{3}(?:[^"\\]++|\\.|"(?!""))*+"{0,5}
-    |'{3}(?:[^']++|'(?!''))*+'{0,5}
+    |""{2}(?:[^"\\]++|\\.|"(?!""))*+"{0,5}
+    |''{2}(?:[^']++|'(?!''))*+'{0,5}
     |"(?:[^"\\\n]++|\\.)*+"?
     |'[^'\n]*+'?""",
     re.VERBOSE | re.DOTALL,
