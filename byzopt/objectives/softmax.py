@@ -15,7 +15,6 @@ from byzopt.objectives.geometry import HUGE, SHRINK, lengths
 from byzopt.objectives.samples.columns import Samples, class_name
 
 MAX_CLASSES = 1000
-_LABEL_HEADINGS = ("label", "labels", "class", "target")
 
 
 class Softmax(Labelled):
@@ -61,15 +60,13 @@ class Softmax(Labelled):
     def feature_count(self, dimension: int) -> None:
         return None
 
+    def doubt_target(self, samples: Samples, rival: int, last: int) -> None:
+        """The target also settles the classes and the dimension, so it is not guessed."""
+        cause = f"could be {samples.name(rival)}, or the last column, {samples.name(last)}; name one"
+        raise InputError(cause, key="target")
+
     def read_targets(self, samples: Samples, place: int) -> Array:
         names, of_row = samples.classes(place)
-        # With no `dimension` to check the columns against, a wrong guess at the target would go unnoticed.
-        for other, heading in enumerate(
-            samples.headings if self.target is None and self.columns is None else ()
-        ):
-            if other != place and heading.strip().casefold() in _LABEL_HEADINGS:
-                cause = f"could be {heading!r}, or the last column, {samples.name(place)}; name one"
-                raise InputError(cause, key="target")
         return self._numbered(names, samples.name(place), "target")[of_row]
 
     def check_targets(self, targets: Array) -> Array:

@@ -94,6 +94,20 @@ def test_row_names_are_no_feature_and_the_user_is_told(read, content):
     assert "is no feature" in notes
 
 
+@pytest.mark.parametrize("heading", ["y", "Label", "response"])
+def test_a_target_that_seems_not_to_be_last_is_pointed_out(read, heading):
+    content = f"{heading},mass\n3,1.5\n5,2.5\n"
+    _, targets, notes = read(content)
+    assert targets == [1.5, 2.5]
+    assert f"'mass', is taken for the target, and {heading!r} for a feature; set target" in notes
+    assert read(content, target=heading) == ([[1.5], [2.5]], [3, 5], "")
+    assert read(content, target="mass") == ([[3], [5]], [1.5, 2.5], "")
+
+
+def test_coordinates_are_not_taken_for_a_target(read):
+    assert read("x,y,heat\n1,2,3\n4,5,6\n", dimension=2) == ([[1, 2], [4, 5]], [3, 6], "")
+
+
 def test_row_names_never_make_up_a_dimension_unseen(read):
     with pytest.raises(byzopt.InputError, match=r"dimension is 2.*taken for row names"):
         read(FRAME.to_csv(), dimension=2)

@@ -21,6 +21,7 @@ FILE_KEYS = (
 )
 # The cells in `split_by` that name no agent. "NA" may be a place.
 _NO_OWNER = NO_CLASS - {"na", "nan", "null"}
+_TARGET_HEADINGS = ("y", "label", "labels", "class", "target", "response", "outcome")
 
 
 class Dataset(NamedTuple):
@@ -166,7 +167,16 @@ class OnRows(Vectorised):
                 samples.notes.append(f"{names} is taken for the rows' identifier, and is no feature")
             elif len(chosen) == count:
                 samples.notes.append(f"{names} looks like an identifier, but is a feature; see columns")
+        if self.target is None and (rival := _headed_as_target(samples, chosen)) is not None:
+            self.doubt_target(samples, rival, target)
         return chosen, target
+
+    def doubt_target(self, samples: Samples, rival: int, last: int) -> None:
+        """The last column is the target by default, but the column at `rival` has a target's heading."""
+        samples.notes.append(
+            f"the last column, {samples.name(last)}, is taken for the target, and {samples.name(rival)} "
+            "for a feature; set target to choose"
+        )
 
     def _wrong_dimension(self, samples: Samples, chosen: list[int], target: int, dimension: int) -> str:
         """The cause for refusing a file whose features are too many or too few."""
@@ -186,6 +196,15 @@ class OnRows(Vectorised):
     def file_notes(self) -> list[str]:
         """What the user should know about how the file was read, such as the rows that were dropped."""
         return self._notes
+
+
+def _headed_as_target(samples: Samples, places: list[int]) -> int | None:
+    """The first of these columns whose heading is one that targets have. A y after an x is a coordinate."""
+    names = [heading.strip().casefold() for heading in samples.headings]
+    for place in places if names else ():
+        if names[place] in _TARGET_HEADINGS and names[max(place - 1, 0) : place + 1] != ["x", "y"]:
+            return place
+    return None
 
 
 def _check_alike(training: Dataset, count: int, headings: tuple[str, ...]) -> None:
