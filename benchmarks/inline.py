@@ -14,8 +14,9 @@ The sides take turns. Times are CPU times, and each figure is the median over th
 `large` makes the whole call in a new process, at a tenth of the size and at the full size.
 
 `sweep` runs examples/sweep/every.toml with one worker, beside an earlier byzopt running its own copy of it.
-RELEASE is that one's folder or git revision. Its C is built first. The time is the CPU time of all processes.
-This byzopt runs before and after the earlier one, and its time is the mean.
+RELEASE is that one's folder or git revision. Its C is built first. Both sweep the earlier one's scenario, so
+that their results can be compared. The time is the CPU time of all processes. This byzopt runs before and
+after the earlier one, and its time is the mean.
 """
 
 import argparse
@@ -177,9 +178,10 @@ def large(agents: int) -> None:
         print(f"| {count:,} | {seconds:.1f} | {seconds * 1e4 / count:.2f} | {megabytes:,.0f} | {target} |")
 
 
-def sweep_once(source: Path, scratch: Path, seeds: int) -> tuple[float, list[dict[str, str]]]:
-    """The CPU seconds and the table of a source tree's own sweep."""
+def sweep_once(source: Path, scenario: Path, scratch: Path, seeds: int) -> tuple[float, list[dict[str, str]]]:
+    """The CPU seconds and the table of a source tree's own sweep, on the given scenario."""
     shutil.copytree(source / "examples" / "sweep", scratch)
+    shutil.copy(scenario, scratch)
     grid = scratch / "every.toml"
     grid.write_text(grid.read_text("utf-8").replace('"1..3"', f'"1..{seeds}"'), "utf-8")
     words = ["-m", "byzopt", "sweep", grid, "--workers", 1, "--out", scratch / "out"]
@@ -200,9 +202,10 @@ def beside_release(release: str, seeds: int) -> None:
         in_new_process(["setup.py", "-q", "build_ext", "--inplace"], cwd=earlier)
         for source in (ROOT, earlier):
             compileall.compile_dir(source / "byzopt", quiet=1)
-        before, rows = sweep_once(ROOT, scratch / "before", seeds)
-        then, old_rows = sweep_once(earlier, scratch / "then", seeds)
-        now = (before + sweep_once(ROOT, scratch / "after", seeds)[0]) / 2
+        scenario = earlier / "examples" / "sweep" / "scenario.toml"
+        before, rows = sweep_once(ROOT, scenario, scratch / "before", seeds)
+        then, old_rows = sweep_once(earlier, scenario, scratch / "then", seeds)
+        now = (before + sweep_once(ROOT, scenario, scratch / "after", seeds)[0]) / 2
     columns = ("rule", "attack", "seed", "status", "consensus_error")
     same = len(
         {tuple(map(row.get, columns)) for row in rows} & {tuple(map(row.get, columns)) for row in old_rows}
