@@ -37,14 +37,15 @@ static double stable_middle(const double *const *received, int m, int axis) {
     return values[order[m / 2]];
 }
 
-static double dot(const double *a, const double *b, int from) {
+INLINE double dot(const double *a, const double *b, int from) {
     double sum = a[from] * b[from];
     for (int j = from + 1; j < 4; j++) sum += a[j] * b[j];
     return sum;
 }
 
-/* radon.by_reflection, for one subset. It adds the point to `sum`. */
-static void add_by_reflection(double points[3][4], double sum[2]) {
+/* radon.by_reflection, for one subset. It adds the point to `sum`.
+ * It is inlined since a call from AVX2 code into code without it is slow. */
+INLINE void add_by_reflection(double points[3][4], double sum[2]) {
     double rest[3][4], scaled[3][4], null[4] = {0, 0, 0, 1};
     memcpy(rest, points, sizeof rest);
     for (int step = 0; step < 3; step++) {
