@@ -161,13 +161,13 @@ static int meamed(const Shape *shape, const double *own, const double *const *re
 }
 
 /* Room for each row's columns, and then for its address. */
-static ptrdiff_t all_rows(const Shape *shape) { return ((ptrdiff_t)shape->m + 1) * (WIDE + 1); }
-static ptrdiff_t trimmed_mean_scratch(const Shape *shape) { return shape->beta <= (shape->m - 1) / 2 ? all_rows(shape) : -1; }
-static ptrdiff_t w_msr_scratch(const Shape *shape) { return shape->beta < shape->m ? all_rows(shape) : -1; }
-static ptrdiff_t minority_scratch(const Shape *shape) { return shape->beta <= shape->m / 2 ? all_rows(shape) : -1; }
+ptrdiff_t column_room(const Shape *shape) { return ((ptrdiff_t)shape->m + 1) * (WIDE + 1); }
+static ptrdiff_t trimmed_mean_scratch(const Shape *shape) { return shape->beta <= (shape->m - 1) / 2 ? column_room(shape) : -1; }
+static ptrdiff_t w_msr_scratch(const Shape *shape) { return shape->beta < shape->m ? column_room(shape) : -1; }
+static ptrdiff_t minority_scratch(const Shape *shape) { return shape->beta <= shape->m / 2 ? column_room(shape) : -1; }
 
 const RuleKernel trimmed_mean_all_kernel = {"trimmed-mean-all", minority_scratch, trimmed_mean_all};
 const RuleKernel meamed_kernel = {"meamed", minority_scratch, meamed};
 const RuleKernel trimmed_mean_kernel = {"trimmed-mean", trimmed_mean_scratch, trimmed_mean};
 const RuleKernel w_msr_kernel = {"w-msr", w_msr_scratch, w_msr};
-const RuleKernel median_kernel = {"median", all_rows, median};
+const RuleKernel median_kernel = {"median", column_room, median};

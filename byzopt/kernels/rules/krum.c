@@ -110,7 +110,7 @@ enum { MOST_FOR_BULYAN = 40 };
 
 static ptrdiff_t bulyan_scratch(const Shape *shape) {
     const ptrdiff_t room = stack_room(shape, 4 * shape->beta + 2), n = shape->m + 1;
-    return room < 0 || n > MOST_FOR_BULYAN ? -1 : room + n * n + n * WIDE;
+    return room < 0 || n > MOST_FOR_BULYAN ? -1 : room + n * n + column_room(shape);
 }
 
 const RuleKernel krum_kernel = {"krum", krum_scratch, krum};

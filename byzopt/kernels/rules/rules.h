@@ -44,7 +44,8 @@ ptrdiff_t nested_scratch(const Nested *nested, size_t size, const Shape *outer, 
 int nested_mix(const Nested *nested, const Shape *outer, ptrdiff_t d, const double *own, const double *const *received,
                double *scratch, double *mixed);
 
-/* Other rules have these as a step. */
+/* Other rules have these as a step. Each needs `column_room` doubles of scratch, or fewer for fewer values. */
 extern const RuleKernel median_kernel, meamed_kernel;
+ptrdiff_t column_room(const Shape *shape);
 
 #endif
