@@ -47,6 +47,7 @@ def follow(page, folder):
     return said
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_as_written(tmp_path):
     said = follow(ROOT / "docs/tutorial.md", tmp_path)
     assert said.count("agreed on a point in the optimal set") == 2 and said.count("did not agree") == 1

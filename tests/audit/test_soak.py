@@ -19,6 +19,7 @@ from tests.scenarios import cli_json, scenario
 PLAIN = Schedule(scenario(n=5, ticks=4, fault=[]), "", [])
 
 
+@pytest.mark.slow
 def test_a_short_soak_passes_and_leaves_nothing(tmp_path):
     result = cli_json("soak", "--inline", 6, "--process", 2, "--out", tmp_path)
     assert result["passed"] and not result["failures"] and not list(tmp_path.iterdir())

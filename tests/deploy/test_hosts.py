@@ -29,6 +29,7 @@ def test_files_travel_to_the_nodes_that_need_them_and_the_states_equal_the_inlin
     assert not list((tmp_path / "elsewhere").iterdir())
 
 
+@pytest.mark.slow
 def test_real_faults_and_the_coordinators_death_are_survived_and_replay_identically(tmp_path):
     (tmp_path / "far.py").write_text(ATTACK.replace(", -777.0", ""))
     with Hosts(tmp_path) as hosts:
@@ -148,6 +149,7 @@ def test_a_wrong_key_is_refused_and_a_coordinator_that_nobody_connects_to_gives_
         assert coordinator.wait(120) == 3
 
 
+@pytest.mark.slow
 def test_a_node_written_from_the_protocols_page_takes_part(tmp_path):
     with Hosts(tmp_path, rule="mean") as hosts:
         coordinator = hosts.coordinator("--out", "run")

@@ -60,6 +60,7 @@ def test_a_seed_and_a_number_of_runs_repeat_on_any_workers(drift):
         assert facts(byzopt.falsify(**again, dask=cluster.scheduler_address, workers=1)) == facts(drift)
 
 
+@pytest.mark.slow
 def test_a_slow_run_is_not_broken_and_with_no_proof_not_safe_either():
     crawling = scenario(
         5, 20, dimension=1, rule="trimmed-mean", objective={"kind": "box", "lower": 30, "upper": 40}
