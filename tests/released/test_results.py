@@ -4,7 +4,10 @@ Bits are compared on a machine that rounds as the recording one did. Elsewhere t
 """
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +24,8 @@ SAME_ROUNDING = scenarios.arithmetic() == RECORDED["arithmetic"]
 TOLERANCE = 0 if SAME_ROUNDING else 1e-6
 RUNS = list(scenarios.stored_runs(Path()))
 CASES = scenarios.one_of_each_kind()
+# With these, a processor with AVX-512 rounds as the recording one did. The libraries read them as they load.
+HELD_TO_AVX2 = {"OPENBLAS_CORETYPE": "Haswell", "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
 
 
 def copied(name, tmp_path):
@@ -51,6 +56,23 @@ def test_every_built_in_kind_gives_the_states_that_it_gave(name):
     outcome, recorded = scenarios.outcome(CASES[name]), RECORDED["outcomes"][name]
     np.testing.assert_allclose(outcome["sum"], recorded["sum"], rtol=1e-6, atol=1e-6)
     assert outcome["sha256"] == recorded["sha256"] or not SAME_ROUNDING
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(SAME_ROUNDING, reason="the other tests here compare the bits")
+def test_the_bits_are_the_same_once_the_libraries_are_held_to_avx2():
+    def python(*arguments):
+        root, variables = Path(__file__).parents[2], os.environ | HELD_TO_AVX2
+        return subprocess.run(
+            [sys.executable, *arguments], cwd=root, env=variables, capture_output=True, text=True
+        )
+
+    rounding = python("-c", "from tests.released.scenarios import arithmetic; print(arithmetic())")
+    if rounding.stdout.strip() != RECORDED["arithmetic"]:
+        pytest.skip("this machine's libraries round differently even so")
+    tests = python("-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not slow", __file__)
+    assert tests.returncode == 0, tests.stdout
+    assert "skipped" not in tests.stdout
 
 
 def test_key_files_open_and_are_not_issued_again(tmp_path):
