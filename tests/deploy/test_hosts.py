@@ -134,6 +134,7 @@ def test_resuming_without_a_node_that_the_past_needs_leaves_the_run_as_it_was(tm
     assert same_states(hosts.run, tmp_path / "s.toml")
 
 
+@pytest.mark.slow
 def test_a_wrong_key_is_refused_and_a_coordinator_that_nobody_connects_to_gives_up(tmp_path):
     with Hosts(tmp_path) as hosts:
         key = json.loads((tmp_path / "keys" / "node-0.key").read_text())

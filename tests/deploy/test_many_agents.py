@@ -36,6 +36,7 @@ def roles(live):
     return "".join(node["role"][0] for node in live.status()["nodes"])
 
 
+@pytest.mark.slow
 def test_a_host_with_released_keys_runs_beside_a_node_written_from_the_protocols_page(tmp_path):
     with Hosts(tmp_path, rule="mean") as hosts:
         coordinator = hosts.coordinator("--out", "run")

@@ -24,6 +24,7 @@ def test_the_generated_network_finds_the_source_unless_it_averages(example):
     assert example["main"](["--engine", "inline", "--ticks", "20", "--rule", "mean"]).distance_to_optimum > 5
 
 
+@pytest.mark.slow
 def test_the_intel_lab_finds_the_source_as_real_processes(example, data, capsys):
     run = example["main"](["--intel-lab", str(data / "intel_lab"), "--ticks", "45"])
     assert "53 sensors, 969 arcs" in capsys.readouterr().out

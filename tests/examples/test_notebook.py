@@ -32,6 +32,7 @@ def example_cells():
     return [cell.source for cell in nbformat.read(EXAMPLE, 4).cells if cell.cell_type == "code"]
 
 
+@pytest.mark.slow
 def test_the_page_reaches_an_algorithm_under_attack_in_under_30_lines(tmp_path):
     opening = "".join(PAGE[:2])
     assert len(opening.splitlines()) < 30

@@ -112,6 +112,7 @@ def test_a_damaged_log_gives_an_error_or_a_true_prefix(folder):
             assert found == truth[: len(found)]
 
 
+@pytest.mark.slow
 def test_mutated_records_with_sound_checksums_never_crash_a_reader(folder, seed=2, rounds=250):
     truth, rng, accepted = read_records(folder), random.Random(seed), []
     for count in range(rounds):
@@ -146,6 +147,7 @@ MUTATIONS = {
 
 
 @pytest.mark.parametrize("name", MUTATIONS)
+@pytest.mark.slow
 def test_damage_to_the_other_files_never_crashes_a_reader(folder, name, seed=3, rounds=40):
     rng, accepted = random.Random(seed), []
     # As a coordinator that died leaves it.

@@ -31,6 +31,7 @@ def test_a_cell_is_judged_by_its_scenarios_tolerance():
     assert [row["converged"] for row in rows] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_cell_that_fails_in_any_way_loses_no_other(study, capfd):
     result = byzopt.sweep(study, {"attack.mood": ["raise", "exit", 3, "calm"]}, "out", workers=2)
     with open("out/table.csv", encoding="utf-8") as table:
@@ -47,6 +48,7 @@ def test_a_cell_that_fails_in_any_way_loses_no_other(study, capfd):
     assert not printed.out and "attack.mood=exit: killed" in printed.err
 
 
+@pytest.mark.slow
 def test_a_cell_that_hangs_is_ended_and_is_tried_again_next_time(study):
     vary = {"attack.mood": ["hang"]}
     assert byzopt.sweep(study, vary, "out", timeout=0.5).rows[0]["status"] == "timed-out"
@@ -68,6 +70,7 @@ def test_a_script_needs_no_main_guard_and_divergence_is_a_result(tmp_path):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interrupted_sweep_leaves_no_process_and_goes_on_where_it_was(study, ending):
     words = command("sweep", study, "--vary", "attack.mood=calm,hang", "--workers", 1, "--out", "out")
     (scratch := Path("scratch").absolute()).mkdir()

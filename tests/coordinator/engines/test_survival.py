@@ -73,6 +73,7 @@ class Spinning(byzopt.Attack):
 """
 
 
+@pytest.mark.slow
 def test_agents_that_die_or_stop_at_start_up_and_a_plug_in_that_hangs_are_survived(tmp_path):
     (file := tmp_path / "plugins.py").write_text(PLUGINS)
     blows = {"0": signal.SIGKILL, "1": signal.SIGSTOP}

@@ -46,6 +46,7 @@ def command(line, code=0):
     return result.output
 
 
+@pytest.mark.slow
 def test_a_run_is_controlled_and_fetched(fake, tmp_path):
     (tmp_path / "far.py").write_text(ATTACK)
     with byzopt.start(scenario(), "inline", tmp_path / "pod/runs/current", paused=True) as live:

@@ -97,6 +97,7 @@ def test_liars_and_faults_are_shrunk_to_those_that_are_needed():
     assert found.broken and len(found.liars) == 2 and found.faults == []
 
 
+@pytest.mark.slow
 def test_it_finds_the_one_arc_whose_cut_breaks_the_run():
     # Only node 3 knows the objective, and only node 0 hears it.
     arcs = [[u, v] for u in "012" for v in "012" if u != v] + [["3", "0"]]

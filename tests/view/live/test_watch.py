@@ -104,6 +104,7 @@ def test_the_scene_has_the_states_and_warns_of_too_many_liars(tmp_path, dimensio
     assert optimum and dots["y"] == pytest.approx(states[:, 1] if dimension == 2 else states.ravel())
 
 
+@pytest.mark.slow
 def test_names_stay_text(visit, live, dashboard):
     live.step(5)
     page = visit(dashboard.url)

@@ -64,6 +64,7 @@ def test_unusual_runs_are_drawn(visit, tmp_path, tables):
     assert page.locator(".states .trace" if "dimension" in tables else ".plane .trace").count()
 
 
+@pytest.mark.slow
 def test_names_stay_text(visit, tmp_path):
     run = byzopt.run(hostile_scenario(), "inline")
     page = drawn(visit, byzopt.report({HOSTILE[0]: run, HOSTILE[1]: run}, tmp_path / "r.html"))
@@ -74,6 +75,7 @@ def test_names_stay_text(visit, tmp_path):
     assert not page.locator("main img, main a[href], main a[*|href]").count()
 
 
+@pytest.mark.slow
 def test_a_plug_in_in_the_folder_is_never_run(tmp_path):
     mark = tmp_path / "mark"
     source = (
