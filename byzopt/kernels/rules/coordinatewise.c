@@ -1,7 +1,7 @@
 /* rules/coordinatewise.py, compiled. Each rule sorts a few columns into scratch and averages them. */
 
 #include "../sorting.h"
-#include "rules.h"
+#include "arithmetic.h"
 
 typedef enum { TRIMMED_MEAN, TRIMMED_MEAN_ALL, W_MSR, MEDIAN, MEAMED } Which;
 
@@ -124,18 +124,20 @@ INLINE int mix_columns(Which which, const Shape *shape, const double *own, const
 
 INLINE int mix_all(Which which, const Shape *shape, const double *own, const double *const *received, double *scratch,
                    double *mixed) {
+    const ptrdiff_t n = (ptrdiff_t)shape->m + 1;
+    double *rows = TAKE(scratch, double, n * WIDE);
     if (sorts_own(which)) {
-        const double **all = (const double **)(scratch + ((ptrdiff_t)shape->m + 1) * WIDE);
+        const double **all = TAKE(scratch, const double *, n);
         memcpy(all, received, shape->m * sizeof *all);
         all[shape->m] = own;
         received = all;
     }
     ptrdiff_t start = 0;
     for (; start + WIDE <= shape->d; start += WIDE)
-        if (!mix_columns(which, shape, own, received, start, WIDE, WIDE, scratch, mixed)) return DECLINED;
+        if (!mix_columns(which, shape, own, received, start, WIDE, WIDE, rows, mixed)) return DECLINED;
     for (; start + 2 <= shape->d; start += 2)
-        if (!mix_columns(which, shape, own, received, start, 2, 2, scratch, mixed)) return DECLINED;
-    return start == shape->d ? MIXED : mix_columns(which, shape, own, received, start, 1, 2, scratch, mixed);
+        if (!mix_columns(which, shape, own, received, start, 2, 2, rows, mixed)) return DECLINED;
+    return start == shape->d ? MIXED : mix_columns(which, shape, own, received, start, 1, 2, rows, mixed);
 }
 
 VECTORISED static int trimmed_mean(const Shape *shape, const double *own, const double *const *received, double *scratch,
