@@ -37,15 +37,14 @@ static double stable_middle(const double *const *received, int m, int axis) {
     return values[order[m / 2]];
 }
 
-INLINE double dot(const double *a, const double *b, int from) {
+static double dot(const double *a, const double *b, int from) {
     double sum = a[from] * b[from];
     for (int j = from + 1; j < 4; j++) sum += a[j] * b[j];
     return sum;
 }
 
-/* radon.by_reflection, for one subset. It adds the point to `sum`.
- * It is inlined since a call from AVX2 code into code without it is slow. */
-INLINE void add_by_reflection(double points[3][4], double sum[2]) {
+/* radon.by_reflection, for one subset. It adds the point to `sum`. */
+static void add_by_reflection(double points[3][4], double sum[2]) {
     double rest[3][4], scaled[3][4], null[4] = {0, 0, 0, 1};
     memcpy(rest, points, sizeof rest);
     for (int step = 0; step < 3; step++) {
@@ -83,9 +82,7 @@ INLINE void find_areas(double entries[3][ROOM], int m, double *restrict area) {
         }
 }
 
-VECTORISED static void sum_of_picks(double entries[3][ROOM], int m, const Plan *plan, double sum[2]) {
-    const double *w = entries[0], least = plan->limits.least_volume;
-    double areas[TRIANGLES + SIDE_BY_SIDE], shares[4 * SUBSETS + 1], *share = shares;
+VECTORISED static void all_areas(double entries[3][ROOM], int m, double *areas) {
     /* Known sizes let the compiler unroll the loops. */
     if (m == 7)
         find_areas(entries, 7, areas);
@@ -93,6 +90,13 @@ VECTORISED static void sum_of_picks(double entries[3][ROOM], int m, const Plan *
         find_areas(entries, 8, areas);
     else
         find_areas(entries, m, areas);
+}
+
+/* AVX2 makes the loops here slower. */
+static void sum_of_picks(double entries[3][ROOM], int m, const Plan *plan, double sum[2]) {
+    const double *w = entries[0], least = plan->limits.least_volume;
+    double areas[TRIANGLES + SIDE_BY_SIDE], shares[4 * SUBSETS + 1], *share = shares;
+    all_areas(entries, m, areas);
     for (const Subset *s = plan->subsets, *end = s + plan->count; s < end; s++, share += 4) {
         const double faces[4] = {areas[s->face[0]], areas[s->face[1]], areas[s->face[2]], areas[s->face[3]]};
         const double mass = w[s->member[0]] * faces[0] + w[s->member[1]] * faces[1] + w[s->member[2]] * faces[2] +
