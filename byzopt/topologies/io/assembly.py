@@ -9,10 +9,12 @@ import networkx as nx
 import numpy as np
 
 from byzopt.core.errors import InputError, suggest
+from byzopt.core.table import ERROR_VALUES
 from byzopt.core.text import node_name
 from byzopt.topologies.construction import Indices, arc_codes, digraph
 from byzopt.topologies.io.conditions import passing
 from byzopt.topologies.io.listing import NO_ATTRIBUTES, Attributes, Listing, is_whole
+from byzopt.topologies.io.numbering import is_gap
 from byzopt.topologies.io.options import Options, remedy
 from byzopt.topologies.size import check_size, counted, size_in_words
 
@@ -26,6 +28,7 @@ def assemble(listing: Listing, options: Options, title: str) -> nx.DiGraph:
         raise InputError("has no nodes" + ("" if not listing.notes else ": " + "; ".join(listing.notes)))
     check_size(len(nodes))
     _mention_twins(listing, nodes)
+    _mention_gaps(listing, nodes)
     # Arcs come in the nodes' order, so that a run does not depend on the order of a file's links.
     codes, attributes = _merge(listing, nodes, options.undirected)
     if direction.startswith(("directed", "taken")) and len(codes):
@@ -93,13 +96,20 @@ def _mention_names(listing: Listing) -> None:
 
 
 def _mention_twins(listing: Listing, nodes: list[str]) -> None:
-    """Say so where two names differ only in case, width or a full stop, as one node typed twice would."""
+    """Say so where two names differ only in case, width, or a last "." or ".0", as one node's might."""
     seen: dict[str, str] = {}
     for node in nodes:
-        twin = seen.setdefault(unicodedata.normalize("NFKC", node).casefold().rstrip("."), node)
+        folded = unicodedata.normalize("NFKC", node).casefold()
+        twin = seen.setdefault(folded.removesuffix(".0").rstrip("."), node)
         if twin != node:
             listing.notes.append(f"took {twin!r} and {node!r} as two nodes")
             return
+
+
+def _mention_gaps(listing: Listing, nodes: list[str]) -> None:
+    """Say so where a node that only links name is spelled like a missing value."""
+    if gaps := [n for n in nodes if n not in listing.nodes and (is_gap(n) or n in ERROR_VALUES)]:
+        listing.notes.append(f"kept {_some(gaps)}, which may be no name (the option without can drop it)")
 
 
 def _select(listing: Listing, options: Options) -> list[str]:

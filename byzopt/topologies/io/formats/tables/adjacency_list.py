@@ -6,9 +6,10 @@ from byzopt.core.errors import InputError
 from byzopt.core.table import BLANKS, Row, Table, is_number
 from byzopt.topologies.io.formats.tables.cells import table_of, with_names_joined
 from byzopt.topologies.io.listing import Listing
+from byzopt.topologies.io.numbering import MERGED_SPELLINGS, is_gap, merges, whole_names
 from byzopt.topologies.io.options import Options, remedy
 from byzopt.topologies.io.source import Source
-from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size
+from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size, counted
 
 _MAX_WORDS = 6
 
@@ -34,11 +35,11 @@ def read(source: Source, options: Options) -> Listing:
         rows = [with_names_joined(row, options.words) for row in rows]
     elif (table.delimiter == BLANKS or by_networkx) and (row := _split_name(rows, complete=by_networkx)):
         raise _split_name_error(rows, row)
-    colons = all(row.cells[0].endswith(":") for row in rows)
-    for row in rows:
+    if all(row.cells[0].endswith(":") for row in rows):
+        rows = [Row(line, [sender[:-1], *receivers]) for line, (sender, *receivers) in rows]
+    # NetworkX writes each name in one way, and pads no row.
+    for row in rows if by_networkx else _numbered(rows, listing.notes):
         sender, *receivers = row.cells
-        if colons:
-            sender = sender[:-1]
         if sender not in listing.nodes:
             listing.declare(sender, place=row.place)
         for receiver in receivers:
@@ -49,6 +50,23 @@ def read(source: Source, options: Options) -> Listing:
 def _rows(table: Table) -> list[Row]:
     """Here a short first row is a node with few links, and no title."""
     return [Row(line, list(filter(None, cells))) for line, cells in table.titles + table.rows]
+
+
+def _numbered(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Where the nodes are numbers, the rows less the gaps that pad them, and with one spelling to a node."""
+    cells = {cell for row in rows for cell in row.cells}
+    gaps = set(filter(is_gap, cells)) - {row.cells[0] for row in rows}
+    names = whole_names(cells - gaps)
+    if not names:
+        return rows
+    if gaps:
+        count = sum(cell in gaps for row in rows for cell in row.cells)
+        notes.append(f"took {counted(count, 'cell')} such as {min(gaps)} as no link")
+        rows = [Row(line, [cell for cell in listed if cell not in gaps]) for line, listed in rows]
+    if merges(names):
+        notes.append(MERGED_SPELLINGS)
+        rows = [Row(line, [names[cell] for cell in listed]) for line, listed in rows]
+    return rows
 
 
 def is_by_networkx(source: Source) -> bool:

@@ -8,15 +8,15 @@ from byzopt.core.table import BLANKS, ERROR_VALUES, Row, Table, is_number, plain
 from byzopt.topologies.io.formats.tables import edge_columns
 from byzopt.topologies.io.formats.tables.cells import dictionary, with_names_joined
 from byzopt.topologies.io.formats.tables.edge_columns import Columns
-from byzopt.topologies.io.formats.tables.headings import MISSING, named_ends
+from byzopt.topologies.io.formats.tables.headings import named_ends
 from byzopt.topologies.io.listing import Listing, is_whole
+from byzopt.topologies.io.numbering import MERGED_SPELLINGS, MISSING, is_gap, merges, whole_names
 from byzopt.topologies.io.options import Options, remedy
 from byzopt.topologies.size import check_size, counted
 
 OPTIONS = ("header", "columns", "words")
 
 DIRECTED = {"directed": True, "undirected": False, "mutual": False}
-_FLOAT_SPELLING = re.compile(r"\.|[eE][-+]\d\d")
 
 
 def from_table(table: Table, options: Options, quoted_line: int = 0) -> Listing:
@@ -153,15 +153,14 @@ def _has_two_word_names(rows: list[Row]) -> bool:
 
 
 def node_names(cells: set[str], layout: Columns, options: Options, notes: list[str]) -> dict[str, str]:
-    """Each cell's node. NumPy and MATLAB write node 1 as 1.000e+00."""
-    numbers = {cell: plain_number(cell) for cell in cells}
-    if all(number is not None and float(number).is_integer() for number in numbers.values()):
-        names = {
-            cell: str(int(numbers[cell] or 0)) if _FLOAT_SPELLING.search(cell) else cell for cell in cells
-        }
-        if len(set(names.values())) < len(names):
-            notes.append("took numbers such as 1 and 1.0 as one node")
-        return names
+    """Each cell's node."""
+    gaps = {cell for cell in cells if is_gap(cell) and cell not in ERROR_VALUES}
+    if (names := whole_names(cells - gaps)) is not None:
+        if gaps and not options.format:
+            raise _gap_error(gaps, layout)
+        if merges(names):
+            notes.append(MERGED_SPELLINGS)
+        return names | {gap: gap for gap in gaps}
     if all(map(is_number, cells)) and not (options.format or options.columns or layout.headings):
         cause = f"has fractions where nodes should be; if they are names, {remedy('format', 'edges')}"
         raise InputError(cause)
@@ -177,10 +176,18 @@ def node_names(cells: set[str], layout: Columns, options: Options, notes: list[s
     for cell in sorted(cells):
         if cell[0] in "([" and not re.search(r"[)\]]", cell):
             raise InputError(f"has {cell[:40]!r} where a node should be; remove the brackets, or use quotes")
-    worded = [cell for cell, number in numbers.items() if number is None]
+    worded = [cell for cell in cells if plain_number(cell) is None]
     if len(worded) == 1 and len(cells) > 4:
         notes.append(f"every node is a number but {worded[0]!r}")
     return {cell: cell for cell in cells}
+
+
+def _gap_error(gaps: set[str], layout: Columns) -> InputError:
+    """Name the first line with a gap among nodes that are otherwise numbers."""
+    ends = ((row, row.cells[end]) for row in layout.rows for end in (layout.sender, layout.receiver))
+    row, gap = next((row, cell) for row, cell in ends if cell in gaps)
+    cause = f"has {gap} in place of a node's number; delete the line, or if {gap} is a name"
+    return InputError(f"{cause}, {remedy('format', 'edges')}", key=row.place)
 
 
 def konect(comments: list[str]) -> str | None:

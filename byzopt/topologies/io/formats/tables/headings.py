@@ -6,6 +6,7 @@ import re
 from byzopt.core.errors import InputError
 from byzopt.core.table import BLANKS, Row, Table, is_number
 from byzopt.topologies.io.listing import is_whole
+from byzopt.topologies.io.numbering import MISSING
 from byzopt.topologies.io.options import Options, remedy
 
 # Headings of the sender's and the receiver's column, less the words of `_NOUNS`.
@@ -25,7 +26,6 @@ _ENDS = {
     "a": ("b",),
 }
 _NOUNS = (re.compile(r"node|vertex|name|id|[\W_]"), re.compile(r"node|name|id|bus|agent|number|[\W_]"))
-MISSING = {"", "NA", "N/A", "#N/A", "n/a", "null", "None"}
 _MAX_TITLES = 10
 
 

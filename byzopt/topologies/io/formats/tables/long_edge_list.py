@@ -19,6 +19,7 @@ from byzopt.topologies.io.formats.tables import edge_columns, edge_list
 from byzopt.topologies.io.formats.tables.cells import table_of
 from byzopt.topologies.io.formats.tables.edge_columns import Columns
 from byzopt.topologies.io.listing import LinkArrays, Listing, is_whole, whole_if_possible
+from byzopt.topologies.io.numbering import is_gap
 from byzopt.topologies.io.options import Options
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import MAX_NODES
@@ -48,7 +49,7 @@ def read(source: Source, options: Options) -> Listing | None:
     except InputError:
         return None
     links = _links(source, table, columns, options)
-    if links is None or not _head_was_enough(table, columns, links):
+    if links is None or any(map(is_gap, links.names)) or not _head_was_enough(table, columns, links):
         return None
     names = edge_list.node_names(set(links.names), columns, options, listing.notes)
     # Several spellings, such as 1 and 1.0, may be one node.
