@@ -1,55 +1,125 @@
 """Adjacency lists, as NetworkX writes them: a node, then those that it sends to."""
 
+import contextlib
 import re
+from typing import NamedTuple
 
 from byzopt.core.errors import InputError
 from byzopt.core.table import BLANKS, Row, Table, is_number
+from byzopt.core.table.workbook import is_workbook
+from byzopt.core.text import node_name
 from byzopt.topologies.io.formats.tables.cells import table_of, with_names_joined
 from byzopt.topologies.io.listing import Listing
 from byzopt.topologies.io.numbering import MERGED_SPELLINGS, is_gap, merges, whole_names
-from byzopt.topologies.io.options import Options, remedy
+from byzopt.topologies.io.options import DELIMITERS, Options, remedy
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size, counted
 
 _MAX_WORDS = 6
+_SEPARATORS = (":", "->", "→")
+# With no blank beside it, the mark is part of a name, as in host:80.
+_SEPARATOR = re.compile(r"(?::| ->| →)(?: |$)")
+
+
+class _Fit(NamedTuple):
+    """The signs that rows were split rightly, the strongest first."""
+
+    # There are links, and each node starts exactly one row.
+    whole: bool
+    links_to_senders: int
+    has_links: bool
 
 
 def read(source: Source, options: Options) -> Listing:
     """The nodes that start the lines, and a link to each node after them."""
     _check_counts(source, options)
     listing = Listing("adjacency list", takes={"words"})
-    by_networkx = is_by_networkx(source)
-    if by_networkx:
-        # Its three comments are its only ones.
-        body = "\n\n\n" + source.text.split("\n", 3)[3]
-        source = Source(source.path, re.sub(r"(?m)(?<!\S)[#%/][^\s,;]*", r'"\g<0>"', body).encode())
-    table = table_of(source, options)
-    rows = _rows(table)
-    if table.delimiter != BLANKS and not options.delimiter:
-        # Names that hold a semicolon or a bar show by breaking a list that is whole between blanks.
-        spaced = _rows(table_of(source, options.but(delimiter="space"))) if " " in source.text else rows
-        has_links = any(len(row.cells) > 1 for row in spaced)
-        if has_links and _split_name(rows, complete=True) and not _split_name(spaced, complete=True):
-            rows = spaced
-    if options.words:
-        rows = [with_names_joined(row, options.words) for row in rows]
-    elif (table.delimiter == BLANKS or by_networkx) and (row := _split_name(rows, complete=by_networkx)):
-        raise _split_name_error(rows, row)
-    if all(row.cells[0].endswith(":") for row in rows):
-        rows = [Row(line, [sender[:-1], *receivers]) for line, (sender, *receivers) in rows]
-    # NetworkX writes each name in one way, and pads no row.
-    for row in rows if by_networkx else _numbered(rows, listing.notes):
+    for row in _split_exactly(source, options) or _split_as_table(source, options, listing.notes):
         sender, *receivers = row.cells
         if sender not in listing.nodes:
             listing.declare(sender, place=row.place)
         for receiver in receivers:
             listing.link(sender, receiver)
+    if unlisted := [node for node in dict.fromkeys(listing.receivers) if node not in listing.nodes]:
+        listing.notes.append(f"no line starts with {counted(len(unlisted), 'node')}, such as {unlisted[0]!r}")
     return listing
 
 
-def _rows(table: Table) -> list[Row]:
+def _split_exactly(source: Source, options: Options) -> list[Row] | None:
+    """The rows of a list as NetworkX wrote it, where all but the delimiter is part of a name."""
+    if not is_by_networkx(source) or options.words or options.delimiter or '"' in source.text:
+        return None
+    lines = [(number, line) for number, line in enumerate(source.text.split("\n")[3:], 4) if line.strip()]
+    for mark in " \t,;|":
+        rows = [Row(number, list(map(node_name, line.split(mark)))) for number, line in lines]
+        if _fit(rows).whole:
+            return rows
+    return None
+
+
+def _split_as_table(source: Source, options: Options, notes: list[str]) -> list[Row]:
+    """The rows of any other list."""
+    by_networkx = is_by_networkx(source)
+    if by_networkx:
+        # Its three comments are its only ones.
+        body = "\n\n\n" + source.text.split("\n", 3)[3]
+        source = Source(source.path, re.sub(r"(?m)(?<!\S)[#%/][^\s,;]*", r'"\g<0>"', body).encode())
+    delimiter, rows = _best_split(source, options)
+    if options.words:
+        rows = _without_separators([with_names_joined(row, options.words) for row in rows])
+    elif (delimiter == BLANKS or by_networkx) and (row := _split_name(rows, complete=by_networkx)):
+        raise _split_name_error(rows, row)
+    return _numbered(rows, notes)
+
+
+def _best_split(source: Source, options: Options) -> tuple[str, list[Row]]:
+    """The delimiter, and the rows that it gives.
+
+    A table's delimiter is the one in most of its lines. That misleads here, where a leaf's line has none and
+    a name may hold one. So another is taken if it makes a whole list, or a better one than blanks do.
+    """
+    table = table_of(source, options)
+    best = table.delimiter, _rows(table, options)
+    fit = _fit(best[1])
+    if options.delimiter or fit.whole or is_workbook(source.data):
+        return best
+    for name, mark in DELIMITERS.items():
+        if mark == table.delimiter or mark not in source.text or (options.words and mark != BLANKS):
+            continue
+        with contextlib.suppress(InputError):
+            rows = _rows(table_of(source, options.but(delimiter=name)), options)
+            other = _fit(rows)
+            if other > fit and (other.whole or table.delimiter == BLANKS):
+                best, fit = (mark, rows), other
+    return best
+
+
+def _fit(rows: list[Row]) -> _Fit:
+    """How much the rows are like an adjacency list."""
+    senders = {row.cells[0] for row in rows}
+    # Cells that all end in a delimiter were split at the blank after it.
+    has_links = not all(cell.endswith((",", ";")) for row in rows for cell in row.cells[:-1])
+    to_senders = sum(cell in senders and cell != row.cells[0] for row in rows for cell in row.cells)
+    return _Fit(has_links and not _split_name(rows, complete=True), to_senders, has_links)
+
+
+def _rows(table: Table, options: Options) -> list[Row]:
     """Here a short first row is a node with few links, and no title."""
-    return [Row(line, list(filter(None, cells))) for line, cells in table.titles + table.rows]
+    rows = [Row(line, list(filter(None, cells))) for line, cells in table.titles + table.rows]
+    return rows if options.words else _without_separators(rows)
+
+
+def _without_separators(rows: list[Row]) -> list[Row]:
+    """The rows less the colon or arrow after their first name, if every row has one."""
+    plain = []
+    for line, (first, *rest) in rows:
+        if rest and rest[0] in _SEPARATORS:
+            plain.append(Row(line, [first, *rest[1:]]))
+        elif len(parts := _SEPARATOR.split(first, maxsplit=1)) == 2:
+            plain.append(Row(line, [parts[0].strip(), *filter(None, [parts[1].strip()]), *rest]))
+        else:
+            return rows
+    return plain
 
 
 def _numbered(rows: list[Row], notes: list[str]) -> list[Row]:
@@ -102,7 +172,7 @@ def _split_name(rows: list[Row], *, complete: bool) -> Row | None:
             return row
         if not complete and not is_number(first) and starts[first] > 1 and first in row.cells[1:]:
             return row
-        if not complete and any(cell[0] == "(" and ")" not in cell for cell in row.cells):
+        if not complete and any(cell.startswith("(") and ")" not in cell for cell in row.cells):
             return row
     return None
 
