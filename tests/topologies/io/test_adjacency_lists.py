@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from byzopt import read_graph
+from byzopt import InputError, read_graph
 
 RECEIVERS = st.lists(st.sets(st.integers(0, 5)), min_size=6, max_size=6).filter(any)
 
@@ -84,3 +84,10 @@ def test_the_summary_counts_the_nodes_that_start_no_line(read):
         "no line starts with 2 nodes, such as '3'" in read("1:2,3\n2:3,1\n", "net.adjlist").graph["summary"]
     )
     assert "no line" not in read("1 2\n2\n", "net.adjlist").graph["summary"]
+
+
+@pytest.mark.parametrize("delimiter", [*" ,;|\t", ", "])
+def test_too_many_links_are_refused_by_their_count_before_any_is_read(read, delimiter):
+    text = "#-\n# GMT Fri Dec 25 08:00:00 2026\n# \n" + (delimiter.join("0" * 22) + "\n") * 100_000
+    with pytest.raises(InputError, match="2,100,000 arcs are more than the limit"):
+        read(text, "net.adjlist")

@@ -16,9 +16,12 @@ from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size, counted
 
 _MAX_WORDS = 6
+_MARKS = " \t,;|"
 _SEPARATORS = (":", "->", "→")
 # With no blank beside it, the mark is part of a name, as in host:80.
 _SEPARATOR = re.compile(r"(?::| ->| →)(?: |$)")
+# Quotes, tuples, separators and gaps: with these, a delimiter need not start a link.
+_SPOIL_THE_COUNT = ('"', "(", " : ", "->", "→", "NaN", "nan", "NA", "N/A")
 
 
 class _Fit(NamedTuple):
@@ -50,7 +53,7 @@ def _split_exactly(source: Source, options: Options) -> list[Row] | None:
     if not is_by_networkx(source) or options.words or options.delimiter or '"' in source.text:
         return None
     lines = [(number, line) for number, line in enumerate(source.text.split("\n")[3:], 4) if line.strip()]
-    for mark in " \t,;|":
+    for mark in _MARKS:
         rows = [Row(number, list(map(node_name, line.split(mark)))) for number, line in lines]
         if _fit(rows).whole:
             return rows
@@ -146,13 +149,13 @@ def is_by_networkx(source: Source) -> bool:
 
 def _check_counts(source: Source, options: Options) -> None:
     """Refuse too large a list by its lines and delimiters, where each one surely starts a name."""
-    if len(source.data) > 2 * MAX_ARCS and not options.words and not source.count('"', "("):
-        comments = b"".join(re.findall(rb"#.*", source.data))
-        counts = {mark: source.count(mark) - comments.count(mark.encode()) for mark in " ,;\t"}
-        mark, *others = sorted(counts, key=counts.__getitem__, reverse=True)
-        padded = source.count(mark * 2, mark + "\n", mark + "\r", "\n" + mark)
-        if not padded and not any(counts[other] for other in others):
-            check_size(arcs=counts[mark])
+    if len(source.data) > 2 * MAX_ARCS and not options.words and not source.count(*_SPOIL_THE_COUNT):
+        body = Source(source.path, re.sub(rb"#.*", b"", source.data))
+        counts = {mark: count for mark in _MARKS if (count := body.count(mark))}
+        padding = [p for m in counts for p in (m * 2, f"{m} {m}", m + "\n", m + "\r", "\n" + m)]
+        if counts and not body.count(*padding):
+            # Whichever is the delimiter, it is no rarer than the rarest.
+            check_size(arcs=min(counts.values()))
     if is_by_networkx(source):
         check_size(source.count_rows(MAX_NODES + 1) - 1)
 
