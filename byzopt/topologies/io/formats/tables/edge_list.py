@@ -154,10 +154,10 @@ def _has_two_word_names(rows: list[Row]) -> bool:
 
 def node_names(cells: set[str], layout: Columns, options: Options, notes: list[str]) -> dict[str, str]:
     """Each cell's node."""
-    gaps = {cell for cell in cells if is_gap(cell) and cell not in ERROR_VALUES}
+    gaps = gaps_among_numbers(cells)
+    if gaps and not options.format:
+        raise _gap_error(gaps, layout)
     if (names := whole_names(cells - gaps)) is not None:
-        if gaps and not options.format:
-            raise _gap_error(gaps, layout)
         if merges(names):
             notes.append(MERGED_SPELLINGS)
         return names | {gap: gap for gap in gaps}
@@ -180,6 +180,12 @@ def node_names(cells: set[str], layout: Columns, options: Options, notes: list[s
     if len(worded) == 1 and len(cells) > 4:
         notes.append(f"every node is a number but {worded[0]!r}")
     return {cell: cell for cell in cells}
+
+
+def gaps_among_numbers(cells: set[str]) -> set[str]:
+    """The cells that stand for no value, if all the others are whole numbers."""
+    gaps = {cell for cell in cells if is_gap(cell) and cell not in ERROR_VALUES}
+    return gaps if gaps and whole_names(cells - gaps) is not None else set()
 
 
 def _gap_error(gaps: set[str], layout: Columns) -> InputError:

@@ -19,7 +19,6 @@ from byzopt.topologies.io.formats.tables import edge_columns, edge_list
 from byzopt.topologies.io.formats.tables.cells import table_of
 from byzopt.topologies.io.formats.tables.edge_columns import Columns
 from byzopt.topologies.io.listing import LinkArrays, Listing, is_whole, whole_if_possible
-from byzopt.topologies.io.numbering import is_gap
 from byzopt.topologies.io.options import Options
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import MAX_NODES
@@ -49,9 +48,13 @@ def read(source: Source, options: Options) -> Listing | None:
     except InputError:
         return None
     links = _links(source, table, columns, options)
-    if links is None or any(map(is_gap, links.names)) or not _head_was_enough(table, columns, links):
+    if links is None or not _head_was_enough(table, columns, links):
         return None
-    names = edge_list.node_names(set(links.names), columns, options, listing.notes)
+    cells = set(links.names)
+    # Only the general reader can name a gap's line.
+    if edge_list.gaps_among_numbers(cells):
+        return None
+    names = edge_list.node_names(cells, columns, options, listing.notes)
     # Several spellings, such as 1 and 1.0, may be one node.
     rank = {name: index for index, name in enumerate(dict.fromkeys(names.values()))}
     merged = np.array([rank[names[cell]] for cell in links.names])
