@@ -8,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from byzopt import InputError, read_graph
+from byzopt.topologies import size
+from byzopt.topologies.io.formats.tables import adjacency_list
 
 RECEIVERS = st.lists(st.sets(st.integers(0, 5)), min_size=6, max_size=6).filter(any)
 
@@ -91,3 +93,13 @@ def test_too_many_links_are_refused_by_their_count_before_any_is_read(read, deli
     text = "#-\n# GMT Fri Dec 25 08:00:00 2026\n# \n" + (delimiter.join("0" * 22) + "\n") * 100_000
     with pytest.raises(InputError, match="2,100,000 arcs are more than the limit"):
         read(text, "net.adjlist")
+
+
+@pytest.mark.parametrize("gap", ["NaN", "NA", "n/a", "null", "None"])
+def test_padding_does_not_count_toward_the_limit(read, monkeypatch, gap):
+    for module in (adjacency_list, size):
+        monkeypatch.setattr(module, "MAX_ARCS", 4)
+    text = f"1 2 3 {gap}\n2 3 {gap} {gap}\n3 1 {gap} {gap}\n"
+    assert read(text, "net.adjlist").number_of_edges() == 4
+    with pytest.raises(InputError, match="5 arcs are more than the limit"):
+        read(text.replace(f"1 {gap}", "1 2"), "net.adjlist")

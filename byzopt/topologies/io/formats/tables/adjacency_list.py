@@ -7,21 +7,21 @@ from typing import NamedTuple
 from byzopt.core.errors import InputError
 from byzopt.core.table import BLANKS, Row, Table, is_number
 from byzopt.core.table.workbook import is_workbook
-from byzopt.core.text import node_name
 from byzopt.topologies.io.formats.tables.cells import table_of, with_names_joined
 from byzopt.topologies.io.listing import Listing
-from byzopt.topologies.io.numbering import MERGED_SPELLINGS, is_gap, merges, whole_names
+from byzopt.topologies.io.numbering import MERGED_SPELLINGS, MISSING, is_gap, merges, whole_names
 from byzopt.topologies.io.options import DELIMITERS, Options, remedy
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size, counted
 
 _MAX_WORDS = 6
+# The delimiters, with NetworkX's default first.
 _MARKS = " \t,;|"
 _SEPARATORS = (":", "->", "→")
 # With no blank beside it, the mark is part of a name, as in host:80.
 _SEPARATOR = re.compile(r"(?::| ->| →)(?: |$)")
-# Quotes, tuples, separators and gaps: with these, a delimiter need not start a link.
-_SPOIL_THE_COUNT = ('"', "(", " : ", "->", "→", "NaN", "nan", "NA", "N/A")
+# What may follow a delimiter and be no link.
+_NO_LINK = (*(f" {separator} " for separator in _SEPARATORS), *filter(None, MISSING), "NaN", "nan")
 
 
 class _Fit(NamedTuple):
@@ -54,7 +54,7 @@ def _split_exactly(source: Source, options: Options) -> list[Row] | None:
         return None
     lines = [(number, line) for number, line in enumerate(source.text.split("\n")[3:], 4) if line.strip()]
     for mark in _MARKS:
-        rows = [Row(number, list(map(node_name, line.split(mark)))) for number, line in lines]
+        rows = [Row(number, line.split(mark)) for number, line in lines]
         if _fit(rows).whole:
             return rows
     return None
@@ -149,13 +149,13 @@ def is_by_networkx(source: Source) -> bool:
 
 def _check_counts(source: Source, options: Options) -> None:
     """Refuse too large a list by its lines and delimiters, where each one surely starts a name."""
-    if len(source.data) > 2 * MAX_ARCS and not options.words and not source.count(*_SPOIL_THE_COUNT):
+    if len(source.data) > 2 * MAX_ARCS and not options.words and not source.count('"', "("):
         body = Source(source.path, re.sub(rb"#.*", b"", source.data))
         counts = {mark: count for mark in _MARKS if (count := body.count(mark))}
         padding = [p for m in counts for p in (m * 2, f"{m} {m}", m + "\n", m + "\r", "\n" + m)]
         if counts and not body.count(*padding):
             # Whichever is the delimiter, it is no rarer than the rarest.
-            check_size(arcs=min(counts.values()))
+            check_size(arcs=min(counts.values()) - body.count(*_NO_LINK))
     if is_by_networkx(source):
         check_size(source.count_rows(MAX_NODES + 1) - 1)
 
