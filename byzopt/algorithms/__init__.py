@@ -33,8 +33,12 @@ class Algorithm(Kind):
     uses_rule: ClassVar[bool] = True
     # Whether an update depends on anything from earlier ticks but the state.
     remembers: ClassVar[bool] = False
-    # Whether `start` and `update` take many agents at once. Every array then has a leading axis of agents.
+    # Whether its methods take many agents at once. Every array then has a leading axis of agents.
     batched: ClassVar[bool] = False
+    # In a batch, these entries of the state stand for dicts by neighbour: they have a row for each of
+    # `agent.neighbours`, who then include those that `missing = "drop"` would leave out. The rows follow
+    # their neighbours when the graph changes. A newcomer's is the one that `start` would give it then.
+    per_neighbour: ClassVar[tuple[str, ...]] = ()
 
     def start(self, agent: AgentView, x: Array) -> State:
         """The first state, from the starting point `x`. It is called again only after a fresh restart."""
@@ -49,11 +53,16 @@ class Algorithm(Kind):
         """
         raise NotImplementedError(f"{type(self).__name__} must define update(agent, state, heard)")
 
-    def send(self, agent: AgentView, state: State, receiver: str) -> Mapping[str, Any] | None:
+    def send(self, agent: AgentView, state: State, receiver: Any) -> Any:
         """The message for one of `agent.receivers`, as a part for each name in `sends`. None sends nothing.
 
-        By default it is the state's entries of those names. It is called for one agent at a time, and may be
-        called again for the same message, so it must change nothing.
+        By default it is the state's entries of those names. It may be called again for the same message, so
+        it must change nothing.
+
+        A batch makes all its messages in one call, and `receiver` is all of `agent.receivers`. A part is
+        (agents, length), or (agents, receivers, length) if it differs between them. Here the `per_neighbour`
+        entries have a row for each receiver, which is zero for one that is no in-neighbour. To send only some
+        messages, return the parts and a boolean array of shape (agents, receivers).
         """
         return state
 

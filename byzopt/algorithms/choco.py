@@ -22,17 +22,19 @@ class Choco(Algorithm):
     kind = "choco"
     sends = {"q": "d"}  # noqa: RUF012
     uses_rule = False
+    batched = True
+    per_neighbour = ("copies",)
     gamma: float = param(0.5, doc="γ. The more is compressed away, the smaller it must be.", gt=0, le=1)
 
     def start(self, agent: AgentView, x: Array) -> State:
-        y = x - agent.step * agent.gradient(x)
-        return {"x": x, "y": y, "q": y, "copy": np.zeros(len(x)), "copies": {}}
+        y, copies = x - agent.step * agent.gradient(x), np.zeros((*agent.weights.shape, agent.dimension))
+        return {"x": x, "y": y, "q": y, "copy": np.zeros(x.shape), "copies": copies}
 
     def update(self, agent: AgentView, state: State, heard: Heard) -> State:
-        copy, copies = state["copy"] + agent.compress(state["q"], "q"), state["copies"]
-        for name, q in zip(agent.neighbours, heard["q"], strict=True):
-            copies[name] = copies.get(name, 0.0) + (0 * copy if name in agent.missing else q)
-        pulls = np.reshape([copies[name] - copy for name in agent.neighbours], (-1, len(copy)))
-        x = agent.project(state["y"] + self.gamma * (agent.weights[:, None] * pulls).sum(axis=0))
+        heard["q"][np.asarray(agent.missing)] = 0
+        copy, copies = state["copy"] + agent.compress(state["q"], "q"), state["copies"] + heard["q"]
+        weights = agent.weights
+        pull = np.einsum("am,amd->ad", weights, copies) - np.einsum("am->a", weights)[:, None] * copy
+        x = agent.project(state["y"] + self.gamma * pull)
         y = x - agent.next_step * agent.gradient(x)
         return {"x": x, "y": y, "q": y - copy, "copy": copy, "copies": copies}

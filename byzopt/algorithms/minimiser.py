@@ -7,6 +7,7 @@ memory, and a new release of it could change a stored run's bits.
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,17 +49,44 @@ def minimiser(objective: Objective, start: Array) -> Array:
     return point.x
 
 
-def proximal_point(objective: Objective, centre: Array, weight: float) -> Array:
-    """Where the objective plus weight · ‖x − centre‖² / 2 is least. A quadratic has a closed form."""
+class ProximalMaps:
+    """For each of some objectives: from a centre to where it plus weight · ‖x − centre‖² / 2 is least."""
+
+    def __init__(self, objectives: Sequence[Objective], dimension: int, weight: float) -> None:
+        self._objectives, self.weight = objectives, weight
+        quadratics = [_quadratic(each, dimension) for each in objectives]
+        self._searched = [row for row, each in enumerate(quadratics) if each is None]
+        self._closed = [row for row, each in enumerate(quadratics) if each]
+        if self._closed:
+            curvatures, pulls = zip(*filter(None, quadratics), strict=True)
+            self._inverses = np.linalg.inv(np.array(curvatures) + weight * np.eye(dimension))
+            self._pulls = np.array(pulls)
+
+    def __call__(self, centres: Array) -> Array:
+        points, closed = np.full(centres.shape, math.nan), self._closed if self._searched else slice(None)
+        if self._closed:
+            points[closed] = np.einsum(
+                "aij,aj->ai", self._inverses, self.weight * centres[closed] + self._pulls
+            )
+        for row in self._searched:
+            if np.isfinite(centre := centres[row].copy()).all():
+                points[row] = minimiser(_Pulled(self._objectives[row], centre, self.weight), centre)
+        return points
+
+
+def _quadratic(objective: Objective, dimension: int) -> tuple[Array, Array] | None:
+    """A and b, if its gradient is Ax − b."""
     form = objective.gradient_form() if is_built_in(type(objective)) else None
     if form is None or form.rest or (form.rows is not None and form.curve != "line"):
-        return minimiser(_Pulled(objective, centre, weight), centre)
-    eye, rows = np.eye(len(centre)), np.zeros((0, len(centre))) if form.rows is None else form.rows
-    curvature = (
-        (form.q if np.ndim(form.q) == 2 else eye * form.q) + form.weight * rows.T @ rows + weight * eye
+        return None
+    curvature, pull = (
+        form.q if np.ndim(form.q) == 2 else np.eye(dimension) * form.q,
+        np.zeros(dimension) - form.b,
     )
-    pull = weight * centre - form.b + form.weight * rows.T @ (np.zeros(len(rows)) + form.offsets)
-    return np.asarray(np.linalg.solve(curvature, pull), np.float64)
+    if (rows := form.rows) is not None:
+        curvature = curvature + form.weight * rows.T @ rows
+        pull = pull + form.weight * rows.T @ (np.zeros(len(rows)) + form.offsets)
+    return np.asarray(curvature), pull
 
 
 class _Pulled(Objective):

@@ -1,5 +1,7 @@
 """Subgradient-push."""
 
+from typing import Any
+
 import numpy as np
 
 from byzopt.algorithms import AgentView, Algorithm, Heard, State
@@ -19,16 +21,16 @@ class PushSum(Algorithm):
     kind = "push-sum"
     sends = {"u": "d", "w": 1}  # noqa: RUF012
     uses_rule = False
+    batched = True
 
     def start(self, agent: AgentView, x: Array) -> State:
-        return {"x": x, "u": x, "w": np.ones(1)}
+        return {"x": x, "u": x, "w": np.ones((len(x), 1))}
 
-    def send(self, agent: AgentView, state: State, receiver: str) -> State:
-        return {name: state[name] / (len(agent.receivers) + 1) for name in ("u", "w")}
+    def send(self, agent: AgentView, state: State, receiver: Any) -> State:
+        return {name: state[name] / (receiver.shape[1] + 1) for name in ("u", "w")}
 
     def update(self, agent: AgentView, state: State, heard: Heard) -> State:
-        came = np.array([name not in agent.missing for name in agent.neighbours], bool)
-        kept = self.send(agent, state, agent.name)
-        u, w = (kept[name] + heard[name][came].sum(axis=0) for name in ("u", "w"))
+        kept, came = self.send(agent, state, agent.receivers), np.where(agent.missing, 0.0, 1.0)
+        u, w = (kept[name] + np.einsum("am,amd->ad", came, heard[name]) for name in ("u", "w"))
         x = agent.project(u / w)
         return {"x": x, "u": u - agent.step * agent.gradient(x), "w": w}

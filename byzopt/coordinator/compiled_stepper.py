@@ -8,7 +8,8 @@ from msgspec import Raw
 from byzopt.coordinator.engines.compiled.engine import CompiledEngine, Fields
 from byzopt.coordinator.stepper import Log, Stepper
 from byzopt.faults.links import Timeout
-from byzopt.runs.log.ticklog import PackedRecord, Record
+from byzopt.node.codec import Codec
+from byzopt.runs.log.ticklog import PackedRecord, Record, Times, unpack_times
 from byzopt.scenario.cluster_state import ClusterState
 
 # The longest that ticks run before they are logged and commands are served.
@@ -25,6 +26,15 @@ class CompiledStepper(Stepper):
         # The states, while `states` is out of date.
         self._points: bytes | None = None
         self._may_time_out = False
+        scenario = cluster.scenario
+        self._message_bits = Codec(scenario.layout, scenario.compression, scenario.seed).bits
+        # How many messages `bits` counts, and the last `Record.times`.
+        self._messages = 0
+        self._times: bytes | None = None
+
+    @property
+    def times(self) -> Times | None:
+        return unpack_times(self._times) if self._times else None
 
     def points(self) -> bytes:
         return super().points() if self._points is None else self._points
@@ -59,6 +69,7 @@ class CompiledStepper(Stepper):
             self.tick = self.engine.run(self.tick, end, math.inf, None)
             self._updated = self.tick - 1
             self._points = self.engine.points()
+            self._note_totals(*self.engine.totals())
             return
         # A plug-in may hang or end the process, and all the ticks before that must be in the log.
         seconds = 0 if self.engine.has_plug_ins else _STRETCH_SECONDS
@@ -70,8 +81,14 @@ class CompiledStepper(Stepper):
                 log(self._record(fields))
                 self.tick += 1
 
+    def _note_totals(self, times: bytes | None, messages: int) -> None:
+        if self.bits is not None:
+            self.bits += (messages - self._messages) * self._message_bits
+        self._times, self._messages = times, messages
+
     def _record(self, fields: Fields) -> PackedRecord:
-        tick, roles, states, mixed, notes, lies, rest = fields
+        tick, roles, states, mixed, notes, lies, rest, totals = fields
+        self._note_totals(*totals)
         self._updated = tick
         self._points = states
         record = PackedRecord(
@@ -84,6 +101,8 @@ class CompiledStepper(Stepper):
             self._take_changes(),
             self.dying(tick),
             Raw(rest) if rest else None,
+            Raw(self._times) if self._times else None,
+            self.bits,
         )
         if self._may_time_out or self._timed_out:
             self._note_timeouts(record.unpacked().notes, {})

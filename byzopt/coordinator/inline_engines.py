@@ -14,14 +14,9 @@ from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import Scenario
 
 
-def suits_compiled_engine(scenario: Scenario) -> bool:
-    """Whether the whole network can run in compiled code, if that was built."""
-    return not (scenario.network.realtime or scenario.counts_bits)
-
-
 def inline_engine(scenario: Scenario, folder: Path) -> CompiledEngine | InlineEngine:
     """Both give the same bits. `folder` is where the scenario's relative paths start."""
-    compiled = kernels.AVAILABLE and suits_compiled_engine(scenario)
+    compiled = kernels.AVAILABLE and not scenario.network.realtime
     return CompiledEngine(folder) if compiled else InlineEngine(folder)
 
 

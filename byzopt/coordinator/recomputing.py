@@ -34,7 +34,7 @@ class Recomputation:
         self.difference: Difference | None = None
         # The error of the tick that follows the log's last, if `frames` was asked to try that one.
         self.failure: str | None = None
-        # As `InlineEngine.witness`.
+        # What an `InlineEngine` is to tell of each update.
         self.witness: Callable[[int, bytes, dict[int, bytes | None], bytes], None] | None = None
 
     def frames(self, after: int = -1, *, try_next: bool = False) -> Iterator[Frame]:
@@ -44,9 +44,8 @@ class Recomputation:
         """
         history, stored = self._history, self._history.stored()
         mishaps = Mishaps(history)
-        engine = inline_engine(self.cluster.scenario, history.folder)
-        if isinstance(engine, InlineEngine):
-            engine.witness = self.witness
+        scenario, folder = self.cluster.scenario, history.folder
+        engine = InlineEngine(folder, self.witness) if self.witness else inline_engine(scenario, folder)
         with contextlib.closing(engine):
             stepper = stepper_for(self.cluster, engine)
             last = next(frame for frame in stored if frame.tick == after)

@@ -42,14 +42,17 @@ class Stepper:
         self._faults_seen = 0
         # The arcs that missed a real deadline in the last tick.
         self._timed_out: set[tuple[int, int]] = set()
-        # On the agents' own clocks, as of the last tick run.
-        self.times: Times | None = None
         # The bits that honest agents have sent so far, where they count them.
         self.bits = 0 if cluster.scenario.counts_bits else None
         self._begun = False
         # The last tick for which each was called.
         self._faults_applied = -1
         self._updated = -1
+
+    @property
+    def times(self) -> Times | None:
+        """On the agents' own clocks, as of the last tick run."""
+        return None
 
     def begin(self, *, logged: bool = True) -> None:
         """Begin at tick 0. If `logged`, records tell only of what has changed since `start_record`."""

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias, final
 from numpy.typing import NDArray
 
 Buffer: TypeAlias = bytes | bytearray | memoryview | NDArray[Any]
+Totals: TypeAlias = tuple[bytes | None, int]
 
 @final
 class Mixer:
@@ -20,11 +21,14 @@ class Network:
         cls,
         *,
         dimension: int,
-        # The doubles in a message, and in the vectors at the front of a state.
-        width: int,
+        # The doubles in each part of a message, and at the front of a state.
+        parts: Buffer,
         front: int,
         # Whether the C makes the paper's update. If not, `python.update` is called at each tick.
         fused: bool,
+        # Whether messages are posted for each receiver. `python.send` is called for those not yet posted.
+        addressed: bool,
+        beta: int,
         needs: int,
         deadline: float,
         max_age: int,
@@ -33,12 +37,16 @@ class Network:
         nodes: Buffer,
         first: Buffer,
         senders: Buffer,
+        # With clocks or addresses: each node's arc to each of its receivers, or −1 if that does not listen.
+        out_arcs: Buffer,
         # Each kernel's name and plan.
         objectives: list[tuple[str, Buffer]],
-        # Each liar's number, at, until, on and off, then its kernel's name and plan, in order of number.
-        liars: Sequence[tuple[int, int, int, int, int, str | None, Buffer]],
+        # Each liar's number, at, until, on and off, then its kernel's name and a plan for each part.
+        liars: Sequence[tuple[int, int, int, int, int, str | None, Sequence[Buffer]]],
         # In the order of their arcs, and on each arc in the order in which they act.
         faults: Buffer,
+        # A `Timing` of clocks.h for each node, or None in lockstep.
+        timings: Buffer | None,
         # The links that take over what those of `previous` remember, which must then not run again.
         carried: Buffer,
         previous: Network | None,
@@ -51,14 +59,18 @@ class Network:
         python: object,
         step_size: Callable[[int], float],
         hypot: Callable[..., float],
-        records: list[tuple[int, bytes, bytes, bytes, bytes, bytes, bytes | None]] | None,
+        records: list[tuple[int, bytes, bytes, bytes, bytes, bytes, bytes | None, Totals]] | None,
         /,
     ) -> int:
         """Run from `tick` until `end`, or until a tick ends after `seconds`. Returns the tick reached.
 
         `python` does what is not compiled. Each whole tick adds its tick, roles, states, mixed values,
-        and notes, lies and rest as msgpack to `records`, so they are there even if a later tick raises.
+        notes, lies and rest as msgpack, and `totals` to `records`, so they are there even if a later tick
+        raises.
         """
+
+    def totals(self) -> Totals:
+        """`Record.times` as msgpack, and how many messages honest agents have sent, if they are counted."""
 
     def points(self) -> bytes: ...
     def state(self, number: int, /) -> bytes: ...
@@ -74,10 +86,22 @@ class Network:
         mixed: Buffer,
         /,
     ) -> None:
-        """Set each node's packed state to `example`, with its rows of the arrays at those offsets."""
+        """Set each node's packed state to `example`, if any, and put in its rows of the arrays."""
 
-    def heard(self, numbers: Buffer, heard: Buffer, came: Buffer, /) -> bool:
-        """Fill heard[vector, node, row, :]. Returns whether all came, and if not, fills came[node, arc]."""
+    def heard(self, numbers: Buffer, heard: list[NDArray[Any]], came: Buffer, /) -> bool:
+        """Fill heard[part][node, row, :]. Returns whether all came, and if not, fills came[node, arc]."""
+
+    def moments(self, numbers: Buffer, found: Buffer, /) -> None:
+        """With clocks: fill each node's row with its update's number, time and step, and then any ages."""
+
+    def post(
+        self, numbers: Buffer, tick: int, parts: list[NDArray[Any]], extras: Buffer, kept: bool, /
+    ) -> None:
+        """Put these nodes' messages for a tick on their arcs. If `kept`, the first goes into the state too.
+
+        A part is [node, :] or [node, receiver, :]. `extras` is empty, or has an int32 for each message: how
+        many bytes it has beyond a plain one, or the least int32 for silence.
+        """
 
 def descend(
     name: str, plan: bytes, hypot: Callable[..., float], mixed: bytes, step: float, /

@@ -157,8 +157,7 @@ class Agent:
         if not (self.execution and self.layout.addressed):
             self.bits = self.codec.bits * len(named) * (not config.mute)
             return dict.fromkeys(config.receivers, self.message(tick))
-        names = [name for _, name in named]
-        values = self.execution.messages(tick, self.state, self._senders, self._weights, names)
+        values = list(self.execution.messages(tick, self.state, self._senders, self._weights))
         encoded = {value: self.codec.encode(tick, self.config.name, value) for value in set(values) if value}
         self.bits = self.codec.bits * sum(map(bool, values)) * (not config.mute)
         sent = {number: encoded[value] for (number, _), value in zip(named, values, strict=True) if value}

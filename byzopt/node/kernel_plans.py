@@ -82,7 +82,9 @@ _LINK_FAULTS: Mapping[type, _Layout] = {
     links.Duplicate: _Layout(["rate"], lambda duplicate: [duplicate.rate]),
     links.Reorder: _Layout(["rate", "depth"], lambda reorder: [reorder.rate, reorder.depth]),
     links.Corrupt: _Layout(["rate", "checksum"], lambda corrupt: [corrupt.rate, corrupt.checksum]),
-    links.Bandwidth: _Layout(["kbps", "queue"], lambda bandwidth: [bandwidth.kbps, bandwidth.queue]),
+    links.Bandwidth: _Layout(
+        ["kbps", "queue", "shared"], lambda bandwidth: [bandwidth.kbps, bandwidth.queue]
+    ),
 }
 IN_PYTHON = 0
 

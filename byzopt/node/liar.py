@@ -1,7 +1,7 @@
 """A Byzantine agent's tick, with no I/O."""
 
 import dataclasses
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -31,21 +31,16 @@ class Liar(Agent):
     def __init__(self, config: AgentConfig, folder: Path) -> None:
         super().__init__(config, folder)
         # Each vector that is sent has an attack of its own, so that one written for x alone works on all.
-        contexts = [dataclasses.replace(self.context, dimension=length) for length in self.layout.lengths]
         self._attacks = [
-            build(Attack, config.attack, each)
-            if each.dimension == config.dimension
-            else build(
-                Attack,
-                _fitted(build(Attack, config.attack, self.context), config.attack, each.dimension),
-                each,
-            )
-            for each in contexts
+            attack_on_part(config.attack, self.context, length) for length in self.layout.lengths
         ]
         self.attack = self._attacks[0]
         self._is_batched = is_batched(type(self.attack))
         # An attack may try lies on these without disturbing the rule that the liar runs while at rest.
-        self._models = [build(Rule, config.rule, each) for each in contexts]
+        self._models = [
+            build(Rule, config.rule, dataclasses.replace(self.context, dimension=length))
+            for length in self.layout.lengths
+        ]
         self._private_runs: dict[str | int, tuple[Objective, PrivateRun]] = {}
         # A key for all that its lies follow from, beside the tick. None if they depend on how the run goes.
         self.script: bytes | None = None
@@ -57,8 +52,10 @@ class Liar(Agent):
         global_view = link_config.global_view
         assert global_view is not None
         self._overview = shared if shared and is_built_in(type(self.attack)) else Overview(global_view)
-        self._victims = [i for i in link_config.receivers if global_view.roles[i] == Role.HONEST]
-        self._receivers = tuple(global_view.names[i] for i in self._victims)
+        self._victims = {
+            i: global_view.names[i] for i in link_config.receivers if global_view.roles[i] == Role.HONEST
+        }
+        self._receivers = tuple(self._victims.values())
         self._objectives = _Objectives(self._overview.objectives, self.context)
         # An objective says nothing of a part whose length is not d.
         self._no_objectives = dict.fromkeys(self._objectives if self.layout.addressed else (), Zero())
@@ -80,7 +77,14 @@ class Liar(Agent):
         config = self.config
         heard = [(name, self._overview.in_neighbours[name]) for name in self._receivers]
         return randomness.key(
-            config.attack, config.seed, config.name, config.dimension, self.layout.sends, heard
+            config.attack,
+            config.seed,
+            config.name,
+            config.dimension,
+            self.layout.sends,
+            self.layout.lengths,
+            config.compression,
+            heard,
         )
 
     def updates(self, tick: int) -> bool:
@@ -108,10 +112,8 @@ class Liar(Agent):
                 for each, message in honest.items()
             ]
             return messages | {receiver: [message] for receiver, message in honest.items()}
-        victims = {
-            each: name for each, name in zip(self._victims, self._receivers, strict=True) if each in messages
-        }
-        for receiver, lie in zip(victims, self.lies(tick, states, tuple(victims.values())), strict=True):
+        victims = [each for each in self._victims if each in messages]
+        for receiver, lie in zip(victims, self.lies(tick, states, self.names(victims)), strict=True):
             if isinstance(lie, RawLie):
                 self.sent.append(SentLie(receiver, lie.value, len(lie.messages), lie.head, lie.longest))
                 messages[receiver] = lie.messages
@@ -119,6 +121,10 @@ class Liar(Agent):
                 messages[receiver] = [self.codec.encode(tick, self.config.name, lie)]
                 self.sent.append(self._as_sent(receiver, lie, messages[receiver][0], tick))
         return messages
+
+    def names(self, receivers: Iterable[int]) -> tuple[str, ...]:
+        """Those of some honest receivers."""
+        return tuple([self._victims[each] for each in receivers])
 
     def _as_sent(self, receiver: int, value: bytes, message: bytes, tick: int) -> SentLie:
         """An addressed message is logged as its receiver reads it."""
@@ -206,6 +212,14 @@ class Liar(Agent):
         return b"".join(
             as_shaped(np.atleast_1d(vectors[name]), (length,), "lie").tobytes() for name, length in parts
         )
+
+
+def attack_on_part(spec: Any, context: Context, length: int) -> Attack:
+    """A new instance of an attack, for a part of this length."""
+    attack = build(Attack, spec, context)
+    if length == context.dimension:
+        return attack
+    return build(Attack, _fitted(attack, spec, length), dataclasses.replace(context, dimension=length))
 
 
 def _fitted(attack: Attack, spec: Any, length: int) -> Any:

@@ -223,7 +223,7 @@ class Turned(_Message, tag="Turned", frozen=True):
     # That of its last update, if it made any.
     mixed: bytes | None
     lies: list[SentLie]
-    # The ages of the values that it used: their sum, their number and the greatest.
+    # The ages of the values that it has used in the tick: their sum, their number and the greatest.
     age_sum: float
     age_count: int
     oldest: float

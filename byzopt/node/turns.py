@@ -4,6 +4,7 @@ The timetable knows when each message is sent and when it arrives, but not what 
 number, and an agent takes their values from what its neighbours sent it.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
@@ -16,6 +17,9 @@ from byzopt.node.protocol import SentLie, Turn, Turned, Turns
 # Is told of each update: the agent's state before it, each sender's value or None, and the mixed value.
 Witness: TypeAlias = Callable[[bytes, dict[int, bytes | None], bytes], None]
 
+# Stands for a lie that has too many or too long messages. No msgpack begins with this byte.
+_ABUSE = b"\xc1"
+
 
 class TurnTaker:
     """Holds the messages that have come for an agent, and the newest value that it has from each sender."""
@@ -25,11 +29,11 @@ class TurnTaker:
         self._witness = witness
         # By sender, and then by the message's number.
         self.mail: dict[int, dict[int, bytes]] = {}
-        # By sender: the generation of its arc, the message's number, when it was sent, and its value.
-        self._held: dict[int, tuple[int, int, float, bytes]] = {}
+        # By sender: the generation of its arc, when the message was sent, and its value.
+        self._held: dict[int, tuple[int, float, bytes]] = {}
         self._offered: dict[int, int] = {}
-        # The receivers that would have closed their link to a liar, for its abuse.
-        self._closed: set[int] = set()
+        # The sender, generation and epoch of each link that it has closed, for a liar's abuse.
+        self._closed: set[tuple[int, int, int | None]] = set()
         self._attempt = self._tick = -1
 
     def begin(self, order: Turns) -> None:
@@ -46,10 +50,11 @@ class TurnTaker:
                 self._saved[2].copy(),
             )
             self._offered = {}
+        if (order.tick, order.attempt) != (self._tick, self._attempt):
+            self._age_sum, self._age_count, self._oldest = 0.0, 0, 0.0
         self._tick, self._attempt = order.tick, order.attempt
         self._mixed: bytes | None = None
         self._lies: list[SentLie] = []
-        self._ages: list[float] = []
         self._bits: list[int] = []
 
     def lies(self, order: Turns) -> Iterator[tuple[int, int, bytes]]:
@@ -63,9 +68,10 @@ class TurnTaker:
             for receiver, number in numbers.items():
                 lie = sent.get(receiver)
                 if lie and (lie.messages > wire.MAX_MESSAGES or lie.longest > wire.longest(liar.layout.room)):
-                    self._closed.add(receiver)
-                heard = [] if receiver in self._closed else said[receiver]
-                yield receiver, number, next((each for each in heard if liar.codec.decode(each, update)), b"")
+                    yield receiver, number, _ABUSE
+                else:
+                    valid = (each for each in said[receiver] if liar.codec.decode(each, update))
+                    yield receiver, number, next(valid, b"")
 
     def lacks(self, turn: Turn) -> set[int]:
         """The senders of messages that the turn needs, and that have not come yet."""
@@ -73,24 +79,13 @@ class TurnTaker:
 
     def take(self, turn: Turn) -> dict[int, bytes]:
         """Update, unless the turn is only to send. Returns a message for each receiver. A liar has none."""
-        agent, held = self.agent, self._held
+        agent = self.agent
         if turn.updates:
-            for sender, number, update, sent in turn.offers:
-                self._offered[sender] = number
-                if value := agent.codec.decode(self.mail[sender][number], update):
-                    held[sender] = agent.links[sender].arc.generation, number, sent, value
-            fresh, values, ages = {number for _, number, *_ in turn.offers}, {}, {}
-            for sender, link in agent.links.items():
-                generation, number, sent, value = held.get(sender, (None, 0, 0.0, None))
-                is_young = number in fresh if turn.expiry is None else turn.time - sent <= turn.expiry
-                values[sender] = value if generation == link.arc.generation and is_young else None
-                if values[sender]:
-                    ages[link.arc.name] = turn.time - sent
+            values, ages = self._values(turn)
             before = agent.state
-            self._mixed = agent.update(turn.count - 1, list(values.values()), Moment(turn.time, ages))
-            self._ages += ages.values()
+            self._mixed = agent.update(turn.count - 1, values, Moment(turn.time, ages))
             if self._witness:
-                self._witness(before, values, self._mixed)
+                self._witness(before, dict(zip(agent.links, values, strict=True)), self._mixed)
         if isinstance(agent, Liar):
             return {}
         messages = dict.fromkeys(agent.link_config.receivers, b"") | agent.messages(turn.count)
@@ -99,16 +94,30 @@ class TurnTaker:
 
     def answer(self, timed_out: list[int]) -> Turned:
         """What came of the order."""
-        ages = self._ages
-        state = self.agent.state
-        return Turned(
-            self._tick,
-            state,
-            self._mixed,
-            self._lies,
-            sum(ages),
-            len(ages),
-            max(ages, default=0.0),
-            timed_out,
-            self._bits,
-        )
+        ages = self._age_sum, self._age_count, self._oldest
+        return Turned(self._tick, self.agent.state, self._mixed, self._lies, *ages, timed_out, self._bits)
+
+    def _values(self, turn: Turn) -> tuple[list[bytes | None], list[float]]:
+        """Read the messages that are offered. Returns each link's value or None, and its age or infinity."""
+        links, held, fresh = self.agent.links, self._held, set()
+        for sender, number, update, sent in turn.offers:
+            self._offered[sender], message, arc = number, self.mail[sender][number], links[sender].arc
+            if message == _ABUSE:
+                self._closed.add((sender, arc.generation, arc.epoch))
+            is_closed = self._closed and (sender, arc.generation, arc.epoch) in self._closed
+            if update >= 0 and not is_closed and (value := self.agent.codec.decode(message, update)):
+                held[sender] = arc.generation, sent, value
+                fresh.add(sender)
+        values: list[bytes | None] = [None] * len(links)
+        ages = [math.inf] * len(links)
+        for place, (sender, link) in enumerate(links.items()):
+            generation, sent, value = held.get(sender, (None, 0.0, None))
+            age = turn.time - sent
+            if generation == link.arc.generation and (
+                sender in fresh if turn.expiry is None else age <= turn.expiry
+            ):
+                values[place], ages[place] = value, age
+                self._age_sum += age
+                self._age_count += 1
+                self._oldest = max(self._oldest, age)
+        return values, ages

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from byzopt.algorithms.running.batch_view import Batch, BatchView
-from byzopt.algorithms.running.execution import States, update_batch
+from byzopt.algorithms.running.batch import Batch
+from byzopt.algorithms.running.batch_calls import States, update_batch
+from byzopt.algorithms.running.batch_view import BatchView
 from byzopt.coordinator.engines.compiled.arrays import Arcs
 from byzopt.coordinator.engines.compiled.instances import Instances
 from byzopt.core.arrays import Array

@@ -8,8 +8,10 @@ from typing import TypeAlias
 import numpy as np
 
 from byzopt.algorithms import Algorithm
-from byzopt.algorithms.running.batch_view import Batch, BatchView
-from byzopt.algorithms.running.execution import States, start_batch, update_batch
+from byzopt.algorithms.running.agent_view import Moment
+from byzopt.algorithms.running.batch import Batch
+from byzopt.algorithms.running.batch_calls import States, send_batch, start_batch, update_batch
+from byzopt.algorithms.running.batch_view import BatchView
 from byzopt.core import randomness
 from byzopt.core.arrays import Array, as_shaped
 from byzopt.core.catalog import is_built_in, plug_in_errors
@@ -37,6 +39,12 @@ def check_batches(scenario: Scenario) -> list[str]:
     # Where two axes have one length, a mix-up of them can go unseen.
     size = next(size for size in (5, 6, 7) if size not in (degree, scenario.dimension))
     warnings = []
+    for algorithm in scenario.algorithms():
+        if algorithm.per_neighbour and not is_batched(type(algorithm)):
+            cause = f"{type(algorithm).__name__} has per_neighbour, which is for batched = True"
+            raise InputError(
+                f"{cause}. An agent alone keeps a dict by its neighbours' names", key="algorithm"
+            )
     for key, kind, trial in _trials(scenario, degree):
         with at_key(key):
             if not _same_bits(kind, trial, size):
@@ -59,7 +67,7 @@ def _trials(scenario: Scenario, degree: int) -> Iterator[tuple[str, Kind, _Trial
         needs_trial, {type(each): each for each in scenario.objectives.values()}.values()
     ):
         yield "objective", objective, partial(_subgradients, scenario, objective)
-    for algorithm in filter(needs_trial, () if scenario.layout.addressed else scenario.algorithms()):
+    for algorithm in filter(needs_trial, scenario.algorithms()):
         yield "algorithm", algorithm, partial(_states, scenario, algorithm, degree)
 
 
@@ -100,11 +108,12 @@ def _leak(name: str, what: str, batch: Array, apart: Array) -> str:
     )
 
 
-def _points(scenario: Scenario, places: list[int], count: int, purpose: object) -> Array:
+def _points(scenario: Scenario, places: list[int], count: int, purpose: object, length: int = 0) -> Array:
     """`count` points for each place. They are positive, and each place has a scale of its own."""
-    numbers = count * scenario.dimension
+    length = length or scenario.dimension
+    numbers = count * length
     drawn = [randomness.uniform(numbers, 0, "batch trial", purpose, place) * 3.0**place for place in places]
-    return np.reshape(drawn, (len(places), count, scenario.dimension)) / 9
+    return np.reshape(drawn, (len(places), count, length)) / 9
 
 
 def _mixes(scenario: Scenario, degree: int, places: list[int]) -> States:
@@ -134,11 +143,25 @@ def _states(scenario: Scenario, algorithm: Algorithm, degree: int, places: list[
             stack.callback(agents[-1].close)
         assert agents[0].execution
         instance = agents[0].execution.algorithm
-        batch = Batch(len(agents), lambda row: agents[row].parts, lambda _: senders)
+        batch = Batch(
+            len(agents), lambda row: agents[row].parts, lambda _: senders, receivers=lambda _: senders
+        )
         states = start_batch(instance, layout, BatchView(batch, 0, starting=True), x)
         found = {f"first {name!r}": rows.copy() for name, rows in states.items()}
         for tick in range(_UPDATES):
-            heard = np.array([_points(scenario, places, degree, (tick, name)) for name in layout.sends])
-            states, _ = update_batch(instance, layout, BatchView(batch, tick), states, heard)
+            if layout.addressed:
+                parts, sending = send_batch(instance, layout, BatchView(batch, tick, sending=True), states)
+                found |= {
+                    f"{name!r} sent in tick {tick}": rows.copy()
+                    for name, rows in zip(layout.sends, parts, strict=True)
+                }
+                found |= {} if sending is None else {f"choice of receivers in tick {tick}": sending}
+            heard = [
+                _points(scenario, places, degree, (tick, name), length)
+                for name, length in zip(layout.sends, layout.lengths, strict=True)
+            ]
+            times = _points(scenario, places, degree + 1, (tick, "times"), 1)[..., 0]
+            moment = Moment(times[:, :1], times[:, 1:]) if scenario.is_timed else None
+            states, _ = update_batch(instance, layout, BatchView(batch, tick, moment=moment), states, heard)
             found |= {f"{name!r} after update {tick + 1}": rows.copy() for name, rows in states.items()}
     return found

@@ -89,6 +89,38 @@ class Heavy(byzopt.Algorithm):
 class HeavyBatch(Heavy):
     batched = True
 
+class Gossip(byzopt.Algorithm):
+    sends = {"v": "d", "count": 1}
+
+    def start(self, agent, x):
+        return {"x": x, "told": {}}
+
+    def send(self, agent, state, receiver):
+        speaks = (agent.tick + len(receiver) + ord(receiver[-1])) % 3
+        return {"v": state["x"] * speaks, "count": len(state["told"])} if speaks else None
+
+    def update(self, agent, state, heard):
+        told = state["told"] | dict(zip(agent.neighbours, heard["count"], strict=True))
+        age = 0 if agent.ages is None else np.minimum(agent.ages, 1e3).sum() / (1e4 + agent.time)
+        return {"x": agent.mix(state["x"], heard["v"]) - agent.step * age, "told": told}
+
+class GossipBatch(byzopt.Algorithm):
+    sends = {"v": "d", "count": 1}
+    batched = True
+    per_neighbour = ("told",)
+
+    def start(self, agent, x):
+        return {"x": x, "told": np.zeros(agent.neighbours.shape) + agent.tick}
+
+    def send(self, agent, state, receiver):
+        parts = {"v": state["x"], "count": state["told"][..., None] + 1}
+        return (parts, receiver != str(agent.tick % 4)) if agent.tick % 5 else None
+
+    def update(self, agent, state, heard):
+        age = 0 if agent.ages is None else np.minimum(agent.ages, 1e3).sum(1)[:, None] / (1e4 + agent.time)
+        told = np.where(agent.missing, state["told"], heard["count"][..., 0])
+        return {"x": agent.mix(state["x"], heard["v"]) - agent.step * age, "told": told}
+
 class Nudge(Counting, byzopt.LinkFault):
     def act(self, message):
         message.delay(40 * (self.count() % 5))
@@ -129,6 +161,7 @@ def drawn_scenario(rng, plug_ins):
                 {"kind": pick(["sdfd", "sdmmfd"]), "auxiliary": vector()},
                 *["gradient-tracking", "rsa", "sdfd"],
                 *[f"{plug_ins}:Heavy", f"{plug_ins}:HeavyBatch"],
+                *["push-sum", "admm", "choco", f"{plug_ins}:Gossip", f"{plug_ins}:GossipBatch"],
             ]
         )
 
@@ -261,6 +294,29 @@ def drawn_scenario(rng, plug_ins):
         table["constraint"] = pick(constraints)
     if chance(0.2):
         table["rule"] = {"kind": pick(["mean", "clipped-gossip", "ios"]), "weights": "metropolis"}
+    if chance(0.15):
+        table["compression"] = pick(["sign", "quantise", {"kind": pick(["top-k", "random-k"]), "k": 1}])
+    if chance(0.4):
+        # Round numbers make many events coincide.
+        clocks = [
+            {
+                "period": pick([100, 100, 50, 130, [30, 250]]),
+                "offset": pick([0, 0, 100, [0, 300]]),
+                "compute": pick([0, 0, 50, 170]),
+                "drift": pick([0, 0, [-1e4, 1e4]]),
+                "accept": pick(["newest", "round", "quorum"]),
+            }
+            for _ in range(2)
+        ]
+        table["clock"] = clocks[0] | ({"accept": "newest", "expiry": 150} if chance(0.15) else {})
+        if "expiry" not in table["clock"]:
+            table["agents"].setdefault(node(), {})["clock"] = clocks[1]
+        table["network"]["max_age"] = 0
+        table["fault"] = [
+            fault | ({"shared": chance(0.5)} if fault["kind"] == "bandwidth" else {})
+            for fault in table["fault"]
+            if not fault["kind"].endswith(("corrupt", "Nudge"))
+        ]
     return table
 
 

@@ -1,13 +1,14 @@
 """The `agent` that an algorithm is given."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from byzopt.algorithms.compression import Compressor
-from byzopt.algorithms.minimiser import proximal_point
+from byzopt.algorithms.minimiser import ProximalMaps
 from byzopt.algorithms.running.mixer import Mixer
 from byzopt.algorithms.steps import Step
 from byzopt.core import randomness
@@ -36,10 +37,11 @@ class AgentParts(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """An update on the agent's own clock: its time, and the age of each value heard, by its sender's name."""
+    """An update on the agent's own clock. In a batch, each field has a row for each agent."""
 
-    time: float
-    ages: dict[str, float]
+    time: Any
+    # That of each in-neighbour's value, or infinity where there is none.
+    ages: Any
 
 
 class Neighbourhood(NamedTuple):
@@ -63,10 +65,17 @@ class Mix(NamedTuple):
 
 
 class AgentView:
-    """All that an honest agent knows in one call of `start` or `update`."""
+    """All that an honest agent knows in one call of `start`, `update` or `send`."""
 
     def __init__(
-        self, parts: AgentParts, tick: int, heard: Neighbourhood, starting: bool, moment: Moment | None = None
+        self,
+        parts: AgentParts,
+        tick: int,
+        heard: Neighbourhood,
+        starting: bool,
+        moment: Moment | None = None,
+        *,
+        sending: bool = False,
     ) -> None:
         context = parts.context
         self.name = parts.name
@@ -76,7 +85,9 @@ class AgentView:
         self.objective = parts.objective
         # In `start`, these are of the update that is about to come.
         self.tick = tick
-        self.step = parts.step._byzopt_size(tick, parts.ticks)
+        # A plug-in's step may count its calls, so each update asks it once, and `send` only if it looks.
+        if not sending:
+            self.step = parts.step._byzopt_size(tick, parts.ticks)
         # The in-neighbours that have a row in `heard`, in that order.
         self.neighbours = tuple(heard.neighbours)
         # The in-neighbours from which no value came in this tick.
@@ -92,6 +103,11 @@ class AgentView:
         self._mixes: list[Mix] = []
         self._projected = b""
 
+    @cached_property
+    def step(self) -> float:
+        """The step size α of this tick."""
+        return self._parts.step._byzopt_size(self.tick, self._parts.ticks)
+
     @property
     def weights(self) -> Array:
         """A weight for each of `neighbours`. The agent's own is what they leave of 1."""
@@ -101,9 +117,9 @@ class AgentView:
     @property
     def time(self) -> float:
         """The emulated milliseconds since the run began. In lockstep, an update comes as its tick ends."""
-        return (
-            self._moment.time if self._moment else (self.tick + (not self._starting)) * self._parts.deadline
-        )
+        if self._moment:
+            return float(self._moment.time)
+        return (self.tick + (not self._starting)) * self._parts.deadline
 
     @property
     def ages(self) -> Array | None:
@@ -111,7 +127,10 @@ class AgentView:
 
         It is infinite where the agent's own value stands in.
         """
-        return self._moment and np.array([self._moment.ages.get(name, np.inf) for name in self.neighbours])
+        if self._moment is None:
+            return None
+        ages = np.array(self._moment.ages, np.float64)
+        return ages if len(ages) == len(self.neighbours) else ages[ages < np.inf]
 
     @property
     def next_step(self) -> float:
@@ -166,8 +185,10 @@ class AgentView:
 
     def prox(self, x: ArrayLike, weight: float) -> Array:
         """The point that minimises the agent's objective plus `weight` · ‖· − x‖² / 2, on all its rows."""
-        point = self._vector(x, "prox")
-        return proximal_point(self.objective, point, weight) if np.isfinite(point).all() else point * np.nan
+        point: Array = ProximalMaps([self.objective], self.dimension, weight)(self._vector(x, "prox")[None])[
+            0
+        ]
+        return point
 
     def compress(self, value: ArrayLike, part: str) -> Array:
         """What a receiver gets if the agent sends `value` as that part in this tick."""

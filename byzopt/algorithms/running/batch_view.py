@@ -7,31 +7,19 @@ that, one agent at a time.
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from byzopt.algorithms.running.agent_view import AgentParts, AgentView, Moment, Neighbourhood, given
+from byzopt.algorithms.running.agent_view import AgentView, Moment, Neighbourhood, given
+from byzopt.algorithms.running.batch import Batch
 from byzopt.core.arrays import Array, real
-from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import RunError
 from byzopt.objectives import Objective
 
 # The methods of a generator whose first argument is the size.
 _SIZE_FIRST = ("random", "standard_normal", "standard_exponential", "standard_cauchy")
-
-
-class Batch(NamedTuple):
-    """Agents with one algorithm and one in-degree. They are known by their rows."""
-
-    size: int
-    parts: Callable[[int], AgentParts]
-    senders: Callable[[int], Sequence[str]]
-    # A row for each, with a weight for each sender. None for equal weights.
-    weights: Array | None = None
-    # From `objectives.batches.Stacks`.
-    subgradients: Callable[[Array], Array] | None = None
 
 
 class BatchView:
@@ -45,16 +33,18 @@ class BatchView:
         *,
         drops: bool = False,
         starting: bool = False,
+        sending: bool = False,
         moment: Moment | None = None,
+        ticks: Array | None = None,
+        steps: Array | None = None,
     ) -> None:
-        """`came` says whose values came, unless all did. With `drops`, as many did for each agent."""
-        self._batch, self._came, self._drops, self._starting = (
-            batch,
-            came,
-            drops and came is not None,
-            starting,
-        )
-        self._first = first = batch.parts(0)
+        """`came` says whose values came, unless all did. With `drops`, as many did for each agent.
+
+        On their own clocks, a built-in algorithm's agents may each have their own `ticks`, and then `steps`.
+        """
+        self._batch, self._came, self._starting = batch, came, starting
+        self._drops = drops and came is not None
+        self._first = first = batch.first
         self._shape = batch.size, first.context.dimension
         self._views: dict[int, AgentView] = {}
         self._weights = batch.weights
@@ -67,12 +57,16 @@ class BatchView:
         # The row that was last worked on alone, which is the one at fault if a plug-in raises.
         self._row = 0
         self.tick = tick
-        # Only a batch of one has a moment.
-        self._moment = moment
+        self._moment, self._ticks = moment, ticks
         self.dimension, self.beta, self.seed = first.context.dimension, first.context.beta, first.context.seed
-        self._shares_step = is_built_in(type(first.step))
-        # A number, or a column with one for each agent.
-        self.step = first.step.size(tick, first.ticks) if self._shares_step else self._column("step")
+        self._sending = sending
+        if not sending:
+            self.step = self._sizes("step", 0) if steps is None else steps
+
+    @cached_property
+    def step(self) -> float | Array:
+        """A number, or a column with one for each agent."""
+        return self._sizes("step", 0)
 
     @property
     def name(self) -> NDArray[np.str_]:
@@ -84,11 +78,15 @@ class BatchView:
         """The agents' objectives."""
         return [self._batch.parts(row).objective for row in range(self._batch.size)]
 
-    @cached_property
+    @property
     def neighbours(self) -> NDArray[np.str_]:
         """For each agent, the in-neighbours that have a row in `heard`, in that order."""
-        senders = np.array([self._batch.senders(row) for row in range(self._batch.size)], np.str_)
-        return senders[self._came].reshape(len(senders), -1) if self._drops else senders
+        return self._heard(self._batch.sender_names)
+
+    @property
+    def receivers(self) -> NDArray[np.str_]:
+        """For each agent, its out-neighbours in the graph, whether or not they listen."""
+        return self._batch.receiver_names
 
     @property
     def missing(self) -> NDArray[np.bool_]:
@@ -101,24 +99,21 @@ class BatchView:
         return np.full(self._rows, 1 / (self._rows[1] + 1)) if self._weights is None else self._weights.copy()
 
     @property
-    def time(self) -> float:
-        """The emulated milliseconds since the run began."""
-        return (
-            self._moment.time if self._moment else (self.tick + (not self._starting)) * self._first.deadline
-        )
+    def time(self) -> Any:
+        """The emulated milliseconds since the run began. With `[clock]`, a column with one for each agent."""
+        if self._moment:
+            return self._moment.time.copy()
+        return (self.tick + (not self._starting)) * self._first.deadline
 
     @property
     def ages(self) -> Array | None:
         """For each of `neighbours`, the milliseconds since its value was sent. None without `[clock]`."""
-        return self._moment and np.array(
-            [[self._moment.ages.get(name, np.inf) for name in self.neighbours[0]]]
-        )
+        return self._moment and self._heard(self._moment.ages).copy()
 
     @property
     def next_step(self) -> float | Array:
         """As `step`, for the next tick."""
-        first = self._first
-        return first.step.size(self.tick + 1, first.ticks) if self._shares_step else self._column("next_step")
+        return self._sizes("next_step", 1)
 
     def gradient(self, x: ArrayLike) -> Array:
         """A subgradient of each agent's objective at its row of `x`."""
@@ -168,12 +163,33 @@ class BatchView:
                 self._projected[due] = constraint.project_rows(points[due])
         return self._projected.copy()
 
+    def prox(self, x: ArrayLike, weight: float) -> Array:
+        """For each agent, the point that minimises its objective plus `weight` · ‖· − its row of x‖² / 2."""
+        return self._batch.proximal_maps(float(weight))(given(x, self._shape, "prox"))
+
+    def compress(self, value: ArrayLike, part: str) -> Array:
+        """What a receiver gets if each agent sends its row of `value` as that part in this tick."""
+        rows = np.array(real(value, "agent.compress() was given"), np.float64)
+        if self._first.compressor is None:
+            return rows
+        return np.array([self._one(row).compress(rows[row], part) for row in range(self._batch.size)])
+
     def rng(self, *purpose: object) -> "Generators":
         """Draws for each agent what `AgentView.rng` would, and stacks them."""
         return Generators([self._one(row).rng(*purpose) for row in range(self._batch.size)])
 
     def _watch(self, x: Array, heard: Array, *, copies: bool) -> None:
         self._watched = (x.copy(), heard.copy()) if copies else (x, heard)
+
+    def _with_dropped(self, heard: Array | Sequence[Array]) -> Array | Sequence[Array]:
+        """Undo `missing = "drop"`. The rows that it left out are zero."""
+        if not self._drops:
+            return heard
+        self._drops, self._weights = False, self._batch.weights
+        parts = [np.zeros((*self._rows, part.shape[-1])) for part in heard]
+        for whole, part in zip(parts, heard, strict=True):
+            whole[self._came] = part.reshape(-1, part.shape[-1])
+        return parts
 
     def _note_mix(self, own: Array, received: Array, mixed: Array) -> None:
         """Keep each agent's first mix of the watched values."""
@@ -191,12 +207,20 @@ class BatchView:
     @property
     def _rows(self) -> tuple[int, int]:
         came = self._came
-        return self._batch.size, int(came[0].sum()) if came is not None and self._drops else len(
-            self._batch.senders(0)
-        )
+        return self._batch.size, int(
+            came[0].sum()
+        ) if came is not None and self._drops else self._batch.degree
 
-    def _column(self, name: str) -> Array:
+    def _heard(self, of_senders: NDArray[Any]) -> NDArray[Any]:
+        return of_senders[self._came].reshape(len(of_senders), -1) if self._drops else of_senders
+
+    def _sizes(self, name: str, ahead: int) -> float | Array:
         """A plug-in's step has an instance for each agent."""
+        first, ticks = self._first, self._ticks
+        if self._batch.shares_step and ticks is None:
+            return first.step.size(self.tick + ahead, first.ticks)
+        if self._batch.shares_step and ticks is not None:
+            return np.array([[first.step.size(int(tick) + ahead, first.ticks)] for tick in ticks.tolist()])
         sizes = [getattr(self._one(row), name) for row in range(self._batch.size)]
         return np.array(sizes, np.float64).reshape(len(sizes), -1)
 
@@ -204,7 +228,10 @@ class BatchView:
         self._row = row
         if row not in self._views:
             heard = Neighbourhood((), None if self._weights is None else self._weights[row])
-            self._views[row] = AgentView(self._batch.parts(row), self.tick, heard, self._starting)
+            tick = self.tick if self._ticks is None else int(self._ticks[row])
+            self._views[row] = AgentView(
+                self._batch.parts(row), tick, heard, self._starting, sending=self._sending
+            )
         return self._views[row]
 
 

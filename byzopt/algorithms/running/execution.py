@@ -1,63 +1,27 @@
-"""Call an algorithm with what its agents heard, and check what it returns."""
+"""Call one agent's algorithm with what it heard, and check what it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import compress
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.algorithms import Algorithm
 from byzopt.algorithms.running.agent_view import AgentParts, AgentView, Moment, Neighbourhood
-from byzopt.algorithms.running.batch_view import Batch, BatchView, kept_weights, same_rows
+from byzopt.algorithms.running.batch import Batch
+from byzopt.algorithms.running.batch_calls import States, send_batch, start_batch, update_batch
+from byzopt.algorithms.running.batch_view import BatchView, kept_weights
 from byzopt.algorithms.running.states import StateLayout
 from byzopt.core.arrays import Array
-from byzopt.core.catalog import is_built_in
 from byzopt.core.kinds import is_batched
 from byzopt.core.message import is_finite
-
-# A batch's states: each entry has a row for each agent.
-States: TypeAlias = dict[str, NDArray[Any]]
 
 
 class Update(NamedTuple):
     state: bytes
     # What the rule made of x, or NaN unless it was given just that and the x that were heard.
     mixed: bytes
-
-
-def start_batch(algorithm: Algorithm, layout: StateLayout, agents: BatchView, x: Array) -> States:
-    """The first states of a batched algorithm."""
-    states = _checked(algorithm.start(agents, x.copy()), algorithm, "start", layout, len(x))  # type: ignore[arg-type]
-    # The scenario's start may lie outside the constraint. Only a new x is projected.
-    moved = ~same_rows(np.ascontiguousarray(states["x"]), x)
-    if agents._first.constraint and moved.any():
-        states["x"] = np.where(moved[:, None], agents.project(states["x"]), x)
-    return states
-
-
-def update_batch(
-    algorithm: Algorithm,
-    layout: StateLayout,
-    agents: BatchView,
-    states: States,
-    heard: Array | Sequence[Array],
-) -> tuple[States, Array]:
-    """The next states, and each `Update.mixed`. `heard` is (vectors sent, agents, m, d), and may change."""
-    x, by_name = states["x"], dict(zip(layout.sends, heard, strict=True))
-    heard_x = by_name.get("x")
-    if heard_x is not None:
-        # A built-in algorithm changes no array in place, so its arguments need no copies.
-        agents._watch(x, heard_x, copies=not is_built_in(type(algorithm)))
-    result = algorithm.update(agents, states, by_name)  # type: ignore[arg-type]
-    states = _checked(result, algorithm, "update", layout, len(x))
-    if agents._first.constraint:
-        states["x"] = agents.project(states["x"])
-    return states, np.full(x.shape, np.nan) if agents._mixed is None else agents._mixed
-
-
-def _checked(result: object, algorithm: Algorithm, method: str, layout: StateLayout, agents: int) -> States:
-    return layout.arrays(result, f"{type(algorithm).__name__}.{method}()", (agents,))
 
 
 class Execution:
@@ -78,6 +42,8 @@ class Execution:
         # The agent's out-neighbours, which whoever follows the graph sets.
         self.receivers: tuple[str, ...] = ()
         self._is_batched = is_batched(type(algorithm))
+        # The last batch of one, and the senders, weights and receivers that it was made for.
+        self._alone: tuple[Batch, object] | None = None
         self._unmixed = np.full(layout.dimension, np.nan).tobytes()
         self._sources = {
             method: f"{type(algorithm).__name__}.{method}()" for method in ("start", "update", "send")
@@ -88,20 +54,29 @@ class Execution:
         return self._with_message(tick, self._start(tick, x, senders, weights), senders, weights)
 
     def messages(
-        self, tick: int, state: bytes, senders: Sequence[str], weights: Array | None, receivers: Sequence[str]
-    ) -> list[bytes | None]:
-        """Where messages are addressed: the numbers for each of these receivers, or None for silence."""
+        self, tick: int, state: bytes, senders: Sequence[str], weights: Array | None
+    ) -> Iterable[bytes | None]:
+        """Where messages are addressed: the numbers for each receiver in turn, or None for silence."""
         layout, algorithm = self.layout, self.algorithm
-        agent = AgentView(self.parts, tick, Neighbourhood(senders, weights, receivers=self.receivers), False)
+        if self._is_batched:
+            agents = BatchView(self._batch(senders, weights), tick, sending=True)
+            parts, sending = send_batch(algorithm, layout, agents, self._rows(state))
+            rows = np.hstack(
+                [np.broadcast_to(each[0], (len(self.receivers), each.shape[-1])) for each in parts]
+            )
+            return [row.tobytes() if sending is None or sending[0, i] else None for i, row in enumerate(rows)]
+        agent = AgentView(
+            self.parts, tick, Neighbourhood(senders, weights, receivers=self.receivers), False, sending=True
+        )
         entries = layout.unpack(state)
-        sent = [algorithm.send(agent, entries, receiver) for receiver in receivers]
+        sent = (algorithm.send(agent, entries, receiver) for receiver in self.receivers)
         source = self._sources["update" if type(algorithm).send is Algorithm.send else "send"]
-        return [None if parts is None else layout.join(parts, source) for parts in sent]
+        return (None if message is None else layout.join(message, source) for message in sent)
 
     def _with_message(self, tick: int, state: bytes, senders: Sequence[str], weights: Array | None) -> bytes:
         """Put its message for the first receiver that gets one into a packed state."""
-        for receiver in self.receivers if self.layout.addressed else ():
-            if message := self.messages(tick, state, senders, weights, [receiver])[0]:
+        for message in self.messages(tick, state, senders, weights) if self.layout.addressed else ():
+            if message:
                 return state[: self.layout.row] + message + state[self.layout.front :]
         return state
 
@@ -134,8 +109,7 @@ class Execution:
         rows = np.frombuffer(b"".join([value or own for value in values]))
         heard = [part.copy() for part in layout.split(rows.reshape(-1, layout.width)).values()]
         came = None if all(values) else np.array([bool(value) for value in values])
-        state, mixed = self.update_on(tick, state, senders, weights, heard, came)
-        return Update(self._with_message(tick + 1, state, senders, weights), mixed)
+        return self.update_on(tick, state, senders, weights, heard, came)
 
     def update_on(
         self,
@@ -147,13 +121,27 @@ class Execution:
         came: NDArray[np.bool_] | None,
     ) -> Update:
         """`heard` has rows for each part, and may be changed. `came` is None if every sender's value did."""
+        update = self._update(tick, state, senders, weights, heard, came)
+        if self.layout.addressed:
+            return Update(self._with_message(tick + 1, update.state, senders, weights), update.mixed)
+        return update
+
+    def _update(
+        self,
+        tick: int,
+        state: bytes,
+        senders: Sequence[str],
+        weights: Array | None,
+        heard: Array | Sequence[Array],
+        came: NDArray[np.bool_] | None,
+    ) -> Update:
         layout = self.layout
         if self._is_batched:
             batch, rows = self._batch(senders, weights), None if came is None else came[None]
-            agents = BatchView(batch, tick, rows, drops=self._drops_missing, moment=self.moment)
-            states = {name: np.asarray(value)[None] for name, value in layout.unpack(state).items()}
+            moment = self.moment and Moment(np.array([[self.moment.time]]), np.array([self.moment.ages]))
+            agents = BatchView(batch, tick, rows, drops=self._drops_missing, moment=moment)
             states, mixed = update_batch(
-                self.algorithm, layout, agents, states, [part[None] for part in heard]
+                self.algorithm, layout, agents, self._rows(state), [part[None] for part in heard]
             )
             return Update(self._only(states, "update"), mixed.tobytes())
         x, heard_x = state[: layout.row], heard[0].tobytes() if layout.sends[0] == "x" else None
@@ -168,7 +156,14 @@ class Execution:
         return Update(state, self._unmixed)
 
     def _batch(self, senders: Sequence[str], weights: Array | None) -> Batch:
-        return Batch(1, lambda _: self.parts, lambda _: senders, None if weights is None else weights[None])
+        key = tuple(senders), None if weights is None else weights.tobytes(), self.receivers
+        if self._alone is None or self._alone[1] != key:
+            rows = None if weights is None else weights[None]
+            self._alone = Batch(1, lambda _: self.parts, lambda _: key[0], rows, None, lambda _: key[2]), key
+        return self._alone[0]
+
+    def _rows(self, state: bytes) -> States:
+        return {name: np.asarray(value)[None] for name, value in self.layout.unpack(state).items()}
 
     def _only(self, states: States, method: str) -> bytes:
         return self.layout.pack({name: rows[0] for name, rows in states.items()}, self._sources[method])

@@ -7,18 +7,23 @@ x alone has either not been started yet, or belongs to an agent that runs the pl
 Where messages are *addressed*, they may differ by receiver, and have parts of any length. Then x is followed
 by the message for the agent's first receiver, which is what liars see of it, and all other entries are in the
 array. An entry that is a dict has an item with its name and a NUL, and one more with each key after that.
+
+A batched algorithm's entry with a row for each neighbour is followed by one with its name and `OWNERS`, which
+has the `neighbour_id` of each row.
 """
 
+import functools
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from byzopt.core import randomness
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, RunError
 
@@ -28,7 +33,7 @@ _MAX_BYTES = 2**19
 _MAX_BYTES_PER_DIMENSION = 2**13
 _NAME = re.compile(r"[^\W\d]\w{0,39}")
 
-_KEYED = "\0"
+_KEYED, OWNERS = "\0", "\1"
 
 # The names of a message's parts, each of length d, or each part's length by its name.
 Sends: TypeAlias = Sequence[str] | Mapping[str, int | str]
@@ -68,6 +73,22 @@ def checked_sends(sends: object) -> tuple[str, ...]:
     return tuple(sorted(sends, key=lambda name: (name != "x", name)))
 
 
+@functools.lru_cache(maxsize=2**17)
+def neighbour_id(name: str) -> int:
+    """Stands for a node's name in an array. Among 100,000 names, two share one with a chance under 1e-9."""
+    return int.from_bytes(randomness.key("neighbour", name)[:8], "little", signed=True)
+
+
+def with_names(state: dict[str, Any], nodes: Iterable[str]) -> dict[str, Any]:
+    """An unpacked state, in which each entry with a row for each neighbour is a dict by their names."""
+    names = {neighbour_id(name): name for name in nodes}
+    named = {name: value for name, value in state.items() if not name.endswith(OWNERS)}
+    for name in [name for name in named if name + OWNERS in state]:
+        rows = zip(np.ravel(state[name + OWNERS]).tolist(), np.atleast_1d(state[name]), strict=False)
+        named[name] = {names.get(owner, str(owner)): row for owner, row in rows}
+    return named
+
+
 class StateLayout:
     """Where things lie in the states of a run. All of its agents send the same vectors."""
 
@@ -102,16 +123,25 @@ class StateLayout:
 
     def join(self, parts: object, source: str) -> bytes:
         """One message, from what the method named `source` returned."""
-        if not isinstance(parts, Mapping) or not all(name in parts for name in self.sends):
+        return b"".join([array.tobytes() for array in self.checked_parts(parts, source, ())])
+
+    def checked_parts(self, parts: object, source: str, *leading: tuple[int, ...]) -> list[Array]:
+        """The parts of messages, as contiguous doubles. Before its length, each has one of these shapes."""
+        if not isinstance(parts, dict | Mapping) or not all(name in parts for name in self.sends):
             got = list(parts) if isinstance(parts, Mapping) else type(parts).__name__
             raise RunError(
                 f"{source} must give each of {', '.join(self.sends)}, which `sends` names, not {got}"
             )
-        arrays = [np.atleast_1d(_numbers(parts[name], name, source)).astype(_DOUBLE) for name in self.sends]
-        for name, array, length in zip(self.sends, arrays, self.lengths, strict=True):
-            if array.shape != (length,):
-                raise RunError(f"{source} gave {name!r} with shape {array.shape}, but it must be ({length},)")
-        return b"".join([array.tobytes() for array in arrays])
+        arrays = []
+        for name, length in zip(self.sends, self.lengths, strict=True):
+            array, shapes = _numbers(parts[name], name, source), [(*each, length) for each in leading]
+            if length == 1 and array.shape == leading[0]:
+                array = array[..., None]
+            if array.shape not in shapes:
+                allowed = " or ".join(map(str, shapes))
+                raise RunError(f"{source} gave {name!r} with shape {array.shape}, but it must be {allowed}")
+            arrays.append(np.ascontiguousarray(array, _DOUBLE))
+        return arrays
 
     def points(self, states: list[bytes]) -> bytes:
         """Every node's x, joined."""
@@ -183,7 +213,7 @@ class StateLayout:
 
     def offsets(self, packed: bytes) -> list[int]:
         """Where each entry's numbers begin in a packed state."""
-        offsets = list(range(0, min(self.front, len(packed)), self.row))
+        offsets = list(range(0, min(self.row * len(self.vectors), len(packed)), self.row))
         entries = _decode(packed[self.front :]) if len(packed) > self.row else []
         end = len(packed) - sum(len(_encode(entry)) for entry in entries)
         for entry in entries:

@@ -1,5 +1,7 @@
 """Moves a run whose agents have their own clocks forward one tick at a time."""
 
+import functools
+import operator
 import pickle
 from collections import Counter
 from collections.abc import Callable
@@ -25,6 +27,11 @@ class ClockedStepper(Stepper):
         self._timetable = Timetable(cluster)
         # As in lockstep, a message that is made as a tick ends counts in the next.
         self._next_bits: Counter[int] = Counter()
+        self._times: Times | None = None
+
+    @property
+    def times(self) -> Times | None:
+        return self._times
 
     @collector_paused()
     def _run_agents(self, tick: int) -> tuple[dict[int, Report], Lost]:
@@ -34,26 +41,26 @@ class ClockedStepper(Stepper):
         while True:
             if self._changed:
                 self._timetable.follow(self.cluster, tick)
-            waves, traffic = self._timetable.tick(self.cluster, tick)
+            waves, traffic, sends = self._timetable.tick(self.cluster, tick)
             if (answers := self._play(waves, tick, attempt)) is not None:
                 break
             serial, self._timetable = self._timetable.serial, pickle.loads(before)
             self._timetable.serial, attempt = serial, attempt + 1
             self._changed_in_update |= self.apply_faults()
-        times, count = self.times or Times([], 0.0, 0, 0.0, [], []), len(self.cluster.members)
+        times, count = self._times or Times([], 0.0, 0, 0.0, [], []), len(self.cluster.members)
         updates = times.updates + [0] * (count - len(times.updates))
         for number, turns in (each for wave in waves for each in wave.turns.items()):
             updates[number] += sum(turn.updates for turn in turns)
-        honest = [
-            each for number, own in answers.items() if not self.cluster.members[number].attack for each in own
-        ]
-        self.times = Times(
+        honest = [own[-1] for number, own in answers.items() if not self.cluster.members[number].attack]
+        self._times = Times(
             updates,
-            times.age_sum + sum(each.age_sum for each in honest),
+            # Some versions of Python round otherwise in `sum`.
+            functools.reduce(operator.add, (each.age_sum for each in honest), times.age_sum),
             times.age_count + sum(each.age_count for each in honest),
             max([times.oldest, *(each.oldest for each in honest)]),
             self._timetable.blocked(),
             traffic,
+            sends,
         )
         bits, self._next_bits = self._next_bits, Counter()
         for number, own in answers.items():

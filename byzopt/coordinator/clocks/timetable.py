@@ -3,6 +3,8 @@
 Nothing here depends on what a message says, so the coordinator works it out, and the values still go from
 agent to agent. A tick's updates are cut into *waves*. Within one, agents wait only for their neighbours. A
 new one begins wherever a liar must first see the states of that moment.
+
+`kernels/network/timetable.c` does the same for the compiled engine, and tests hold the two to the same log.
 """
 
 import heapq
@@ -15,7 +17,7 @@ import numpy as np
 
 from byzopt.attacks.fixed import Silent
 from byzopt.core import randomness
-from byzopt.core.codes import Fate
+from byzopt.core.codes import Fate, Role
 from byzopt.faults.links import Bandwidth, LinkFault, MessageInFlight, Timeout, link_fault
 from byzopt.node import wire
 from byzopt.node.codec import Codec
@@ -58,6 +60,12 @@ class _Link:
     newest: int = -1
     # False once the arc, or a process at either end, has gone.
     is_up: bool = True
+    # As in `Traffic`.
+    sent: int = 0
+    dropped: int = 0
+    late: int = 0
+    # From a liar: whether its lie for the receiver's next update will get through, once that is settled.
+    told: bool | None = None
 
 
 @dataclass(eq=False)
@@ -68,16 +76,18 @@ class _Node:
     # The number of its next update.
     update: int = 0
     ins: list[_Link] = field(default_factory=list)
+    from_liars: list[_Link] = field(default_factory=list)
     outs: list[_Link] = field(default_factory=list)
     is_alive: bool = False
+    is_honest: bool = False
     is_liar: bool = False
     is_silent: bool = False
     is_mute: bool = False
     # Whether it may update in this tick, and whether an update is due and waits for its quorum.
     is_active: bool = False
     is_waiting: bool = False
-    # For the next update: the liars whose lie will get through, once that has been settled.
-    told: set[int] | None = None
+    # How many messages it has sent on each arc in this tick.
+    sends: int = 0
 
 
 _Event: TypeAlias = tuple[float, int, int, int, _Message | None, list[_Link]]
@@ -114,18 +124,21 @@ class Timetable:
         for node in self._nodes:
             node.outs = []
         for number, (node, member) in enumerate(zip(self._nodes, cluster.members, strict=True)):
-            node.is_alive, node.is_liar, node.is_mute = member.alive, member.attack is not None, member.mute
+            node.is_alive, node.is_mute = member.alive, member.mute
+            node.is_honest, node.is_liar = member.role is Role.HONEST, member.role is Role.BYZANTINE
             self._relink(cluster, number, configs.get(number), member.epoch == node.epoch)
             node.epoch = member.epoch
+        for node in self._nodes:
+            node.from_liars = [link for link in node.ins if self._nodes[link.sender].is_liar]
 
-    def tick(self, cluster: ClusterState, tick: int) -> tuple[list[Wave], list[Traffic]]:
-        """The waves of a tick, of which there is at least one, and what became of its messages."""
+    def tick(self, cluster: ClusterState, tick: int) -> tuple[list[Wave], list[Traffic], list[int]]:
+        """The waves of a tick, of which there is at least one, and its `Times.traffic` and `sends`."""
         self._tick, end, events = tick, (tick + 1) * self._deadline, self._events
         self._waves = [Wave(defaultdict(list), defaultdict(dict))]
-        self._traffic: dict[tuple[int, int], list[int]] = defaultdict(lambda: [0, 0, 0])
         self._has_updates = False
         for number, (node, member) in enumerate(zip(self._nodes, cluster.members, strict=True)):
             is_lying = member.attack is not None and member.attack._byzopt_is_on(tick)
+            node.sends = 0
             node.is_silent = is_lying and type(member.attack) is Silent
             node.is_active = member.alive and member.every > 0 and tick % member.every == 0 and not is_lying
             if node.is_waiting:
@@ -143,16 +156,19 @@ class Timetable:
                     # As in lockstep, it meets the faults of the tick that it is for.
                     deferred.append(event)
                 elif message and self._nodes[number].is_alive and not self._nodes[number].is_mute:
+                    self._nodes[number].sends += 1
                     self._send(message, links)
             self._take_turns([number for number in due if self._is_ready(number, now)], now)
         for event in deferred:
             heapq.heappush(events, event)
-        waves, traffic = (
-            self._waves,
-            [Traffic(*arc, *counts) for arc, counts in sorted(self._traffic.items())],
-        )
-        del self._waves, self._traffic
-        return waves, traffic
+        traffic, sends = [], [node.sends for node in self._nodes]
+        for node in self._nodes:
+            for link in node.ins:
+                if link.dropped or link.late or link.sent != sends[link.sender] * node.is_honest:
+                    traffic.append(Traffic(link.sender, link.receiver, link.sent, link.dropped, link.late))
+                link.sent = link.dropped = link.late = 0
+        waves, self._waves = self._waves, []
+        return waves, traffic, sends
 
     def blocked(self) -> list[tuple[int, list[int]]]:
         """The agents whose quorum can never come as the network stands, each with whom it waits for."""
@@ -165,7 +181,7 @@ class Timetable:
         def may_come(link: _Link, node: _Node) -> bool:
             sender = nodes[link.sender]
             if sender.is_liar:
-                return link.sender in (node.told or ())
+                return bool(link.told)
             if any(message.round == node.update for message in link.messages) or id(link) in coming:
                 return True
             return sender.is_alive and sender.update < node.update and link.sender not in stuck
@@ -212,7 +228,7 @@ class Timetable:
             new[link.sender].append(link)
         self._new_links = []
         for number, links in new.items():
-            if self._nodes[number].is_alive and not self._nodes[number].is_liar:
+            if self._nodes[number].is_honest:
                 time = max(now, self._nodes[number].timing.offset)
                 self._publish(number, time, time, links, None)
 
@@ -220,35 +236,31 @@ class Timetable:
         node = self._nodes[number]
         if now < node.timing.due(node.update):
             return False
-        if node.is_active and node.told is None:
-            liars = [link for link in node.ins if self._nodes[link.sender].is_liar]
-            node.told = {link.sender for link in liars if self._lie_arrives(link, node, now)}
+        for link in node.from_liars if node.is_active else ():
+            if link.told is None:
+                link.told = self._lie_arrives(link, node, now)
         node.is_waiting = False
         if node.is_active and node.timing.accept == "quorum":
             come = sum(
-                any(m.round == node.update and m.arrives <= now for m in link.messages) for link in node.ins
+                link.told or any(m.round == node.update and m.arrives <= now for m in link.messages)
+                for link in node.ins
             )
-            node.is_waiting = come + len(node.told or ()) < len(node.ins) - self._beta
+            node.is_waiting = come < len(node.ins) - self._beta
         return not node.is_waiting
 
     def _lie_arrives(self, link: _Link, node: _Node, now: float) -> bool:
         """A lie meets its arc's faults as if it had been sent one period before the update."""
         liar, interval = self._nodes[link.sender], node.timing.interval
-        if not liar.is_alive or liar.is_mute or liar.is_silent:
+        if liar.is_mute or liar.is_silent:
             return False
         delay = self._delay(link, node.update, now - interval)
-        self._traffic[link.sender, link.receiver][2] += interval < delay < math.inf
+        link.late += interval < delay < math.inf
         return delay <= interval
 
     def _take_turns(self, numbers: list[int], now: float) -> None:
         """Updates of one instant. None of them sees what another makes."""
         nodes = self._nodes
-        liars = [
-            link
-            for number in numbers
-            for link in nodes[number].ins
-            if nodes[number].is_active and nodes[link.sender].is_liar and nodes[link.sender].is_alive
-        ]
+        liars = [link for number in numbers if nodes[number].is_active for link in nodes[number].from_liars]
         if liars and self._has_updates:
             self._waves.append(Wave(defaultdict(list), defaultdict(dict)))
             self._has_updates = False
@@ -256,16 +268,17 @@ class Timetable:
         for link in liars:
             node, self.serial = nodes[link.receiver], self.serial + 1
             self._waves[-1].speeches[link.sender].setdefault(node.update, {})[link.receiver] = self.serial
-            if link.sender in (node.told or ()):
-                offers[link.receiver].append(
-                    Offer(link.sender, self.serial, node.update, now - node.timing.interval)
-                )
+            # One that does not get through is valid for no update, but its abuse still closes the link.
+            update = node.update if link.told else -1
+            offers[link.receiver].append(Offer(link.sender, self.serial, update, now - node.timing.interval))
         for number in numbers:
             node = nodes[number]
-            node.update, node.told = node.update + 1, None
+            node.update += 1
+            for link in node.from_liars:
+                link.told = None
             self._has_updates |= node.is_active
             # As in lockstep, one that skips an update sends the state that it has.
-            if node.is_active or (node.is_alive and not node.is_liar):
+            if node.is_active or node.is_honest:
                 self._publish(number, now, now + node.timing.compute, node.outs, offers.get(number))
             self._push(max(node.timing.due(node.update), now), _DUE, number)
 
@@ -284,8 +297,8 @@ class Timetable:
                 offers.append(Offer(link.sender, chosen.number, chosen.round, chosen.sent))
             past = link.newest if accept == "newest" else node.update
             kept = [each for each in link.messages if each.round > past]
-            if accept != "newest" and (late := len(link.messages) - len(kept) - bool(chosen)):
-                self._traffic[link.sender, link.receiver][2] += late
+            if accept != "newest":
+                link.late += len(link.messages) - len(kept) - bool(chosen)
             link.messages = kept
         return offers
 
@@ -312,8 +325,7 @@ class Timetable:
 
     def _delay(self, link: _Link, count: int, sent: float) -> float:
         """How long a message takes. Infinity if it is lost."""
-        counts = self._traffic[link.sender, link.receiver]
-        counts[0] += 1
+        link.sent += 1
         if not link.faults:
             return 0.0
         size = len(wire.encode(count, link.arc.name, self._value))
@@ -321,7 +333,7 @@ class Timetable:
         for fault, stream in link.faults.values():
             if (self._tick - fault.at) % (fault.on + fault.off) < fault.on:
                 fault.affect(message, randomness.draws(stream, count))
-        counts[1] += not message.moving
+        link.dropped += not message.moving
         return message.delay if message.moving else math.inf
 
     def _push(

@@ -1,4 +1,7 @@
-"""The inline engine for real time, for own clocks or with no kernels: each agent is a batch of one."""
+"""The inline engine in which each agent is a batch of one, as in a process.
+
+It serves where there are no kernels, in real time, and to audit a run on own clocks.
+"""
 
 import time
 from collections.abc import Callable
@@ -23,13 +26,17 @@ class InlineEngine(Engine):
 
     name = "inline"
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        witness: Callable[[int, bytes, dict[int, bytes | None], bytes], None] | None = None,
+    ) -> None:
+        """On the agents' own clocks, `witness` is told of each update, after the number of its agent."""
         self._folder = folder
         self._agents: dict[int, Agent] = {}
         self._epochs: dict[int, int] = {}
         self._takers: dict[int, TurnTaker] = {}
-        # On the agents' own clocks, this is told of each update, after the number of its agent.
-        self.witness: Callable[[int, bytes, dict[int, bytes | None], bytes], None] | None = None
+        self._witness = witness
         self._layout = StateLayout(1)
         self.threads = OneThread()
 
@@ -47,7 +54,7 @@ class InlineEngine(Engine):
                     self._agents[number] = make_agent(config, self._folder)
                     self._epochs[number] = members[number].epoch
                     self._takers[number] = TurnTaker(
-                        self._agents[number], self.witness and partial(self.witness, number)
+                        self._agents[number], self._witness and partial(self._witness, number)
                     )
                 self._agents[number].follow(link_config)
             except (Exception, SystemExit) as error:

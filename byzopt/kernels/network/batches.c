@@ -1,15 +1,14 @@
 /* What Python calls to update agents in batches: it loads their states and what they heard, and stores the
- * states that result. _native.pyi describes the methods, and algorithms/running/states.py a packed state. */
+ * states and messages that result. _native.pyi describes the methods, and algorithms/running/states.py a packed state. */
 
 #include "network.h"
 
-static int misfit(void) {
+int misfit(void) {
     PyErr_SetString(PyExc_ValueError, "a batch does not fit the network");
     return -1;
 }
 
-/* How many nodes a buffer of int32 lists, or -1 if one is not there. */
-static Py_ssize_t count_nodes(const Network *network, const Py_buffer *numbers) {
+Py_ssize_t count_nodes(const Network *network, const Py_buffer *numbers) {
     const Py_ssize_t count = numbers->len / (Py_ssize_t)sizeof(int32_t);
     for (Py_ssize_t i = 0; i < count; i++)
         if ((uint32_t)((const int32_t *)numbers->buf)[i] >= network->n) return misfit();
@@ -106,7 +105,7 @@ PyObject *store_states(PyObject *object, PyObject *arguments) {
     int status = count < 0 ? -1 : mixed.len && mixed.len != count * row ? misfit() : 0;
     for (Py_ssize_t i = 0; !status && i < count; i++) {
         const int32_t number = ((const int32_t *)numbers.buf)[i];
-        status = put_state(network, fronts, number, template, size);
+        if (size) status = put_state(network, fronts, number, template, size);
         if (mixed.len) copy_bytes(network->mixed + number * network->d, (const char *)mixed.buf + i * row, row);
     }
     status = status || copy_entries(network, fronts, &numbers, offsets, arrays, 1);
@@ -130,36 +129,122 @@ INLINE double *gather_rows(const Network *network, int32_t number, ptrdiff_t sta
     return to;
 }
 
+/* The buffers of a list with an array for each part of a message. */
+typedef struct {
+    Py_buffer arrays[MOST_PARTS];
+    int count;
+} Parts;
+
+static int hold_parts(const Network *network, PyObject *list, int flags, Parts *parts) {
+    parts->count = 0;
+    if (PyList_Size(list) != network->part_count) return misfit();
+    for (; parts->count < network->part_count; parts->count++)
+        if (PyObject_GetBuffer(PyList_GetItem(list, parts->count), &parts->arrays[parts->count], flags)) return -1;
+    return 0;
+}
+
+static void release_parts(Parts *parts) {
+    while (parts->count) PyBuffer_Release(&parts->arrays[--parts->count]);
+}
+
 /* Returns whether every message came, or -1. */
-static int gather(const Network *network, const Py_buffer *given, const Py_buffer *heard, const Py_buffer *came) {
+static int gather(const Network *network, const Py_buffer *given, const Parts *heard, const Py_buffer *came) {
     const int32_t *numbers = given->buf, *first = network->first;
-    const Py_ssize_t count = count_nodes(network, given), d = network->d;
-    Py_ssize_t rows = 0, arcs = 0;
+    const Py_ssize_t count = count_nodes(network, given);
+    Py_ssize_t arcs = 0, dropped = 0;
     int whole = 1;
     if (count < 0 || !network->python || !network->values) return misfit();
     for (Py_ssize_t i = 0; i < count; i++) {
-        if (network->counts[numbers[i]] < 0) return misfit();
-        rows += network->counts[numbers[i]];
+        if (network->logged_roles[numbers[i]] < UPDATED) return misfit();
         arcs += first[numbers[i] + 1] - first[numbers[i]];
         whole &= network->whole[numbers[i]];
     }
-    if (!holds_doubles(heard, rows * network->width) || came->len != arcs) return misfit();
-    double *to = heard->buf;
-    for (ptrdiff_t start = 0; start < network->width; start += d)
-        for (Py_ssize_t i = 0; i < count; i++)
-            to = d == 2 ? gather_rows(network, numbers[i], start, 2, to) : gather_rows(network, numbers[i], start, d, to);
+    if (came->len != arcs) return misfit();
     uint8_t *flag = came->buf;
     for (Py_ssize_t i = 0; !whole && i < count; i++)
-        for (int32_t arc = first[numbers[i]]; arc < first[numbers[i] + 1]; arc++) *flag++ = network->values[arc] != NULL;
+        for (int32_t arc = first[numbers[i]]; arc < first[numbers[i] + 1]; arc++)
+            dropped += !(*flag++ = network->values[arc] != NULL) && network->drops_missing;
+    for (ptrdiff_t part = 0, start = 0; part < heard->count; start += network->parts[part++]) {
+        const ptrdiff_t d = network->parts[part];
+        double *to = heard->arrays[part].buf;
+        if (!holds_doubles(&heard->arrays[part], (arcs - dropped) * d)) return -1;
+        for (Py_ssize_t i = 0; i < count; i++)
+            to = d == 2   ? gather_rows(network, numbers[i], start, 2, to)
+                 : d == 1 ? gather_rows(network, numbers[i], start, 1, to)
+                          : gather_rows(network, numbers[i], start, d, to);
+    }
     return whole;
 }
 
 PyObject *load_heard(PyObject *object, PyObject *arguments) {
-    Py_buffer numbers, heard, came;
-    if (!PyArg_ParseTuple(arguments, "y*w*w*", &numbers, &heard, &came)) return NULL;
-    const int whole = gather((Network *)object, &numbers, &heard, &came);
+    Py_buffer numbers, came;
+    PyObject *list;
+    Parts heard;
+    if (!PyArg_ParseTuple(arguments, "y*O!w*", &numbers, &PyList_Type, &list, &came)) return NULL;
+    const Network *network = (Network *)object;
+    const int whole = hold_parts(network, list, PyBUF_WRITABLE, &heard) ? -1 : gather(network, &numbers, &heard, &came);
+    release_parts(&heard);
     PyBuffer_Release(&numbers);
-    PyBuffer_Release(&heard);
     PyBuffer_Release(&came);
     return whole < 0 ? NULL : PyBool_FromLong(whole);
+}
+
+/* Join the parts of one message. An array has a row for each node, or if `by_receiver` for each of their receivers. */
+INLINE void join_parts(const Network *network, const Parts *parts, const int *by_receiver, Py_ssize_t node, Py_ssize_t receiver,
+                       double *to) {
+    for (int part = 0; part < parts->count; to += network->parts[part++]) {
+        const ptrdiff_t d = network->parts[part];
+        copy_doubles(to, (const double *)parts->arrays[part].buf + (by_receiver[part] ? receiver : node) * d, d);
+    }
+}
+
+/* The nodes have one number of receivers. A message that they all get stays in the state, if it is `kept` there. */
+static int post(Network *network, const Py_buffer *given, int64_t tick, const Parts *parts, const Py_buffer *sizes, int kept) {
+    const int32_t *numbers = given->buf, *extras = sizes->len ? sizes->buf : NULL;
+    const Py_ssize_t count = count_nodes(network, given), width = network->width;
+    if (count < 0 || !network->addressed) return misfit();
+    const Py_ssize_t each = network->nodes[numbers[0]].receivers;
+    int by_receiver[MOST_PARTS], is_common = kept && each && !extras;
+    if (extras && sizes->len != count * each * (Py_ssize_t)sizeof *extras) return misfit();
+    for (int part = 0; part < parts->count; part++) {
+        by_receiver[part] = parts->arrays[part].len != count * network->parts[part] * (Py_ssize_t)sizeof(double);
+        if (!holds_doubles(&parts->arrays[part], count * network->parts[part] * (by_receiver[part] ? each : 1))) return -1;
+        is_common &= !by_receiver[part];
+    }
+    int finite = 1;
+    for (int part = 0; !is_common && part < parts->count; part++)
+        finite &= all_finite(parts->arrays[part].buf, parts->arrays[part].len / (Py_ssize_t)sizeof(double));
+    double *fronts = network->python ? network->next : network->states;
+    for (Py_ssize_t i = 0; i < count; i++) {
+        const int32_t number = numbers[i], *arcs = network->out_arcs + network->first_out[number];
+        if (network->nodes[number].receivers != each) return misfit();
+        Py_ssize_t sent = is_common ? each : 0, first = 0;
+        for (Py_ssize_t j = 0; !is_common && j < each; j++) {
+            const int32_t extra = extras ? extras[i * each + j] : 0;
+            if (extra != NOT_SENT && !sent++) first = j;
+            if (arcs[j] < 0) continue;
+            network->extras[arcs[j]] = extra;
+            join_parts(network, parts, by_receiver, i, i * each + j, network->messages + arcs[j] * width);
+        }
+        double *own = fronts + (number + 1) * network->front - width;
+        if (kept && sent) join_parts(network, parts, by_receiver, i, i * each + first, own);
+        else if (kept) memset(own, 0, width * sizeof *own);
+        network->outboxes[number] = (Outbox){tick, (int32_t)sent, is_common ? IN_STATE : sent == each && finite ? ON_ARCS : 0};
+    }
+    return 0;
+}
+
+PyObject *post_messages(PyObject *object, PyObject *arguments) {
+    Py_buffer numbers, extras;
+    PyObject *list;
+    Parts parts;
+    long long tick;
+    int kept;
+    if (!PyArg_ParseTuple(arguments, "y*LO!y*p", &numbers, &tick, &PyList_Type, &list, &extras, &kept)) return NULL;
+    Network *network = (Network *)object;
+    const int failed = hold_parts(network, list, PyBUF_SIMPLE, &parts) || post(network, &numbers, tick, &parts, &extras, kept);
+    release_parts(&parts);
+    PyBuffer_Release(&numbers);
+    PyBuffer_Release(&extras);
+    return failed ? NULL : Py_BuildValue("");
 }

@@ -1,14 +1,13 @@
 /* Network(...): copy and check the tables that Python passes in. _native.pyi describes them. */
 
-#include "network.h"
+#include "clocks.h"
 
 static int refuse(const char *what) {
     PyErr_Format(PyExc_ValueError, "the network's %s do not fit", what);
     return -1;
 }
 
-/* Zeroed memory for `count` items and one more. After one failure, all the later calls fail. */
-static void *allocate(size_t count, size_t size) {
+void *allocate(size_t count, size_t size) {
     void *memory = PyErr_Occurred() ? NULL : PyMem_Calloc(count + 1, size);
     if (!memory && !PyErr_Occurred()) PyErr_NoMemory();
     return memory;
@@ -55,6 +54,32 @@ static int read_graph(Network *self, PyObject *nodes, PyObject *first, PyObject 
         if (self->senders[arc] < 0 || self->senders[arc] >= self->n) return refuse("arcs");
     self->links = allocate(arcs, sizeof(Link));
     return self->links ? 0 : -1;
+}
+
+static int read_parts(Network *self, PyObject *parts) {
+    Py_ssize_t count, width = 0;
+    int64_t *lengths = copy_table(parts, sizeof *lengths, &count);
+    for (; self->part_count < count && count <= MOST_PARTS && (uint64_t)lengths[self->part_count] - 1 < INT32_MAX; self->part_count++)
+        width += self->parts[self->part_count] = lengths[self->part_count];
+    PyMem_Free(lengths);
+    self->width = width;
+    return PyErr_Occurred() ? -1 : count && self->part_count == count ? 0 : refuse("parts");
+}
+
+/* `out_arcs` is empty unless there are clocks or addresses. */
+static int read_out_arcs(Network *self, PyObject *out_arcs, int is_needed) {
+    Py_ssize_t count, total = 0;
+    self->out_arcs = copy_table(out_arcs, sizeof(int32_t), &count);
+    if (!(self->first_out = allocate(is_needed ? self->n : 0, sizeof(int32_t)))) return -1;
+    for (Py_ssize_t i = 0; is_needed && i < self->n; i++) {
+        if ((uint64_t)self->nodes[i].receivers > (uint64_t)(count - total)) return refuse("receivers");
+        for (const Py_ssize_t end = total + self->nodes[i].receivers; total < end; total++) {
+            const int32_t arc = self->out_arcs[total];
+            if (arc >= self->first[self->n] || (arc >= 0 && self->senders[arc] != i)) return refuse("receivers");
+        }
+        self->first_out[i + 1] = (int32_t)total;
+    }
+    return 0;
 }
 
 static int read_objectives(Network *self, PyObject *objectives) {
@@ -112,11 +137,11 @@ static int number_posts(Network *self) {
         self->liars[i].first_post = posts;
         posts += self->liars[i].post_count;
     }
-    self->posts = allocate(posts, sizeof(Post));
+    self->posts = allocate(posts, sizeof(Lie));
     self->post_arcs = allocate(posts, sizeof(int32_t));
     self->post_receivers = allocate(posts, sizeof(int32_t));
     self->victims = allocate(posts, sizeof(int32_t));
-    self->vector_lies = allocate(posts, self->d * sizeof(double));
+    self->vector_lies = allocate(posts, self->width * sizeof(double));
     self->lies = allocate(posts, self->width * sizeof(double));
     for (int32_t receiver = 0; self->lies && receiver < self->n; receiver++)
         for (int32_t arc = self->first[receiver]; arc < self->first[receiver + 1]; arc++) {
@@ -135,10 +160,13 @@ static int read_liars(Network *self, PyObject *liars) {
     self->liar_count = count;
     for (Liar *liar = self->liars; liar < self->liars + count; liar++) {
         const char *name;
-        PyObject *plan;
-        if (!PyArg_ParseTuple(PyList_GetItem(liars, liar - self->liars), "LLLLLzO", &liar->number, &liar->at, &liar->until,
-                              &liar->on, &liar->off, &name, &plan) || read_plan(plan, &liar->plan))
+        PyObject *plans;
+        if (!PyArg_ParseTuple(PyList_GetItem(liars, liar - self->liars), "LLLLLzO!", &liar->number, &liar->at, &liar->until,
+                              &liar->on, &liar->off, &name, &PyList_Type, &plans))
             return -1;
+        if (name && PyList_Size(plans) != self->part_count) return refuse("liars");
+        for (int part = 0; name && part < self->part_count; part++)
+            if (read_plan(PyList_GetItem(plans, part), &liar->plans[part])) return -1;
         liar->attack = name ? find_attack(name) : NULL;
         if (liar->number < (liar > self->liars ? liar[-1].number + 1 : 0) || liar->number >= self->n || liar->at < 0 ||
             liar->on < 1 || liar->off < 0 || (name && !liar->attack))
@@ -149,9 +177,10 @@ static int read_liars(Network *self, PyObject *liars) {
         Py_ssize_t victims = 0;
         for (int32_t i = 0; i < liar->post_count; i++)
             victims += self->roles[self->post_receivers[liar->first_post + i]] == HONEST;
-        if (victims > self->n || (liar->attack && !liar->attack->fits(liar->plan, self->d, victims))) return refuse("liars");
+        for (int part = 0; liar->attack && part < self->part_count; part++)
+            if (victims > self->n || !liar->attack->fits(liar->plans[part], self->parts[part], victims)) return refuse("liars");
     }
-    return reserve_scratch(self, 2 * (self->n + self->d));
+    return reserve_scratch(self, 2 * (self->n + self->width));
 }
 
 /* A row of `carried` is an arc, its index in the previous network, and whether its sender's process is the same. */
@@ -169,6 +198,7 @@ static int take_over_links(Network *self, PyObject *carried, Network *previous) 
         *link = (Link){link->first_fault, link->post,     link->changed, old->closed && same_sender,
                        old->heard_count,  old->heard_room, old->heard};
         *old = (Link){old->first_fault, old->post, old->changed, 0, 0, 0, NULL};
+        if (self->clocks) carry_inbox(self, arc, before, same_sender);
     }
     PyMem_Free(rows);
     return PyErr_Occurred() ? -1 : 0;
@@ -184,6 +214,11 @@ static int make_room(Network *self) {
     self->rows = allocate(self->most_senders, sizeof(double *));
     self->values = self->fused ? NULL : allocate(self->first[n], sizeof(double *));
     self->mixers = allocate(self->most_senders, sizeof(PyObject *));
+    self->outboxes = allocate(self->addressed ? n : 0, sizeof(Outbox));
+    self->messages = allocate(self->addressed ? self->first[n] : 0, self->width * sizeof(double));
+    self->extras = allocate(self->addressed ? self->first[n] : 0, sizeof(int32_t));
+    for (size_t i = 0; self->outboxes && self->addressed && i < n; i++) self->outboxes[i].tick = -1;
+    self->due = allocate(n, sizeof(int32_t));
     self->counts = allocate(n, sizeof(int32_t));
     self->deferred = allocate(n, sizeof(int32_t));
     self->logged_roles = allocate(n, 1);
@@ -206,26 +241,48 @@ static int read_states(Network *self, PyObject *states) {
 }
 
 static int has_sound_settings(const Network *self) {
-    const int sized = self->d >= 1 && self->width >= self->d && self->front >= self->width && self->front < INT32_MAX;
-    return sized && self->width % self->d == 0 && (!self->fused || self->front == self->d) && self->max_age >= 0 &&
-           self->deadline > 0;
+    const int sized = self->d >= 1 && self->front >= self->d && self->front >= self->width && self->front < INT32_MAX;
+    const int is_plain = self->front == self->d && self->width == self->d && !self->addressed;
+    return sized && (!self->fused || is_plain) && self->max_age >= 0 && self->deadline > 0;
+}
+
+/* The clocks of the previous network go on in this one. */
+static int read_clocks(Network *self, PyObject *table, Network *previous) {
+    size_t queues = 0;
+    for (const Fault *fault = self->faults; fault < self->faults + self->fault_count; fault++) {
+        const double queue = fault->kind == BANDWIDTH ? fault->settings[2] : 0;
+        if (!(queue >= 0 && queue < INT32_MAX) || (queue && (queue < 1 || table == Py_None))) return refuse("queues");
+        if (queue > queues) queues = (size_t)queue;
+    }
+    if (table == Py_None) return 0;
+    if (previous && (!previous->clocks || previous->n > self->n)) return refuse("clocks");
+    if (!(self->clocks = previous ? previous->clocks : allocate(0, sizeof(Clocks)))) return -1;
+    if (previous) previous->clocks = NULL;
+    Py_ssize_t count;
+    Timing *timings = copy_table(table, sizeof(Timing), &count);
+    const int status = !timings ? -1 : count != self->n ? refuse("clocks") : follow_network(self, timings, queues);
+    PyMem_Free(timings);
+    return status;
 }
 
 PyObject *network_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
-    static char *names[] = {"dimension",     "width",  "front",   "fused",    "needs", "deadline", "max_age",
-                            "drops_missing", "states", "nodes",   "first",    "senders", "objectives", "liars",
-                            "faults",        "carried", "previous", NULL};
-    PyObject *states, *nodes, *first, *senders, *objectives, *liars, *faults, *carried, *given;
+    static char *names[] = {"dimension", "parts",  "front", "fused", "addressed", "beta", "needs",    "deadline",   "max_age",
+                            "drops_missing", "states", "nodes", "first", "senders",   "out_arcs", "objectives", "liars",
+                            "faults",    "timings", "carried", "previous", NULL};
+    PyObject *parts, *states, *nodes, *first, *senders, *out_arcs, *objectives, *liars, *faults, *timings, *carried, *given;
     Network *self = (Network *)PyType_GenericAlloc(type, 0);
     if (!self) return NULL;
-    int sound = PyArg_ParseTupleAndKeywords(arguments, keywords, "nnnpndnpO!OOOO!O!OOO", names, &self->d, &self->width,
-                                            &self->front, &self->fused, &self->needs, &self->deadline, &self->max_age,
-                                            &self->drops_missing, &PyList_Type, &states, &nodes, &first, &senders,
-                                            &PyList_Type, &objectives, &PyList_Type, &liars, &faults, &carried, &given);
+    int sound = PyArg_ParseTupleAndKeywords(arguments, keywords, "nOnppnndnpO!OOOOO!O!OOOO", names, &self->d, &parts, &self->front,
+                                            &self->fused, &self->addressed, &self->beta, &self->needs, &self->deadline, &self->max_age,
+                                            &self->drops_missing, &PyList_Type, &states, &nodes, &first, &senders, &out_arcs,
+                                            &PyList_Type, &objectives, &PyList_Type, &liars, &faults, &timings, &carried,
+                                            &given) && !read_parts(self, parts);
     Network *previous = sound && Py_IS_TYPE(given, type) ? (Network *)given : NULL;
     if (sound && (!has_sound_settings(self) || (previous && previous->width != self->width))) sound = !refuse("settings");
+    if (previous) self->sent = previous->sent;
     if (!sound || read_objectives(self, objectives) || read_graph(self, nodes, first, senders) ||
-        read_faults(self, faults, previous) || read_liars(self, liars) || make_room(self) || read_states(self, states) ||
+        read_out_arcs(self, out_arcs, self->addressed || timings != Py_None) || read_faults(self, faults, previous) ||
+        read_liars(self, liars) || make_room(self) || read_states(self, states) || read_clocks(self, timings, previous) ||
         take_over_links(self, carried, previous))
         Py_CLEAR(self);
     return (PyObject *)self;
@@ -234,7 +291,8 @@ PyObject *network_new(PyTypeObject *type, PyObject *arguments, PyObject *keyword
 void network_free(PyObject *object) {
     Network *self = (Network *)object;
     for (Py_ssize_t i = 0; i < self->objective_count; i++) PyMem_Free(self->objectives[i].plan.numbers);
-    for (Py_ssize_t i = 0; i < self->liar_count; i++) PyMem_Free(self->liars[i].plan.numbers);
+    for (Py_ssize_t i = 0; i < self->liar_count * MOST_PARTS; i++) PyMem_Free(self->liars[i / MOST_PARTS].plans[i % MOST_PARTS].numbers);
+    free_clocks(self->clocks);
     for (int32_t arc = 0; self->links && arc < self->first[self->n]; arc++)
         if (self->links[arc].heard) forget_heard(&self->links[arc]);
     for (Py_ssize_t count = 0; self->mixers && count <= self->most_senders; count++) Py_XDECREF(self->mixers[count]);
@@ -245,7 +303,8 @@ void network_free(PyObject *object) {
                      self->next,         self->mixed,   self->roles,       self->logged_roles,   self->plain,
                      self->finite,       self->lies,    self->changed,     (void *)self->rows,   self->scratch,
                      self->notes.bytes,  self->told.bytes, self->rests.bytes, self->tails,       self->vector_lies,
-                     self->counts,       self->whole,   self->deferred,    (void *)self->values};
+                     self->counts,       self->whole,   self->deferred,    (void *)self->values, self->due,
+                     self->first_out,    self->out_arcs, self->outboxes,   self->messages,       self->extras};
     for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) PyMem_Free(owned[i]);
     free_instance(object);
 }

@@ -51,10 +51,10 @@ INLINE uint64_t stream_word(const Fault *fault, int index) {
 
 INLINE double uniform(uint64_t word) { return ((double)(int64_t)(word >> 12) + 0.5) * DBL_EPSILON; }
 
-static void draw_one(Network *network, int32_t index) {
+void draw_for_fault(Network *network, int32_t index, int64_t update) {
     const Fault *fault = &network->faults[index];
     uint64_t v[16];
-    const uint64_t m[16] = {stream_word(fault, 0), stream_word(fault, 1), (uint64_t)network->tick};
+    const uint64_t m[16] = {stream_word(fault, 0), stream_word(fault, 1), (uint64_t)update};
     HASH(ROTATE_WORD)
     for (int i = 0; i < 3; i++) network->fault_states[index].draws[i] = uniform(v[i]);
 }
@@ -91,5 +91,5 @@ void draw_for_faults(Network *network) {
     if (__builtin_cpu_supports("avx2"))
         for (; done + 4 <= network->drawing_count; done += 4) draw_four(network, network->drawing + done);
 #endif
-    for (; done < network->drawing_count; done++) draw_one(network, network->drawing[done]);
+    for (; done < network->drawing_count; done++) draw_for_fault(network, network->drawing[done], network->tick);
 }

@@ -1,6 +1,6 @@
 /* node/links.py and faults/links.py, compiled: from what was sent on an arc to the one value that counts. */
 
-#include "network.h"
+#include "clocks.h"
 
 /* faults.links.MessageInFlight. A fault that changes the value first copies it to `changed`. */
 typedef struct {
@@ -8,7 +8,7 @@ typedef struct {
     double *changed;
     int64_t size, copies;
     int fate;
-    double delay;
+    double delay, sent;
 } Message;
 
 enum { GOOD = 1, BAD = 2 };
@@ -52,9 +52,9 @@ static void corrupt(const Network *network, int checksum, const double *draws, M
     message->fate = checksum ? REJECTED : CORRUPTED;
 }
 
-static void bandwidth(const Network *network, const double *settings, double *free_at, Message *message) {
+static void bandwidth(const double *settings, double *free_at, Message *message) {
     const double kbps = settings[0], queue = settings[1];
-    const double now = network->tick * network->deadline, each = 8 * message->size / kbps;
+    const double now = message->sent, each = 8 * message->size / kbps;
     for (int64_t copy = 0; copy < message->copies; copy++) {
         const double wait = greater(*free_at - now, 0);
         if (wait > queue * each) {
@@ -70,9 +70,9 @@ static int affect_in_python(Network *network, int32_t index, Message *message) {
     const Py_ssize_t row_size = network->width * (Py_ssize_t)sizeof(double);
     const double *draws = network->fault_states[index].draws;
     PyObject *result = PyObject_CallMethod(
-        network->python, "affect", "iL(Ly#idL)[ddd]", index, (long long)network->tick, (long long)message->size,
+        network->python, "affect", "iL(Ly#idLd)[ddd]", index, (long long)network->tick, (long long)message->size,
         message->value ? (const char *)message->value : "", message->value ? row_size : 0, message->fate,
-        message->delay, (long long)message->copies, draws[0], draws[1], draws[2]);
+        message->delay, (long long)message->copies, message->sent, draws[0], draws[1], draws[2]);
     if (!result) return -1;
     const char *value;
     Py_ssize_t size;
@@ -117,7 +117,9 @@ INLINE int affect(Network *network, int32_t index, Message *message) {
         if (draws[0] < settings[0] && is_moving(message)) corrupt(network, settings[1] != 0, draws, message);
         return 0;
     case BANDWIDTH:
-        if (is_moving(message)) bandwidth(network, settings, &state->memory, message);
+        /* The third setting is the number of a shared queue, from 1. */
+        if (is_moving(message))
+            bandwidth(settings, settings[2] ? &network->clocks->queues[(size_t)settings[2] - 1] : &state->memory, message);
         return 0;
     default:
         return affect_in_python(network, index, message);
@@ -160,6 +162,28 @@ static void stand_in(const Network *network, Link *link, Settled *settled) {
     link->heard_count = kept;
 }
 
+int travel(Network *network, int32_t arc, int64_t update, double sent, double *delay) {
+    const Link *link = &network->links[arc];
+    const int32_t sender = network->senders[arc];
+    /* No fault that may read the value is let in with clocks, so any will do. */
+    Message message = {message_of(network, sender), network->changed + link->changed * network->width,
+                       message_size(network, sender, update), 1, DELIVERED, 0, sent};
+    for (int32_t index = link->first_fault; index < link[1].first_fault; index++) {
+        if (needs_draws(&network->faults[index])) draw_for_fault(network, index, update);
+        if (affect(network, index, &message)) return -1;
+    }
+    *delay = is_moving(&message) ? message.delay : INFINITY;
+    return 0;
+}
+
+Post honest_post(const Network *network, int32_t arc, int64_t update) {
+    const int32_t number = network->senders[arc];
+    const int64_t size = message_size(network, number, update);
+    if (!network->addressed || network->outboxes[number].place == IN_STATE) return (Post){1, size, message_of(network, number)};
+    if (network->extras[arc] == NOT_SENT) return (Post){0, 0, NULL};
+    return (Post){1, size + network->extras[arc], network->messages + arc * network->width};
+}
+
 /* The value stays where it is until the tick ends. */
 int settle(Network *network, int32_t arc, Settled *settled) {
     Link *link = &network->links[arc];
@@ -167,14 +191,14 @@ int settle(Network *network, int32_t arc, Settled *settled) {
     const Node *sender = &network->nodes[number];
     Post post = {0, 0, NULL};
     if (link->post >= 0) {
-        post = network->posts[link->post];
+        post = network->posts[link->post].post;
     } else if (sender->role == HONEST) {
-        post.count = 1;
-        post.size = sender->message_size + packed_size(network->tick) - 1;
-        post.value = network->finite[number] ? message_of(network, number) : NULL;
+        post = honest_post(network, arc, network->tick);
+        if (post.value && !network->plain[number] && !all_finite(post.value, network->width)) post.value = NULL;
     }
 
-    Message message = {post.value, network->changed + link->changed * network->width, post.size, 1, DELIVERED, 0};
+    Message message = {post.value, network->changed + link->changed * network->width, post.size, 1, DELIVERED, 0,
+                       network->tick * network->deadline};
     if (sender->mute || sender->role > BYZANTINE) message.fate = SILENT;
     else if (link->closed) message.fate = REJECTED;
     else if (!post.value) message.fate = post.count ? REJECTED : SILENT;

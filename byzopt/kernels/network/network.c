@@ -1,6 +1,6 @@
 /* The Network type's methods. _native.pyi describes them. */
 
-#include "network.h"
+#include "clocks.h"
 
 /* The first d doubles of every `stride`, for each node, or with `updated` for those that updated. */
 static PyObject *joined_rows(const Network *self, const double *rows, ptrdiff_t stride, int updated) {
@@ -35,23 +35,27 @@ static PyObject *packed_rests(Network *self) {
     return packed(&self->rests);
 }
 
+/* What the last tick left of `Record.times`, as msgpack, and how many messages have been sent. */
+static PyObject *totals_of(PyObject *object, PyObject *unused) {
+    Network *self = (Network *)object;
+    return Py_BuildValue("NL", self->clocks ? packed_times(self) : Py_NewRef(Py_None), (long long)self->sent);
+}
+
 static int append_record(Network *self, PyObject *records) {
-    PyObject *record = Py_BuildValue("Ly#NNNNN", (long long)self->tick, (const char *)self->logged_roles, self->n,
+    if (log_lies(self)) return -1;
+    PyObject *record = Py_BuildValue("Ly#NNNNNN", (long long)self->tick, (const char *)self->logged_roles, self->n,
                                      joined_rows(self, self->next, self->front, 0), joined_rows(self, self->mixed, self->d, 1),
-                                     packed(&self->notes), packed(&self->told), packed_rests(self));
+                                     packed(&self->notes), packed(&self->told), packed_rests(self),
+                                     totals_of((PyObject *)self, NULL));
     const int status = record ? PyList_Append(records, record) : -1;
     Py_XDECREF(record);
     return status;
 }
 
-static int run_ticks(Network *self, int64_t end, double seconds, PyObject *step_size, PyObject *records) {
+static int run_ticks(Network *self, int64_t end, double seconds, PyObject *records) {
     const double began = self->attention.attended = seconds_now();
     while (self->tick < end) {
-        PyObject *size = PyObject_CallFunction(step_size, "L", (long long)self->tick);
-        if (!size) return -1;
-        const double step = PyFloat_AsDouble(size);
-        Py_DECREF(size);
-        if (PyErr_Occurred() || run_tick(self, step) || (self->logging && append_record(self, records))) return -1;
+        if (run_tick(self) || (self->logging && append_record(self, records))) return -1;
         double *spare = self->states;
         self->states = self->next;
         self->next = spare;
@@ -70,9 +74,10 @@ static PyObject *run(PyObject *object, PyObject *arguments) {
     if (self->python || tick < 0) return PyErr_Format(PyExc_ValueError, "the network cannot run now");
     self->python = python;
     self->hypot = hypot;
+    self->step_size = step_size;
     self->tick = tick;
     self->logging = records != Py_None;
-    const int status = run_ticks(self, end, seconds, step_size, records);
+    const int status = run_ticks(self, end, seconds, records);
     self->python = NULL;
     return status ? NULL : PyLong_FromLongLong(self->tick);
 }
@@ -81,7 +86,8 @@ static PyMethodDef methods[] = {
     {"run", run, METH_VARARGS, NULL},           {"points", points_of, METH_NOARGS, NULL},
     {"state", packed_state, METH_O, NULL},      {"load", load_states, METH_VARARGS, NULL},
     {"store", store_states, METH_VARARGS, NULL}, {"heard", load_heard, METH_VARARGS, NULL},
-    {NULL, NULL, 0, NULL},
+    {"post", post_messages, METH_VARARGS, NULL}, {"moments", load_moments, METH_VARARGS, NULL},
+    {"totals", totals_of, METH_NOARGS, NULL},   {NULL, NULL, 0, NULL},
 };
 static PyType_Slot slots[] = {{Py_tp_new, network_new}, {Py_tp_dealloc, network_free}, {Py_tp_methods, methods}, {0, NULL}};
 PyType_Spec network_spec = {"byzopt.kernels._native.Network", sizeof(Network), 0, Py_TPFLAGS_DEFAULT, slots};

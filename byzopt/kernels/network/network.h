@@ -2,7 +2,8 @@
  *
  * coordinator/engines/compiled/ builds it, and does in Python whatever is not compiled. tick.c runs it. The liars
  * and links are the same for every algorithm: they settle which value each arc delivers. The paper's update is then
- * fused into the same loop, and any other is made by Python, in batches (batches.c). */
+ * fused into the same loop, and any other is made by Python, in batches (batches.c). On the agents' own clocks,
+ * clocks.h says who updates when, and on which values. The updates themselves are the same. */
 
 #ifndef BYZOPT_NETWORK_H
 #define BYZOPT_NETWORK_H
@@ -16,6 +17,13 @@
 enum { HONEST, BYZANTINE, CRASHED, ABSENT, UPDATED };
 enum { DELIVERED, SILENT, DROPPED, LATE, REJECTED, CORRUPTED, TIMED_OUT };
 
+/* states.MAX_SENT, and how much of a liar's raw bytes the log keeps. */
+enum { MOST_PARTS = 8, HEAD_BYTES = 64 };
+/* Where a node's messages are, if arcs with no fault simply deliver them: in its state, or each on its arc. */
+enum { IN_STATE = 1, ON_ARCS = 2 };
+/* In place of the extra bytes of an addressed message. */
+#define NOT_SENT INT32_MIN
+
 /* The rows of the tables that Python passes in. It has the same fields, in the same order. */
 typedef struct {
     int64_t role, every, mute;
@@ -23,6 +31,8 @@ typedef struct {
     int64_t objective;
     /* The length of its message at tick 0. */
     int64_t message_size;
+    /* How many out-neighbours it has, whether or not they listen. */
+    int64_t receivers;
 } Node;
 
 typedef enum { PLUG_IN, TIMEOUT, LOSS, BURST, DELAY, DUPLICATE, REORDER, CORRUPT, BANDWIDTH } FaultKind;
@@ -43,12 +53,28 @@ typedef struct {
     double memory;
 } FaultState;
 
-/* What a liar put on one arc in this tick. */
+/* What was put on one arc. */
 typedef struct {
     int64_t count, size;
     /* The first valid value, or NULL. */
     const double *value;
 } Post;
+
+/* The last that a liar put on one of its arcs, and node.protocol.SentLie. */
+typedef struct {
+    Post post;
+    /* The update of its receiver that it is about to speak for, or -1. */
+    int64_t due;
+    int is_told, has_value, head_size;
+    long long longest;
+    char head[HEAD_BYTES];
+} Lie;
+
+/* A node's addressed messages: the tick that they are for, how many there are, and IN_STATE, ON_ARCS or 0. */
+typedef struct {
+    int64_t tick;
+    int32_t count, place;
+} Outbox;
 
 /* A value that may stand in later. */
 typedef struct {
@@ -72,7 +98,7 @@ typedef struct {
     long long number, at, until, on, off;
     /* NULL for an attack in Python. */
     const AttackKernel *attack;
-    Plan plan;
+    Plan plans[MOST_PARTS];
     /* Its arcs have the posts from `first_post` on, in the order of their receivers. */
     int32_t first_post, post_count;
 } Liar;
@@ -90,16 +116,18 @@ typedef struct {
 
 typedef struct {
     PyObject_HEAD
-    /* The doubles in a vector, in a message, and at the front of a state, which begins with x and ends with the
-     * message. If `fused`, all three are the same. */
-    Py_ssize_t d, width, front;
-    Py_ssize_t n, needs, max_age;
+    /* The doubles in x, in a message, and at the front of a state, which begins with x and ends with the message.
+     * If `fused`, all three are the same. Then those in each part of a message. */
+    Py_ssize_t d, width, front, part_count, parts[MOST_PARTS];
+    Py_ssize_t n, beta, needs, max_age;
     double deadline;
-    int drops_missing, fused;
+    int drops_missing, fused, addressed;
 
     Node *nodes;
     /* Node i listens on the arcs first[i] to first[i + 1], whose senders ascend. */
     int32_t *first, *senders;
+    /* With clocks or addresses: its arcs to its receivers are out_arcs[first_out[i]] on, or -1 where nobody listens. */
+    int32_t *first_out, *out_arcs;
     Link *links;
     Py_ssize_t fault_count, drawing_count, liar_count, objective_count, most_senders, changed_count;
     Fault *faults;
@@ -107,35 +135,42 @@ typedef struct {
     /* The faults that need their draws. */
     int32_t *drawing;
     Liar *liars;
-    Post *posts;
+    Lie *posts;
     int32_t *post_arcs, *post_receivers, *victims;
     Objective *objectives;
     /* By the number of values: a Mixer, None to mix in Python, or NULL if Python has not been asked yet. */
     PyObject **mixers;
+    /* If `addressed`: for each node, and then for each arc its message and the bytes that it has beyond a plain one. */
+    Outbox *outboxes;
+    double *messages;
+    int32_t *extras;
+    /* NULL in lockstep. */
+    struct Clocks *clocks;
+    /* With clocks or addresses: how many messages honest agents have sent in the run. */
+    int64_t sent;
 
     /* The front of each node's state before the tick and after it, and the d doubles that its rule gave. */
     double *states, *next, *mixed;
     Tail *tails;
     Py_ssize_t tail_count;
-    /* A byte for each node: its role, that and whether it updated, whether an arc with no fault simply delivers
-     * its message, whether that is finite, and whether all of its own in-arcs delivered a value. */
+    /* A byte for each node: its role, that and whether it updated, IN_STATE, ON_ARCS or 0,
+     * whether the message in its state is finite, and whether all of its own in-arcs delivered a value. */
     uint8_t *roles, *logged_roles, *plain, *finite, *whole;
     /* A message for each post, one vector of each of a liar's lies, and the messages that faults have changed. */
     double *lies, *vector_lies, *changed;
     /* The values that one node is about to mix, if `fused`. Otherwise each arc's value, or NULL if it is missing. */
     const double **rows, **values;
-    /* For each node, how many rows its algorithm is to hear in this tick, or -1 if it is not to be called. */
-    int32_t *counts;
-    /* The nodes whose step down is left to Python, if `fused`. */
-    int32_t *deferred;
+    /* The nodes that update now, those of them that are left to Python, and how many rows each of those hears. */
+    int32_t *due, *deferred, *counts;
     double *scratch;
     Py_ssize_t scratch_size;
     Packer notes, told, rests;
 
     /* These hold during `run`. */
-    PyObject *python, *hypot;
+    PyObject *python, *hypot, *step_size;
     int64_t tick;
-    int logging;
+    double step;
+    int logging, honest_finite;
     Attention attention;
 } Network;
 
@@ -148,6 +183,13 @@ INLINE const double *message_of(const Network *network, int64_t number) {
 INLINE void copy_doubles(double *to, const double *from, ptrdiff_t count) {
     if (count == 2) memcpy(to, from, 2 * sizeof *to);
     else memcpy(to, from, count * sizeof *to);
+}
+
+INLINE int is_due(const Node *node, int64_t tick) { return node->every == 1 || (node->every && tick % node->every == 0); }
+
+/* The length of a node's plain message for an update. */
+INLINE int64_t message_size(const Network *network, int64_t number, int64_t update) {
+    return network->nodes[number].message_size + packed_size(update) - 1;
 }
 
 /* What became of an arc's message. `value` is NULL if it is missing. */
@@ -163,12 +205,30 @@ void network_free(PyObject *object);
 /* Each of these returns -1, with a Python exception set, if it fails. */
 int reserve_scratch(Network *network, Py_ssize_t size);
 int settle(Network *network, int32_t arc, Settled *settled);
-int speak(Network *network, const Liar *liar, int honest_finite);
-int run_tick(Network *network, double step);
+/* On the agents' own clocks: how long a message for an update takes, or infinity if it is lost. */
+int travel(Network *network, int32_t arc, int64_t update, double sent, double *delay);
+/* Fill those of a liar's posts that are due for an update. */
+int speak(Network *network, const Liar *liar, int64_t update);
+/* Have Python post the addressed messages of some nodes, for an update. */
+int ask_for_messages(Network *network, const int32_t *numbers, Py_ssize_t count, int64_t update);
+int log_lies(Network *network);
+int step_for(Network *network, int64_t update, double *step);
+/* Update the first `count` of the nodes that are `due`, into `next`. */
+int update_due(Network *network, Py_ssize_t count);
+int run_tick(Network *network);
 int put_state(Network *network, double *fronts, int32_t number, const char *state, Py_ssize_t size);
 
+/* Zeroed memory for `count` items and one more. After one failure, all the later calls fail. */
+void *allocate(size_t count, size_t size);
+/* Sets an exception, and returns -1. */
+int misfit(void);
+/* How many nodes a buffer of int32 lists, or -1 if one is not there. */
+Py_ssize_t count_nodes(const Network *network, const Py_buffer *numbers);
+/* What a node that is not lying puts on an arc for an update. */
+Post honest_post(const Network *network, int32_t arc, int64_t update);
 int is_lying(const Liar *liar, int64_t tick);
 int needs_draws(const Fault *fault);
+void draw_for_fault(Network *network, int32_t index, int64_t update);
 void draw_for_faults(Network *network);
 void forget_heard(Link *link);
 
@@ -179,5 +239,6 @@ PyObject *packed_state(PyObject *object, PyObject *number);
 PyObject *load_states(PyObject *object, PyObject *arguments);
 PyObject *store_states(PyObject *object, PyObject *arguments);
 PyObject *load_heard(PyObject *object, PyObject *arguments);
+PyObject *post_messages(PyObject *object, PyObject *arguments);
 
 #endif

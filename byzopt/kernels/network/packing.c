@@ -17,8 +17,7 @@ INLINE uint8_t *put(uint8_t *to, int mark, uint64_t number, int size) {
     return to;
 }
 
-/* Count one more item, and make room for its bytes. */
-INLINE int reserve_item(Packer *packer, size_t size) {
+INLINE int reserve(Packer *packer, size_t size) {
     const size_t needed = packer->length + size;
     if (needed > packer->room) {
         uint8_t *bytes = PyMem_Realloc(packer->bytes, 2 * needed);
@@ -26,8 +25,32 @@ INLINE int reserve_item(Packer *packer, size_t size) {
         packer->bytes = bytes;
         packer->room = 2 * needed;
     }
-    packer->items++;
     return 0;
+}
+
+/* Count one more item, and make room for its bytes. */
+INLINE int reserve_item(Packer *packer, size_t size) {
+    packer->items++;
+    return reserve(packer, size);
+}
+
+int pack_more(Packer *packer, size_t fields) { return reserve(packer, fields * LONGEST_FIELD); }
+
+INLINE int array_head_size(size_t items) { return items < 16 ? 0 : items <= UINT16_MAX ? 2 : 4; }
+
+INLINE uint8_t *put_array_head(uint8_t *to, size_t items) {
+    const int size = array_head_size(items);
+    return put(to, size == 0 ? 0x90 + (int)items : size == 2 ? 0xdc : 0xdd, items, size);
+}
+
+void pack_array_head(Packer *packer, size_t items) {
+    packer->length = put_array_head(packer->bytes + packer->length, items) - packer->bytes;
+}
+
+void pack_double(Packer *packer, double value) {
+    uint64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    packer->length = put(packer->bytes + packer->length, 0xcb, bits, 8) - packer->bytes;
 }
 
 int pack_item(Packer *packer, int fields, size_t payload) {
@@ -73,8 +96,7 @@ PyObject *packed(Packer *packer) {
     const size_t items = packer->items;
     if (!items) return PyBytes_FromStringAndSize("\x90", 1);
     /* The head goes at the end of the room that was left for it. */
-    const int size = items < 16 ? 0 : items <= UINT16_MAX ? 2 : 4;
-    uint8_t *start = packer->bytes + LONGEST_HEAD - 1 - size;
-    put(start, size == 0 ? 0x90 + (int)items : size == 2 ? 0xdc : 0xdd, items, size);
+    uint8_t *start = packer->bytes + LONGEST_HEAD - 1 - array_head_size(items);
+    put_array_head(start, items);
     return PyBytes_FromStringAndSize((char *)start, packer->bytes + packer->length - start);
 }

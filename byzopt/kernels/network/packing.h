@@ -1,4 +1,4 @@
-/* Writes a msgpack array, in the shortest form as msgspec does, for the notes, lies and rests of a record. */
+/* Writes a msgpack array, in the shortest form as msgspec does, for the notes, lies, rests and times of a record. */
 
 #ifndef BYZOPT_PACKING_H
 #define BYZOPT_PACKING_H
@@ -15,6 +15,10 @@ void packer_clear(Packer *packer);
 int pack_item(Packer *packer, int fields, size_t payload);
 /* Add an item that is one binary string, made of two parts. -1 if memory runs out. */
 int pack_joined(Packer *packer, const void *head, size_t head_length, const void *tail, size_t tail_length);
+/* Make room for this many more fields of the last item, or heads of arrays. -1 if memory runs out. */
+int pack_more(Packer *packer, size_t fields);
+void pack_array_head(Packer *packer, size_t items);
+void pack_double(Packer *packer, double value);
 void pack_integer(Packer *packer, int64_t value);
 /* NULL is nil. */
 void pack_binary(Packer *packer, const void *bytes, size_t length);

@@ -1,6 +1,6 @@
 /* One tick: the liars speak, the links deliver, and the agents update. */
 
-#include "network.h"
+#include "clocks.h"
 
 int take_doubles(PyObject *result, double *to, Py_ssize_t count) {
     char *bytes;
@@ -25,6 +25,7 @@ int reserve_scratch(Network *network, Py_ssize_t size) {
 
 /* Write the value of each of a node's in-arcs to `values`, or NULL if it has none. Returns how many have none, or -1. */
 INLINE int listen_to_links(Network *network, int32_t number, const double **values) {
+    if (network->clocks) return take_offers(network, number, values);
     const int32_t first = network->first[number], end = network->first[number + 1], *senders = network->senders;
     const int faultless = !network->max_age && (!network->fault_count ||
                                                 network->links[first].first_fault == network->links[end].first_fault);
@@ -35,7 +36,7 @@ INLINE int listen_to_links(Network *network, int32_t number, const double **valu
     for (int32_t arc = first; arc < end; arc++) {
         const int32_t sender = senders[arc];
         if (faultless && plain[sender]) {
-            *values++ = messages + sender * front;
+            *values++ = plain[sender] == IN_STATE ? messages + sender * front : network->messages + arc * network->width;
             continue;
         }
         Settled settled;
@@ -100,17 +101,15 @@ INLINE int descend(Network *network, int32_t number, const double *mixed, double
 }
 
 /* The paper's update, which is `Subgradient` with its defaults. The steps that have no C are taken in one batch. */
-static int update_fused(Network *network, double step) {
+static int update_fused(Network *network, Py_ssize_t due) {
     const ptrdiff_t d = network->d;
     const double **rows = network->rows;
     Py_ssize_t deferred = 0;
-    for (int32_t number = 0; number < network->n; number++) {
+    for (Py_ssize_t place = 0; place < due; place++) {
+        const int32_t number = network->due[place];
+        const double step = network->clocks ? network->clocks->turn_of[number]->step : network->step;
         const double *own = network->states + number * d;
         double *next = network->next + number * d, *mixed = network->mixed + number * d;
-        if (network->logged_roles[number] < UPDATED) {
-            copy_doubles(next, own, d);
-            continue;
-        }
         const int degree = network->first[number + 1] - network->first[number], missing = listen_to_links(network, number, rows);
         int count = missing ? 0 : degree;
         if (missing < 0) return -1;
@@ -136,50 +135,101 @@ static int update_fused(Network *network, double step) {
     return done ? 0 : -1;
 }
 
-/* Any other update. Python is told how many rows each node has, and stores the states in `next`. */
-static int update_in_batches(Network *network) {
+/* Any other update. Python is told which nodes have how many rows, and stores their states in `next`. */
+static int update_in_batches(Network *network, Py_ssize_t due) {
     const ptrdiff_t d = network->d;
-    memcpy(network->next, network->states, network->n * network->front * sizeof(double));
-    for (int32_t number = 0; number < network->n; number++) {
-        network->counts[number] = -1;
-        if (network->logged_roles[number] < UPDATED) continue;
-        const int32_t first = network->first[number], degree = network->first[number + 1] - first;
+    Py_ssize_t count = 0;
+    for (Py_ssize_t place = 0; place < due; place++) {
+        const int32_t number = network->due[place], first = network->first[number], degree = network->first[number + 1] - first;
         const int missing = listen_to_links(network, number, network->values + first);
         const double *x = network->states + number * network->front;
         if (missing < 0) return -1;
         network->whole[number] = !missing;
-        if (is_finite_row(x, d)) network->counts[number] = network->drops_missing ? degree - missing : degree;
-        else copy_doubles(network->mixed + number * d, x, d);
+        if (is_finite_row(x, d)) {
+            network->deferred[count] = number;
+            network->counts[count++] = network->drops_missing ? degree - missing : degree;
+        } else {
+            copy_doubles(network->mixed + number * d, x, d);
+        }
     }
-    PyObject *done = PyObject_CallMethod(network->python, "update", "Ly#", (long long)network->tick,
-                                         (const char *)network->counts, network->n * (Py_ssize_t)sizeof(int32_t));
+    const Py_ssize_t size = count * (Py_ssize_t)sizeof(int32_t);
+    PyObject *done = PyObject_CallMethod(network->python, "update", "Ly#y#", (long long)network->tick,
+                                         (const char *)network->deferred, size, (const char *)network->counts, size);
     Py_XDECREF(done);
     return done ? 0 : -1;
 }
 
-/* Mark who is heard without more ado and who updates, and have the liars speak. */
-static int begin_tick(Network *network) {
-    const int all_are_finite = all_finite(network->states, network->n * network->front);
-    int honest_finite = 1;
-    for (Py_ssize_t i = 0; i < network->n; i++) {
-        const Node *node = &network->nodes[i];
-        const int finite = all_are_finite || all_finite(message_of(network, i), network->width);
-        const int due = node->every == 1 || (node->every && network->tick % node->every == 0);
-        network->finite[i] = (uint8_t)finite;
-        network->plain[i] = node->role == HONEST && !node->mute && finite;
-        network->logged_roles[i] = (uint8_t)(node->role + (due && node->role <= BYZANTINE ? UPDATED : 0));
-        if (node->role == HONEST && !finite) honest_finite = 0;
+int update_due(Network *network, Py_ssize_t count) {
+    for (Py_ssize_t place = 0; place < count; place++) network->logged_roles[network->due[place]] |= UPDATED;
+    return network->fused ? update_fused(network, count) : update_in_batches(network, count);
+}
+
+int step_for(Network *network, int64_t update, double *step) {
+    PyObject *size = PyObject_CallFunction(network->step_size, "L", (long long)update);
+    *step = size ? PyFloat_AsDouble(size) : 0;
+    Py_XDECREF(size);
+    return PyErr_Occurred() ? -1 : 0;
+}
+
+int ask_for_messages(Network *network, const int32_t *numbers, Py_ssize_t count, int64_t update) {
+    PyObject *done = PyObject_CallMethod(network->python, "send", "LLy#", (long long)network->tick, (long long)update,
+                                         (const char *)numbers, count * (Py_ssize_t)sizeof *numbers);
+    Py_XDECREF(done);
+    return done ? 0 : -1;
+}
+
+/* Most addressed messages are posted with the update before. Have Python make the others, and count them all. */
+static int fill_outboxes(Network *network, const uint8_t *lying) {
+    Py_ssize_t count = 0;
+    for (int32_t number = 0; number < network->n; number++)
+        if (network->roles[number] <= BYZANTINE && !lying[number] && network->outboxes[number].tick != network->tick)
+            network->deferred[count++] = number;
+    if (count && ask_for_messages(network, network->deferred, count, network->tick)) return -1;
+    for (int32_t number = 0; number < network->n; number++) {
+        const Outbox *outbox = &network->outboxes[number];
+        const int is_heard = network->roles[number] == HONEST && !network->nodes[number].mute;
+        network->sent += is_heard ? outbox->count : 0;
+        if (outbox->place != IN_STATE) network->plain[number] = is_heard ? (uint8_t)outbox->place : 0;
     }
-    packer_clear(&network->notes);
-    packer_clear(&network->told);
-    for (const Liar *liar = network->liars; liar < network->liars + network->liar_count; liar++) {
-        if (is_lying(liar, network->tick)) network->logged_roles[liar->number] = BYZANTINE;
-        if (speak(network, liar, honest_finite)) return -1;
-    }
-    draw_for_faults(network);
     return 0;
 }
 
-int run_tick(Network *network, double step) {
-    return begin_tick(network) ? -1 : network->fused ? update_fused(network, step) : update_in_batches(network);
+/* Mark who is heard without more ado, and list who may update. Returns how many may. */
+static Py_ssize_t begin_tick(Network *network, uint8_t *lying) {
+    const Py_ssize_t n = network->n;
+    const int all_are_finite = all_finite(network->states, n * network->front);
+    memcpy(network->next, network->states, n * network->front * sizeof(double));
+    memcpy(network->logged_roles, network->roles, n);
+    memset(lying, 0, n);
+    packer_clear(&network->notes);
+    for (const Liar *liar = network->liars; liar < network->liars + network->liar_count; liar++) {
+        lying[liar->number] = (uint8_t)is_lying(liar, network->tick);
+        for (int32_t i = 0; i < liar->post_count; i++) {
+            network->posts[liar->first_post + i].is_told = 0;
+            network->posts[liar->first_post + i].due = network->clocks ? -1 : network->tick;
+        }
+    }
+    Py_ssize_t due = 0;
+    network->honest_finite = 1;
+    for (int32_t i = 0; i < n; i++) {
+        const Node *node = &network->nodes[i];
+        const int finite = all_are_finite || all_finite(message_of(network, i), network->width);
+        network->finite[i] = (uint8_t)finite;
+        network->plain[i] = node->role == HONEST && !node->mute && finite ? IN_STATE : 0;
+        if (is_due(node, network->tick) && node->role <= BYZANTINE && !lying[i]) network->due[due++] = i;
+        if (node->role == HONEST && !finite) network->honest_finite = 0;
+    }
+    return due;
+}
+
+int run_tick(Network *network) {
+    /* Nobody has listened yet, so that room is free. */
+    uint8_t *lying = network->whole;
+    const Py_ssize_t due = begin_tick(network, lying);
+    if (network->clocks) return run_timetable(network, due);
+    if (step_for(network, network->tick, &network->step) || (network->addressed && fill_outboxes(network, lying))) return -1;
+    for (const Liar *liar = network->liars; liar < network->liars + network->liar_count; liar++)
+        if (speak(network, liar, network->tick)) return -1;
+    draw_for_faults(network);
+    return update_due(network, due);
 }

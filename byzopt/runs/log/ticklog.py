@@ -92,7 +92,10 @@ class Times(NamedTuple):
     oldest: float
     # The agents whose quorum cannot come, each with the senders that it waits for.
     blocked: list[tuple[int, list[int]]]
+    # An arc to an honest agent delivered as many messages as its sender `sends`, and any other had none,
+    # unless it has `traffic`.
     traffic: list[Traffic]
+    sends: list[int] = []  # noqa: RUF012
 
     @property
     def mean_age(self) -> float:
@@ -128,7 +131,7 @@ class Record(msgspec.Struct, array_like=True):
 
 
 class PackedRecord(msgspec.Struct, array_like=True):
-    """A full `Record` whose notes, lies and rest are already msgpack. It is written as the same bytes."""
+    """A full `Record` whose notes, lies, rest and times are msgpack. It is written as the same bytes."""
 
     tick: int
     roles: bytes
@@ -139,19 +142,21 @@ class PackedRecord(msgspec.Struct, array_like=True):
     changes: Changes | None
     dying: list[int]
     rest: msgspec.Raw | None
+    times: msgspec.Raw | None = None
+    bits: int | None = None
 
     def unpacked(self) -> Record:
         notes, lies = _NOTES.decode(self.notes), _LIES.decode(self.lies)
         rest = _RESTS.decode(self.rest) if self.rest else []
-        return Record(
-            self.tick, self.roles, self.states, self.mixed, notes, lies, self.changes, self.dying, rest
-        )
+        first = self.tick, self.roles, self.states, self.mixed, notes, lies, self.changes, self.dying, rest
+        return Record(*first, times=unpack_times(self.times) if self.times else None, bits=self.bits)
 
 
 _FORMAT_1_FIELDS, _FORMAT_2_FIELDS = 8, 11
 _NOTES = msgspec.msgpack.Decoder(list[Note])
 _LIES = msgspec.msgpack.Decoder(list[Lie])
 _RESTS = msgspec.msgpack.Decoder(list[bytes])
+unpack_times = msgspec.msgpack.Decoder(Times).decode
 _DECODER = msgspec.msgpack.Decoder(Record)
 _ENCODER = msgspec.msgpack.Encoder()
 
@@ -162,10 +167,13 @@ def append(descriptor: int, record: Record | PackedRecord, buffer: bytearray | N
     Giving the same `buffer` each time saves asking the system for a large record's memory again.
     """
     buffer = bytearray() if buffer is None else buffer
-    count = _FORMAT_1_FIELDS + bool(record.rest)
-    if isinstance(record, Record) and (record.errors or record.bits is not None):
-        count = _FORMAT_2_FIELDS if record.bits is None else len(Record.__struct_fields__)
-    _ENCODER.encode_into(msgspec.structs.astuple(record)[:count], buffer, _HEAD.size)
+    fields = msgspec.structs.astuple(record)
+    if record.bits is None:
+        is_sparse = isinstance(record, Record) and record.errors
+        fields = fields[: _FORMAT_2_FIELDS if is_sparse else _FORMAT_1_FIELDS + bool(record.rest)]
+    elif isinstance(record, PackedRecord):
+        fields = (*fields[:_FORMAT_1_FIELDS], record.rest or [], None, b"", record.times, record.bits)
+    _ENCODER.encode_into(fields, buffer, _HEAD.size)
     _HEAD.pack_into(buffer, 0, len(buffer) - _HEAD.size, crc32(memoryview(buffer)[_HEAD.size :]))
     write_all(descriptor, buffer)
 

@@ -5,8 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from byzopt.node.protocol import Fate
-from byzopt.runs.history import History
+from byzopt.node.protocol import Fate, Role
+from byzopt.runs.history import Frame, History
+from byzopt.runs.log.ticklog import Traffic
 
 # By sender and receiver, as node numbers.
 _Counts: TypeAlias = Counter[tuple[int, int]]
@@ -53,11 +54,21 @@ def count_deliveries(history: History) -> dict[tuple[str, str], dict[str, int]]:
     return table
 
 
+def timed_traffic(frame: Frame) -> list[Traffic]:
+    """On the agents' own clocks: every arc on which something happened in a tick."""
+    if (times := frame.record.times) is None:
+        return []
+    sends, noted = dict(enumerate(times.sends)), {each[:2]: each for each in times.traffic}
+    honest = np.flatnonzero(frame.roles == Role.HONEST).tolist()
+    usual = {(u, v): Traffic(u, v, sends.get(u, 0), 0, 0) for v in honest for u in frame.in_neighbours[v]}
+    return [each for each in (usual | noted).values() if each.sent or each.late]
+
+
 def _count_timed(history: History) -> dict[tuple[str, str], dict[str, int]]:
     """A message that is still on its way counts as delivered."""
     totals: dict[tuple[int, int], Counter[str]] = defaultdict(Counter)
     for frame in history.stored():
-        for sender, receiver, sent, dropped, late in frame.record.times.traffic if frame.record.times else ():
+        for sender, receiver, sent, dropped, late in timed_traffic(frame):
             totals[sender, receiver].update(
                 sent=sent, delivered=sent - dropped - late, dropped=dropped, late=late
             )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from byzopt.algorithms.running.states import with_names
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, suggest
 from byzopt.runs.history import Frame, History, Snapshot
@@ -31,7 +32,7 @@ def state_at(history: History, tick: int, node: str) -> dict[str, Any]:
     if node not in frame.nodes:
         raise InputError(f"no node {node!r} at tick {tick:,}; {suggest(node, frame.nodes)}", key="node")
     packed = frame.packed_after() if tick == history.ticks else frame.packed_before()
-    return _unpacked(history, frame, [packed[frame.nodes.index(node)]])[0]
+    return with_names(_unpacked(history, frame, [packed[frame.nodes.index(node)]])[0], frame.nodes)
 
 
 def snapshots_of(history: History, names: Sequence[str]) -> Iterator[Snapshot]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from byzopt.core.codes import Fate, Role
 from byzopt.runs.history import Frame, History
+from byzopt.runs.measures.delivery import timed_traffic
 
 
 @dataclass
@@ -48,8 +49,9 @@ def read_traffic(history: History, deadline: float) -> Traffic:
         fates = Counter([Fate.DELIVERED if note.age else note.fate for note in notes])
         fates[Fate.DELIVERED] += count - len(notes)
         del fates[Fate.SILENT]
-        if times := frame.record.times:
-            sent, dropped, late = (sum(each[column] for each in times.traffic) for column in (2, 3, 4))
+        timed = timed_traffic(frame)
+        if frame.record.times:
+            sent, dropped, late = (sum(each[column] for each in timed) for column in (2, 3, 4))
             fates = Counter(
                 {Fate.DELIVERED: max(sent - dropped - late, 0), Fate.DROPPED: dropped, Fate.LATE: late}
             )
@@ -62,10 +64,8 @@ def read_traffic(history: History, deadline: float) -> Traffic:
         if frame.tick >= recent:
             traffic.recent_fates.update(fates)
             idle = _arcs(frame) if idle is None else idle
-            if times:
-                traffic.working |= {
-                    each[:2] for each in times.traffic if each.sent > each.dropped + each.late
-                }
+            if frame.record.times:
+                traffic.working |= {each[:2] for each in timed if each.sent > each.dropped + each.late}
             elif idle:
                 arrived = (Fate.DELIVERED, Fate.CORRUPTED)
                 missing = {(n.sender, n.receiver) for n in notes if n.fate not in arrived and not n.age}

@@ -8,7 +8,9 @@ engine.py       turns the cluster into a compiled network whenever it changes
 arrays.py       the nodes and arcs
 link_faults.py  the link faults in force
 instances.py    the instances of the scenario's kinds: shared where they can be, and else a node's own
-updates.py      sorts the agents into batches, and updates them
+updates.py      sorts the agents into batches, and has them start, update and send
+forms.py        the states of a batch, as arrays
+outboxes.py     addressed messages
 calls.py        all that the C asks of Python
 kept_lies.py    lies that are kept from one run to the next
 """

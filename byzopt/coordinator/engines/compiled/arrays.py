@@ -54,6 +54,16 @@ class Arcs:
         self._generations = _array(map(itemgetter(0), in_arcs))[order]
         self.senders: Numbers = senders[order].astype(np.int32)
 
+    def out_arcs(self, cluster: ClusterState) -> tuple[NDArray[np.intp], Numbers]:
+        """How many out-neighbours each node has. Then each one's arc, or −1 if it does not listen."""
+        members = cluster.members
+        deaf = [n for n in np.flatnonzero(np.diff(self.first) == 0).tolist() for _ in members[n].senders]
+        unheard = _array(itertools.chain.from_iterable(members[n].senders for n in dict.fromkeys(deaf)))
+        senders = np.concatenate([self.senders, unheard])
+        order = (senders << 32 | np.concatenate([self.receivers, _array(deaf)])).argsort()
+        arcs = np.where(order < len(self.senders), order, -1).astype(np.int32)
+        return np.bincount(senders, minlength=len(members)), arcs
+
     def receivers_of_liars(self) -> dict[int, list[int]]:
         """The nodes that listen to each liar."""
         from_liar = (self.roles == int(Role.BYZANTINE))[self.senders]

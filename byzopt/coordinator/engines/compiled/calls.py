@@ -30,10 +30,15 @@ class PythonCalls:
         self._scenario, self._network, self._threads = scenario, network, threads
         self._instances, self._faults, self._updates = instances, faults, updates
 
-    def update(self, tick: int, counts: bytes) -> None:
-        """Update each agent that has a count of rows, which is otherwise −1."""
+    def update(self, tick: int, numbers: bytes, counts: bytes) -> None:
+        """Update these agents, which have heard so many rows."""
         self._threads.hold()
-        self._updates.update(tick, counts)
+        self._updates.update(tick, numbers, counts)
+
+    def send(self, tick: int, update: int, numbers: bytes) -> None:
+        """Post these agents' addressed messages, which no update has just made."""
+        self._threads.hold()
+        self._updates.send(tick, update, numbers)
 
     def descend(self, tick: int, numbers: bytes, mixed: bytearray) -> None:
         """In the fused loop: take the step down for agents whose objective is not compiled."""
@@ -61,26 +66,32 @@ class PythonCalls:
         except (Exception, SystemExit) as error:
             raise instances.failure(number, tick, error) from None
 
-    def lie(self, number: int, tick: int, states: bytes) -> list[bytes | RawLie]:
-        """What a liar sends each honest receiver."""
+    def lie(
+        self, number: int, tick: int, update: int, states: bytes, receivers: bytes
+    ) -> list[bytes | RawLie]:
+        """What a liar sends these honest receivers, for their update of this number."""
         self._threads.hold()
         try:
             liar = self._instances.agent(number)
             assert isinstance(liar, Liar)
             liar.state = self._network.state(number)
-            return KEPT_LIES.of(liar, tick, states)
+            if self._scenario.is_timed:
+                lies = liar.lies(update, states, liar.names(memoryview(receivers).cast("i")))
+            else:
+                lies = KEPT_LIES.of(liar, tick, states)
+            return [_compressed(liar, update, lie) for lie in lies] if self._scenario.compression else lies
         except (Exception, SystemExit) as error:
             raise self._instances.failure(number, tick, error) from None
 
     def affect(
-        self, index: int, tick: int, fields: tuple[int, bytes, int, float, int], draws: list[float]
+        self, index: int, tick: int, fields: tuple[int, bytes, int, float, int, float], draws: list[float]
     ) -> tuple[bytes, int, float, int]:
         """Apply a row of the fault table to a message. Returns its value, fate, delay and copies."""
         row = self._faults.rows[index]
-        size, value, fate, delay, copies = fields
+        size, value, fate, delay, copies, sent = fields
         deadline = self._scenario.network.deadline
         message = MessageInFlight(
-            tick, deadline, size, value, Fate(fate), delay, copies, row.sender, row.receiver
+            tick, deadline, size, value, Fate(fate), delay, copies, row.sender, row.receiver, sent
         )
         self._threads.hold()
         try:
@@ -88,3 +99,10 @@ class PythonCalls:
         except (Exception, SystemExit) as error:
             raise failure(row.receiver, tick, describe(error)) from None
         return message.value, message.fate, message.delay, message.copies
+
+
+def _compressed(liar: Liar, tick: int, lie: bytes | RawLie) -> RawLie:
+    if isinstance(lie, RawLie):
+        return lie
+    message = liar.codec.encode(tick, liar.config.name, lie)
+    return RawLie([message], liar.codec.decode(message, tick), len(message), b"", 0, False)

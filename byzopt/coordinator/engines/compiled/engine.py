@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from byzopt import kernels
+from byzopt.attacks.fixed import Silent
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.coordinator.engines.compiled.arrays import Arcs
 from byzopt.coordinator.engines.compiled.calls import PythonCalls
@@ -20,16 +21,20 @@ from byzopt.coordinator.engines.threads import OneThread
 from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
 from byzopt.core.codes import Role
+from byzopt.core.kinds import Context
 from byzopt.node import wire
+from byzopt.node.codec import Codec
 from byzopt.node.kernel_plans import Plan, Receiver, attack_plan, objective_plan
+from byzopt.node.liar import attack_on_part
 from byzopt.objectives import Objective
+from byzopt.scenario.clocks import Accept
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import Scenario
 from byzopt.topologies.construction import collector_paused
 
-# The tick, roles, states and mixed values of a `Record`, then its notes, its lies and any rest as msgpack.
-Fields: TypeAlias = tuple[int, bytes, bytes, bytes, bytes, bytes, bytes | None]
-_Liar: TypeAlias = tuple[int, int, int, int, int, str | None, Array]
+# A `Record`'s tick, roles, states and mixed values, its notes, lies and any rest as msgpack, and `totals`.
+Fields: TypeAlias = tuple[int, bytes, bytes, bytes, bytes, bytes, bytes | None, tuple[bytes | None, int]]
+_Liar: TypeAlias = tuple[int, int, int, int, int, str | None, list[Array]]
 
 _NEVER = 2**63 - 1
 _STEPS_IN_PYTHON = -1
@@ -47,6 +52,7 @@ class CompiledEngine(Engine):
         self._arcs: Arcs | None = None
         self._instances: Instances | None = None
         self._plans: dict[Objective, Plan | None] = {}
+        self._timings: list[tuple[float, ...]] = []
 
     @collector_paused()
     def configure(self, cluster: ClusterState, states: list[bytes], tick: int) -> Lost:
@@ -63,27 +69,32 @@ class CompiledEngine(Engine):
         self._instances.follow(arcs, receivers, states, tick)
         fused = is_fused(scenario)
         plans = self._objective_plans(cluster) if fused else {}
+        out_degrees, out_arcs = arcs.out_arcs(cluster) if scenario.names_receivers else (0 * arcs.roles, b"")
         self._network = kernels._native.Network(
             dimension=scenario.dimension,
-            width=scenario.layout.width,
+            parts=np.array(scenario.layout.lengths, np.int64),
             front=scenario.layout.front // 8,
             fused=fused,
+            addressed=scenario.layout.addressed,
+            beta=scenario.beta,
             needs=min(math.ceil(scenario.rule.needs(scenario.dimension, scenario.beta)), len(states)),
             deadline=scenario.network.deadline,
             max_age=scenario.network.max_age,
             drops_missing=scenario.network.missing == "drop",
             states=states,
-            nodes=_nodes(cluster, arcs, list(plans)),
+            nodes=_nodes(cluster, arcs, list(plans), out_degrees),
             first=arcs.first,
             senders=arcs.senders,
+            out_arcs=out_arcs,
             objectives=list(plans.values()),
-            liars=_liars(cluster, arcs, receivers),
+            liars=_liars(cluster, arcs, receivers, self._instances.context),
             faults=self._faults.packed,
+            timings=self._timing_table(cluster) if scenario.is_timed else None,
             carried=np.column_stack(carried).astype(np.int32) if carried else b"",
             previous=self._network,
         )
         self._arcs = arcs
-        self._updates = Updates(cluster, arcs, self._network, self._instances)
+        self._updates = Updates(cluster, arcs, out_degrees, self._network, self._instances)
         self._calls = PythonCalls(
             scenario, self._network, self._instances, self._faults, self._updates, self.threads
         )
@@ -110,6 +121,11 @@ class CompiledEngine(Engine):
         assert self._network
         return self._network.points()
 
+    def totals(self) -> tuple[bytes | None, int]:
+        """`Record.times` as msgpack, and how many messages honest agents have sent, where they count them."""
+        assert self._network
+        return self._network.totals()
+
     def states(self) -> list[bytes]:
         """Every node's whole state."""
         assert self._network and self._arcs
@@ -120,6 +136,14 @@ class CompiledEngine(Engine):
         if self._instances:
             self._instances.close()
         self._network = self._arcs = None
+
+    def _timing_table(self, cluster: ClusterState) -> Array:
+        """A row for each `Timing` of clocks.h."""
+        for member in cluster.members[len(self._timings) :]:
+            timing = cluster.scenario.timing(member.name)
+            expiry = math.inf if timing.expiry is None else timing.expiry
+            self._timings.append((*timing[:4], get_args(Accept).index(timing.accept), expiry))
+        return np.column_stack([self._timings, [type(each.attack) is Silent for each in cluster.members]])
 
     def _objective_plans(self, cluster: ClusterState) -> dict[Objective, Plan]:
         """Those of the members' objectives that are compiled."""
@@ -142,38 +166,54 @@ def _step_size(cluster: ClusterState) -> Callable[[int], float]:
     return lambda tick: math.nan
 
 
-def _nodes(cluster: ClusterState, arcs: Arcs, compiled: list[Objective]) -> NDArray[np.int64]:
+def _nodes(
+    cluster: ClusterState, arcs: Arcs, compiled: list[Objective], out_degrees: NDArray[Any]
+) -> NDArray[np.int64]:
     """A row for each `Node` of network.h."""
     members = cluster.members
     indices = {objective: index for index, objective in enumerate(compiled)}
-    value_size = len(wire.encode(0, "", bytes(8 * cluster.scenario.layout.width))) - len(
-        wire.encode(0, "", b"")
+    scenario, plain = cluster.scenario, np.ones(cluster.scenario.layout.width).tobytes()
+    # In lockstep, what compression changes is posted with each message. A timetable cannot wait for that.
+    value = (
+        Codec(scenario.layout, scenario.compression, scenario.seed).payload(0, "", plain)
+        if scenario.is_timed
+        else plain
     )
+    value_size = len(wire.encode(0, "", value)) - len(wire.encode(0, "", b""))
     columns = [
         arcs.roles,
         [member.every if member.stalls else 1 for member in members],
         [member.mute if member.stalls else False for member in members],
         [indices.get(member.objective, _STEPS_IN_PYTHON) for member in members],
         [len(wire.encode(0, member.name, b"")) + value_size for member in members],
+        out_degrees,
     ]
     return np.array(columns, np.int64).T.copy()
 
 
-def _liars(cluster: ClusterState, arcs: Arcs, receivers: dict[int, list[int]]) -> list[_Liar]:
-    roles, members = arcs.roles.tolist(), cluster.members
+def _liars(
+    cluster: ClusterState, arcs: Arcs, receivers: dict[int, list[int]], context: Context
+) -> list[_Liar]:
+    roles, members, scenario = arcs.roles.tolist(), cluster.members, cluster.scenario
 
     def receiver(number: int) -> Receiver:
         heard = [roles[sender] for sender in members[number].senders]
         return Receiver(members[number].name, heard.count(Role.HONEST), heard.count(Role.BYZANTINE))
 
     # A liar in Python asks its step for a size at each tick, which a plug-in's step could remember.
-    may_compile = is_built_in(type(cluster.scenario.step))
+    may_compile = is_built_in(type(scenario.step)) and not scenario.compression
     liars: list[_Liar] = []
     for number, member in enumerate(members):
         if (attack := member.attack) and member.alive:
             victims = [receiver(n) for n in receivers[number] if roles[n] == Role.HONEST]
             plan = attack_plan(attack, victims) if may_compile else None
-            name, numbers = plan or (None, np.zeros(0))
+            plans = [
+                plan
+                if length == scenario.dimension
+                else attack_plan(attack_on_part(cluster.spec(attack), context, length), victims)
+                for length in (scenario.layout.lengths if plan else ())
+            ]
+            name, numbers = plan and plan.name, [each.numbers for each in plans if each]
             until = _NEVER if attack.until is None else attack.until
             liars.append((number, attack.at, until, attack.on, attack.off, name, numbers))
     return liars

@@ -21,6 +21,7 @@ from byzopt.core.errors import RunError
 from byzopt.core.kinds import Context, Kind
 from byzopt.core.specs import build
 from byzopt.node.agent import Agent, describe, failure
+from byzopt.node.codec import Codec
 from byzopt.node.liar import Liar, make_agent
 from byzopt.node.overview import Overview
 from byzopt.node.protocol import GlobalView, LinkConfig
@@ -63,7 +64,7 @@ class Instances:
         kinds = {member.objective for member in members} | {member.attack for member in members}
         plug_ins = {
             kind
-            for kind in (*kinds, scenario.rule, scenario.step, *scenario.algorithms())
+            for kind in (*kinds, scenario.rule, scenario.step, scenario.compression, *scenario.algorithms())
             if kind and has_plug_in(kind)
         }
         self.has_plug_ins = bool(plug_ins)
@@ -111,6 +112,7 @@ class Instances:
                     scenario.constraint,
                     mixer,
                     scenario.network.deadline,
+                    scenario.compression,
                 )
             else:
                 self._parts[number] = self.agent(number).parts
@@ -134,6 +136,15 @@ class Instances:
             else ()
         )
 
+    def receivers(self, number: int) -> tuple[str, ...]:
+        """The out-neighbours that a node's algorithm is told of."""
+        return tuple([name for _, name in self._out_neighbours(number) or ()])
+
+    def codec(self, number: int) -> Codec:
+        """What a node's messages are sent with."""
+        scenario = self._cluster.scenario
+        return Codec(scenario.layout, self.parts(number).compressor, scenario.seed)
+
     def weights(self, number: int) -> Array | None:
         """Those of its in-neighbours, or None if they are equal."""
         weights = self._cluster.weights(self._cluster.members[number])
@@ -150,12 +161,17 @@ class Instances:
                 close(kind)
         self._shared = {}
 
+    def _out_neighbours(self, number: int) -> list[tuple[int, str]] | None:
+        if self._named is None and self._cluster.scenario.names_receivers:
+            self._named = self._cluster.out_neighbours()
+        return None if self._named is None else self._named[number]
+
     def _shares_all(self, number: int) -> bool:
         scenario, objective = self._cluster.scenario, self._cluster.members[number].objective
         shares_objective = is_built_in(type(objective)) or scenario.batches(objective)
         return (
             self.mixer.is_shared
-            and is_built_in(type(scenario.step))
+            and all(is_built_in(type(kind)) for kind in (scenario.step, scenario.compression) if kind)
             and shares_objective
             and self.algorithm(number) is not None
         )
@@ -171,11 +187,9 @@ class Instances:
             self._epochs[number] = member.epoch
             self._degrees[number] = 0
         agent = self._agents[number]
-        if self._named is None and cluster.scenario.names_receivers:
-            self._named = cluster.out_neighbours()
-        named = None if self._named is None else self._named[number]
+        named = self._out_neighbours(number)
         if agent.execution:
-            agent.execution.receivers = tuple(name for _, name in named or ())
+            agent.execution.receivers = self.receivers(number)
         if isinstance(agent, Liar):
             if self._view is None:
                 view = cluster.global_view()

@@ -7,7 +7,7 @@ from byzopt.coordinator.engines.compiled.arrays import Arcs, Carried
 from byzopt.core import randomness
 from byzopt.core.kinds import Context
 from byzopt.core.specs import Spec
-from byzopt.faults.links import LinkFault, link_fault
+from byzopt.faults.links import Bandwidth, LinkFault, link_fault
 from byzopt.node.agent import describe, failure
 from byzopt.node.kernel_plans import IN_PYTHON, link_fault_plan
 from byzopt.scenario.cluster_state import ClusterState
@@ -47,6 +47,8 @@ class FaultTable:
         self.all_compiled = True
         # The index of each row, by its arc's index and its name.
         self._indices: dict[tuple[int, str], int] = {}
+        # The number of each shared queue, from 1, by its fault's name.
+        self._queues: dict[str, int] = {}
 
     def follow(self, cluster: ClusterState, arcs: Arcs, carried: Carried | None, tick: int) -> None:
         """Take up the faults that are now in force."""
@@ -71,7 +73,7 @@ class FaultTable:
             for name, spec in dict(in_force[sender, receiver]).items():
                 index = self._indices.get((before.get(arc, _NEW), name), _NEW)
                 if index == _NEW:
-                    built = shared.get(id(spec)) or self._build(spec, receiver, tick)
+                    built = shared.get(id(spec)) or self._build(name, spec, receiver, tick)
                     stream = randomness.key(self._context.seed, "link", name, sender, receiver)
                     if built.compiled:
                         shared[id(spec)] = built
@@ -85,11 +87,13 @@ class FaultTable:
         self.rows, self.packed, self._indices = rows, b"".join(packed), indices
         self.all_compiled = all(row.built.compiled for row in rows)
 
-    def _build(self, spec: Spec, receiver: str, tick: int) -> _Built:
+    def _build(self, name: str, spec: Spec, receiver: str, tick: int) -> _Built:
         try:
             fault = link_fault(spec, self._context)
         except (Exception, SystemExit) as error:
             raise failure(receiver, tick, describe(error)) from None
         kind, numbers = link_fault_plan(fault)
+        if isinstance(fault, Bandwidth) and fault.shared:
+            numbers = [*numbers, self._queues.setdefault(name, len(self._queues) + 1)]
         settings = _SETTINGS.pack(kind, fault.at, fault.on, fault.off, *numbers, *[0] * (4 - len(numbers)))
         return _Built(fault, settings, kind != IN_PYTHON)

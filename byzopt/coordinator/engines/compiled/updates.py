@@ -1,7 +1,8 @@
-"""Sort the compiled network's agents into batches, and update them.
+"""Sort the compiled network's agents into batches, and have each batch start, update and send.
 
-A batch holds agents with one algorithm, one in-degree, one number of values heard and one form of state. The
-states stay in the network, packed. A batch loads them as arrays, and stores what results.
+A batch holds agents with one algorithm, one in-degree, one number of values heard and one form of state. If
+they may ask for their receivers, they have as many. On their own clocks, they also need nothing of one
+another, and a plug-in's are at the same update. An agent whose algorithm is not batched is called by itself.
 """
 
 import sys
@@ -14,38 +15,39 @@ from numpy.typing import NDArray
 
 from byzopt import kernels
 from byzopt.algorithms import Algorithm
-from byzopt.algorithms.running.batch_view import Batch, BatchView
-from byzopt.algorithms.running.execution import States, start_batch, update_batch
-from byzopt.algorithms.running.states import StateLayout
+from byzopt.algorithms.running.agent_view import Moment
+from byzopt.algorithms.running.batch import Batch
+from byzopt.algorithms.running.batch_calls import States, send_batch, start_batch, update_batch
+from byzopt.algorithms.running.batch_view import BatchView
+from byzopt.algorithms.running.execution import Execution
 from byzopt.algorithms.weights import EQUAL, METROPOLIS
 from byzopt.coordinator.engines.compiled.arrays import Arcs, Numbers
+from byzopt.coordinator.engines.compiled.forms import Forms
 from byzopt.coordinator.engines.compiled.instances import Instances
+from byzopt.coordinator.engines.compiled.outboxes import Outboxes
 from byzopt.core.arrays import Array
+from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import RunError
 from byzopt.objectives.batches import Stacks
 from byzopt.scenario.cluster_state import ClusterState
 
 # A batch hears at most about this many numbers, so that its arrays stay in the processor's cache.
 _MOST_HEARD = 2**16
+# So many ways to sort agents into batches are kept, if they hold each agent at most twice on average.
+_MOST_KEPT = 256
 _UNKNOWN = -1
-
-
-class _Form(NamedTuple):
-    """The entries of a state: each one's name, type and shape, and where it lies in a packed `example`."""
-
-    entries: tuple[tuple[str, np.dtype[Any], tuple[int, ...]], ...]
-    offsets: list[int]
-    example: bytes
+# The rows of `Updates._keys`.
+_FORM, _HEARD, _UPDATE = 0, 1, 2
 
 
 class _Group(NamedTuple):
     """A batch, with its agents' numbers and what they have in common."""
 
     numbers: Numbers
-    # None if each agent must be updated alone.
+    # None if each agent must be called by itself.
     algorithm: Algorithm | None
-    # Whether they run the plain default, whose state is x alone.
-    is_plain: bool
+    # The name of its `update`, or None for the plain default, whose state is x alone.
+    source: str | None
     degree: int
     heard: int
     form: int
@@ -56,183 +58,260 @@ class Updates:
     """For one compiled network."""
 
     def __init__(
-        self, cluster: ClusterState, arcs: Arcs, network: "kernels._native.Network", instances: Instances
+        self,
+        cluster: ClusterState,
+        arcs: Arcs,
+        out_degrees: NDArray[Any],
+        network: "kernels._native.Network",
+        instances: Instances,
     ) -> None:
+        scenario = cluster.scenario
         self._cluster, self._arcs, self._network, self._instances = cluster, arcs, network, instances
-        self._layout: StateLayout = cluster.scenario.layout
-        self._drops = cluster.scenario.network.missing == "drop"
-        self._degrees = np.diff(arcs.first)
-        self._forms: list[_Form] = []
-        self._form_numbers: dict[object, int] = {}
-        self._form_of = np.full(len(cluster.members), _UNKNOWN)
-        # The groups of the last tick, and the bytes that they were made for.
-        self._groups: list[_Group] = []
-        self._grouped_by = b""
-        self._neighbours: dict[int, tuple[tuple[str, ...], Array | None]] = {}
+        self._layout, self._is_timed = scenario.layout, scenario.is_timed
+        self._drops = scenario.network.missing == "drop"
+        self._degrees, self._out_degrees = np.diff(arcs.first), out_degrees
+        self._forms, self._outboxes = Forms(network, scenario.layout), Outboxes(scenario, network, instances)
+        # The batches that were made for the bytes of some agents' numbers and counts, and how many those are.
+        self._kept: dict[bytes, list[_Group]] = {}
+        self._kept_agents = 0
+        self._own: dict[int, tuple[Execution, tuple[str, ...], Array | None]] = {}
+        # With clocks, a plug-in's batch is at one update, so that its `tick` is a number.
+        self._splits_updates = self._is_timed and not all(is_built_in(type(a)) for a in scenario.algorithms())
 
     def start(self, numbers: list[int], tick: int) -> dict[int, bytes]:
         """Have these agents' algorithms make their first states, and return them."""
         members, network = self._cluster.members, self._network
-        counts = np.full(len(members), -1, np.int32)
-        counts[numbers] = self._degrees[numbers]
         # A node that does not listen has no arcs here, and so starts alone.
-        deaf = [number for number in numbers if not members[number].listens]
-        counts[deaf] = -1
-        for group in (
-            *self._grouped(counts),
-            *(self._group(np.array([n], np.int32), 0, alone=True) for n in deaf),
-        ):
+        alone = [number for number in numbers if not members[number].listens]
+        others = np.setdiff1d(numbers, alone).astype(np.int32)
+        for group in self._grouped(others, self._degrees[others]):
             if group.algorithm is None:
-                for number in group.numbers.tolist():
-                    self._alone(number, tick, None, None)
+                alone += group.numbers.tolist()
                 continue
             agents = None
             try:
                 agents = BatchView(group.batch, tick, starting=True)
-                self._store(
-                    group, start_batch(group.algorithm, self._layout, agents, self._load(group)["x"]), b""
-                )
+                x = self._forms.load(group.numbers, group.form)["x"]
+                states = start_batch(group.algorithm, self._layout, agents, x)
+                self._store(group, states, b"")
             except (Exception, SystemExit) as error:
                 raise self._failure(group, agents, tick, error) from None
+            if self._layout.addressed:
+                self._send(group, tick, tick, states)
+        for number in sorted(alone):
+            try:
+                execution, senders, weights = self._alone(number)
+                state = execution.start(tick, network.state(number), senders, weights)
+            except (Exception, SystemExit) as error:
+                raise self._instances.failure(number, tick, error) from None
+            network.store(number.to_bytes(4, sys.byteorder), state, [], [], b"")
+            self._note_form([number], _UNKNOWN)
         return {number: network.state(number) for number in numbers}
 
-    def update(self, tick: int, counts: bytes) -> None:
-        """Update each agent that has a count of rows."""
-        if counts != self._grouped_by:
-            self._groups, self._grouped_by = list(self._grouped(np.frombuffer(counts, np.int32))), counts
-        layout = self._layout
-        for group in self._groups:
+    def update(self, tick: int, numbers: bytes, counts: bytes) -> None:
+        """Update these agents, which have heard so many rows."""
+        layout, updated = self._layout, []
+        for group in self._groups(numbers, counts):
             size = len(group.numbers)
-            heard = np.empty((len(layout.sends), size, group.heard, layout.dimension))
+            heard = [np.empty((size, group.heard, length)) for length in layout.lengths]
             flags = np.empty((size, group.degree), np.bool_)
             came = None if self._network.heard(group.numbers, heard, flags) else flags
             if group.algorithm is None:
-                for row, number in enumerate(group.numbers.tolist()):
-                    self._alone(
-                        number, tick, heard[:, row], None if came is None or came[row].all() else came[row]
-                    )
+                self._update_each(group, tick, heard, came)
                 continue
             agents = None
             try:
-                agents = BatchView(group.batch, tick, came, drops=self._drops)
-                states, mixed = update_batch(group.algorithm, layout, agents, self._load(group), heard)
-                if group.is_plain and not np.isfinite(mixed).all():
+                agents = self._view(group, tick, came, group.degree)
+                before = self._forms.load(group.numbers, group.form)
+                states, mixed = update_batch(group.algorithm, layout, agents, before, heard)
+                if group.source is None and not np.isfinite(mixed).all():
                     # The plain default takes no step from a mix that has overflowed.
                     states["x"] = np.where(np.isfinite(mixed).all(axis=1, keepdims=True), states["x"], mixed)
                 self._store(group, states, mixed)
             except (Exception, SystemExit) as error:
                 raise self._failure(group, agents, tick, error) from None
+            if layout.addressed:
+                updated.append((group, states, agents))
+        # Only now have all of this tick's messages been heard.
+        for group, states, agents in updated:
+            self._send(
+                group, tick, agents.tick + 1, states, None if agents._ticks is None else agents._ticks + 1
+            )
+
+    def send(self, tick: int, update: int, given: bytes) -> None:
+        """Post these agents' addressed messages for an update, from the states that they have."""
+        numbers = np.frombuffer(given, np.int32)
+        key = given + b"send"
+        for group in self._kept.get(key) or self._keep(
+            key, [*self._grouped(numbers, self._degrees[numbers])]
+        ):
+            if group.algorithm:
+                self._send(group, tick, update, None)
+            for number in () if group.algorithm else group.numbers.tolist():
+                try:
+                    execution, senders, weights = self._alone(number)
+                    messages = execution.messages(update, self._network.state(number), senders, weights)
+                    self._outboxes.post_one(number, update, messages)
+                except (Exception, SystemExit) as error:
+                    raise self._instances.failure(number, tick, error) from None
 
     def descend(self, tick: int, numbers: bytes, points: bytearray) -> None:
         """Take the plain default's step from these agents' mixed values."""
-        if numbers != self._grouped_by:
-            self._groups, self._grouped_by = [self._group(np.frombuffer(numbers, np.int32), 0)], numbers
-        [group], agents = self._groups, None
-        mixed = np.frombuffer(points).reshape(len(group.numbers), -1)
+        [group] = self._kept.get(numbers) or self._keep(
+            numbers, [self._group(np.frombuffer(numbers, np.int32), 0)]
+        )
+        mixed, agents = np.frombuffer(points).reshape(len(group.numbers), -1), None
         try:
-            agents = BatchView(group.batch, tick)
-            x = mixed - agents.step * agents.gradient(mixed)
-            self._network.store(group.numbers, bytes(self._layout.row), [0], [x], b"")
+            agents = self._view(group, tick, None, 0)
+            self._network.store(numbers, b"", [0], [mixed - agents.step * agents.gradient(mixed)], b"")
         except (Exception, SystemExit) as error:
             raise self._failure(group, agents, tick, error) from None
 
-    def _alone(self, number: int, tick: int, heard: Array | None, came: NDArray[np.bool_] | None) -> None:
-        """Update one agent by its own instance, or with nothing `heard`, start it."""
-        instances = self._instances
-        try:
-            if number not in self._neighbours:
-                self._neighbours[number] = instances.senders(number), instances.weights(number)
-            senders, weights = self._neighbours[number]
-            execution, state = instances.agent(number).execution, self._network.state(number)
-            assert execution
-            if heard is None:
-                state, mixed = execution.start(tick, state, senders, weights), b""
-                self._form_of[number], self._grouped_by = _UNKNOWN, b""
-            else:
-                state, mixed = execution.update_on(tick, state, senders, weights, heard, came)
-        except (Exception, SystemExit) as error:
-            raise instances.failure(number, tick, error) from None
-        self._network.store(number.to_bytes(4, sys.byteorder), state, [], [], mixed)
+    def _view(self, group: _Group, tick: int, came: NDArray[np.bool_] | None, ages: int) -> BatchView:
+        """For an update. With clocks, it has so many ages for each agent."""
+        if not self._is_timed:
+            return BatchView(group.batch, tick, came, drops=self._drops)
+        found = self._moments(group.numbers, ages)
+        is_split = self._splits_updates and group.source
+        return BatchView(
+            group.batch,
+            int(found[0, 0]),
+            came,
+            drops=self._drops,
+            moment=Moment(found[:, 1:2], found[:, 3:]),
+            ticks=None if is_split else found[:, 0],
+            steps=found[:, 2:3] if group.batch.shares_step and not is_split else None,
+        )
 
-    def _grouped(self, counts: Numbers) -> Iterator[_Group]:
-        numbers = np.flatnonzero(counts >= 0).astype(np.int32)
+    def _moments(self, numbers: Numbers, ages: int) -> Array:
+        found = np.empty((len(numbers), 3 + ages))
+        self._network.moments(numbers, found)
+        return found
+
+    def _send(
+        self, group: _Group, tick: int, update: int, states: States | None, updates: Array | None = None
+    ) -> None:
+        """Post a batch's messages for one update or for each agent's own, from new states if given."""
+        assert group.algorithm
+        agents = None
+        try:
+            agents = BatchView(group.batch, update, sending=True, ticks=updates)
+            current = states or self._forms.load(group.numbers, group.form)
+            parts, sending = send_batch(group.algorithm, self._layout, agents, current)
+            self._outboxes.post(
+                group.numbers, update if updates is None else updates, parts, sending, kept=bool(states)
+            )
+        except (Exception, SystemExit) as error:
+            raise self._failure(group, agents, tick, error) from None
+
+    def _update_each(
+        self, group: _Group, tick: int, heard: list[Array], came: NDArray[np.bool_] | None
+    ) -> None:
+        """Update each agent by its own instance."""
+        network, update = self._network, tick
+        moments = self._moments(group.numbers, group.degree) if self._is_timed else None
+        whole = [True] * len(group.numbers) if came is None else np.asarray(came.all(axis=1)).tolist()
+        for row, (number, *parts) in enumerate(zip(group.numbers.tolist(), *heard, strict=True)):
+            try:
+                execution, senders, weights = self._own.get(number) or self._alone(number)
+                if moments is not None:
+                    update, execution.moment = int(moments[row, 0]), Moment(moments[row, 1], moments[row, 3:])
+                own = None if came is None or whole[row] else came[row]
+                state, mixed = execution.update_on(
+                    update, network.state(number), senders, weights, parts, own
+                )
+            except (Exception, SystemExit) as error:
+                raise self._instances.failure(number, tick, error) from None
+            network.store(number.to_bytes(4, sys.byteorder), state, [], [], mixed)
+
+    def _alone(self, number: int) -> tuple[Execution, tuple[str, ...], Array | None]:
+        """An agent's own instance, its senders and their weights."""
+        if number not in self._own:
+            instances = self._instances
+            execution = instances.agent(number).execution
+            assert execution
+            self._own[number] = execution, instances.senders(number), instances.weights(number)
+        return self._own[number]
+
+    def _groups(self, given: bytes, counts: bytes) -> list[_Group]:
+        """The batches of these agents, which mostly are those of an earlier tick."""
+        numbers, updates = np.frombuffer(given, np.int32), b""
+        if self._splits_updates and given:
+            found = self._moments(numbers, 0)[:, 0]
+            self._keys[_UPDATE, numbers] = found = found - found[0]
+            updates = found.tobytes()
+        key = b"".join([given, counts, updates])
+        return self._kept.get(key) or self._keep(
+            key, list(self._grouped(numbers, np.frombuffer(counts, np.int32)))
+        )
+
+    def _keep(self, key: bytes, groups: list[_Group]) -> list[_Group]:
+        count = sum(len(group.numbers) for group in groups)
+        if len(self._kept) >= _MOST_KEPT or self._kept_agents + count > 2 * len(self._degrees):
+            self._kept, self._kept_agents = {}, 0
+        self._kept[key] = groups
+        self._kept_agents += count
+        return groups
+
+    def _grouped(self, numbers: Numbers, counts: Numbers) -> Iterator[_Group]:
         if not len(numbers):
             return
-        for number in numbers[self._form_of[numbers] == _UNKNOWN].tolist():
-            self._form_of[number] = (
-                self._form_in(self._network.state(number)) if self._instances.algorithm(number) else 0
-            )
-        keys = np.array([self._algorithm_numbers, self._form_of, self._degrees, counts])[:, numbers]
-        order = np.lexsort(keys)
-        for same in np.split(numbers[order], np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1):
-            count = int(counts[same[0]])
+        self._keys[_HEARD, numbers] = counts
+        keys = self._keys.take(numbers, axis=1)
+        for place in np.flatnonzero(keys[_FORM] == _UNKNOWN).tolist():
+            number = int(numbers[place])
+            form = self._forms.of(self._network.state(number)) if self._instances.algorithm(number) else 0
+            keys[_FORM, place] = self._keys[_FORM, number] = form
+        alike = [numbers]
+        if (keys != keys[:, :1]).any():
+            order = np.lexsort(keys[::-1])
+            alike = np.split(numbers[order], np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1)
+        for same in alike:
+            form, count = self._keys[: _HEARD + 1, same[0]].tolist()
             most = max(_MOST_HEARD // max(count * self._layout.width, 1), 1)
-            yield from (self._group(same[first : first + most], count) for first in range(0, len(same), most))
+            for first in range(0, len(same), most):
+                yield self._group(same[first : first + most], count, form)
 
-    def _group(self, numbers: Numbers, count: int, *, alone: bool = False) -> _Group:
+    def _group(self, numbers: Numbers, count: int, form: int = _UNKNOWN) -> _Group:
         instances, first = self._instances, int(numbers[0])
-        degree, algorithm = int(self._degrees[first]), None if alone else instances.algorithm(first)
-        weights = (
-            None
-            if self._weights is None
-            else self._weights[self._arcs.first[numbers][:, None] + np.arange(degree)]
-        )
+        degree, algorithm = int(self._degrees[first]), instances.algorithm(first)
+        weights = None
+        if self._weights is not None:
+            weights = self._weights[self._arcs.first[numbers][:, None] + np.arange(degree)]
         batch = Batch(
             len(numbers),
             lambda row: instances.parts(int(numbers[row])),
             lambda row: instances.senders(int(numbers[row])),
             weights,
             self._stacks.of(numbers) if algorithm else None,
+            lambda row: instances.receivers(int(numbers[row])),
         )
         is_plain = self._cluster.scenario.is_plain(self._cluster.members[first].name)
-        return _Group(numbers, algorithm, is_plain, degree, count, int(self._form_of[first]), batch)
-
-    def _load(self, group: _Group) -> States:
-        form, size = self._forms[group.form], len(group.numbers)
-        states = {name: np.empty((size, *shape), dtype) for name, dtype, shape in form.entries}
-        self._network.load(group.numbers, form.offsets, [*states.values()])
-        return states
+        source = None if is_plain else f"{type(algorithm).__name__}.update()"
+        return _Group(numbers, algorithm, source, degree, count, form, batch)
 
     def _store(self, group: _Group, states: States, mixed: Array | bytes) -> None:
-        entries = tuple([(name, rows.dtype, rows.shape[1:]) for name, rows in states.items()])
-        number = self._form_numbers.get((entries, group.is_plain))
-        if number is None:
-            first, source = (
-                {name: rows[0] for name, rows in states.items()},
-                f"{type(group.algorithm).__name__}.update()",
-            )
-            number = self._form_in(
-                first["x"].tobytes() if group.is_plain else self._layout.pack(first, source)
-            )
-        if number != group.form:
-            self._form_of[group.numbers], self._grouped_by = number, b""
-        form = self._forms[number]
-        self._network.store(
-            group.numbers, form.example, form.offsets, [*map(np.ascontiguousarray, states.values())], mixed
-        )
+        form = self._forms.store(group.numbers, group.form, states, mixed, group.source)
+        if form != group.form:
+            self._note_form(group.numbers, form)
 
-    def _form_in(self, packed: bytes) -> int:
-        """The number of a packed state's form."""
-        is_bare = len(packed) == self._layout.row
-        if is_bare and (found := self._form_numbers.get(None)) is not None:
-            return found
-        arrays = {name: np.asarray(value) for name, value in self._layout.unpack(packed).items()}
-        entries = tuple([(name, array.dtype, array.shape) for name, array in arrays.items()])
-        number = self._form_numbers.setdefault((entries, is_bare), len(self._forms))
-        if number == len(self._forms):
-            self._forms.append(_Form(entries, self._layout.offsets(packed), packed))
-        if is_bare:
-            self._form_numbers[None] = number
-        return number
+    def _note_form(self, numbers: Numbers | list[int], form: int) -> None:
+        self._keys[_FORM, numbers] = form
+        self._kept, self._kept_agents = {}, 0
 
     def _failure(self, group: _Group, agents: BatchView | None, tick: int, error: BaseException) -> RunError:
         return self._instances.failure(int(group.numbers[agents._row if agents else 0]), tick, error)
 
     @cached_property
-    def _algorithm_numbers(self) -> NDArray[np.intp]:
+    def _keys(self) -> NDArray[np.int32]:
+        """A column for each node, with all that the agents of a batch have in common."""
         scenario, numbers = self._cluster.scenario, dict[Algorithm, int]()
         algorithms = (scenario.algorithm_of(member.name) for member in self._cluster.members)
-        return np.array([numbers.setdefault(each, len(numbers)) for each in algorithms], np.intp)
+        lasting: list[Any] = [[numbers.setdefault(each, len(numbers)) for each in algorithms], self._degrees]
+        # Built-in algorithms that send everyone the same never ask for their receivers.
+        if self._layout.addressed or not all(is_built_in(type(each)) for each in numbers):
+            lasting.append(self._out_degrees)
+        return np.vstack([np.full((_UPDATE + 1, len(self._degrees)), _UNKNOWN), *lasting]).astype(np.int32)
 
     @cached_property
     def _stacks(self) -> Stacks:
