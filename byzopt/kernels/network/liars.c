@@ -15,6 +15,7 @@ static void send_on(Network *network, int32_t post, Post sent) {
     lie->post = (Post){sent.count, sent.size, valid ? row : NULL};
     lie->has_value = network->addressed ? valid : sent.value != NULL;
     lie->is_told = 1;
+    lie->messages = sent.count;
     lie->head_size = 0;
     lie->longest = 0;
 }
@@ -31,7 +32,7 @@ int log_lies(Network *network) {
             pack_integer(told, liar->number);
             pack_integer(told, network->post_receivers[post]);
             pack_binary(told, lie->has_value ? network->lies + post * network->width : NULL, row_size);
-            pack_integer(told, lie->post.count);
+            pack_integer(told, lie->messages);
             pack_binary(told, lie->head, lie->head_size);
             pack_integer(told, lie->longest);
         }

@@ -66,7 +66,7 @@ typedef struct {
     /* The update of its receiver that it is about to speak for, or -1. */
     int64_t due;
     int is_told, has_value, head_size;
-    long long longest;
+    long long messages, longest;
     char head[HEAD_BYTES];
 } Lie;
 
