@@ -94,10 +94,9 @@ class Rule(Kind):
 
 
 def _as_batch(own: Array, *others: Any) -> tuple[Any, ...] | None:
-    """The last argument is β, which all agents share."""
-    return (
-        (*(np.asarray(each)[None] for each in (own, *others[:-1])), others[-1]) if np.ndim(own) == 1 else None
-    )
+    """One agent's arguments as those of a batch of one, or None if they are a batch's already."""
+    *arrays, beta = others
+    return (*(np.asarray(each)[None] for each in (own, *arrays)), beta) if np.ndim(own) == 1 else None
 
 
 def compiled(

@@ -103,3 +103,24 @@ def pairwise_gaps(rows: Array) -> Iterator[Array]:
     count = max(1, _BLOCK // rows.size)
     for first in range(0, len(rows), count):
         yield rows - rows[first : first + count, None]
+
+
+class Gaps:
+    """The vectors from the first row, the centre, to the others, with their lengths. Both are in `unit`."""
+
+    def __init__(self, rows: Array) -> None:
+        self._rows = rows
+        points, self.unit = shrink(rows)
+        self._centre = points[0]
+        self.vectors: Array = points[1:] - points[0]
+        self.lengths = lengths(self.vectors)
+
+    def clip(self, radius: float) -> Array:
+        """Shorten the vectors that are longer than `radius`, in place, and return them all."""
+        far = self.lengths > radius
+        self.vectors[far] = self.vectors[far] / self.lengths[far, None] * radius
+        return self.vectors
+
+    def centre_moved_by(self, shift: Array) -> Array:
+        """The centre plus `shift`, scaled back from `unit`, and kept within the range of the rows."""
+        return within((self._centre + shift) * self.unit, self._rows)

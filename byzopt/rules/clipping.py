@@ -8,7 +8,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import param
 from byzopt.rules import Kernel, Rule, compiled
-from byzopt.rules.arithmetic import average, lengths, shrink, stack, within
+from byzopt.rules.arithmetic import Gaps, average, lengths, stack
 
 
 class ClippedGossip(Rule):
@@ -34,19 +34,15 @@ class ClippedGossip(Rule):
 
     @np.errstate(over="ignore")
     def mix(self, own: Array, received: Array, beta: int) -> Array:
-        values = stack(own, received)
-        points, unit = shrink(values)
-        gaps = points - points[0]
-        distances = lengths(gaps)
+        # The agent's own value counts too, with a gap of zero.
+        gaps = Gaps(stack(own, received))
         if self.radius is not None:
-            radius = self.radius / unit
+            radius = self.radius / gaps.unit
         elif beta:
-            radius = float(lengths(np.sort(distances)[:-beta])) / math.sqrt(beta)
+            radius = float(lengths(np.sort(np.append(0.0, gaps.lengths))[:-beta])) / math.sqrt(beta)
         else:
             radius = math.inf
-        far = distances > radius
-        gaps[far] = gaps[far] / distances[far, None] * radius
-        return within((points[0] + average(gaps)) * unit, values)
+        return gaps.centre_moved_by(average(stack(np.zeros_like(own), gaps.clip(radius))))
 
     def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
         return compiled(
@@ -55,20 +51,15 @@ class ClippedGossip(Rule):
 
     @np.errstate(over="ignore")
     def mix_weighted(self, own: Array, received: Array, weights: Array, beta: int) -> Array:
-        values = stack(own, received)
-        points, unit = shrink(values)
-        gaps = points[1:] - points[0]
-        distances = lengths(gaps)
-        near, farthest = np.split(distances.argsort(kind="stable"), [max(len(gaps) - beta, 0)])
+        gaps = Gaps(stack(own, received))
+        near, farthest = np.split(gaps.lengths.argsort(kind="stable"), [max(len(received) - beta, 0)])
         if self.radius is not None:
-            radius = self.radius / unit
+            radius = self.radius / gaps.unit
         elif doubted := weights[farthest].sum():
-            radius = float(lengths(distances[near] * np.sqrt(weights[near]))) / math.sqrt(doubted)
+            radius = float(lengths(gaps.lengths[near] * np.sqrt(weights[near]))) / math.sqrt(doubted)
         else:
             radius = math.inf
-        far = distances > radius
-        gaps[far] = gaps[far] / distances[far, None] * radius
-        return within((points[0] + (gaps * weights[:, None]).sum(axis=0)) * unit, values)
+        return gaps.centre_moved_by((gaps.clip(radius) * weights[:, None]).sum(axis=0))
 
 
 class CenteredClipping(Rule):
@@ -94,12 +85,7 @@ class CenteredClipping(Rule):
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         centre = own if self._centre is None else self._centre
         for _ in range(self.iterations):
-            values = np.concatenate(([centre, own], received))
-            points, unit = shrink(values)
-            gaps = points[1:] - points[0]
-            distances = lengths(gaps)
-            far = distances > self.radius / unit
-            gaps[far] = gaps[far] / distances[far, None] * (self.radius / unit)
-            centre = within((points[0] + average(gaps)) * unit, values)
+            gaps = Gaps(np.concatenate(([centre, own], received)))
+            centre = gaps.centre_moved_by(average(gaps.clip(self.radius / gaps.unit)))
         self._centre = centre
         return centre.copy()

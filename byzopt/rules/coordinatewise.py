@@ -10,7 +10,17 @@ from byzopt.rules.ranks import RankBound, mean_of_ranks
 _LEAVES_HULL = "treats each coordinate alone, so above one dimension it can leave the honest hull"
 
 
-class TrimmedMean(Rule):
+class _Coordinatewise(Rule):
+    """Each has a kernel. Unless it says otherwise, it needs the liars to be a minority."""
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return max(2 * beta, 1)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta)
+
+
+class TrimmedMean(_Coordinatewise):
     """The coordinate-wise trimmed mean of BRIDGE.
 
     In each coordinate, drop the β largest and the β smallest of the m received values, and take
@@ -33,11 +43,8 @@ class TrimmedMean(Rule):
     def rank_bounds(self, neighbours: int, dimension: int, beta: int) -> list[RankBound]:
         return [mean_of_ranks(beta, neighbours - beta, neighbours)]
 
-    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        return compiled(self, neighbours, dimension, beta)
 
-
-class TrimmedMeanAll(Rule):
+class TrimmedMeanAll(_Coordinatewise):
     """The coordinate-wise trimmed mean, with the agent's own value trimmed like any other.
 
     In each coordinate, drop the β largest and the β smallest of the n = m + 1 values, and average the other
@@ -50,20 +57,14 @@ class TrimmedMeanAll(Rule):
     kind = "trimmed-mean-all"
     caveat = f"the theorem does not cover trimmed-mean-all, which {_LEAVES_HULL}"
 
-    def needs(self, dimension: int, beta: int) -> int:
-        return max(2 * beta, 1)
-
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         return average(sorted_columns(stack(own, received))[beta : len(received) + 1 - beta])
 
     def rank_bounds(self, neighbours: int, dimension: int, beta: int) -> list[RankBound]:
         return [mean_of_ranks(beta, neighbours + 1 - beta, neighbours, ranks_own=True)]
 
-    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        return compiled(self, neighbours, dimension, beta)
 
-
-class WMSR(Rule):
+class WMSR(_Coordinatewise):
     """The weighted mean-subsequence-reduced rule, in each coordinate.
 
     Drop the β largest of the values strictly above the agent's own, or all of them if there are fewer,
@@ -98,11 +99,8 @@ class WMSR(Rule):
             mean_of_ranks(beta, stop, m, capped=True) for stop in range(max(m - beta + 1, beta), m + 1)
         ]
 
-    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        return compiled(self, neighbours, dimension, beta)
 
-
-class Median(Rule):
+class Median(_Coordinatewise):
     """The coordinate-wise median of the agent's own value and all that it received.
 
     With an even count, it is midway between the two middle values. It needs 2β in-neighbours, so that
@@ -115,20 +113,14 @@ class Median(Rule):
     kind = "median"
     caveat = f"the theorem does not cover median, which {_LEAVES_HULL}"
 
-    def needs(self, dimension: int, beta: int) -> int:
-        return max(2 * beta, 1)
-
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         return coordinate_median(stack(own, received))
 
     def rank_bounds(self, neighbours: int, dimension: int, beta: int) -> list[RankBound]:
         return [mean_of_ranks(neighbours // 2, (neighbours + 1) // 2 + 1, neighbours, ranks_own=True)]
 
-    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        return compiled(self, neighbours, dimension, beta)
 
-
-class MeaMed(Rule):
+class MeaMed(_Coordinatewise):
     """The mean around the median, in each coordinate.
 
     Of the n = m + 1 values, average the n − β that are nearest to their median. Of two equally near, the
@@ -140,14 +132,8 @@ class MeaMed(Rule):
     kind = "meamed"
     caveat = f"the theorem does not cover meamed, which {_LEAVES_HULL}"
 
-    def needs(self, dimension: int, beta: int) -> int:
-        return max(2 * beta, 1)
-
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         return mean_around_median(stack(own, received), len(received) + 1 - beta)
-
-    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        return compiled(self, neighbours, dimension, beta)
 
 
 def sorted_columns(rows: Array) -> Array:

@@ -27,7 +27,7 @@ _FAR = 1e280
 _NEAR = 1e270
 
 
-class Bounds(NamedTuple):
+class SquaredBounds(NamedTuple):
     """Limits on the squared distances, each (n, n), which also allow for the rounding of `lengths`."""
 
     low: Array
@@ -46,7 +46,7 @@ def distance_matrix(values: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def squared_bounds(own: Array, received: Array) -> Bounds:
+def squared_bounds(own: Array, received: Array) -> SquaredBounds:
     """Bounds for `own` and the rows of `received`, in that order."""
     m, d = received.shape
     width = max(_BLOCK // m, WIDE)
@@ -67,10 +67,10 @@ def squared_bounds(own: Array, received: Array) -> Bounds:
     unknown = far | far[:, None]
     low[unknown], high[unknown] = 0.0, np.inf
     low[(far & near[:, None]) | (near & far[:, None])] = _FAR / 2
-    return Bounds(low, high)
+    return SquaredBounds(low, high)
 
 
-def nearest_sets(rows: Sequence[Array], bounds: Bounds, count: int) -> list[tuple[int, ...]]:
+def nearest_sets(rows: Sequence[Array], bounds: SquaredBounds, count: int) -> list[tuple[int, ...]]:
     """For each row, the places of the `count` rows nearest to it, ascending. Ties go to the earlier row."""
     if count == len(rows):
         return [tuple(range(count))] * count

@@ -5,7 +5,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import param
 from byzopt.rules import Rule
-from byzopt.rules.arithmetic import lengths, shrink, stack, within
+from byzopt.rules.arithmetic import Gaps, stack
 
 # Sums of weights that differ by less than this share are equal.
 _TIE = 1e-9
@@ -23,7 +23,7 @@ class RobustGossip(Rule):
     )
 
     def shares(self, distances: Array, weights: Array, doubted: float) -> Array:
-        """For gaps of these lengths, from the longest down. Liars may have the weight `doubted`."""
+        """The s_j for gaps of these lengths, from the longest down. Liars may weigh `doubted` in all."""
         raise NotImplementedError
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
@@ -36,13 +36,10 @@ class RobustGossip(Rule):
 
     @np.errstate(all="ignore")
     def _moved(self, own: Array, received: Array, weights: Array, doubted: float) -> Array:
-        values = stack(own, received)
-        points, unit = shrink(values)
-        gaps = points[1:] - points[0]
-        distances = lengths(gaps)
-        order = np.argsort(-distances, kind="stable")
-        pulls = weights[order] * self.shares(distances[order], weights[order], doubted)
-        return within((points[0] + (gaps[order] * pulls[:, None]).sum(axis=0)) * unit, values)
+        gaps = Gaps(stack(own, received))
+        order = np.argsort(-gaps.lengths, kind="stable")
+        pulls = weights[order] * self.shares(gaps.lengths[order], weights[order], doubted)
+        return gaps.centre_moved_by((gaps.vectors[order] * pulls[:, None]).sum(axis=0))
 
 
 class CSPlus(RobustGossip):

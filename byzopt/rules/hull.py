@@ -34,9 +34,10 @@ class Hull(Rule):
 
     kind = "hull"
     caveat = ""
+    _uses_cover = False
 
     def mix(self, own: Array, received: Array, beta: int) -> Array:
-        return _mixer(len(received), len(own), beta, False)(own, received)
+        return _mixer(len(received), len(own), beta, self._uses_cover)(own, received)
 
     def needs(self, dimension: int, beta: int) -> int:
         return (dimension + 1) * beta + 1
@@ -71,12 +72,12 @@ class Hull(Rule):
 
     def warm(self, neighbours: int, dimension: int, beta: int) -> None:
         if neighbours >= self.needs(dimension, beta):
-            _mixer(neighbours, dimension, beta, False)
+            _mixer(neighbours, dimension, beta, self._uses_cover)
 
     def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
         if not is_compiled_as_written(self) or neighbours < self.needs(dimension, beta):
             return None
-        return _kernel(neighbours, dimension, beta, isinstance(self, HullCover))
+        return _kernel(neighbours, dimension, beta, self._uses_cover)
 
 
 class HullCover(Hull):
@@ -89,9 +90,7 @@ class HullCover(Hull):
     """
 
     kind = "hull-cover"
-
-    def mix(self, own: Array, received: Array, beta: int) -> Array:
-        return _mixer(len(received), len(own), beta, True)(own, received)
+    _uses_cover = True
 
     def subsets(self, neighbours: int, dimension: int, beta: int) -> int:
         cover = _cover(neighbours, dimension, beta)
@@ -123,10 +122,6 @@ class HullCover(Hull):
         blocks = _affordable_blocks(neighbours, dimension, beta)
         advice = f"Use fewer in-neighbours, or {blocks}, which the theorem does not cover"
         raise InputError(f"hull-cover {cause}. {advice}")
-
-    def warm(self, neighbours: int, dimension: int, beta: int) -> None:
-        if neighbours >= self.needs(dimension, beta):
-            _mixer(neighbours, dimension, beta, True)
 
 
 class HullBlocks(Rule):
@@ -279,7 +274,7 @@ def _affordable_blocks(neighbours: int, dimension: int, beta: int) -> str:
 def _affordable(dimension: int, beta: int) -> float:
     """The most subsets that mix in about a second on hard inputs, by a fit to timings on a 2 GHz core.
 
-    It is a formula, not a measurement, so that a scenario is admitted on every machine or on none.
+    It is a formula, not a measurement, so that a scenario is accepted on every machine or on none.
     """
     if dimension <= 1 or beta == 0:
         return math.inf

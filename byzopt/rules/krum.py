@@ -174,11 +174,7 @@ def _by_score(values: Array, group: list[int], beta: int) -> list[int]:
 
 def _lexicographic(values: Array) -> Callable[[int], Any]:
     """A key that sorts rows' numbers as their lists would, without making the lists."""
-
-    def compare(one: int, other: int) -> int:
-        return _compare(values[one], values[other])
-
-    return functools.cmp_to_key(compare)
+    return functools.cmp_to_key(lambda one, other: _compare(values[one], values[other]))
 
 
 def _compare(one: Array, other: Array) -> int:

@@ -13,7 +13,7 @@ from byzopt.core.specs import build, convert
 from byzopt.rules import Rule, run_kernel
 
 # Building a rule costs more than a fast mix, so those with no state or parameters are kept.
-_admitted: dict[tuple[str, int, int, int], Rule] = {}
+_built_rules: dict[tuple[str, int, int, int], Rule] = {}
 
 
 def mix(rule: Rule, own: Array, received: Array, beta: int) -> Array:
@@ -53,7 +53,7 @@ def aggregate(rule: str | Mapping[str, Any], own: ArrayLike, received: ArrayLike
         raise InputError(f"has shape {values.shape}, but must be (m, {len(state)})", key="received")
     plain = isinstance(rule, str) and type(beta) is int and ":" not in rule
     key = (str(rule), len(values), len(state), beta)
-    made = _admitted.get(key) if plain else None
+    made = _built_rules.get(key) if plain else None
     if made is None:
         with at_key("beta"):
             beta = convert(beta, int, Context(), {"ge": 0})
@@ -61,8 +61,8 @@ def aggregate(rule: str | Mapping[str, Any], own: ArrayLike, received: ArrayLike
             made = build(Rule, rule, Context(dimension=len(state), beta=beta))
             if len(values) >= made.needs(len(state), beta):
                 made.check_cost(len(values), len(state), beta)
-        if plain and not made.remembers and len(_admitted) < 1000:
-            _admitted[key] = made
+        if plain and not made.remembers and len(_built_rules) < 1000:
+            _built_rules[key] = made
     return mix(made, state, values, beta)
 
 

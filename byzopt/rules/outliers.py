@@ -11,12 +11,22 @@ from byzopt.rules.arithmetic import average, lengths, shrink, stack, within
 from byzopt.rules.distances import distance_matrix
 
 # mda looks at 2^(β+1) tables of n² distances. This many entries take about a second, if each table is charged
-# _OVERHEAD more. It is a formula, so that a scenario is admitted on every machine or on none.
+# _OVERHEAD more. It is a formula, so that a scenario is accepted on every machine or on none.
 _MOST_ENTRIES = 2 * 10**8
 _OVERHEAD = 3000
 
 
-class IOS(Rule):
+class _Discarding(Rule):
+    """Each has a kernel, and needs the liars to be a minority."""
+
+    def needs(self, dimension: int, beta: int) -> int:
+        return max(2 * beta, 1)
+
+    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return compiled(self, neighbours, dimension, beta, summed=dimension)
+
+
+class IOS(_Discarding):
     """The iterative outlier scissor: β times over, discard the value farthest from the mean.
 
     The mean is that of `own` and the values still kept, and is taken afresh each time. `own` is never
@@ -30,13 +40,10 @@ class IOS(Rule):
     kind = "ios"
     caveat = "the theorem does not cover ios, which can keep a lie from outside the honest hull"
 
-    def needs(self, dimension: int, beta: int) -> int:
-        return max(2 * beta, 1)
-
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         kept = stack(own, received)
         for _ in range(beta):
-            points, _unit = shrink(kept)
+            points, _ = shrink(kept)
             # Scaling the gaps by the count avoids a division, whose rounding would break ties.
             gaps = points - points[0]
             farthest = lengths(len(gaps) * gaps[1:] - gaps.sum(axis=0)).argmax()
@@ -47,15 +54,12 @@ class IOS(Rule):
         """A lie is kept only if some honest value is as far from the mean of all."""
         return (1 + liars) / (honest - 1) if beta == 1 and liars <= 1 < honest else None
 
-    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        return compiled(self, neighbours, dimension, beta, summed=dimension)
-
     @np.errstate(over="ignore")
     def mix_weighted(self, own: Array, received: Array, weights: Array, beta: int) -> Array:
         kept = stack(own, received)
         weights = np.append(max(1 - weights.sum(), 0.0), weights)
         for _ in range(beta):
-            points, _unit = shrink(kept)
+            points, _ = shrink(kept)
             farthest = 1 + lengths(points[1:] - _weighted_mean(points, weights)).argmax()
             kept, weights = np.delete(kept, farthest, axis=0), np.delete(weights, farthest)
         return _weighted_mean(kept, weights)
@@ -67,7 +71,7 @@ def _weighted_mean(rows: Array, weights: Array) -> Array:
     return within((rows * (weights / total)[:, None]).sum(axis=0), rows) if total else rows[0]
 
 
-class MoNNA(Rule):
+class MoNNA(_Discarding):
     """The mean of the n − β values nearest to the agent's own, of n = m + 1.
 
     The agent's own is one of them. Of values equally near, the first in the graph's order is taken. It needs
@@ -81,20 +85,14 @@ class MoNNA(Rule):
     kind = "monna"
     caveat = "the theorem does not cover monna, which can average in a lie from outside the honest hull"
 
-    def needs(self, dimension: int, beta: int) -> int:
-        return max(2 * beta, 1)
-
     def mix(self, own: Array, received: Array, beta: int) -> Array:
         values = stack(own, received)
         points, _ = shrink(values)
         nearest = np.argsort(lengths(points - points[0]), kind="stable")[: len(values) - beta]
         return average(values[np.sort(nearest)])
 
-    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        return compiled(self, neighbours, dimension, beta, summed=dimension)
 
-
-class MDA(Rule):
+class MDA(_Discarding):
     """Minimum-diameter averaging: the mean of the n − β values with the least diameter, of n = m + 1.
 
     Several subsets often share the least diameter. The one that keeps the earliest values is taken, with the
@@ -108,9 +106,6 @@ class MDA(Rule):
 
     kind = "mda"
     caveat = "the theorem does not cover mda, which can average in a lie from outside the honest hull"
-
-    def needs(self, dimension: int, beta: int) -> int:
-        return max(2 * beta, 1)
 
     def check_cost(self, neighbours: int, dimension: int, beta: int) -> None:
         most = (_MOST_ENTRIES // ((neighbours + 1) ** 2 + _OVERHEAD)).bit_length() - 2
@@ -126,9 +121,6 @@ class MDA(Rule):
             return average(values)
         _, kept = min(_subsets(distance_matrix(values), list(range(len(values))), beta))
         return average(values[kept])
-
-    def _byzopt_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
-        return compiled(self, neighbours, dimension, beta, summed=dimension)
 
 
 def _subsets(distances: Array, kept: list[int], spare: int) -> Iterator[tuple[float, list[int]]]:

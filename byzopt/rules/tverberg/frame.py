@@ -1,8 +1,9 @@
 """A frame for the received values that no β liars can distort.
 
-Its origin is the coordinate-wise median, which is
-inside the honest values' bounding box. Its unit, the radius, is the (β+1)-th largest distance from there in
-the maximum norm, so it is at most the honest diameter: an error of 1e-7 in the frame is within tolerance.
+Its origin is the coordinate-wise median, which is inside the honest values' bounding box. Its unit, the
+radius, is the (β+1)-th largest distance from there in the maximum norm, so it is at most the honest diameter:
+an error of 1e-7 in the frame is within tolerance.
+
 A value at p in the frame becomes the homogeneous point (1, p) / max(1, |p|), whose first entry is its mass.
 No entry exceeds 1, whatever was sent, and all but β points have mass 1.
 """
