@@ -14,8 +14,6 @@ import networkx as nx
 from byzopt.core import specs
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context
-from byzopt.core.table.workbook import is_workbook
-from byzopt.core.text import read_unpacked
 from byzopt.topologies.construction import collector_paused
 from byzopt.topologies.io import registry
 from byzopt.topologies.io.assembly import assemble
@@ -58,33 +56,19 @@ def read_graph(
 
         graph = byzopt.read_graph("links.csv", where="weight > 0.1", without=["gateway"])
     """
-    given = {
-        "format": format,
-        "undirected": undirected,
-        "header": header,
-        "columns": columns,
-        "names": names,
-        "where": where,
-        "without": without,
-        "encoding": encoding,
-        "variable": variable,
-        "sheet": sheet,
-        "rows": rows,
-        "words": words,
-        "comments": comments,
-        "delimiter": delimiter,
-        "positions": positions,
-    }
+    # Every argument but the path is one of the `Options`.
+    given = locals().copy()
+    del given["path"]
     return read_with(Path(path), specs.build(Options, given, Context()))
 
 
 def read_with(path: Path, options: Options) -> nx.DiGraph:
     """`read_graph`, with options that are already validated."""
     with in_file(path):
-        graph = graph_in(Source(path, read_unpacked(path), options.encoding), options)
+        graph = graph_in(Source.read(path, options.encoding), options)
     if options.positions:
         with in_file(options.positions):
-            place_nodes(graph, Source(options.positions, read_unpacked(options.positions), options.encoding))
+            place_nodes(graph, Source.read(options.positions, options.encoding))
     return graph
 
 
@@ -92,7 +76,7 @@ def graph_in(source: Source, options: Options) -> nx.DiGraph:
     """The graph in a file's content."""
     with collector_paused():
         listing = registry.listing_in(source, options)
-        if is_workbook(source.data):
+        if source.is_workbook:
             listing.takes.add("sheet")
         for option, files in FORMAT_OPTIONS.items():
             if getattr(options, option) is not None and option not in listing.takes:
@@ -115,15 +99,14 @@ def read_matrix(
     sparse matrix does not store. Empty cells are left out, as are "-", "NA" and "NaN".
     """
     with in_file(path):
-        source = Source(Path(path), read_unpacked(Path(path)), encoding)
+        source = Source.read(Path(path), encoding)
         arrays = registry.arrays_in(source, variable)
-        in_workbook = is_workbook(source.data)
-        format = None if arrays is not None or in_workbook else registry.detect(source)
+        format = None if arrays is not None or source.is_workbook else registry.detect(source)
         if format == "json":
             arrays = node_link.arrays(source)
         if variable is not None and (arrays is None or "" in arrays):
             raise InputError(f"is only for {FORMAT_OPTIONS['variable']}", key="variable")
-        if sheet is not None and not in_workbook:
+        if sheet is not None and not source.is_workbook:
             raise InputError(f"is only for {FORMAT_OPTIONS['sheet']}", key="sheet")
         if arrays is not None:
             return Square.numbered(arrays[variables.choose(arrays, variable)])

@@ -1,21 +1,35 @@
 """From a listing to a graph: name, filter, direct and merge, and say what was done."""
 
 import itertools
+import operator
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from byzopt.core.errors import InputError, suggest
-from byzopt.core.table import ERROR_VALUES
+from byzopt.core.table import ERROR_VALUES, plain_number
 from byzopt.core.text import node_name
 from byzopt.topologies.construction import Indices, arc_codes, digraph
-from byzopt.topologies.io.conditions import passing
 from byzopt.topologies.io.listing import NO_ATTRIBUTES, Attributes, Listing, is_gap, is_whole
 from byzopt.topologies.io.options import Options, remedy
 from byzopt.topologies.size import check_size, counted, size_in_words
+
+# The tests of the option `where`, such as "weight > 0.1".
+_SIGNS: dict[str, Callable[[Any, Any], bool]] = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    ">": operator.gt,
+    "=": operator.eq,
+}
+_CONDITION = re.compile(rf"([^<>=!]+)({'|'.join(_SIGNS)})([^<>=]+)")
 
 
 def assemble(listing: Listing, options: Options, title: str) -> nx.DiGraph:
@@ -108,7 +122,7 @@ def _mention_twins(listing: Listing, nodes: list[str]) -> None:
 def _mention_gaps(listing: Listing, nodes: list[str]) -> None:
     """Say so where a node that only links name is spelled like a missing value."""
     if gaps := [n for n in nodes if n not in listing.nodes and (is_gap(n) or n in ERROR_VALUES)]:
-        listing.notes.append(f"kept {_some(gaps)}, which may be no name (the option without can drop it)")
+        listing.notes.append(f"kept {_a_few(gaps)}, which may be no name (the option without can drop it)")
 
 
 def _select(listing: Listing, options: Options) -> list[str]:
@@ -121,23 +135,23 @@ def _select(listing: Listing, options: Options) -> list[str]:
     nodes = dict.fromkeys([*listing.nodes, *named])
     links: Sequence[int] = range(len(senders))
 
-    if unwanted := dict.fromkeys(map(node_name, _each(options.without))):
+    if unwanted := dict.fromkeys(map(node_name, _as_list(options.without))):
         for node in unwanted:
             if node not in nodes:
                 raise InputError(f"unknown node {node!r}; {suggest(node, nodes)}", key="without")
             del nodes[node]
         links = [link for link in links if senders[link] in nodes and receivers[link] in nodes]
         lost = counted(len(senders) - len(links), "link")
-        listing.notes.append(f"left out {_some(list(unwanted))} with {lost}")
+        listing.notes.append(f"left out {_a_few(list(unwanted))} with {lost}")
 
-    if conditions := _each(options.where):
+    if conditions := _as_list(options.where):
         for condition in conditions:
-            links = passing(listing, links, condition)
+            links = _passing(listing, links, condition)
         # A node that only links name goes with the last of them.
         proper = [link for link in links if senders[link] != receivers[link]]
         linked = {senders[link] for link in proper} | {receivers[link] for link in proper}
         if stranded := [node for node in named if node in nodes and node not in linked]:
-            listing.notes.append(f"dropped {_some(stranded)}, left with no link")
+            listing.notes.append(f"dropped {_a_few(stranded)}, left with no link")
             for node in stranded:
                 del nodes[node]
 
@@ -147,6 +161,49 @@ def _select(listing: Listing, options: Options) -> list[str]:
         listing.marks = [listing.marks[link] for link in links]
         listing.attributes = [listing.attributes[link] for link in links]
     return list(nodes)
+
+
+def _passing(listing: Listing, links: Sequence[int], condition: str) -> list[int]:
+    """The positions among `links` that meet `condition`. A link that lacks the attribute does not."""
+    match = _CONDITION.fullmatch(condition)
+    if not match or not match[3].strip():
+        cause = f"expected one test, such as 'weight > 0.1' or 'kind = fibre', got {condition!r}"
+        raise InputError(cause, key="where")
+    name = _link_attribute(listing, match[1].strip().strip("\"'"))
+    compare, wanted = _SIGNS[match[2]], match[3].strip().strip("\"'")
+    bound = plain_number(wanted)
+    ordered = compare not in (operator.eq, operator.ne)
+    if ordered and bound is None:
+        raise InputError(f"{match[2]} needs a number, such as 0.1, not {wanted!r}", key="where")
+
+    def passes(link: int) -> bool:
+        value = listing.attributes[link][name]
+        if isinstance(value, bool) and bound is None:
+            return compare(str(value).lower(), wanted.lower())
+        number = plain_number(value) if isinstance(value, str) else value
+        if bound is not None and number is not None:
+            return compare(number, bound)
+        if ordered:
+            ends = f"{listing.senders[link]!r} → {listing.receivers[link]!r}"
+            cause = f"{name} is {value!r}, not a number, on the link {ends}"
+            raise InputError(cause, key="where")
+        return compare(str(value), wanted)
+
+    measured = [link for link in links if name in listing.attributes[link]]
+    kept = [link for link in measured if passes(link)]
+    note = f"dropped {counted(len(measured) - len(kept), 'link')} failing {condition.strip()}"
+    lacking = len(links) - len(measured)
+    listing.notes.append(f"{note} and {lacking:,} with no {name}" if lacking else note)
+    return kept
+
+
+def _link_attribute(listing: Listing, name: str) -> str:
+    """The links' attribute called `name`, in any case."""
+    known = dict.fromkeys(name for attributes in listing.attributes for name in attributes)
+    alike = [other for other in known if other.casefold() == name.casefold()]
+    if name not in known and len(alike) != 1:
+        raise InputError(f"no link has the attribute {name!r}; {suggest(name, known)}", key="where")
+    return name if name in known else alike[0]
 
 
 def _merge(listing: Listing, nodes: list[str], undirected: bool) -> tuple[Indices, list[Attributes] | None]:
@@ -196,12 +253,12 @@ def _merge(listing: Listing, nodes: list[str], undirected: bool) -> tuple[Indice
     ]
 
 
-def _each(given: int | str | list[str] | list[str | int] | None) -> list[str]:
+def _as_list(given: int | str | list[str] | list[str | int] | None) -> list[str]:
     """An option's values, whether it has one or several."""
     return [] if given is None else [str(item) for item in (given if isinstance(given, list) else [given])]
 
 
-def _some(nodes: list[str]) -> str:
+def _a_few(nodes: list[str]) -> str:
     """The first few nodes, for the summary."""
     more = f" and {len(nodes) - 5:,} more" if len(nodes) > 5 else ""
     return ("node " if len(nodes) == 1 else "nodes ") + ", ".join(map(repr, nodes[:5])) + more

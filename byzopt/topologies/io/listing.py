@@ -32,6 +32,8 @@ FORMAT_OPTIONS = {
 # Shared by all links that have no attributes, and never changed.
 NO_ATTRIBUTES: Attributes = {}
 MISSING = {"", "NA", "N/A", "#N/A", "n/a", "null", "None"}
+# Whether a link is directed, by the word that Gephi has for it in a table or in GEXF.
+DIRECTED = {"directed": True, "undirected": False, "mutual": False}
 
 
 @dataclass
@@ -166,6 +168,12 @@ def is_whole(text: str) -> bool:
     return text.isascii() and text.isdigit() and len(text) < 19
 
 
+def whole_number(cell: str) -> int | None:
+    """The whole number in a cell, however it is spelled, or None if the cell holds anything else."""
+    number = plain_number(cell)
+    return int(number) if number is not None and float(number).is_integer() else None
+
+
 def line_of(text: str, position: int) -> str:
     """The place of a character, for an error."""
     line = text.count("\n", 0, position) + 1
@@ -184,10 +192,9 @@ def whole_names(cells: Collection[str], notes: list[str]) -> dict[str, str] | No
     """
     names = {}
     for cell in cells:
-        number = plain_number(cell)
-        if number is None or not float(number).is_integer():
+        if (number := whole_number(cell)) is None:
             return None
-        names[cell] = str(int(number)) if re.search(r"\.|[eE][-+]\d\d", cell) else cell
+        names[cell] = str(number) if re.search(r"\.|[eE][-+]\d\d", cell) else cell
     if len(set(names.values())) < len(names):
         notes.append("took numbers such as 1 and 1.0 as one node")
     return names

@@ -29,6 +29,7 @@ Format: TypeAlias = Literal[
 ]
 Delimiter: TypeAlias = Literal["comma", "semicolon", "tab", "bar", "space"]
 DELIMITERS: dict[Delimiter, str] = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": BLANKS}
+DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}
 
 
 class Options(Kind):

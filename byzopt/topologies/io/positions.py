@@ -6,9 +6,10 @@ import re
 import networkx as nx
 
 from byzopt.core.errors import InputError
-from byzopt.core.table import Row, is_number, plain_number
+from byzopt.core.table import Row, is_number
 from byzopt.topologies.io.formats.tables.cells import table_of
-from byzopt.topologies.io.options import DELIMITERS, Options
+from byzopt.topologies.io.listing import whole_number
+from byzopt.topologies.io.options import DELIMITER_NAMES, Options
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import counted
 
@@ -23,8 +24,7 @@ def place_nodes(graph: nx.DiGraph, source: Source) -> None:
     """Give the nodes the attributes x and y, or lon and lat, and say in the summary how many have them."""
     # The mark before an axis' heading is the delimiter, whatever the other cells hold.
     before_axis = re.search(rb'(?i)([,;\t|]) *"?(y|lat|latitude)"? *(\1|\r|\n)', source.data[:2000])
-    marks = [name for name, mark in DELIMITERS.items() if before_axis and mark.encode() == before_axis[1]]
-    table = table_of(source, Options(delimiter=marks[0] if marks else None))
+    table = table_of(source, Options(delimiter=before_axis and DELIMITER_NAMES[before_axis[1].decode()]))
     rows = table.rows
     name, axes = 0, {"x": 1, "y": 2}
     if rows and not any(map(is_number, rows[0].cells[1:])):
@@ -46,7 +46,7 @@ def place_nodes(graph: nx.DiGraph, source: Source) -> None:
         raise InputError(f"names none of the graph's nodes, such as {next(iter(graph))!r}")
     for node in placed:
         attributes = graph.nodes[node]
-        # Those would be drawn first.
+        # The graph file's own position would be drawn in preference to lon and lat.
         for key in ("x", "y", "pos"):
             attributes.pop(key, None)
         attributes.update(places[node])
@@ -77,5 +77,4 @@ def _columns(heading: Row, rows: list[Row], graph: nx.DiGraph) -> tuple[int, dic
 
 def _node(cell: str, graph: nx.DiGraph) -> str:
     """The node in a cell. NumPy and MATLAB write node 1 as 1.000e+00."""
-    number = None if cell in graph else plain_number(cell)
-    return str(int(number)) if number is not None and float(number).is_integer() else cell
+    return cell if cell in graph or (number := whole_number(cell)) is None else str(number)

@@ -13,7 +13,6 @@ import networkx as nx
 
 from byzopt.core.errors import InputError
 from byzopt.core.table.archive import ZIP_START
-from byzopt.core.table.workbook import is_workbook
 from byzopt.topologies.io.formats import dot, gexf, gml, graphml, node_link, pajek
 from byzopt.topologies.io.formats.arrays import matpower, matrix_market, variables
 from byzopt.topologies.io.formats.tables import adjacency_list, layout, writers
@@ -77,7 +76,7 @@ def listing_in(source: Source, options: Options) -> Listing:
     """What a file lists, in whichever format it is."""
     if (arrays := arrays_in(source, options.variable)) is not None:
         return variables.read(arrays, options)
-    if is_workbook(source.data):
+    if source.is_workbook:
         return (adjacency_list.read if options.format == "adjlist" else layout.read)(source, options)
     name = options.format or detect(source)
     read = FORMATS[name].read if name else None
@@ -88,7 +87,7 @@ def arrays_in(source: Source, variable: str | None) -> dict[str, Any] | None:
     """The named arrays of a binary MATLAB or NumPy file, or None for a file of another kind."""
     if (arrays := variables.load(source, variable)) is not None:
         return arrays
-    if source.data.startswith(ZIP_START) and not is_workbook(source.data):
+    if source.data.startswith(ZIP_START) and not source.is_workbook:
         raise InputError("is a zip archive; unpack it, and give the graph's file")
     if re.match(rb"\x80[\x02-\x05]", source.data):
         raise InputError("is a Python pickle, which is never loaded; save the graph as GraphML")

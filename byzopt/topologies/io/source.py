@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from byzopt.core.errors import InputError
-from byzopt.core.text import decode, unpacked_suffix
+from byzopt.core.table import workbook
+from byzopt.core.text import decode, read_unpacked, unpacked_suffix
 
 # Enough to get past any licence text to a format's first word.
 _HEAD_BYTES = 2**20
@@ -21,6 +22,14 @@ class Source:
     path: Path
     data: bytes
     encoding: str | None = None
+
+    @classmethod
+    def read(cls, path: Path, encoding: str | None) -> "Source":
+        return cls(path, read_unpacked(path), encoding)
+
+    @functools.cached_property
+    def is_workbook(self) -> bool:
+        return workbook.is_workbook(self.data)
 
     @property
     def suffix(self) -> str:

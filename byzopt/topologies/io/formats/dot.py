@@ -154,15 +154,11 @@ class _Parser:
         self._scopes.append(scope)
         self._expect("{")
         while not self._accept("}"):
-            if self._next.kind == "name":
-                scope.members |= self._statement()
-            elif self._accept(";"):
-                continue
-            elif owner := self._accept("node", "edge", "graph"):
+            if owner := self._accept("node", "edge", "graph"):
                 scope.defaults.setdefault(owner.kind, {}).update(self._attributes())
             elif self._next.kind == "the end":
                 self._expect("}")
-            else:
+            elif not self._accept(";"):
                 scope.members |= self._statement()
         self._scopes.pop()
 
@@ -237,16 +233,14 @@ class _Parser:
     def _follow_arrows(self) -> None:
         """Give each link the direction in which Graphviz draws it."""
         listing, changed = self._listing, 0
+        senders, receivers = listing.senders, listing.receivers
         for link, attributes in enumerate(listing.attributes):
             if "dir" in attributes:
                 drawn = str(attributes.pop("dir"))
                 listing.marks[link] = _IS_DIRECTED.get(drawn, self._directed)
                 changed += listing.marks[link] != self._directed or drawn == "back"
                 if drawn == "back":
-                    listing.senders[link], listing.receivers[link] = (
-                        listing.receivers[link],
-                        listing.senders[link],
-                    )
+                    senders[link], receivers[link] = receivers[link], senders[link]
         if changed:
             listing.notes.append(f"followed the dir attribute of {counted(changed, 'link')}")
 

@@ -3,15 +3,14 @@
 from byzopt.core.errors import InputError
 from byzopt.core.table import plain_number
 from byzopt.topologies.io.formats.xml_events import Element, XmlReader
-from byzopt.topologies.io.listing import Attributes, Listing
+from byzopt.topologies.io.listing import DIRECTED, Attributes, Listing
 from byzopt.topologies.io.options import Options
 from byzopt.topologies.io.source import Source
 
-_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
 _TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 
 
-class _Reader(XmlReader):
+class _GexfReader(XmlReader):
     """What GEXF's elements mean."""
 
     def __init__(self) -> None:
@@ -30,7 +29,7 @@ class _Reader(XmlReader):
             if self._graphs > 1:
                 raise InputError("has a second graph; save each in a file of its own", key=element.place)
             # GEXF defines a graph with no such attribute to be undirected.
-            self._directed = element.choice("defaultedgetype", _DIRECTED, False)
+            self._directed = element.choice("defaultedgetype", DIRECTED, False)
         elif element.tag == "attribute":
             self._declared[self.open[-1].given.get("class", "node"), element.needs("id")] = element.given
         elif element.tag == "node":
@@ -58,9 +57,9 @@ class _Reader(XmlReader):
                 attributes |= element.typed("weight", "double", element.given.get("weight", ""))
                 # NetworkX writes a user's own attribute "type" where GEXF has the link's direction.
                 kind = element.given.get("type", "")
-                if kind.lower() not in _DIRECTED:
+                if kind.lower() not in DIRECTED:
                     attributes |= element.typed("type", "string", kind)
-                self.link(element, _DIRECTED.get(kind.lower(), self._directed), attributes)
+                self.link(element, DIRECTED.get(kind.lower(), self._directed), attributes)
 
     def _value(self, owner: str, identity: str, text: str, element: Element) -> Attributes:
         """One value of a declared attribute."""
@@ -70,7 +69,7 @@ class _Reader(XmlReader):
 
 def read(source: Source, options: Options) -> Listing:
     """The graph in a GEXF file. Nodes are named by id."""
-    reader = _Reader()
+    reader = _GexfReader()
     listing = reader.read(source, options)
     if reader.timed:
         listing.notes.append("the graph changes in time, and every link that ever exists is kept")

@@ -12,7 +12,7 @@ from byzopt.topologies.io.source import Source
 _DIRECTED = {"directed": True, "undirected": False}
 
 
-class _Reader(XmlReader):
+class _GraphmlReader(XmlReader):
     """What GraphML's elements mean."""
 
     def __init__(self) -> None:
@@ -72,7 +72,7 @@ class _Reader(XmlReader):
 
 def read(source: Source, options: Options) -> Listing:
     """The graph in a GraphML file. Nodes are named by id."""
-    return _Reader().read(source, options)
+    return _GraphmlReader().read(source, options)
 
 
 def write(graph: nx.DiGraph) -> str:

@@ -35,6 +35,7 @@ def read(source: Source, options: Options) -> Listing:
     buses = _table(code, "bus")
     check_counts(len(buses), 0, options, undirected=True)
     converted = _is_converted(code, "branch")
+    # The buses give the graph no quantities, so this call only refuses.
     _is_converted(code, "bus")
     listing = _listing(buses, _table(code, "branch"), options, attributes=not converted)
     if converted:

@@ -88,10 +88,9 @@ def _header(source: Source, options: Options) -> _Header:
 def _square(source: Source, header: _Header) -> Square:
     """The matrix, with the triangle that a symmetric file leaves out filled in."""
     entries = _entries(source, header)
-    if header.coordinate and not header.values:
-        check_size(arcs=int(np.count_nonzero(entries[:, 0] != entries[:, 1])))
-    elif header.coordinate:
-        check_size(arcs=int(np.count_nonzero((entries[:, 0] != entries[:, 1]) & entries[:, 2:].any(axis=1))))
+    if header.coordinate:
+        nonzero = entries[:, 2:].any(axis=1) if header.values else True
+        check_size(arcs=int(np.count_nonzero((entries[:, 0] != entries[:, 1]) & nonzero)))
 
     import scipy.sparse
 

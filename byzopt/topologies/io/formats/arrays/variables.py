@@ -127,15 +127,11 @@ def _layout(array: Any, options: Options) -> str:
     if options.columns or options.header is not None:
         return "edges"
     if height == width:
-        if height > 3 or array.dtype.kind == "U":
-            return "matrix" if array.dtype.kind != "U" else "edges"
-        binary = np.isin(array, (0, 1)).all()
-        if (
-            binary
-            or not array.diagonal().any()
-            or is_laplacian(Square.numbered(array))
-            or not _are_links(array)
-        ):
+        if array.dtype.kind == "U":
+            return "edges"
+        if height > 3 or np.isin(array, (0, 1)).all() or not array.diagonal().any():
+            return "matrix"
+        if is_laplacian(Square.numbered(array)) or not _are_links(array):
             return "matrix"
         raise InputError(f"could be links or a matrix; {remedy('format', 'matrix', 'edges', 'edge-index')}")
     if width == 2 or (width == 3 and height != 2):

@@ -6,14 +6,14 @@ They stand on one line, or a receiver to a line in NetworkX's multiline form and
 import contextlib
 import itertools
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from byzopt.core.errors import InputError
 from byzopt.core.table import BLANKS, Row, Table, is_number, plain_number
-from byzopt.core.table.workbook import is_workbook
 from byzopt.topologies.io.formats.tables.cells import dictionary, table_of, with_names_joined
 from byzopt.topologies.io.listing import MISSING, Listing, is_gap, is_whole, whole_names
-from byzopt.topologies.io.options import DELIMITERS, Options, remedy
+from byzopt.topologies.io.options import DELIMITER_NAMES, DELIMITERS, Options, remedy
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size, counted
 
@@ -32,7 +32,7 @@ _SEPARATOR = re.compile(r"(?::| ->| →)(?: |$)")
 _NO_LINK = (*(f" {separator} " for separator in _SEPARATORS), *filter(None, MISSING), "NaN", "nan")
 
 
-class _Fit(NamedTuple):
+class _SplitScore(NamedTuple):
     """The signs that rows were split rightly, the strongest first."""
 
     # There are links, and each node starts exactly one row.
@@ -98,7 +98,7 @@ def _split_exactly(source: Source, options: Options) -> list[Row] | None:
     lines = [(number, line) for number, line in enumerate(source.text.split("\n")[3:], 4) if line.strip()]
     for mark in _MARKS:
         rows = [Row(number, line.split(mark)) for number, line in lines]
-        if _fit(rows).whole:
+        if _score(rows).whole:
             return rows
     return None
 
@@ -115,16 +115,16 @@ def _split_as_table(source: Source, options: Options, notes: list[str]) -> list[
         _refuse_lone_delimiter(source, delimiter)
     if options.words:
         rows = _without_separators([with_names_joined(row, options.words) for row in rows])
-    elif (delimiter == BLANKS or by_networkx) and (row := _split_name(rows, complete=by_networkx)):
+    elif (delimiter == BLANKS or by_networkx) and (row := _row_with_split_name(rows, complete=by_networkx)):
         raise _split_name_error(rows, row)
     return _numbered(rows, notes)
 
 
 def _refuse_lone_delimiter(source: Source, mark: str) -> None:
     """Refuse "a, b" where that is the list's only comma, since it may as well end the sender's name."""
-    lines = [] if is_workbook(source.data) else re.findall(rf"(?m)^[^#\n]*{mark}.*", source.text)
+    lines = [] if source.is_workbook else re.findall(rf"(?m)^[^#\n]*{mark}.*", source.text)
     if len(lines) == 1 and re.fullmatch(rf"[^\s{mark}]+{mark} [^{mark}]+", lines[0].strip()):
-        name = next(word for word, each in DELIMITERS.items() if each == mark)
+        name = DELIMITER_NAMES[mark]
         cause = f"the {name} in {lines[0][:60]!r} may part two names or end the first"
         raise InputError(f"{cause}; {remedy('delimiter', name, 'space')}")
 
@@ -137,31 +137,31 @@ def _best_split(source: Source, options: Options) -> tuple[str, list[Row]]:
     """
     table = table_of(source, options)
     best = table.delimiter, _rows(table, options)
-    fit = _fit(best[1])
-    if options.delimiter or fit.whole or is_workbook(source.data):
+    score = _score(best[1])
+    if options.delimiter or score.whole or source.is_workbook:
         return best
     for name, mark in DELIMITERS.items():
         if mark == table.delimiter or mark not in source.text or (options.words and mark != BLANKS):
             continue
         with contextlib.suppress(InputError):
             rows = _rows(table_of(source, options.but(delimiter=name)), options)
-            other = _fit(rows)
-            if other > fit and (other.whole or table.delimiter == BLANKS):
-                best, fit = (mark, rows), other
+            other = _score(rows)
+            if other > score and (other.whole or table.delimiter == BLANKS):
+                best, score = (mark, rows), other
     return best
 
 
-def _fit(rows: list[Row]) -> _Fit:
+def _score(rows: list[Row]) -> _SplitScore:
     """How much the rows are like an adjacency list."""
     senders = {row.cells[0] for row in rows}
     # Cells that all end in a delimiter were split at the blank after it.
     has_links = not all(cell.endswith((",", ";")) for row in rows for cell in row.cells[:-1])
     to_senders = sum(cell in senders and cell != row.cells[0] for row in rows for cell in row.cells)
-    return _Fit(has_links and not _split_name(rows, complete=True), to_senders, has_links)
+    return _SplitScore(has_links and not _row_with_split_name(rows, complete=True), to_senders, has_links)
 
 
 def _rows(table: Table, options: Options) -> list[Row]:
-    """Here a short first row is a node with few links, and no title."""
+    """The filled cells of every row. A short first row is a node with few links here, and not a title."""
     rows = [Row(line, list(filter(None, cells))) for line, cells in table.titles + table.rows]
     return rows if options.words else _without_separators(rows)
 
@@ -212,15 +212,13 @@ def _check_counts(source: Source, options: Options) -> None:
         check_size(source.count_rows(MAX_NODES + 1) - 1)
 
 
-def _split_name(rows: list[Row], *, complete: bool) -> Row | None:
+def _row_with_split_name(rows: list[Row], *, complete: bool) -> Row | None:
     """A row that shows names with spaces to have been taken apart.
 
     In a `complete` list, as NetworkX writes it, each node starts exactly one row. In another, the sign is a
     word that repeats in its row and also starts several rows, as "site" does in "site a site b".
     """
-    starts: dict[str, int] = {}
-    for row in rows:
-        starts[row.cells[0]] = starts.get(row.cells[0], 0) + 1
+    starts = Counter(row.cells[0] for row in rows)
     for row in rows:
         first = row.cells[0]
         if complete and (starts[first] > 1 or not all(cell in starts for cell in row.cells)):
@@ -238,7 +236,7 @@ def _split_name_error(rows: list[Row], row: Row) -> InputError:
     for words in range(2, _MAX_WORDS + 1):
         if all(len(row.cells) % words == 0 for row in rows):
             joined = [with_names_joined(row, words) for row in rows]
-            if not _split_name(joined, complete=True):
+            if not _row_with_split_name(joined, complete=True):
                 return InputError(f"{cause}; {remedy('words', words)}", key=row.place)
     return InputError(
         f"{cause}; put them in quotes, or if each is one word, {remedy('words', 1)}", key=row.place

@@ -5,9 +5,9 @@ import re
 
 from byzopt.core.errors import InputError
 from byzopt.core.table import BLANKS, Row, Table, parse_table
-from byzopt.core.table.workbook import is_workbook, parse_workbook
+from byzopt.core.table.workbook import parse_workbook
 from byzopt.topologies.io.formats.tables.headings import named_ends
-from byzopt.topologies.io.options import DELIMITERS, Options, remedy
+from byzopt.topologies.io.options import DELIMITER_NAMES, DELIMITERS, Options, remedy
 from byzopt.topologies.io.source import Source
 
 # NetworkX names the nodes of a grid (0, 1), and writes that with no quotes.
@@ -18,7 +18,7 @@ _SAMPLE_ROWS = 200
 
 def table_of(source: Source, options: Options) -> Table:
     """The table in a workbook, or in delimited text."""
-    if is_workbook(source.data):
+    if source.is_workbook:
         return parse_workbook(source.data, options.sheet)
     text = source.text
     # On a single line, the pairs are likelier to be the links.
@@ -50,7 +50,7 @@ def _check_delimiter(text: str, table: Table) -> None:
             continue
         wider = chosen == {2} and min(widths) > 2 and (mark != BLANKS or _cuts_a_name(sample, table))
         if 1 in chosen or wider:
-            own = next(word for word, each in DELIMITERS.items() if each == table.delimiter)
+            own = DELIMITER_NAMES[table.delimiter]
             choice = f"{remedy('delimiter', name, own)}, or open the file with a line such as sep=;"
             raise InputError(f"its cells may be parted by {name}s or by {own}s; {choice}")
 

@@ -8,9 +8,9 @@ import re
 from dataclasses import dataclass, field
 
 from byzopt.core.errors import InputError, suggest
-from byzopt.core.table import Row, Table, is_number, plain_number
+from byzopt.core.table import Row, Table, is_number
 from byzopt.topologies.io.formats.tables import headings as words
-from byzopt.topologies.io.listing import MISSING, is_whole
+from byzopt.topologies.io.listing import MISSING, is_whole, whole_number
 from byzopt.topologies.io.options import Options, remedy
 
 _MAX_TITLES = 10
@@ -283,10 +283,9 @@ def _may_lead_with_ids(found: Columns, options: Options, candidates: int) -> boo
 
 def _as_node(cell: str) -> str | int | None:
     """A cell as a whole number or a name, or None for a gap, a fraction or a dictionary."""
-    number = plain_number(cell)
-    if number is not None and float(number).is_integer():
-        return int(number)
-    return None if is_number(cell) or cell[:1] in "{" else cell
+    if (number := whole_number(cell)) is not None:
+        return number
+    return None if is_number(cell) or cell[:1] in ("", "{") else cell
 
 
 def _by_heading(pair: tuple[int, ...], headings: list[str]) -> list[int] | list[str]:

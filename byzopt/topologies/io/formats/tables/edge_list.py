@@ -9,13 +9,11 @@ from byzopt.core.table import BLANKS, ERROR_VALUES, Row, Table, is_number, plain
 from byzopt.topologies.io.formats.tables.cells import dictionary, with_names_joined
 from byzopt.topologies.io.formats.tables.columns import Columns, find
 from byzopt.topologies.io.formats.tables.headings import named_ends
-from byzopt.topologies.io.listing import MISSING, Listing, is_gap, is_whole, whole_names
+from byzopt.topologies.io.listing import DIRECTED, MISSING, Listing, is_gap, is_whole, whole_names
 from byzopt.topologies.io.options import Options, remedy
 from byzopt.topologies.size import check_size, counted
 
 OPTIONS = ("header", "columns", "words")
-
-DIRECTED = {"directed": True, "undirected": False, "mutual": False}
 
 
 def from_table(table: Table, options: Options, *, by_r: bool = False) -> Listing:
@@ -148,7 +146,7 @@ def _check_unheaded_columns(table: Table, layout: Columns, options: Options) -> 
     if table.delimiter == BLANKS and not options.words and _has_two_word_names(rows):
         cause = f"each name in {' '.join(rows[0].cells)[:60]!r} seems to have two words"
         raise InputError(f"{cause}; {remedy('words', 2, 1)}", key=rows[0].place)
-    if more and not options.format and not konect(table.comments):
+    if more and not options.format and not konect_mark(table.comments):
         worded = any(cell in nodes and not is_number(cell) for cell in more)
         if worded or (ragged and (more <= nodes or any(len(extra) > 1 for extra in extras))):
             cause = "could be links with attributes or an adjacency list"
@@ -215,7 +213,7 @@ def _gap_error(gaps: set[str], layout: Columns) -> InputError:
     return InputError(f"{cause}, {remedy('format', 'edges')}", key=row.place)
 
 
-def konect(comments: list[str]) -> str | None:
+def konect_mark(comments: list[str]) -> str | None:
     """The mark that opens a KONECT file."""
     match = re.match(r"%\s*(sym|asym|bip)\b", comments[0]) if comments else None
     return match[1] if match else None
@@ -223,7 +221,7 @@ def konect(comments: list[str]) -> str | None:
 
 def marked_direction(comments: list[str]) -> bool | None:
     """Whether KONECT's or SNAP's comments call the graph directed."""
-    if mark := konect(comments):
+    if mark := konect_mark(comments):
         return mark == "asym"
     for comment in comments:
         if snap := re.match(r"\W+(un)?directed(\s+graph\b|$)", comment, re.IGNORECASE):
@@ -233,7 +231,7 @@ def marked_direction(comments: list[str]) -> bool | None:
 
 def use_counts(listing: Listing, comments: list[str], titles: list[Row]) -> None:
     """Hold the links against the counts that the file states, and add the nodes that have no link."""
-    if konect(comments) == "bip":
+    if konect_mark(comments) == "bip":
         # Each side is numbered from 1.
         listing.rename(
             {node: "L" + node for node in listing.senders}, {node: "R" + node for node in listing.receivers}

@@ -4,7 +4,6 @@ import re
 
 from byzopt.core.errors import InputError
 from byzopt.core.table import Row, Table, is_number, plain_number
-from byzopt.core.table.workbook import is_workbook
 from byzopt.topologies.io.formats.tables import edge_list, long_edge_list, matrix
 from byzopt.topologies.io.formats.tables.cells import table_of
 from byzopt.topologies.io.formats.tables.columns import are_links, could_be_nodes, is_bare_count
@@ -26,7 +25,7 @@ def read(source: Source, options: Options) -> Listing:
         return listing_of(square(source, options), options)
     listed = options.format == "edges" or (not options.format and source.suffix in _SUFFIXES_OF_EDGES)
     listed = listed or bool(options.columns or options.words) or options.header is not None
-    if not is_workbook(source.data) and options.format != "edge-index":
+    if not source.is_workbook and options.format != "edge-index":
         if source.count_rows(MAX_ARCS + _SPARE_LINES):
             raise InputError(f"has more than the limit of {MAX_ARCS:,} links")
         if listing := long_edge_list.read(source, options):
@@ -43,13 +42,13 @@ def read(source: Source, options: Options) -> Listing:
 
 def square(source: Source, options: Options) -> Square:
     """The square matrix in a table."""
-    wide = None if is_workbook(source.data) else matrix.wide(source)
+    wide = None if source.is_workbook else matrix.wide(source)
     return matrix.arrange(_table(source, options)).square() if wide is None else wide
 
 
 def _table(source: Source, options: Options) -> Table:
     """The file's cells, which may stand in the brackets of MATLAB or NumPy."""
-    if is_workbook(source.data):
+    if source.is_workbook:
         return table_of(source, options)
     if source.head.startswith("# Created by Octave"):
         kinds = re.findall(r"^# type: (.*)", source.text, re.MULTILINE)
@@ -64,7 +63,7 @@ def _as_matrix(table: Table) -> matrix.Matrix | None:
     Labels that match on both sides declare a matrix, and the usual headings or comments an edge list.
     """
     rows = table.rows
-    if not rows or is_bare_count(rows) or edge_list.konect(table.comments) or commented_headings(table):
+    if not rows or is_bare_count(rows) or edge_list.konect_mark(table.comments) or commented_headings(table):
         return None
     declares_links = named_ends(rows[0].cells, surely=True)
     try:

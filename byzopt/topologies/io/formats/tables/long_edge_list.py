@@ -18,7 +18,7 @@ from byzopt.core.table import BLANKS, Table
 from byzopt.topologies.io.formats.tables import edge_list
 from byzopt.topologies.io.formats.tables.cells import table_of
 from byzopt.topologies.io.formats.tables.columns import Columns, find
-from byzopt.topologies.io.listing import LinkArrays, Listing, is_whole, whole_if_possible
+from byzopt.topologies.io.listing import DIRECTED, LinkArrays, Listing, is_whole, whole_if_possible
 from byzopt.topologies.io.options import Options
 from byzopt.topologies.io.source import Source
 from byzopt.topologies.size import MAX_NODES
@@ -78,8 +78,8 @@ def _links(source: Source, table: Table, columns: Columns, options: Options) -> 
     directed = edge_list.marked_direction(table.comments)
     # Gephi's column of directions is plain if it is the same on every line.
     kind = edge_list.direction_column(columns)
-    if kind is not None and kind in names and first.cells[kind].lower() in edge_list.DIRECTED:
-        directed = edge_list.DIRECTED[first.cells[kind].lower()]
+    if kind is not None and kind in names and first.cells[kind].lower() in DIRECTED:
+        directed = DIRECTED[first.cells[kind].lower()]
         patterns[kind] = first.cells[kind]
         del names[kind]
     gap = r"[ \t]++" if table.delimiter == BLANKS else re.escape(table.delimiter)
