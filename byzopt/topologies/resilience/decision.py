@@ -93,7 +93,7 @@ def resilience(
     False
     """
     deadline = deadline_after(time_limit)
-    return _answer(numbered_graph(graph), whole(r, "r"), whole(s, "s"), kappa, deadline)
+    return _answer(numbered_graph(graph), checked_count(r, "r"), checked_count(s, "s"), kappa, deadline)
 
 
 def repeatable_resilience(graph: nx.Graph, r: int, s: int) -> Answer:
@@ -116,7 +116,7 @@ def largest_beta(graph: nx.Graph, dimension: int, time_limit: float | None = TIM
     """Proven bounds on the largest β for which `graph` is (β, dβ)-resilient; −1 if it is not even rooted."""
     deadline = deadline_after(time_limit)
     network = numbered_graph(graph)
-    d = whole(dimension, "dimension", least=1)
+    d = checked_count(dimension, "dimension", least=1)
     low = -1
     high = max(0, min((min(network.degrees) - 1) // (d + 1), (network.size - 1) // (2 * d + 1)))
     # Cheap tests alone come first, so that one hard β cannot hide the easy ones.
@@ -211,7 +211,7 @@ def numbered_graph(graph: object) -> NumberedGraph:
     return NumberedGraph(graph)
 
 
-def whole(value: object, name: str, least: int = 0) -> int:
+def checked_count(value: object, name: str, least: int = 0) -> int:
     """A caller's whole number, checked."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"expected a whole number, {least} or more, got {value!r}", key=name)

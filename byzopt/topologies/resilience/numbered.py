@@ -55,12 +55,6 @@ class NumberedGraph:
                 told[sender].append(node)
         return told
 
-    def largest_closed(self, within: Iterable[int], s: int, removed: Collection[int] = ()) -> list[int]:
-        """The union of all closed sets inside `within`, which is closed or empty."""
-        spread = Spread(self, s + 1, removed)
-        spread.add(set(range(self.size)).difference(within))
-        return spread.unreached()
-
 
 class Spread:
     """Bootstrap percolation: a node is reached once it hears `threshold` reached nodes.
@@ -78,6 +72,15 @@ class Spread:
         self.left = network.size - len(removed)
         # Arcs followed so far. Searches stop on this count, so their answers do not depend on the clock.
         self.work = 0
+
+    @classmethod
+    def outside(
+        cls, network: NumberedGraph, nodes: Iterable[int], s: int, removed: Collection[int] = ()
+    ) -> "Spread":
+        """A spread from all but `nodes`. It leaves unreached the union of the closed sets among them."""
+        spread = cls(network, s + 1, removed)
+        spread.add(set(range(network.size)).difference(nodes))
+        return spread
 
     def add(self, seeds: Iterable[int]) -> list[int]:
         """Reach `seeds` and all that follows. Returns the newly reached nodes."""

@@ -16,10 +16,10 @@ from byzopt.topologies.resilience import shortcuts
 from byzopt.topologies.resilience.decision import (
     TIME_LIMIT,
     Answer,
+    checked_count,
     deadline_after,
     decide,
     numbered_graph,
-    whole,
 )
 from byzopt.topologies.resilience.numbered import NumberedGraph, Spread
 from byzopt.topologies.resilience.solver import OutOfTime, share
@@ -52,7 +52,7 @@ def repair(
     """
     deadline = deadline_after(time_limit)
     network = numbered_graph(graph)
-    r, s = whole(r, "r"), whole(s, "s")
+    r, s = checked_count(r, "r"), checked_count(s, "s")
     if network.size <= r + 2 * s:
         raise InputError(f"no graph of {network.size} nodes is ({r},{s})-resilient; it takes {r + 2 * s + 1}")
     check_size(arcs=network.size * (r + s + 1), key="r and s")

@@ -80,7 +80,7 @@ def stalled_spread(network: NumberedGraph, s: int) -> Split | None:
     for node in order[:: max(1, network.size // _SEEDS)]:
         fresh = spread.add([node, *network.senders[node]])
         if spread.left:
-            if first := network.largest_closed(fresh, s):
+            if first := Spread.outside(network, fresh, s).unreached():
                 return Split([], first, spread.unreached())
             spread.work += network.arcs
         if spread.work > _allowance(network):
@@ -204,8 +204,7 @@ def shrink(network: NumberedGraph, closed: Collection[int], removed: Collection[
 
     Dropping a member also drops all who then hear too many outside. If that takes everyone, it is undone.
     """
-    spread = Spread(network, s + 1, removed)
-    spread.add(set(range(network.size)).difference(closed))
+    spread = Spread.outside(network, closed, s, removed)
     limit = spread.work + _allowance(network)
     for node in sorted(closed, key=lambda node: (network.degrees[node], -node)):
         fresh = spread.add([node])
@@ -218,8 +217,7 @@ def shrink(network: NumberedGraph, closed: Collection[int], removed: Collection[
 
 def thin_out(network: NumberedGraph, closed: Collection[int], s: int) -> list[int]:
     """A closed subset of a closed set, found in one pass by dropping the members that take no other along."""
-    spread = Spread(network, s + 1)
-    spread.add(set(range(network.size)).difference(closed))
+    spread = Spread.outside(network, closed, s)
     for node in sorted(closed, key=lambda node: len(network.receivers[node])):
         if spread.left > 1 and all(
             spread.lacking[v] > 1 or spread.reached[v] for v in network.receivers[node]

@@ -78,7 +78,7 @@ class Formula:
             self.work.left -= propagations
 
     def seconds_left(self) -> float:
-        """Raises OutOfTime if there are none."""
+        """The seconds until the deadline. Raises OutOfTime once it has passed."""
         left = self.deadline - time.monotonic()
         if left <= 0:
             raise OutOfTime

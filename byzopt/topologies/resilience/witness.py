@@ -8,6 +8,8 @@ import networkx as nx
 
 from byzopt.core.text import printable_line
 
+_NODES_SHOWN = 8
+
 
 @dataclass(frozen=True)
 class Witness:
@@ -57,8 +59,8 @@ def is_closed(graph: nx.Graph, group: Collection[Hashable], removed: Collection[
     return bool(group) and all(len(set(senders(node)) - inside) <= s for node in group)
 
 
-def list_nodes(nodes: Collection[Hashable], most: int = 8) -> str:
+def list_nodes(nodes: Collection[Hashable]) -> str:
     """A set of nodes for people to read, cut short if it is long."""
     names = [printable_line(node) for node in nodes]
-    more = f", … ({len(names):,} nodes)" if len(names) > most else ""
-    return "{" + ", ".join(names[:most]) + more + "}"
+    more = f", … ({len(names):,} nodes)" if len(names) > _NODES_SHOWN else ""
+    return "{" + ", ".join(names[:_NODES_SHOWN]) + more + "}"
