@@ -12,8 +12,8 @@ from packaging.requirements import Requirement
 import byzopt
 from byzopt.cli.main import main
 from byzopt.deploy.remote.keys import slot_of
-from byzopt.deploy.targets import compose, image, limits
-from byzopt.deploy.targets.layout import lay_out
+from byzopt.deploy.targets import docker, image
+from byzopt.deploy.targets.layout import lay_out, neighbour_warnings
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO
 from tests.deploy.testbed import ROOT
@@ -39,7 +39,7 @@ def write(tmp_path, *flags, code=0):
 
 
 def test_the_checked_in_files_are_what_the_generator_writes():
-    text = compose.compose_file(lay_out(load_scenario(DEMO), 2), image.CHECKOUT)
+    text = docker.compose_file(lay_out(load_scenario(DEMO), 2), image.CHECKOUT)
     assert (ROOT / "docker-compose.yml").read_text() == text
     assert (ROOT / "Dockerfile").read_text() == image.dockerfile(image.CHECKOUT.base)
 
@@ -119,7 +119,7 @@ def test_too_many_containers_are_refused():
 @pytest.mark.parametrize(("n", "hosts", "entries"), [(31, None, 0), (32, None, 33 * 32), (64, 8, 0)])
 def test_containers_that_would_fill_the_neighbour_table_get_a_warning(n, hosts, entries):
     loaded = load_scenario(scenario(n=n, rule="mean"))
-    found = limits.neighbour_warnings(loaded, lay_out(loaded, 0, hosts))
+    found = neighbour_warnings(loaded, lay_out(loaded, 0, hosts))
     assert [f"about {entries:,} entries" in text for text in found] == [True] * bool(entries)
 
 
@@ -129,6 +129,6 @@ def test_a_stack_too_large_for_swarm_gets_warnings(tmp_path):
     with pytest.warns(UserWarning, match="these 253 containers"):
         byzopt.compose(tables, tmp_path / "wide", target="swarm")
     layout, key = lay_out(load_scenario(tables), 2, 4), tmp_path / "wide/keys/coordinator.key"
-    assert not limits.swarm_warnings(layout, key)
+    assert not docker.swarm_warnings(layout, key)
     key.write_bytes(bytes(512_000))
-    assert "cannot be deployed" in limits.swarm_warnings(layout, key)[0]
+    assert "cannot be deployed" in docker.swarm_warnings(layout, key)[0]

@@ -5,9 +5,8 @@ import msgspec
 import pytest
 
 from byzopt.deploy.remote import messages
-from byzopt.deploy.remote.hosts import Hosts
 from byzopt.deploy.remote.messages import Challenge, Claim, Duties, FileChunk, Heartbeat, Noted
-from byzopt.deploy.remote.slots import REPLACED, Slot
+from byzopt.deploy.remote.slots import REPLACED, Hosts, Slot
 
 FILE = "files/0123456789ab/rows.csv"
 CONFIG = "files/0123456789ab/part.msgpack"

@@ -32,7 +32,7 @@ class Ends:
     def receive(self, socket):
         """Work the relay until something comes on this socket."""
         for _ in range(6000):
-            ready = dict(curve.reading(socket, *self.relay.sockets()).poll(10))
+            ready, _, _ = zmq.select([socket, *self.relay.sockets()], [], [], 0.01)
             if socket in ready:
                 return socket.recv_multipart()[-1]
             self.relay.pass_on(ready)

@@ -82,7 +82,7 @@ def _sizes_at_one_moment(folder: Path) -> dict[str, int]:
 
 
 def _sizes(folder: Path) -> dict[str, int]:
-    """Of every file, but for the control secret and for drafts, which are hidden."""
+    """The size of every file, but for the control secret and for drafts, which are hidden."""
     paths = {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*"))}
     return {
         name: path.stat().st_size

@@ -73,7 +73,7 @@ def carry_on(run: Path, scenario: str, flags: list[str]) -> None:
 
 
 def arguments(run: Path, scenario: str, flags: list[str]) -> list[str]:
-    """Those of the next `byzopt coordinator`."""
+    """The arguments of the next `byzopt coordinator`, which begins the run or resumes it."""
     if not (run / MANIFEST).exists():
         return [scenario, "--out", str(run), *flags]
     paused = ["--paused"] if was_paused(run, at_first="--paused" in flags) else []

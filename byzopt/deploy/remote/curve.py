@@ -56,23 +56,15 @@ class Authenticator:
 
     def _serve(self) -> None:
         """Answer 200 or 400. The slot's name goes along as the User-Id of the client's messages."""
-        poller = reading(self._socket, self._stopped.fileno())
+        stopped = self._stopped.fileno()
         with self._socket, self._stopped:
-            while self._stopped.fileno() not in dict(poller.poll()):
+            while stopped not in zmq.select([self._socket, stopped], [], [])[0]:
                 version, request, _, address, _, mechanism, *keys = self._socket.recv_multipart()
                 key = z85.encode(keys[0]).decode() if mechanism == b"CURVE" else ""
                 slot = self._slots.get(key, "").encode()
                 if not slot:
                     self._refused(address.decode())
                 self._socket.send_multipart((version, request, b"200" if slot else b"400", b"", slot, b""))
-
-
-def reading(*sources: "Socket | int") -> zmq.Poller:
-    """A poller for input on these sockets and descriptors."""
-    poller = zmq.Poller()
-    for source in sources:
-        poller.register(source, zmq.POLLIN)
-    return poller
 
 
 def bind(socket: Socket, secret: str, host: str, port: int) -> int:

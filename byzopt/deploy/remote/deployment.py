@@ -93,7 +93,7 @@ def was_paused(run: Path, at_first: bool) -> bool:
 
 @dataclass(frozen=True)
 class Remedies:
-    """Words commands for the user of the coordinator with this environment, address, key file and run."""
+    """The commands that a coordinator's error messages offer, as its user would type them."""
 
     environment: Mapping[str, str]
     listen: Address

@@ -128,7 +128,7 @@ def public(secret: str) -> str:
     return zmq.curve_public(secret.encode()).decode()
 
 
-def read_any_key(path: Path) -> NodeKey | HostKey | CoordinatorKey:
+def _read_any_key(path: Path) -> NodeKey | HostKey | CoordinatorKey:
     """Read a key file of any kind."""
     text = read_text(path, limit=_MAX_BYTES)
     try:
@@ -146,7 +146,7 @@ def read_any_key(path: Path) -> NodeKey | HostKey | CoordinatorKey:
 
 def read_key(path: Path, kind: type[K]) -> K:
     """Read a key file, which must be of this kind."""
-    key = read_any_key(path)
+    key = _read_any_key(path)
     if not isinstance(key, kind):
         raise InputError(f"is {_WHOSE[type(key)]} key, not {_WHOSE[kind]}", file=path)
     return key
@@ -194,7 +194,7 @@ def issue_in(
 
 def read_node_keys(path: Path) -> NodeKey | HostKey:
     """Read a file that `byzopt node` can use."""
-    key = read_any_key(path)
+    key = _read_any_key(path)
     if isinstance(key, CoordinatorKey):
         raise InputError("is the coordinator's key, not a node's", file=path)
     return key

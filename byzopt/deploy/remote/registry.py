@@ -12,10 +12,9 @@ import zmq
 from byzopt.core.errors import InputError
 from byzopt.core.processes import raise_open_file_limit
 from byzopt.deploy.remote import curve, messages
-from byzopt.deploy.remote.hosts import Hosts
 from byzopt.deploy.remote.keys import CoordinatorKey
 from byzopt.deploy.remote.messages import Claim, Heartbeat
-from byzopt.deploy.remote.slots import Slot
+from byzopt.deploy.remote.slots import Hosts, Slot
 from byzopt.node.transport import Socket
 
 _MAX_WARNINGS = 1000
@@ -115,9 +114,8 @@ class Registry:
     def _serve(self) -> None:
         """The thread: answer heartbeats, and send changed assignments when `announce` wakes it."""
         announced: dict[str, int] = {}
-        poller = curve.reading(self._socket, self._woken.fileno())
         while not self._closing:
-            ready = dict(poller.poll())
+            ready, _, _ = zmq.select([self._socket, self._woken.fileno()], [], [])
             with self.changed:
                 if self._socket in ready:
                     self._answer()

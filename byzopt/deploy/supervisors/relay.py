@@ -137,7 +137,7 @@ class Relay:
             self._waited.pop(identity, None)
 
     def sockets(self) -> list[Socket]:
-        """Those to wait on."""
+        """The sockets to wait on. The agents' own is left out while their answers gather."""
         uplinks = [uplink.socket for uplink in self._uplinks.values()]
         return uplinks if self._collect_at else [self._router, *uplinks]
 

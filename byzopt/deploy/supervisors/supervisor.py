@@ -190,9 +190,10 @@ class Supervisor:
             self._connect()
         if time.monotonic() >= self._heartbeat_at:
             self._send_heartbeat()
-        poller = curve.reading(*filter(None, (self._socket, self._monitor)), *self._sources())
+        sources = [*filter(None, (self._socket, self._monitor)), *self._sources()]
         pause = max(self._next_due() - time.monotonic(), 0)
-        ready = dict(poller.poll(int(1000 * pause) + 1))
+        # The wait is cut to whole milliseconds, and must not end early.
+        ready, _, _ = zmq.select(sources, [], [], pause + 0.001)
         self._tend(ready)
         if self._socket and self._socket in ready:
             return self._handle_reply(self._socket.recv())

@@ -16,18 +16,18 @@ from byzopt.core.files.whole_folder import whole_folder
 from byzopt.deploy.kubernetes.kubectl import FILE, NAME_PATTERN
 from byzopt.deploy.kubernetes.paths import DIGEST
 from byzopt.deploy.remote.keys import issue_in
-from byzopt.deploy.targets.compose import HOSTS_FILE, compose_file
+from byzopt.deploy.targets.docker import HOSTS_FILE, compose_file, stack_file, swarm_warnings
 from byzopt.deploy.targets.image import Image, check_name, write_context
 from byzopt.deploy.targets.kubernetes import KubernetesOptions, kubernetes_file, volume_warnings
-from byzopt.deploy.targets.layout import Layout, lay_out
-from byzopt.deploy.targets.limits import neighbour_warnings, swarm_warnings
-from byzopt.deploy.targets.swarm import stack_file
+from byzopt.deploy.targets.layout import lay_out, neighbour_warnings
 from byzopt.runs.folder import write_scenario
 from byzopt.scenario.schema import Scenario, load_scenario
 from byzopt.scenario.tables import Source
 
 # The main file of each target.
 FILES = {"compose": "docker-compose.yml", "swarm": "stack.yml", "kubernetes": FILE}
+# What git is to leave out of the folder: the runs, or whatever holds the keys.
+_IGNORED = {"compose": "/runs/", "swarm": "/keys/", "kubernetes": f"/{FILE}"}
 
 
 class Options(NamedTuple):
@@ -82,15 +82,38 @@ def write_deployment(scenario: Scenario, folder: Path, options: Options) -> Writ
     layout = lay_out(scenario, options.spares, options.hosts)
     # The limits on one machine's processes do not bind agents that are spread over hosts.
     check_options(scenario, "inline" if options.hosts else "process", options.kubernetes.pace, here=False)
-    write = {"compose": _write_compose, "swarm": _write_swarm, "kubernetes": _write_kubernetes}
-    with whole_folder(folder, last=FILES[options.target]) as draft:
-        image = write[options.target](scenario, draft, layout, options)
     found = [*scenario.warnings, *neighbour_warnings(scenario, layout)]
-    if options.target == "swarm":
-        found += swarm_warnings(layout, folder / "keys" / "coordinator.key")
-    elif options.target == "kubernetes":
-        found += volume_warnings(scenario)
-    return Written(folder / FILES[options.target], image, found)
+    main = FILES[options.target]
+    with whole_folder(folder, last=main) as draft:
+        # Compose mounts the scenario. To other machines, it travels in the image.
+        in_image = options.target != "compose"
+        file = _copy_scenario(scenario, draft / "image" if in_image else draft)
+        image = write_context(
+            draft / "image", impair=options.net_admin, scenario=in_image, name=options.image
+        )
+        keys = draft / "keys"
+        if options.target == "compose":
+            # The coordinator's container issues the keys.
+            if layout.hosts:
+                write_text(draft / HOSTS_FILE, json.dumps(layout.hosts, indent=1) + "\n")
+            write_text(draft / main, compose_file(layout, image, file, net_admin=options.net_admin))
+        elif options.target == "swarm":
+            # The keys travel as secrets.
+            issue_in(keys, layout.names, layout.hosts)
+            write_text(draft / main, stack_file(layout, image, file))
+            found += swarm_warnings(layout, keys / "coordinator.key")
+        else:
+            write_text(draft / "image" / DIGEST, image.digest)
+            if options.kubernetes.openshift:
+                _let_anyone_read(draft / "image" / "scenario")
+            # The keys are in the manifests and nowhere else.
+            issue_in(keys, layout.names, layout.hosts)
+            text = kubernetes_file(scenario, layout, image, file, keys, options.kubernetes)
+            shutil.rmtree(keys)
+            replace_file(draft / main, text.encode(), private=True)
+            found += volume_warnings(scenario)
+        write_text(draft / ".gitignore", _IGNORED[options.target] + "\n")
+    return Written(folder / main, image, found)
 
 
 def _check(options: Options) -> None:
@@ -117,43 +140,11 @@ def _check(options: Options) -> None:
         raise InputError(cause, key="--namespace")
 
 
-def _write_compose(scenario: Scenario, folder: Path, layout: Layout, options: Options) -> Image:
-    """The scenario is mounted, and the coordinator's container issues the keys."""
-    file = _copy_scenario(scenario, folder)
-    image = write_context(folder / "image", impair=options.net_admin, scenario=False, name=options.image)
-    if layout.hosts:
-        write_text(folder / HOSTS_FILE, json.dumps(layout.hosts, indent=1) + "\n")
-    write_text(folder / FILES["compose"], compose_file(layout, image, file, net_admin=options.net_admin))
-    write_text(folder / ".gitignore", "/runs/\n")
-    return image
-
-
-def _write_swarm(scenario: Scenario, folder: Path, layout: Layout, options: Options) -> Image:
-    """The scenario travels in the image, and the keys as secrets."""
-    file = _copy_scenario(scenario, folder / "image")
-    image = write_context(folder / "image", impair=False, scenario=True, name=options.image)
-    issue_in(folder / "keys", [service.name for service in layout.services], layout.hosts)
-    write_text(folder / FILES["swarm"], stack_file(layout, image, file))
-    write_text(folder / ".gitignore", "/keys/\n")
-    return image
-
-
-def _write_kubernetes(scenario: Scenario, folder: Path, layout: Layout, options: Options) -> Image:
-    """The scenario travels in the image. The keys are in the manifests and nowhere else."""
-    file = _copy_scenario(scenario, folder / "image")
-    image = write_context(folder / "image", impair=False, scenario=True, name=options.image)
-    write_text(folder / "image" / DIGEST, image.digest)
-    if options.kubernetes.openshift:
-        # The pods' user will not be the one who owns these files in the image, which keeps their modes.
-        for path in (copy := folder / "image" / "scenario", *copy.rglob("*")):
-            path.chmod((mode := path.stat().st_mode) | (0o555 if mode & stat.S_IXUSR else 0o444))
-    keys = folder / "keys"
-    issue_in(keys, [service.name for service in layout.services], layout.hosts)
-    text = kubernetes_file(scenario, layout, image, file, keys, options.kubernetes)
-    shutil.rmtree(keys)
-    replace_file(folder / FILE, text.encode(), private=True)
-    write_text(folder / ".gitignore", f"/{FILE}\n")
-    return image
+def _let_anyone_read(folder: Path) -> None:
+    """On OpenShift, the pods' user does not own these files in the image, which keeps their modes."""
+    for path in (folder, *folder.rglob("*")):
+        mode = path.stat().st_mode
+        path.chmod(mode | (0o555 if mode & stat.S_IXUSR else 0o444))
 
 
 def _copy_scenario(scenario: Scenario, folder: Path) -> str:

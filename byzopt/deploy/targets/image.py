@@ -33,7 +33,7 @@ class Image(NamedTuple):
     base: str
     # The folder that it is built from, relative to the target's file.
     context: str = "image"
-    # Of all that is in that folder.
+    # A hash of all that is in that folder.
     digest: str = ""
 
 

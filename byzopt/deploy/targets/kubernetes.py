@@ -85,7 +85,7 @@ class _Manifests:
         """The opening comment, the policies, the Service and the claim."""
         return self._fill(
             "kubernetes.yml",
-            each="host of agents" if self.layout.hosts else "agent",
+            each=self.layout.service_noun,
             agent_port=PORT + 1,
             last_data_port=DATA_PORT + max(len(service.slots) for service in self.layout.services) - 1,
             dns_port=_OPENSHIFT_DNS_PORT if self.options.openshift else _DNS_PORT,
@@ -93,7 +93,7 @@ class _Manifests:
         )
 
     def coordinator(self, file: str) -> Iterator[str]:
-        """Its Secrets and its StatefulSet."""
+        """The coordinator's Secrets and its StatefulSet."""
         name = self.deployment.name
         key = self._key_text("coordinator")
         sources = []
@@ -121,7 +121,7 @@ class _Manifests:
         )
 
     def hosts(self) -> Iterator[str]:
-        """A Secret and a Deployment for each."""
+        """A Secret and a Deployment for each service."""
         heard = max(degree for _, degree in self.scenario.graph.in_degree)
         agent_mib = _HOST_MIB_PER_AGENT + (_STATES_HELD + 2 * heard) * _state_mib(self.scenario)
         for service in self.layout.services:

@@ -1,10 +1,9 @@
 """Fills in the files under templates/.
 
 They are text, for the sake of their comments. Nothing that a user named may reach them but as a slot's name,
-a plain file name or a `node_comment`.
+a plain file name or a `Service.comment`.
 """
 
-import json
 import string
 from importlib import resources
 from pathlib import PurePosixPath
@@ -36,8 +35,3 @@ def fill(template: str, /, **fields: object) -> str:
     """The text of a template, with these fields filled in."""
     text = (resources.files("byzopt.deploy.targets") / "templates" / template).read_text("utf-8")
     return _Template(text).substitute(_CONTAINER, **fields)
-
-
-def node_comment(slot: str, node: str | None) -> str:
-    """A YAML comment with the name of a slot's node, where the slot's own name does not show it."""
-    return "" if node is None or slot == f"node-{node}" else f"  # {json.dumps(node)}"
