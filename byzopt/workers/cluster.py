@@ -28,8 +28,8 @@ _processes: dict[str, Processes] = {}
 _processes_lock = threading.Lock()
 
 
-class Cluster:
-    """The Dask cluster that has its scheduler at an address. Any thread may ask."""
+class DaskCluster:
+    """The Dask cluster that has its scheduler at an address. Any thread may call `do`."""
 
     def __init__(self, address: str) -> None:
         self._distributed = optional("distributed", "dask")

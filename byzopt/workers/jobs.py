@@ -97,7 +97,7 @@ class Job(NamedTuple):
     """What a worker is sent."""
 
     function: Callable[[Loaded], Any]
-    # None if the worker is hoped to have it already, under `token`.
+    # None if the worker may have it already, under `token`. If it does not, it replies "needs-scenario".
     scenario: Variant | Packed | None
     # If given, the worker keeps the scenario under this name for later jobs.
     token: str = ""

@@ -1,11 +1,10 @@
 """Call functions of a scenario in worker processes: on this machine's cores, or on a Dask cluster."""
 
-import functools
 import math
 import secrets
 import tempfile
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -14,12 +13,11 @@ from byzopt.core.cores import usable_cores
 from byzopt.core.errors import InputError
 from byzopt.scenario.schema import Scenario
 from byzopt.topologies.size import counted
-from byzopt.workers.cluster import Cluster
+from byzopt.workers.cluster import DaskCluster
 from byzopt.workers.jobs import Job, JobError, Loaded, Packed, Reply, Variant, pack
 from byzopt.workers.processes import Processes
 
 T = TypeVar("T")
-Item = TypeVar("Item")
 
 TIMEOUT = 3600.0
 MAX_WORKERS, MAX_TIMEOUT = 1024, 2_000_000
@@ -59,7 +57,7 @@ class Pool:
                 self._shared = pack(Loaded(scenario, {}, Path(folder)))
         self._token = secrets.token_hex(8)
         self._workers, self._timeout = workers or usable_cores(), timeout
-        self._cluster = Cluster(dask) if dask else None
+        self._cluster = DaskCluster(dask) if dask else None
         self._processes = Processes()
         self._free = threading.Semaphore(self._workers)
         self._threads = ThreadPoolExecutor(_MAX_SENT if dask else self._workers, "byzopt pool")
@@ -88,13 +86,6 @@ class Pool:
         At `deadline`, on the monotonic clock, the job is ended, and the result raises TimeoutError.
         """
         return self._threads.submit(self._call, function, scenario, deadline, here)
-
-    def map(
-        self, function: Callable[[Item, Loaded], T], items: Iterable[Item], *, deadline: float = math.inf
-    ) -> list[T | None]:
-        """`function(item, the pool's scenario)` for each item. None is one that the deadline ended."""
-        futures = [self.submit(functools.partial(function, item), deadline=deadline) for item in items]
-        return [None if isinstance(each.exception(), TimeoutError) else each.result() for each in futures]
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)

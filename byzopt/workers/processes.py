@@ -26,7 +26,7 @@ _START_SECONDS = 300
 
 
 class Processes:
-    """Any thread may ask. It has as many workers as there were jobs at once."""
+    """The workers on this machine: as many as there were jobs at once. Any thread may call `do`."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

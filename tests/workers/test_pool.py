@@ -22,9 +22,11 @@ def test_a_worker_reads_the_shared_scenario_once_and_a_deadline_ends_it(tmp_path
         assert pool.submit(process, Variant(scenario(), tmp_path, [("ticks", 9)])).result()[::2] == (pid, 9)
         with pytest.raises(InputError, match="ticks: expected"):
             pool.submit(process, Variant(scenario(), tmp_path, [("ticks", -1)])).result()
-        assert pool.map(hang_if, [False, False]) == [pid, pid]
+        assert pool.submit(partial(hang_if, False)).result() == pid
         # The job that waits behind the hung one is never begun.
-        assert pool.map(hang_if, [True, False], deadline=time.monotonic() + 0.3) == [None, None]
+        deadline = time.monotonic() + 0.3
+        jobs = [pool.submit(partial(hang_if, hangs), deadline=deadline) for hangs in (True, False)]
+        assert all(isinstance(job.exception(), TimeoutError) for job in jobs)
         assert not psutil.pid_exists(pid)
 
 
