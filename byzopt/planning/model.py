@@ -75,13 +75,15 @@ class Group(NamedTuple):
     copies: Copies
 
 
-class Model:
+class Dynamics:
     """A state is a row of numbers: x, then the other vectors that are sent, then all else that is kept."""
 
     def __init__(self, scenario: Scenario, deadline: float) -> None:
         if cause := why_no_plan(scenario):
             raise CannotPlanError(cause)
         self.scenario = scenario
+        # When planning must end, on the monotonic clock.
+        self.deadline = deadline
         self.dimension = scenario.dimension
         # Whether differences move every coordinate of every input in turn.
         self.is_exact = scenario.dimension <= _EXACT_DIMENSION
@@ -96,13 +98,17 @@ class Model:
         # The agents that are honest at the end.
         self.honest = np.flatnonzero(self.trial.roles == Role.HONEST)
         # The groups of each tick, and each node's first state.
-        self.groups, self.start = self._follow_run(deadline)
+        self.groups, self.start = self._follow_run()
         attacked = {
             agent for tick in self.groups for each in tick if each.is_attacked for agent in each.agents
         }
         self.receivers = sorted(attacked)
         if not (self.receivers and len(self.honest)):
             raise CannotPlanError("no honest agent hears a liar")
+
+    def check_deadline(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TimeoutError
 
     def inputs(self, group: Group, states: Array) -> tuple[Array, Array]:
         """From (plans, nodes, width): the agents' own states, and their senders' true vectors."""
@@ -112,8 +118,8 @@ class Model:
         """The vectors that are sent, from (…, width) to (…, vectors, d)."""
         return states[..., self.sent].reshape(*states.shape[:-1], len(self.sends), self.dimension)
 
-    def cloud(self, group: Group, own: Array, heard: Array) -> tuple[Array, Array, Array]:
-        """The honest values' mean and radius, and their offsets from that mean. A liar has the agent's."""
+    def honest_spread(self, group: Group, own: Array, heard: Array) -> tuple[Array, Array, Array]:
+        """The honest values' mean, radius and offsets from the mean. The agent's own stands in for a lie."""
         mine, honest = self.vectors(own), group.honest.astype(np.float64)
         offsets = heard - mine[..., None, :, :]
         offsets *= honest[:, :, None, None]
@@ -144,7 +150,7 @@ class Model:
         names = dict.fromkeys([*self.scenario.layout.vectors, *sorted(states)])
         return tuple((name, states[name].shape[1:], states[name].dtype.str) for name in names)
 
-    def _follow_run(self, deadline: float) -> tuple[list[list[Group]], Array]:
+    def _follow_run(self) -> tuple[list[list[Group]], Array]:
         """Read each tick's groups from a real run. Ticks that are alike share them."""
         groups: list[list[Group]] = []
         known: dict[object, list[Group]] = {}
@@ -154,8 +160,7 @@ class Model:
             stepper = stepper_for(cluster, engine)
             stepper.begin_unlogged()
             for tick in range(self.scenario.ticks):
-                if time.monotonic() > deadline:
-                    raise TimeoutError
+                self.check_deadline()
                 if stepper.apply_faults() or not tick:
                     points = np.frombuffer(stepper.points()).reshape(-1, self.dimension)
                     copies, known = Copies(_cluster_at(self._harmless, tick), points, tick), {}
@@ -186,9 +191,8 @@ class Model:
         for agent in np.flatnonzero(codes == Role.HONEST + UPDATED).tolist():
             is_attacked = bool((roles[arcs[agent]] == Role.BYZANTINE).any())
             algorithm = self.scenario.algorithm_of(self.names[agent])
-            alike[
-                is_attacked, len(arcs[agent]), drops * sum(came[agent]), algorithm, self._entries[agent]
-            ].append(agent)
+            kept = sum(came[agent]) if drops else 0
+            alike[is_attacked, len(arcs[agent]), kept, algorithm, self._entries[agent]].append(agent)
         groups = []
         for (is_attacked, *_), agents in alike.items():
             senders = np.array([arcs[agent] for agent in agents], np.intp)

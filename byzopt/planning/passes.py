@@ -1,13 +1,12 @@
 """The two passes of planning: choose the lies going forward, and carry the gradient backward."""
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.planning.model import Group, Model
+from byzopt.planning.model import Dynamics, Group
 
 # In honest radii: far enough for a rule to treat the lie as infinitely far.
 FAR = 1000.0
@@ -26,8 +25,7 @@ _JITTERS, _JITTERED = (0.15, 0.03), 12
 _MOST_CHOICES = 250
 # A lie is stored to this many decimals.
 _DECIMALS = 4
-# A difference moves an input by this share of the honest radius. A slope beyond `_JUMP` is a jump of the
-# rule.
+# A difference moves an input by this share of the honest radius. A slope beyond `_JUMP` is the rule's jump.
 _NUDGE, _JUMP = 1e-6, 1e3
 
 
@@ -40,7 +38,7 @@ class Pull(NamedTuple):
     vectors: Array
 
 
-def forward(model: Model, pull: Pull | None, lies: Array, rng: np.random.Generator, deadline: float) -> Array:
+def forward(model: Dynamics, pull: Pull | None, lies: Array, rng: np.random.Generator) -> Array:
     """Change `lies`, (ticks, plans, nodes, vectors, d), to those that go furthest along the pull.
 
     With no pull they stay. Returns the states, for ticks 0 to the last.
@@ -49,32 +47,30 @@ def forward(model: Model, pull: Pull | None, lies: Array, rng: np.random.Generat
     states[0] = model.start
     kept = math.ceil(len(lies) / _MOST_CHOICES)
     for tick in range(len(lies)):
-        if time.monotonic() > deadline:
-            raise TimeoutError
+        model.check_deadline()
         states[tick + 1] = states[tick]
         for group in model.groups[tick]:
             own, heard = model.inputs(group, states[tick])
             if pull and group.is_attacked and tick % kept == 0:
-                lies[tick][:, group.agents], after = _best_lies(
-                    model, tick, group, own, heard, pull, lies, rng
-                )
+                told, after = _best_lies(model, tick, group, own, heard, pull, lies, rng)
             else:
-                lies[tick][:, group.agents] = told = lies[tick - tick % kept][:, group.agents]
+                told = lies[tick - tick % kept][:, group.agents]
                 after = _played(model, tick, group, own, heard, told)
+            lies[tick][:, group.agents] = told
             states[tick + 1][:, group.agents] = after
     return states
 
 
-def _played(model: Model, tick: int, group: Group, own: Array, heard: Array, lies: Array) -> Array:
+def _played(model: Dynamics, tick: int, group: Group, own: Array, heard: Array, lies: Array) -> Array:
     """The next states under these lies."""
     if not group.is_attacked:
         return model.update(tick, group, own, heard, None)
-    mean, radius, _ = model.cloud(group, own, heard)
+    mean, radius, _ = model.honest_spread(group, own, heard)
     return model.update(tick, group, own, heard, mean + radius * lies)
 
 
 def _best_lies(
-    model: Model,
+    model: Dynamics,
     tick: int,
     group: Group,
     own: Array,
@@ -84,7 +80,7 @@ def _best_lies(
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Try lies against the real update, for each vector in turn. Returns the best, and the next states."""
-    mean, radius, offsets = model.cloud(group, own, heard)
+    mean, radius, offsets = model.honest_spread(group, own, heard)
     offsets = np.concatenate([(model.vectors(own) - mean)[..., None, :, :], offsets], axis=-3)
     weights, best = pull.states[tick][:, group.agents], lies[tick][:, group.agents]
     after = own
@@ -95,19 +91,15 @@ def _best_lies(
         told[..., vector, :] = np.nan_to_num(tried).clip(-FAR, FAR).round(_DECIMALS)
         results = model.update(tick, group, own, heard, mean + radius * told)
         gains = np.einsum("cpgw,pgw->cpg", results - own, weights)
-        chosen = (
-            np.where(np.isnan(gains), -np.inf, gains).argmax(axis=0),
-            *np.indices(gains.shape[1:], sparse=True),
-        )
+        winners = np.where(np.isnan(gains), -np.inf, gains).argmax(axis=0)
+        chosen = (winners, *np.indices(winners.shape, sparse=True))
         best, after = told[chosen], results[chosen]
 
     for vector in range(len(model.sends)):
         earlier = [best[..., vector, :], lies[max(tick - 1, 0)][:, group.agents, vector]]
         values = offsets[..., vector, :] / radius[..., None, vector, :]
-        keep_best(
-            vector,
-            np.concatenate([_candidates(pull.vectors[tick][:, group.agents, vector], values, rng), earlier]),
-        )
+        candidates = _candidates(pull.vectors[tick][:, group.agents, vector], values, rng)
+        keep_best(vector, np.concatenate([candidates, earlier]))
         for share in _JITTERS:
             lie = best[..., vector, :]
             moves = rng.normal(size=(_JITTERED, *lie.shape)) * (share / np.sqrt(model.dimension))
@@ -122,9 +114,8 @@ def _candidates(slope: Array, values: Array, rng: np.random.Generator) -> Array:
     corner = np.sign(way) / np.sqrt(way.shape[-1])
     aside = rng.normal(size=way.shape)
     aside = unit(aside - way * (aside * way).sum(axis=-1, keepdims=True))
-    foremost = np.take_along_axis(values, (values @ way[..., None]).argmax(axis=-2)[..., None], axis=-2)[
-        ..., 0, :
-    ]
+    leader = (values @ way[..., None]).argmax(axis=-2)
+    foremost = np.take_along_axis(values, leader[..., None], axis=-2)[..., 0, :]
     extremes = np.where(way > 0, values.max(axis=-2), values.min(axis=-2))
     outer = np.multiply.outer
     return np.concatenate(
@@ -138,13 +129,12 @@ def _candidates(slope: Array, values: Array, rng: np.random.Generator) -> Array:
     )
 
 
-def backward(model: Model, states: Array, lies: Array, seeds: Array, deadline: float) -> Pull:
+def backward(model: Dynamics, states: Array, lies: Array, seeds: Array) -> Pull:
     """Carry `seeds`, the aim's own gradient by each tick's new states, back through the run."""
     pull = Pull(np.zeros_like(seeds), np.zeros_like(lies))
     gradient = np.zeros_like(seeds[0])
     for tick in reversed(range(len(lies))):
-        if time.monotonic() > deadline:
-            raise TimeoutError
+        model.check_deadline()
         pull.states[tick] = later = scaled(gradient + seeds[tick])
         gradient = later.copy()
         for group in model.groups[tick]:
@@ -162,28 +152,26 @@ def backward(model: Model, states: Array, lies: Array, seeds: Array, deadline: f
 
 
 def _slopes(
-    model: Model, tick: int, group: Group, states: Array, told: Array, weights: Array
+    model: Dynamics, tick: int, group: Group, states: Array, told: Array, weights: Array
 ) -> tuple[Array, Array]:
     """The gradient of weights · update by the agents' own states and by what they hear, from differences.
 
     Where d is large, each input vector is moved once for each vector of the state, along that one's weights.
     That gives J·w in place of Jᵀ·w, which is the same for the Hessians and the weighted means that make up
-    most of
-    J.
+    most of J.
     """
     own, heard = model.inputs(group, states)
     inputs = np.concatenate([own, heard.reshape(*own.shape[:2], -1)], axis=-1)
     width, d = own.shape[-1], model.dimension
     size = np.abs(inputs).max(axis=-1, keepdims=True)
-    nudge = _NUDGE * (model.cloud(group, own, heard)[1].max(axis=-2) + _NUDGE**0.5 * size) + 1e-300
+    nudge = _NUDGE * (model.honest_spread(group, own, heard)[1].max(axis=-2) + _NUDGE**0.5 * size) + 1e-300
     is_exact = model.is_exact or width % d
     if is_exact:
         moves = np.eye(inputs.shape[-1])[:, None, None]
     else:
         parts = weights.reshape(*own.shape[:2], -1, d)
-        moves = np.einsum("ij,pgbd->ibpgjd", np.eye(inputs.shape[-1] // d), unit(parts)).reshape(
-            -1, *inputs.shape
-        )
+        moves = np.einsum("ij,pgbd->ibpgjd", np.eye(inputs.shape[-1] // d), unit(parts))
+        moves = moves.reshape(-1, *inputs.shape)
     moved = np.concatenate([inputs[None], inputs + nudge * moves])
     own, heard = moved[..., :width], moved[..., width:].reshape(len(moved), *heard.shape)
     results = _played(model, tick, group, own, heard, told)

@@ -10,7 +10,7 @@ from byzopt.core import randomness
 from byzopt.core.arrays import Array
 from byzopt.core.specs import Spec
 from byzopt.measures.expectations import Expectation
-from byzopt.planning.model import MOST_NUMBERS, Indices, Model
+from byzopt.planning.model import MOST_NUMBERS, Dynamics, Indices
 from byzopt.planning.passes import Pull, backward, forward, scaled, unit
 from byzopt.scenario.schema import Scenario
 
@@ -38,29 +38,28 @@ def plan_attack(
 ) -> Spec | None:
     """An attack for the scenario's liars that goes as far as it can towards breaking `aim`.
 
-    With a `deadline`, on the monotonic
-    clock, it takes fewer starts if they would not fit, and gives the best so far, or None. Raises
-    `CannotPlanError`.
+    With a `deadline`, on the monotonic clock, it takes fewer starts if they would not fit, and gives the best
+    attack so far, or None. Raises `CannotPlanError`.
     """
     rng = randomness.generator(seed, "plan", aim.measure, aim.when)
     best: Spec | None = None
     with contextlib.suppress(TimeoutError):
-        model = Model(scenario, deadline)
+        model = Dynamics(scenario, deadline)
         shape = (scenario.ticks, 1, len(model.names), len(model.sends), model.dimension)
         # The first pull is taken along the run in which each lie is the honest mean.
-        states = forward(model, None, np.zeros(shape), rng, deadline)
-        affordable = _affordable(model, states, deadline)
+        states = forward(model, None, np.zeros(shape), rng)
+        affordable = _affordable(model, states)
         if affordable < starts / 2 and model.is_exact and model.dimension > 2:
             model.is_exact = False
-            affordable = _affordable(model, states, deadline)
+            affordable = _affordable(model, states)
         starts = min(starts, max(4 * MOST_NUMBERS // states.size, 1), affordable)
         lies, states = np.zeros(shape).repeat(starts, axis=1), states.repeat(starts, axis=1)
         seeds = np.zeros_like(states[1:])
         seeds[-1, :, :, : model.dimension] = _first_pushes(model, aim, states[-1, 0], starts, rng)
-        pull = backward(model, states, lies, seeds, deadline)
+        pull = backward(model, states, lies, seeds)
         most, idle = -math.inf, 0
         for count in range(1, _MOST_PASSES + 1):
-            states = forward(model, pull, lies, rng, deadline)
+            states = forward(model, pull, lies, rng)
             harms, peaks = _harms(model, aim, states)
             kept = np.argsort(-harms, kind="stable")
             harm = float(harms[kept[0]])
@@ -74,7 +73,7 @@ def plan_attack(
             seeds = np.zeros_like(states[1:])
             for plan, peak in enumerate(peaks[kept]):
                 seeds[peak - 1, plan, :, : model.dimension] = _gradient(model, aim, states[peak, plan], peak)
-            new = backward(model, states, lies, seeds, deadline)
+            new = backward(model, states, lies, seeds)
             pull = Pull(
                 scaled(new.states + _DAMPING * pull.states[:, kept]),
                 new.vectors + _DAMPING * pull.vectors[:, kept],
@@ -82,9 +81,9 @@ def plan_attack(
     return best
 
 
-def _affordable(model: Model, states: Array, deadline: float) -> int:
+def _affordable(model: Dynamics, states: Array) -> int:
     """How many starts there is time for, by the pace of both passes over the first few ticks."""
-    if deadline == math.inf:
+    if model.deadline == math.inf:
         return STARTS
     ticks, trial = min(len(states) - 1, 4), 4
     lies = np.zeros((ticks, trial, len(model.names), len(model.sends), model.dimension))
@@ -92,13 +91,15 @@ def _affordable(model: Model, states: Array, deadline: float) -> int:
     for _ in range(2):
         # The first time round also builds the batches.
         began = time.monotonic()
-        short = forward(model, pull, lies, np.random.default_rng(0), deadline)
-        backward(model, short, lies, pull.states, deadline)
+        short = forward(model, pull, lies, np.random.default_rng(0))
+        backward(model, short, lies, pull.states)
     each = (time.monotonic() - began) * (len(states) - 1) / (ticks * trial)
-    return max(int((deadline - time.monotonic()) / (_WHOLE_PASSES * each + 1e-9)), 1)
+    return max(int((model.deadline - time.monotonic()) / (_WHOLE_PASSES * each + 1e-9)), 1)
 
 
-def _first_pushes(model: Model, aim: Expectation, last: Array, count: int, rng: np.random.Generator) -> Array:
+def _first_pushes(
+    model: Dynamics, aim: Expectation, last: Array, count: int, rng: np.random.Generator
+) -> Array:
     """For each start, the way that each node is pushed: all one way, or the two sides of a cut apart."""
     d, nodes = model.dimension, len(model.names)
     slope = _gradient(model, aim, last, model.scenario.ticks)
@@ -121,8 +122,8 @@ def _first_pushes(model: Model, aim: Expectation, last: Array, count: int, rng: 
     return np.array(pushes)
 
 
-def _fiedler_vector(model: Model) -> Array:
-    """Of the honest agents' last graph, with its arcs taken both ways. Its signs give a weak cut."""
+def _fiedler_vector(model: Dynamics) -> Array:
+    """The Fiedler vector of the honest agents' last graph, taken as undirected. Its signs give a weak cut."""
     linked = np.zeros((len(model.names),) * 2)
     for group in model.groups[-1]:
         linked[group.agents[:, None], group.senders] = group.honest
@@ -132,7 +133,7 @@ def _fiedler_vector(model: Model) -> Array:
     return vector
 
 
-def _harms(model: Model, aim: Expectation, states: Array) -> tuple[Array, Indices]:
+def _harms(model: Dynamics, aim: Expectation, states: Array) -> tuple[Array, Indices]:
     """For each plan, by how much it breaks the aim, and at which tick it does so most."""
     last, plans = len(states) - 1, states.shape[1]
     ticks = np.arange(1, last + 1) if aim.when == "always" else np.array([last])
@@ -142,8 +143,8 @@ def _harms(model: Model, aim: Expectation, states: Array) -> tuple[Array, Indice
     return excess.max(axis=0), ticks[excess.argmax(axis=0)]
 
 
-def _gradient(model: Model, aim: Expectation, states: Array, tick: int) -> Array:
-    """Of the aim's excess at one tick, by each node's x, from differences."""
+def _gradient(model: Dynamics, aim: Expectation, states: Array, tick: int) -> Array:
+    """The gradient of the aim's excess at one tick, by each node's x, from differences."""
     points = states[model.honest, : model.dimension]
     size = float(np.ptp(points, axis=0).max() + 1e-3 * np.abs(points).max()) or 1.0
     moves = np.eye(points.size).reshape(-1, *points.shape)
@@ -158,11 +159,11 @@ def _gradient(model: Model, aim: Expectation, states: Array, tick: int) -> Array
     return gradient
 
 
-def _excess(model: Model, aim: Expectation, points: Array, ticks: list[int]) -> Array:
+def _excess(model: Dynamics, aim: Expectation, points: Array, ticks: list[int]) -> Array:
     return aim.excess(model.trial.measure([aim.measure], points, ticks)[aim.measure])
 
 
-def _attack(model: Model, lies: Array) -> Spec:
+def _attack(model: Dynamics, lies: Array) -> Spec:
     """The lies, (ticks, nodes, vectors, d), as a scenario gives them."""
     attacks = {
         name: {

@@ -12,7 +12,7 @@ from byzopt.core import catalog
 from byzopt.core.specs import build
 from byzopt.measures.expectations import Expectation
 from byzopt.planning import plan_attack
-from byzopt.planning.model import Model
+from byzopt.planning.model import Dynamics
 from byzopt.planning.passes import forward
 from byzopt.planning.planner import _attack
 from byzopt.scenario.liars import under_attack
@@ -67,9 +67,9 @@ VARIANTS = [
 @pytest.mark.parametrize("changes", VARIANTS, ids=lambda changes: str(changes)[:40])
 def test_the_model_follows_the_real_run(changes):
     scenario = load_scenario(TABLE | changes)
-    model, rng = Model(scenario, math.inf), np.random.default_rng(0)
+    model, rng = Dynamics(scenario, math.inf), np.random.default_rng(0)
     lies = rng.normal(size=(scenario.ticks, 1, 7, len(model.sends), 2))
-    last = forward(model, None, lies, rng, math.inf)[-1, 0, :, :2]
+    last = forward(model, None, lies, rng)[-1, 0, :, :2]
     real = attacked(scenario, _attack(model, lies[:, 0])).states
     np.testing.assert_allclose(last[model.honest], real[model.honest], atol=1e-8)
 
