@@ -42,10 +42,8 @@ class Bracket:
     def as_dict(self) -> dict[str, Any]:
         """For JSON, in which a curve has null where it has no finite value."""
         curves = {
-            name: [
-                value if math.isfinite(value) else None for value in np.asarray(getattr(self, name)).tolist()
-            ]
-            for name in ("lower_curve", "upper_curve")
+            name: [value if math.isfinite(value) else None for value in np.asarray(curve).tolist()]
+            for name, curve in (("lower_curve", self.lower_curve), ("upper_curve", self.upper_curve))
         }
         return vars(self) | curves | {"useful": self.useful, "witness": self.witness and str(self.witness)}
 
@@ -55,9 +53,9 @@ class Bracket:
         reached = "" if self.lower is None else f"attack reaches {rounded(self.lower, up=False)}"
         if self.upper is not None and self.useful:
             proven = f"{opening} is proven to be at most {rounded(self.upper, up=True)}"
-            return proven + f", and an {reached}" * bool(reached) + "."
+            return f"{proven}, and an {reached}." if reached else f"{proven}."
         loose = "" if self.upper is None else f" (the proof gives only {rounded(self.upper, up=True)})"
-        return f"{opening} has no useful bound{loose}." + f" An {reached}." * bool(reached)
+        return f"{opening} has no useful bound{loose}." + (f" An {reached}." if reached else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +83,7 @@ class WorstCase:
 
     @property
     def useful(self) -> bool:
-        """Whether the bound on the distance is, or where X* is unknown, that on the consensus error."""
+        """Whether the bound on the distance is useful. Where X* is unknown, the consensus error's counts."""
         known = self.distance_to_optimum.lower is not None or self.distance_to_optimum.upper is not None
         return (self.distance_to_optimum if known else self.consensus_error).useful
 
@@ -112,7 +110,8 @@ class WorstCase:
                 lines.append(each.sentence(what, self.ticks))
                 if each.for_ever is not None and each.useful:
                     lines.append(f"  At every later tick it is at most {rounded(each.for_ever, up=True)}.")
-                lines += [f"  The attack: {each.description}."] * bool(each.description)
+                if each.description:
+                    lines.append(f"  The attack: {each.description}.")
         lines += [f"[expect] {line}: {verdict}." for line, verdict in self.expectations.items()]
         if self.uncovered:
             lines.append(f"The upper bound does not cover {', or '.join(self.uncovered)}.")

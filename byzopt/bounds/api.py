@@ -58,10 +58,11 @@ def bound(
         refuse_unwritable(each, "bound")
     table, folder, name = read_table(scenario)
     topology = table.get("topology")
-    result, lower = bracket(from_table(table, folder, name), liars, began + time_limit, seed)
+    loaded = from_table(table, folder, name)
+    result, lower = bracket(loaded, liars, began + time_limit, seed)
     if path is None or not lower.worst:
         return result
-    broken = [lower.worst[line] for line in lower.aims[2:] if lower.worst[line].breaks(line)]
+    broken = [lower.worst[line] for line in loaded.goal.expect if lower.worst[line].breaks(line)]
     runs = {each: lower.worst[largest(each)] for each in MEASURES if getattr(result, each).lower is not None}
     main = next(iter([*broken, *runs.values(), *lower.worst.values()]))
     files = {each: path if run is main else _beside(path, each) for each, run in runs.items()}
@@ -102,7 +103,7 @@ def bracket(
         placements_covered=0 if upper.uncovered else len(upper.placements),
         expectations=verdicts,
         uncovered=upper.uncovered,
-        notes=[*_notes(scenario, liars, upper, lower, distance), *lower.notes],
+        notes=[*_notes(scenario, liars, upper, lower, distance), *dict.fromkeys(lower.notes)],
         runs=lower.runs,
         seconds=time.monotonic() - began,
     )

@@ -64,7 +64,7 @@ def times(matrices: Array, vectors: Array) -> Array:
 
 
 class Gradients:
-    """`rounding` bounds the relative error of the longest sum that is made of them."""
+    """All the agents' subgradients. `rounding` bounds the relative error of the longest sum of them."""
 
     def __init__(self, forms: Sequence[GradientForm], dimension: int, rounding: float) -> None:
         self._rounding = rounding

@@ -22,7 +22,7 @@ class NoBoundError(Exception):
     """The argument can go no further. The message says why, as a phrase."""
 
 
-class Mean(NamedTuple):
+class RankedMean(NamedTuple):
     """A `RankBound` with every lie above all honest values, so that only those have weight."""
 
     own: float
@@ -41,7 +41,7 @@ class Group(NamedTuple):
     heard: NDArray[np.intp]
     liars: int
     # The result is at most the greatest of these. There are none if the rule has no bound by ranks.
-    means: list[Mean]
+    means: list[RankedMean]
     any_direction: bool
     error: float
     # With no `means`: the rule's `distance_from_mean`.
@@ -63,9 +63,8 @@ def ceiling(groups: list[Group], top: Array) -> Array:
         own, ordered = values[..., 0], np.sort(values[..., group.means[0].first :])
         for mean in group.means:
             kept = np.minimum(ordered, own[..., None]) if mean.capped else ordered
-            result[:, group.agents] = np.maximum(
-                result[:, group.agents], mean.own * own + kept @ mean.weights
-            )
+            highest = mean.own * own + kept @ mean.weights
+            result[:, group.agents] = np.maximum(result[:, group.agents], highest)
     return result.T
 
 
@@ -122,7 +121,7 @@ class Inboxes:
             if weights[count:].any() and not bound.capped:
                 raise NoBoundError(f"{too_many}, which is more than its rule discards")
             own = weights[:first].sum() + weights[count:].sum()
-            means.append(Mean(own, weights[first:count], first, bound.capped))
+            means.append(RankedMean(own, weights[first:count], first, bound.capped))
         error = max((bound.error for bound in bounds), default=0.0)
         return Group(heard[:, 0], heard, liars, means, all(bound.any_direction for bound in bounds), error)
 

@@ -104,12 +104,11 @@ def _has_lines(group: Group) -> bool:
         return not group.means
     weights = group.means[0].weights
     used = np.flatnonzero(weights)
-    return not (group.means[0].capped or group.error) and not (
-        len(used) and np.ptp(weights[used[0] : used[-1] + 1])
-    )
+    is_uneven = len(used) and np.ptp(weights[used[0] : used[-1] + 1])
+    return not (group.means[0].capped or group.error or is_uneven)
 
 
-class Lines:
+class LinearBounds:
     """`seconds` is about how long the gaps may take to substitute back. The means get a third of that."""
 
     def __init__(self, model: Model, target: Target, seconds: float) -> None:
@@ -175,7 +174,7 @@ class Lines:
 
         With `of_centres`, the states are as if each of the latest mixed values lay at its ball's centre.
         """
-        self._model.step(0)
+        self._model.check_deadline()
         total, best = np.zeros(functions.shape[2]), np.full(functions.shape[2], np.inf)
         latest = len(self._mixes) - 1
         if latest < 0:
@@ -316,10 +315,8 @@ class Lines:
             tops, pulls = np.concatenate([half + middle, half - middle], 2), np.tile(off[heard], (1, 1, 2, 1))
             # Whichever values stand for those that are dropped as highest, the bound holds.
             kept = mean.first + np.argsort(tops[:, mean.first :], 1)[:, : used[-1] + 1]
-            choices = np.eye(used[-1] + 1)[list(itertools.combinations(range(used[-1] + 1), len(used)))].sum(
-                1
-            )
-            choices *= mean.weights[used[0]]
+            subsets = list(itertools.combinations(range(used[-1] + 1), len(used)))
+            choices = np.eye(used[-1] + 1)[subsets].sum(1) * mean.weights[used[0]]
             sums = choices @ np.take_along_axis(tops, kept, 1) + mean.own * tops[:, :1]
             pull = choices @ np.take_along_axis(pulls, kept[..., None], 1).reshape(*kept.shape[:2], -1)
             pull = pull.reshape(*sums.shape, dimension) + mean.own * pulls[:, :1]

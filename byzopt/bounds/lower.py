@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from byzopt.attacks import Attack
-from byzopt.bounds.placements import MEASURES, Placement, UpperEnd, placed
+from byzopt.bounds.placements import MEASURES, LiarPlacement, UpperEnd, placed
 from byzopt.coordinator.trials import Trial
 from byzopt.core.arrays import Array
 from byzopt.core.errors import RunError
@@ -26,6 +26,7 @@ _SIMPLE: list[Spec] = [{"kind": kind} for kind in ("equivocate", "dissensus", "a
 _BETTER = 1.0005
 # The share of the time for simple attacks, and the most placements that they are tried from.
 _SIMPLE_SHARE, _MOST_PLACEMENTS = 0.3, 30
+_NO_TIME = "There was no time to plan an attack. A longer --time-limit may raise the lower end."
 
 
 class Attacked(NamedTuple):
@@ -37,11 +38,15 @@ class Attacked(NamedTuple):
 
     def value(self, line: Expectation) -> float:
         """The measure where it is worst for a line. NaN if it is unknown."""
-        values = self.curves[line.measure][0 if line.when == "always" else -1 :]
+        values = self._judged(line)
         return float(values[np.nan_to_num(line.excess(values), nan=-np.inf).argmax()])
 
     def breaks(self, line: Expectation) -> bool:
-        return not line.holds(self.curves[line.measure][0 if line.when == "always" else -1 :]).all()
+        return not line.holds(self._judged(line)).all()
+
+    def _judged(self, line: Expectation) -> Array:
+        """A line's measure at the ticks that it speaks of: all of them, or the last."""
+        return self.curves[line.measure][0 if line.when == "always" else -1 :]
 
 
 class LowerEnd:
@@ -49,14 +54,15 @@ class LowerEnd:
 
     def __init__(self, scenario: Scenario, upper: UpperEnd) -> None:
         self._scenario, self._upper = scenario, upper
-        self.aims = [*map(largest, MEASURES), *scenario.goal.expect]
+        self._expected = scenario.goal.expect
+        self.aims = [*map(largest, MEASURES), *self._expected]
         self._watched = list(dict.fromkeys(aim.measure for aim in self.aims))
         self.worst: dict[Expectation, Attacked] = {}
         # For each of `MEASURES`, the greatest value that any run had at each tick.
         self.curves = np.full((len(MEASURES), scenario.ticks + 1), np.nan)
         self.runs = 0
         # Why no attack was planned, or why a run failed.
-        self.notes: dict[str, None] = {}
+        self.notes: list[str] = []
 
     def search(self, deadline: float, seed: int) -> None:
         """Try simple attacks from the worst placements, then plan one for each aim that has room left."""
@@ -67,6 +73,7 @@ class LowerEnd:
                 until = began + _SIMPLE_SHARE * (deadline - began) if self.runs else deadline
                 if turn < len(own) and (not self.runs or time.monotonic() < until):
                     self._try(placed(self._scenario, placement.liars), own[turn], deadline)
+        # The lines of `[expect]` go first.
         aims = [aim for aim in self.aims[2:] + self.aims[:2] if self._has_room(aim)]
         for done, aim in enumerate(aims):
             # The distance matters most, and takes twice the share of the others.
@@ -74,38 +81,37 @@ class LowerEnd:
             now = time.monotonic()
             self._plan(aim, now + 0.9 * (deadline - now) * shares[0] / sum(shares), deadline, seed)
 
-    def _simple(self, placement: Placement) -> Iterator[Spec | None]:
-        """None is the scenario's own attack. For separable objectives, the corner's is the very worst."""
-        if placement.liars is None:
+    def _simple(self, placement: LiarPlacement) -> Iterator[Spec | None]:
+        """The simple attacks to try. None leaves the scenario as it is.
+
+        For separable objectives, a huge constant towards the farthest corner is the very worst.
+        """
+        if not placement.liars:
             yield None
         if placement.liars or (placement.liars is None and attacks_in(self._scenario)):
             corner = np.ones(self._scenario.dimension) if placement.corner is None else placement.corner
             yield from ({"kind": "constant", "value": (size * corner).tolist()} for size in (_HUGE, -_HUGE))
             yield from _SIMPLE
-        elif placement.liars == ():
-            yield None
 
     def _has_room(self, aim: Expectation) -> bool:
         if (worst := self.worst.get(aim)) is None or not attacks_in(worst.scenario):
             return False
         if not math.isfinite(value := worst.value(aim)):
             return False
-        if aim in self.aims[2:]:
+        if aim in self._expected:
             return not (worst.breaks(aim) or self._upper.proves(aim))
         return bool(value * _BETTER < self._upper.curves[MEASURES.index(aim.measure), -1])
 
     def _plan(self, aim: Expectation, until: float, deadline: float, seed: int) -> None:
-        """From where the simple attacks did most."""
+        """Plan an attack and try it, with the liars placed where the simple attacks did the most harm."""
         scenario = self.worst[aim].scenario
         try:
             if attack := plan_attack(scenario, aim, seed=seed, deadline=until):
                 self._try(scenario, attack, deadline)
             else:
-                self.notes[
-                    "There was no time to plan an attack. A longer --time-limit may raise the lower end."
-                ] = None
+                self.notes.append(_NO_TIME)
         except (CannotPlanError, RunError) as error:
-            self.notes[f"No attack was planned: {str(error).splitlines()[-1].strip()}."] = None
+            self.notes.append(f"No attack was planned: {str(error).splitlines()[-1].strip()}.")
 
     def _try(self, scenario: Scenario, attack: Spec | None, deadline: float) -> None:
         if attack:
@@ -116,7 +122,7 @@ class LowerEnd:
             except RunError as error:
                 if attack is None:
                     raise
-                self.notes[f"A run under attack failed: {str(error).splitlines()[-1].strip()}"] = None
+                self.notes.append(f"A run under attack failed: {str(error).splitlines()[-1].strip()}")
                 return
             self.runs += 1
             self._keep(Attacked(scenario, curves))
@@ -126,7 +132,7 @@ class LowerEnd:
         for aim in self.aims:
             old = self.worst.setdefault(aim, run)
             gain = float(aim.excess(run.value(aim)) - aim.excess(old.value(aim)))
-            newly_breaks = aim in self.aims[2:] and run.breaks(aim) and not old.breaks(aim)
+            newly_breaks = aim in self._expected and run.breaks(aim) and not old.breaks(aim)
             if gain > (_BETTER - 1) * abs(old.value(aim)) or newly_breaks:
                 self.worst[aim] = run
 

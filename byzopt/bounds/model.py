@@ -137,10 +137,13 @@ class Model:
         objectives = (scenario.objectives[name] for name in self.names)
         self.gradients, self.rounding = gradients_of(objectives, scenario.dimension, len(scenario.graph))
 
-    def step(self, tick: int) -> float:
-        """α(tick). Every tick asks for it, so this is where the deadline is kept."""
+    def check_deadline(self) -> None:
         if time.monotonic() > self.deadline:
             raise NoBoundError("time ran out")
+
+    def step(self, tick: int) -> float:
+        """α(tick). Every tick asks for it, so it checks the deadline too."""
+        self.check_deadline()
         size = float(self.scenario.step._byzopt_size(tick, self.scenario.ticks))
         if not 0 <= size < LARGEST:
             raise NoBoundError(f"the step at tick {tick:,} is {size:g}")
@@ -156,7 +159,7 @@ class Model:
         return self.rounding * (terms + 1e-140)
 
     def holds_in_any_direction(self) -> bool:
-        """Whether the rule's bounds do, at every tick."""
+        """Whether the rule's bounds hold along every direction, and not only the axes, at every tick."""
         ticks = range(self.scenario.ticks if self.scenario.faults else 1)
         return all(group.any_direction for tick in ticks for group in self.inboxes[tick])
 

@@ -24,7 +24,7 @@ _MOST_KEPT = 10**7
 
 
 @dataclass
-class Placement:
+class LiarPlacement:
     """One choice of liars, with what is proven of it."""
 
     # None for the scenario's own, as it has them.
@@ -43,7 +43,7 @@ class UpperEnd:
 
     total: int
     # The worst first.
-    placements: list[Placement] = field(default_factory=list)
+    placements: list[LiarPlacement] = field(default_factory=list)
     # Phrases: the parts of the scenario that are not covered, and why a method of proof stopped.
     uncovered: list[str] = field(default_factory=list)
     stopped: str = ""
@@ -115,15 +115,15 @@ def placed(scenario: Scenario, liars: tuple[str, ...] | None) -> Scenario:
 
 
 def _choices(scenario: Scenario, liars: int | None) -> Iterator[tuple[str, ...] | None]:
-    """Those that more nodes hear come first."""
+    """The sets of liars to try, beginning with the nodes that are heard by the most others."""
     nodes = sorted(scenario.graph, key=lambda name: -len(scenario.graph.succ[name]))
     return iter([None]) if liars is None else itertools.combinations(nodes, liars)
 
 
-def _placement(liars: tuple[str, ...] | None, bound: UpperBound, found: UpperEnd) -> Placement:
-    """Also note in `found` what limits the bound."""
+def _placement(liars: tuple[str, ...] | None, bound: UpperBound, found: UpperEnd) -> LiarPlacement:
+    """What `bound` proves of these liars. It also notes in `found` what limits that."""
     found.uncovered, found.stopped = bound.uncovered, bound.stopped or found.stopped
     if bound.model:
         found.knows_optimum &= bound.target.is_known
         found.proves_optimum &= bound.target.error is not None
-    return Placement(liars, bound.curves, bound.corner(), bound.is_tight)
+    return LiarPlacement(liars, bound.curves, bound.corner(), bound.is_tight)

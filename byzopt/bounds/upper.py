@@ -69,7 +69,7 @@ class UpperBound:
                 elif self.target.is_known:
                     self._take(Balls(model, self.target).follow())
             if linear.seconds_needed(model) <= _MOST_SECONDS:
-                lines = linear.Lines(model, self.target, _MOST_SECONDS / 2)
+                lines = linear.LinearBounds(model, self.target, _MOST_SECONDS / 2)
                 if self._take(lines.follow()):
                     self.top = lines.top
         except NoBoundError as error:
