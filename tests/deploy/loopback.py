@@ -43,6 +43,8 @@ class Hosts(contextlib.ExitStack):
     def __init__(self, folder, n=4, hosts=None, **tables):
         super().__init__()
         self.folder, self.run, self.port = folder, folder / "run", 0
+        # Not inside `folder`, where a restarted coordinator would take a node's files for an edited scenario.
+        self.elsewhere = folder.with_name(f"{folder.name}-nodes")
         tables = scenario(n=n, dimension=1, objective="zero", network={"timeout": 30}) | tables
         (folder / "s.toml").write_text(tomli_w.dumps(tables))
         slots = slots_for(map(str, range(n)), 1)
@@ -74,7 +76,7 @@ class Hosts(contextlib.ExitStack):
 
     def node(self, slot, *flags, **options):
         """It starts in an empty folder, as on another host."""
-        (home := self.folder / "elsewhere").mkdir(exist_ok=True)
+        (home := self.elsewhere).mkdir(exist_ok=True)
         words = ("node", f"127.0.0.1:{self.port}", "--key", self.folder / "keys" / f"{slot}.key", *flags)
         return self.start(*words, cwd=home, env=os.environ | {"TMPDIR": str(home)}, **options)
 

@@ -29,7 +29,7 @@ def test_files_travel_to_the_nodes_that_need_them_and_the_states_equal_the_inlin
         nodes = [hosts.node(slot) for slot in slots_for("0123", 1)]
         assert [process.wait(120) for process in (coordinator, *nodes)] == [0] * 6
     assert same_states(hosts.run, tmp_path / "s.toml")
-    assert not list((tmp_path / "elsewhere").iterdir())
+    assert not list(hosts.elsewhere.iterdir())
 
 
 @pytest.mark.slow

@@ -45,7 +45,7 @@ def test_a_host_with_released_keys_runs_beside_a_node_written_from_the_protocols
         host = hosts.node("node-1", *more)
         assert [process.wait(120) for process in (coordinator, foreign, host)] == [0] * 3
     assert byzopt.load(hosts.run).states == pytest.approx(byzopt.run(tmp_path / "s.toml", "inline").states)
-    assert not list((tmp_path / "elsewhere").iterdir())
+    assert not list(hosts.elsewhere.iterdir())
 
 
 @pytest.mark.slow
