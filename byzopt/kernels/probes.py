@@ -1,13 +1,18 @@
 """What this installation of NumPy does, where a kernel must do the same and builds differ."""
 
 import functools
+import math
 import sys
 
 import numpy as np
 
+from byzopt import kernels
+
 # NumPy works through a buffer of this many numbers. Some releases start a sum afresh with each bufferful.
 _BUFFER = 8192
 _MOST_STACKED = 4096
+# Beyond this size, BLAS adds several sums side by side.
+_MOST_ORDERED = 3
 # What LAPACK's solver is called in NumPy's wheels, in its builds for macOS, and elsewhere.
 _DGESV = (
     "scipy_dgesv_64_",
@@ -49,6 +54,23 @@ def stacks_products(rows: int, columns: int) -> bool:
             (matrices.mT, left, list(map(np.ndarray.dot, left, matrices))),
         )
     )
+
+
+@functools.cache
+def product_order(size: int) -> int | None:
+    """Which order of objectives.c multiplies a square matrix and a vector as `dot` does, if any."""
+    if not kernels.AVAILABLE or size > _MOST_ORDERED:
+        return None
+    numbers = np.tan(np.arange(256.0 * size * (size + 1))).reshape(256, size + 1, size)
+    matrices, vectors = numbers[:, 1:].copy(), numbers[:, 0].copy()
+    expected, found = list(map(np.ndarray.dot, matrices, vectors)), np.empty(vectors.shape)
+    plans, places = np.hstack([np.zeros((256, 1 + size)), matrices.reshape(256, -1)]), np.arange(256, dtype=np.int32)
+    for order in (1, 2, 3):
+        plans[:, 0] = order
+        kernels._native.subgradients("quadratic", plans, plans.shape[1], places, math.hypot, size, vectors, found)
+        if np.array_equal(found, expected):
+            return order
+    return None
 
 
 @functools.cache

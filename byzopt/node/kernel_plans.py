@@ -96,7 +96,8 @@ def objective_plan(objective: Objective) -> Plan | None:
     """None if it is left to Python."""
     is_compiled = isinstance(objective, CompiledObjective) and is_built_in(type(objective))
     stackable = objective._byzopt_stackable() if is_compiled else None
-    return Plan(objective.kind, *stackable.arrays) if stackable else None
+    # Its plan is one array. A quadratic that is not compiled has two.
+    return Plan(objective.kind, *stackable.arrays) if stackable and len(stackable.arrays) == 1 else None
 
 
 def attack_plan(attack: Attack, receivers: Sequence[Receiver]) -> Plan | None:

@@ -4,15 +4,17 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from byzopt.core import randomness, specs
 from byzopt.core.arrays import Array, Matrix, Vector
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
 from byzopt.kernels import probes
-from byzopt.objectives import Objective, Stackable, Vectorised
+from byzopt.objectives import Objective, Stackable
 from byzopt.objectives.forms import GradientForm
 from byzopt.objectives.geometry import length, products, refuse_huge
+from byzopt.objectives.sets import CompiledObjective
 
 # The widest full Q. Checking that it is convex then takes about a tenth of a second.
 MAX_DIMENSION = 1000
@@ -26,7 +28,7 @@ _MAX_DRAWS, _MAX_REDRAWN_DIMENSION = 100, 20
 _ENTRIES, _LEAST_EIGENVALUE, _B_ENTRIES = (0.0, 2.5), 0.1, (-2.5, 2.5)
 
 
-class Quadratic(Vectorised):
+class Quadratic(CompiledObjective):
     """A convex quadratic: f(x) = x·Qx / 2 + b·x + c. With no `q`, each agent draws its own.
 
     Q must be symmetric, with no negative eigenvalue. A drawn Q is MᵀM for a square M of uniform entries,
@@ -125,11 +127,19 @@ class Quadratic(Vectorised):
             gradient: Array = (self._q.dot(x) if self._q.ndim == 2 else self._q * x) + self._b
             return gradient
 
+    def _byzopt_plan(self) -> Sequence[ArrayLike] | None:
+        order = probes.product_order(len(self._q)) if self._q.ndim == 2 else 0
+        return None if order is None else [order, self._b, self._q]
+
     def _byzopt_stackable(self) -> Stackable | None:
+        if compiled := super()._byzopt_stackable():
+            return compiled
         can_stack = self._q.ndim == 1 or probes.stacks_products(*self._q.shape)
         return Stackable(self._q.shape, (self._q, self._b)) if can_stack else None
 
     def _byzopt_subgradients(self, points: Array, *arrays: Array) -> Array:
+        if len(arrays) == 1:
+            return super()._byzopt_subgradients(points, *arrays)
         q, b = arrays
         return (products(q, points) if q.ndim == 3 else q * points) + b
 

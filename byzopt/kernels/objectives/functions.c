@@ -17,9 +17,9 @@ PyObject *descend_once(PyObject *module, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "sy#Oy#d", &name, &plan, &plan_size, &hypot, &mixed, &row_size, &step)) return NULL;
     const ptrdiff_t d = (plan_size | row_size) % sizeof(double) ? 0 : row_size / (Py_ssize_t)sizeof(double);
     const Plan numbers = {(double *)plan, plan_size / (Py_ssize_t)sizeof(double)};
+    if (((uintptr_t)plan | (uintptr_t)mixed) % sizeof(double)) return Py_BuildValue("");
     const ObjectiveKernel *kernel = kernel_for(name, numbers, d);
     if (!kernel) return NULL;
-    if (((uintptr_t)plan | (uintptr_t)mixed) % sizeof(double)) return Py_BuildValue("");
     /* One allocation holds the result and the scratch. */
     double *next = PyMem_Malloc(2 * row_size + plan_size);
     if (!next) return PyErr_NoMemory();
@@ -41,6 +41,7 @@ static int fill_slopes(const ObjectiveKernel *kernel, ObjectiveCall call, const 
         if (place < 0 || (place + 1) * size * (Py_ssize_t)sizeof(double) > plans->len)
             return PyErr_SetString(PyExc_ValueError, "an agent has no plan"), -1;
         call.plan.numbers = (double *)plans->buf + place * size;
+        if (!kernel->fits(call.plan, d)) return PyErr_SetString(PyExc_ValueError, "the value does not fit the plan"), -1;
         const double *x = points + row * d;
         const int outcome = has_negative_zero_row(x, d) ? DECLINED : kernel->subgradient(&call, x, slopes + row * d);
         if (outcome == FLAT) memset(slopes + row * d, 0, d * sizeof *slopes);
@@ -59,7 +60,8 @@ PyObject *subgradients_of(PyObject *module, PyObject *arguments) {
     call.plan.count = size;
     call.d = d;
     const Py_ssize_t count = places.len / (Py_ssize_t)sizeof(int32_t) * d;
-    const ObjectiveKernel *kernel = kernel_for(name, call.plan, size < 0 ? 0 : d);
+    call.plan.numbers = plans.buf;
+    const ObjectiveKernel *kernel = kernel_for(name, call.plan, size < 0 || size * (Py_ssize_t)sizeof(double) > plans.len ? 0 : d);
     PyObject *declined = kernel && holds_doubles(&points, count) && holds_doubles(&slopes, count) ? PyList_New(0) : NULL;
     if (declined && !(call.scratch = PyMem_Calloc(d + size, sizeof(double)))) PyErr_NoMemory();
     if (!call.scratch || fill_slopes(kernel, call, &plans, &places, points.buf, slopes.buf, declined)) Py_CLEAR(declined);

@@ -1,4 +1,4 @@
-/* objectives/sets.py, compiled. Each class there lays out its plan. */
+/* objectives/sets.py and quadratic.py, compiled. Each class there lays out its plan. */
 
 #include "objectives.h"
 
@@ -144,12 +144,37 @@ static int polytope(const ObjectiveCall *call, const double *x, double *slope) {
     return SLOPED;
 }
 
+/* The plan is: how a row of Q is multiplied by x, then b, then Q or its diagonal.
+ *
+ * The Python uses BLAS for a full Q, and `probes.product_order` finds which of these orders, if any, has its bits. */
+enum { DIAGONAL, IN_ORDER, FUSED, FUSED_FROM_SECOND };
+
+static int quadratic_fits(Plan plan, ptrdiff_t d) {
+    return plan.count > d && plan.count - 1 - d == (plan.numbers[0] == DIAGONAL ? d : d <= LONGEST_PAIRWISE_SUM ? d * d : 0);
+}
+
+static int quadratic(const ObjectiveCall *call, const double *x, double *slope) {
+    const ptrdiff_t d = call->d;
+    const double order = call->plan.numbers[0], *b = call->plan.numbers + 1, *q = b + d;
+    for (ptrdiff_t i = 0; order == DIAGONAL && i < d; i++) slope[i] = q[i] * x[i] + b[i];
+    for (ptrdiff_t i = 0, first = order == FUSED_FROM_SECOND && d > 1; order != DIAGONAL && i < d; i++, q += d) {
+        double sum = q[first] * x[first];
+        for (ptrdiff_t j = 0; j < d; j++)
+            if (j != first) sum = order == IN_ORDER ? sum + q[j] * x[j] : fma(q[j], x[j], sum);
+        /* BLAS may give a zero either sign. */
+        if (sum == 0 && is_negative_zero(b[i])) return DECLINED;
+        slope[i] = sum + b[i];
+    }
+    return SLOPED;
+}
+
 const ObjectiveKernel *find_objective(const char *name) {
     static const ObjectiveKernel table[] = {
         {"zero", zero_fits, zero},
         {"box", box_fits, box},
         {"ball", ball_fits, ball},
         {"polytope", polytope_fits, polytope},
+        {"quadratic", quadratic_fits, quadratic},
     };
     for (size_t i = 0; i < sizeof table / sizeof *table; i++)
         if (!strcmp(table[i].name, name)) return &table[i];
