@@ -64,6 +64,9 @@ ALGORITHMS: dict[str, tuple[object, Callable[[scripts.Problem], np.ndarray]]] = 
     "gradient-filter, cwtm": ({"kind": "gradient-filter", "filter": "cwtm"}, scripts.cwtm),
     "sdfd": ({"kind": "sdfd", "auxiliary": scripts.AUXILIARY}, scripts.sdfd),
     "sdmmfd": ({"kind": "sdmmfd", "auxiliary": scripts.AUXILIARY}, scripts.sdmmfd),
+    "push-sum": ("push-sum", scripts.push_sum),
+    "admm": ("admm", scripts.admm),
+    "choco": ("choco", scripts.choco),
     "a user's, batched": (Batched(), scripts.dgd),
     "a user's, plain": (Plain(), scripts.dgd),
 }
@@ -92,7 +95,7 @@ def algorithm_rows() -> Iterator[Row]:
     for name, rule, problem, agents in itertools.product(
         ALGORITHMS, ("trimmed-mean", "metropolis"), problems, (200, 2000)
     ):
-        has_own_filter = name.startswith(("rsa", "gradient-filter", "sd"))
+        has_own_filter = name.startswith(("rsa", "gradient-filter", "sd", "push-sum", "admm", "choco"))
         is_users = name.startswith("a user's")
         if (has_own_filter or is_users) and rule == "metropolis":
             continue
@@ -147,10 +150,14 @@ def problem_of(row: Row, scenario: Scenario) -> scripts.Problem:
         return [np.array([getattr(scenario.objectives[name], key) for name in names]) for key in keys]
 
     gradient: scripts.Map = scripts.box
+    linear = None
     if row.problem == "least squares":
-        gradient = scripts.least_squares(*stacked("features", "targets"))
+        features, targets = stacked("features", "targets")
+        gradient = scripts.least_squares(features, targets)
+        linear = features.mT @ features, np.einsum("nki,nk->ni", features, targets)
     elif row.problem != "box":
-        gradient = scripts.quadratics(*stacked("q", "b"))
+        q, b = stacked("q", "b")
+        gradient, linear = scripts.quadratics(q, b), (q, -b)
     hear = scripts.hearing(neighbours)
     return scripts.Problem(
         np.array([scenario.start(name) for name in names]),
@@ -159,6 +166,8 @@ def problem_of(row: Row, scenario: Scenario) -> scripts.Problem:
         scripts.metropolis(neighbours) if row.rule == "metropolis" else scripts.trimmed_mean(hear),
         gradient,
         scripts.unit_ball if scenario.constraint else lambda x: x,
+        neighbours,
+        linear,
     )
 
 

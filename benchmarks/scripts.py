@@ -27,6 +27,9 @@ class Problem(NamedTuple):
     mix: Map
     gradient: Map
     project: Map
+    neighbours: Array
+    # Each agent's gradient is Ax − b, for these stacks of A and b.
+    linear: tuple[Array, Array] | None
 
 
 def hearing(neighbours: Array) -> Map:
@@ -49,11 +52,14 @@ def trimmed_mean(hear: Map) -> Map:
     return mix
 
 
+def adjacency(neighbours: Array) -> sparse.csr_array:
+    n, m = neighbours.shape
+    return sparse.csr_array((np.ones(n * m), (np.repeat(np.arange(n), m), neighbours.ravel())), (n, n))
+
+
 def metropolis(neighbours: Array) -> Map:
     """On a regular graph every weight is the same, but the script makes no use of that."""
-    n, m = neighbours.shape
-    rows = np.repeat(np.arange(n), m)
-    weights = sparse.csr_array((np.full(n * m, 1 / (m + 1)), (rows, neighbours.ravel())), (n, n))
+    weights = adjacency(neighbours) / (neighbours.shape[1] + 1)
     weights = sparse.csr_array(weights + sparse.diags_array(1 - weights.sum(axis=1)))
 
     def mix(x: Array) -> Array:
@@ -164,3 +170,46 @@ def sdfd(p: Problem, drops_extremes: bool = False) -> Array:
 
 def sdmmfd(p: Problem) -> Array:
     return sdfd(p, drops_extremes=True)
+
+
+def push_sum(p: Problem) -> Array:
+    sums, history = np.column_stack([p.x, np.ones(len(p.x))]), np.empty((len(p.steps), *p.x.shape))
+    arcs = adjacency(p.neighbours)
+    for tick, step in enumerate(p.steps):
+        shares = sums / (p.neighbours.shape[1] + 1)
+        shares[0] = LIE
+        sums = shares + arcs @ shares
+        history[tick] = x = p.project(sums[:, :-1] / sums[:, -1:])
+        sums[:, :-1] -= step * p.gradient(x)
+    return history
+
+
+def choco(p: Problem, gamma: float = 0.5) -> Array:
+    """All who hear an agent hold the same copy of it, since the liar tells them the same."""
+    x, copies, history = p.x, np.zeros(p.x.shape), np.empty((len(p.steps), *p.x.shape))
+    weights = adjacency(p.neighbours) / (p.neighbours.shape[1] + 1)
+    totals = weights.sum(axis=1)[:, None]
+    for tick, step in enumerate(p.steps):
+        y = x - step * p.gradient(x)
+        q = y - copies
+        q[0] = LIE
+        copies += q
+        history[tick] = x = p.project(y + gamma * (weights @ copies - totals * copies))
+    return history
+
+
+def admm(p: Problem, rho: float = 1.0, relaxation: float = 0.5) -> Array:
+    assert p.linear
+    (n, m), (curvatures, pulls), history = p.neighbours.shape, p.linear, np.empty((len(p.steps), *p.x.shape))
+    inverses = np.linalg.inv(curvatures + rho * m * np.eye(p.x.shape[1]))
+    # Where each arc's reverse is.
+    back = m * p.neighbours + (p.neighbours[p.neighbours] == np.arange(n)[:, None, None]).argmax(axis=2)
+    z, lying = np.repeat(rho * p.x[:, None], m, axis=1), p.neighbours == 0
+    x = np.einsum("nij,nj->ni", inverses, z.sum(axis=1) + pulls)
+    for tick in range(len(p.steps)):
+        heard = (z - 2 * rho * x[:, None]).reshape(n * m, -1)[back]
+        heard[lying] = LIE
+        z = (1 - relaxation) * z - relaxation * heard
+        x = np.einsum("nij,nj->ni", inverses, z.sum(axis=1) + pulls)
+        history[tick] = p.project(x)
+    return history

@@ -177,10 +177,16 @@ class _Node:
         taker.begin(order)
         for receiver, number, message in taker.lies(order):
             sockets.post(receiver, number, message)
-        collect(sources)
         late: set[int] = set()
         for turn in order.turns:
-            if missing := lacking(turn, taker.lacks(turn)):
+            missing: set[int] = set()
+            # Blocking briefly on each socket in turn is the cheapest way to wait, and nearly always enough.
+            for sender, number, _, _ in turn.offers:
+                if number not in (mail := taker.mail.setdefault(sender, {})):
+                    sources[sender].collect(mail, None if missing or sources[sender].suspect else number)
+                    if number not in mail:
+                        missing.add(sender)
+            if missing:
                 suspects = {sender for sender in missing if sources[sender].suspect}
                 skipped = self.wait(
                     missing - suspects, partial(lacking, turn), lambda some: [sources[s].socket for s in some]
@@ -196,6 +202,8 @@ class _Node:
                 for receiver, message in messages.items():
                     sockets.post(receiver, turn.number, message)
         self.say(taker.answer(sorted(late)))
+        if order.collects:
+            collect(sources)
 
     def listen(self, tick: int) -> None:
         """Fill the links with this tick's messages."""

@@ -15,7 +15,7 @@ end of three messages. `encode` leaves those out while they are unused, so any o
 Version 3 adds `Turns` and `Turned` for clocks, and three more such fields for addressed messages.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import msgspec
 
@@ -110,14 +110,9 @@ class Go(_Message, tag="Go", frozen=True):
     states: bytes = b""
 
 
-class Offer(NamedTuple):
-    """A message that has arrived, in emulated time, for an update."""
-
-    sender: int
-    number: int
-    # The count that the message must bear, and when it was sent.
-    update: int
-    sent: float
+# A message that has arrived, in emulated time, for an update: its sender, its number, the count that it
+# must bear, and when it was sent.
+Offer: TypeAlias = tuple[int, int, int, float]
 
 
 class Turn(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -143,6 +138,8 @@ class Turns(_Message, tag="Turns", frozen=True):
     # For liars: by the receivers' update, the number of the message to each. Then as `Go.states`.
     speeches: list[tuple[int, dict[int, int]]]
     states: bytes
+    # Whether to read all that has come, lest the messages that no turn has needed yet overflow a socket.
+    collects: bool
 
 
 class Skip(_Message, tag="Skip", frozen=True):

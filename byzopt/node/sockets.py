@@ -13,8 +13,8 @@ _NOBLOCK = int(zmq.NOBLOCK)
 # The most frames read from one socket before the others, and the coordinator, get a turn.
 _TURN = 256
 _BLOCK_MS = 50
-# The most numbered messages that are kept from one sender.
-_MOST_MAIL = 10**6
+# The most numbered messages that are kept from one sender, and that are read from it at once.
+_MOST_MAIL, _MOST_COLLECTED = 10**6, 1024
 _HEAD = wire.ENVELOPE.size
 
 
@@ -57,16 +57,21 @@ class Source:
                     return True
         return False
 
-    def collect(self, mail: dict[int, bytes]) -> None:
-        """On the agents' own clocks: put what has come into `mail`, by its number."""
-        for _ in range(_TURN):
+    def collect(self, mail: dict[int, bytes], awaited: int | None = None) -> None:
+        """On the agents' own clocks: put what has come into `mail`, by its number.
+
+        With a number that is `awaited`, it blocks briefly for that message, and reads no further.
+        """
+        for _ in range(_MOST_COLLECTED):
             try:
-                frame = self.socket.recv(_NOBLOCK)
+                frame = self.socket.recv(_NOBLOCK if awaited is None else 0)
             except zmq.Again:
                 return
             self.suspect = self.suspect and time.monotonic() < self._pardon
             if len(frame) >= _HEAD + wire.NUMBER.size and not frame[_HEAD - 1] and len(mail) < _MOST_MAIL:
                 mail[wire.NUMBER.unpack_from(frame, _HEAD)[0]] = frame[_HEAD + wire.NUMBER.size :]
+                if awaited in mail:
+                    return
 
     def give_up(self) -> None:
         """Stop waiting for it: briefly the first time, then for ever longer."""

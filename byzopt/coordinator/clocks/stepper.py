@@ -6,14 +6,19 @@ import pickle
 from collections import Counter
 from collections.abc import Callable
 
+from byzopt.attacks import Attack
 from byzopt.coordinator.clocks.timetable import Timetable, Wave
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.coordinator.stepper import Stepper
 from byzopt.faults.links import Timeout
 from byzopt.node.protocol import Report, SentLie, Turned, Turns
-from byzopt.runs.log.ticklog import Times
+from byzopt.runs.log.ticklog import Times, Traffic
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.topologies.construction import collector_paused
+
+_TICKS_BETWEEN_COPIES = 64
+# With one more tick's messages, so many are still well within ZeroMQ's high-water mark of 1,000.
+_MOST_UNREAD = 32
 
 
 class ClockedStepper(Stepper):
@@ -28,6 +33,12 @@ class ClockedStepper(Stepper):
         # As in lockstep, a message that is made as a tick ends counts in the next.
         self._next_bits: Counter[int] = Counter()
         self._times: Times | None = None
+        # Each node's, as the timetable last followed the cluster.
+        self._attacks: list[Attack | None] = []
+        # The timetable as it was before some tick, and the tick at which it is to be copied again.
+        self._copy, self._next_copy = (0, b""), 0
+        # The most messages that may lie unread in an agent's socket.
+        self._unread = 0
 
     @property
     def times(self) -> Times | None:
@@ -35,17 +46,14 @@ class ClockedStepper(Stepper):
 
     @collector_paused()
     def _run_agents(self, tick: int) -> tuple[dict[int, Report], Lost]:
-        # Inline, nothing can go wrong that a second attempt would mend.
-        before = pickle.dumps(self._timetable) if self.engine.name != "inline" else b""
         attempt = 0
         while True:
-            if self._changed:
-                self._timetable.follow(self.cluster, tick)
-            waves, traffic, sends = self._timetable.tick(self.cluster, tick)
+            waves, traffic, sends = self._plan(tick)
+            self._unread += max(sends)
             if (answers := self._play(waves, tick, attempt)) is not None:
                 break
-            serial, self._timetable = self._timetable.serial, pickle.loads(before)
-            self._timetable.serial, attempt = serial, attempt + 1
+            self._take_back(tick)
+            attempt += 1
             self._changed_in_update |= self.apply_faults()
         times, count = self._times or Times([], 0.0, 0, 0.0, [], []), len(self.cluster.members)
         updates = times.updates + [0] * (count - len(times.updates))
@@ -70,14 +78,34 @@ class ClockedStepper(Stepper):
                 (self._next_bits if is_next else bits)[number] += sent
         return {number: _report(own, bits[number]) for number, own in answers.items()}, {}
 
+    def _plan(self, tick: int) -> tuple[list[Wave], list[Traffic], list[int]]:
+        # Inline, nothing can go wrong that a second attempt would mend.
+        if self.engine.name != "inline" and (self._changed or tick >= self._next_copy):
+            self._copy = tick, pickle.dumps(self._timetable)
+            # A change cannot be gone through again, as the cluster moves on.
+            self._next_copy = tick + (1 if self._changed else _TICKS_BETWEEN_COPIES)
+        if self._changed:
+            self._timetable.follow(self.cluster, tick)
+            self._attacks = [member.attack for member in self.cluster.members]
+        return self._timetable.tick(self._attacks, tick)
+
+    def _take_back(self, tick: int) -> None:
+        """Put the timetable as it was before this tick."""
+        serial, self._timetable = self._timetable.serial, pickle.loads(self._copy[1])
+        for earlier in range(self._copy[0], tick):
+            self._timetable.tick(self._attacks, earlier)
+        self._timetable.serial = serial
+
     def _play(self, waves: list[Wave], tick: int, attempt: int) -> dict[int, list[Turned]] | None:
         """Each living node's answers, in order. None after a real accident, which becomes a fault."""
         members, states = self.cluster.members, self.states.copy()
         answers: dict[int, list[Turned]] = {n: [] for n, member in enumerate(members) if member.alive}
         for wave in waves:
             fronts = self.cluster.scenario.layout.fronts(states) if wave.speeches else b""
-            # The last wave is for everyone, so that all read their sockets, and any death shows.
+            # The last wave is for everyone, so that all can read their sockets, and any death shows.
             numbers = answers if wave is waves[-1] else {**wave.speeches, **wave.turns}
+            collects = wave is waves[-1] and self._unread > _MOST_UNREAD
+            self._unread *= not collects
             orders = {
                 n: Turns(
                     tick,
@@ -85,6 +113,7 @@ class ClockedStepper(Stepper):
                     wave.turns.get(n, []),
                     [*wave.speeches.get(n, {}).items()],
                     fronts * (n in wave.speeches),
+                    collects,
                 )
                 for n in numbers
             }

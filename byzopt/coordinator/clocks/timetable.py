@@ -10,11 +10,13 @@ new one begins wherever a liar must first see the states of that moment.
 import heapq
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from byzopt.attacks import Attack
 from byzopt.attacks.fixed import Silent
 from byzopt.core import randomness
 from byzopt.core.codes import Fate, Role
@@ -43,7 +45,6 @@ class _Message(NamedTuple):
     number: int
     made: float
     sent: float
-    arrives: float = math.inf
 
 
 @dataclass(eq=False)
@@ -54,8 +55,8 @@ class _Link:
     receiver: int
     arc: Arc
     faults: dict[str, tuple[LinkFault, bytes]] = field(default_factory=dict)
-    # Messages on their way, or arrived and not yet used.
-    messages: list[_Message] = field(default_factory=list)
+    # Messages on their way, or arrived and not yet used, each with the time of its arrival.
+    messages: list[tuple[_Message, float]] = field(default_factory=list)
     # The count of the newest message that the receiver has been offered.
     newest: int = -1
     # False once the arc, or a process at either end, has gone.
@@ -83,6 +84,7 @@ class _Node:
     is_liar: bool = False
     is_silent: bool = False
     is_mute: bool = False
+    every: int = 1
     # Whether it may update in this tick, and whether an update is due and waits for its quorum.
     is_active: bool = False
     is_waiting: bool = False
@@ -124,23 +126,25 @@ class Timetable:
         for node in self._nodes:
             node.outs = []
         for number, (node, member) in enumerate(zip(self._nodes, cluster.members, strict=True)):
-            node.is_alive, node.is_mute = member.alive, member.mute
+            node.is_alive, node.is_mute, node.every = member.alive, member.mute, member.every
             node.is_honest, node.is_liar = member.role is Role.HONEST, member.role is Role.BYZANTINE
             self._relink(cluster, number, configs.get(number), member.epoch == node.epoch)
             node.epoch = member.epoch
         for node in self._nodes:
             node.from_liars = [link for link in node.ins if self._nodes[link.sender].is_liar]
 
-    def tick(self, cluster: ClusterState, tick: int) -> tuple[list[Wave], list[Traffic], list[int]]:
+    def tick(
+        self, attacks: Sequence[Attack | None], tick: int
+    ) -> tuple[list[Wave], list[Traffic], list[int]]:
         """The waves of a tick, of which there is at least one, and its `Times.traffic` and `sends`."""
         self._tick, end, events = tick, (tick + 1) * self._deadline, self._events
         self._waves = [Wave(defaultdict(list), defaultdict(dict))]
         self._has_updates = False
-        for number, (node, member) in enumerate(zip(self._nodes, cluster.members, strict=True)):
-            is_lying = member.attack is not None and member.attack._byzopt_is_on(tick)
+        for number, (node, attack) in enumerate(zip(self._nodes, attacks, strict=True)):
+            is_lying = attack is not None and attack._byzopt_is_on(tick)
             node.sends = 0
-            node.is_silent = is_lying and type(member.attack) is Silent
-            node.is_active = member.alive and member.every > 0 and tick % member.every == 0 and not is_lying
+            node.is_silent = is_lying and type(attack) is Silent
+            node.is_active = node.is_alive and node.every > 0 and tick % node.every == 0 and not is_lying
             if node.is_waiting:
                 # Its neighbours may have changed, or it may have been paused. The tick before has ended.
                 self._push(math.nextafter(tick * self._deadline, math.inf), _DUE, number)
@@ -182,7 +186,7 @@ class Timetable:
             sender = nodes[link.sender]
             if sender.is_liar:
                 return bool(link.told)
-            if any(message.round == node.update for message in link.messages) or id(link) in coming:
+            if any(message.round == node.update for message, _ in link.messages) or id(link) in coming:
                 return True
             return sender.is_alive and sender.update < node.update and link.sender not in stuck
 
@@ -242,7 +246,7 @@ class Timetable:
         node.is_waiting = False
         if node.is_active and node.timing.accept == "quorum":
             come = sum(
-                link.told or any(m.round == node.update and m.arrives <= now for m in link.messages)
+                link.told or any(m.round == node.update and arrives <= now for m, arrives in link.messages)
                 for link in node.ins
             )
             node.is_waiting = come < len(node.ins) - self._beta
@@ -270,7 +274,7 @@ class Timetable:
             self._waves[-1].speeches[link.sender].setdefault(node.update, {})[link.receiver] = self.serial
             # One that does not get through is valid for no update, but its abuse still closes the link.
             update = node.update if link.told else -1
-            offers[link.receiver].append(Offer(link.sender, self.serial, update, now - node.timing.interval))
+            offers[link.receiver].append((link.sender, self.serial, update, now - node.timing.interval))
         for number in numbers:
             node = nodes[number]
             node.update += 1
@@ -287,16 +291,17 @@ class Timetable:
         accept, offers = node.timing.accept, []
         for link in node.ins:
             chosen = None
-            for each in link.messages:
-                is_here = each.arrives <= now and (each.made < now or accept == "quorum")
+            for each, arrives in link.messages:
+                is_here = arrives <= now and (each.made < now or accept == "quorum")
                 if is_here and (
                     each.round > link.newest if accept == "newest" else each.round == node.update
                 ):
                     chosen, link.newest = each, each.round
             if chosen:
-                offers.append(Offer(link.sender, chosen.number, chosen.round, chosen.sent))
+                offers.append((link.sender, chosen.number, chosen.round, chosen.sent))
             past = link.newest if accept == "newest" else node.update
-            kept = [each for each in link.messages if each.round > past]
+            is_all_used = chosen and len(link.messages) == 1
+            kept = [] if is_all_used else [each for each in link.messages if each[0].round > past]
             if accept != "newest":
                 link.late += len(link.messages) - len(kept) - bool(chosen)
             link.messages = kept
@@ -316,11 +321,10 @@ class Timetable:
             self._push(sent, _SEND, number, _Message(node.update, self.serial, made, sent), links)
 
     def _send(self, message: _Message, links: list[_Link]) -> None:
-        at_once = _Message(*message[:4], message.sent)
         for link in links:
             if link.is_up and (delay := self._delay(link, message.round, message.sent)) < math.inf:
-                link.messages.append(_Message(*message[:4], message.sent + delay) if delay else at_once)
-                if self._nodes[link.receiver].timing.accept == "quorum":
+                link.messages.append((message, message.sent + delay))
+                if self._has_quorum and self._nodes[link.receiver].timing.accept == "quorum":
                     self._push(message.sent + delay, _DUE, link.receiver)
 
     def _delay(self, link: _Link, count: int, sent: float) -> float:

@@ -112,9 +112,9 @@ class ProcessEngine(Engine):
                 number not in self._with_algorithms,
             )
             lies = [msgspec.structs.replace(report, lies=[lie]) for lie in answer.lies]
-            offered = {offer.sender for turn in asked.turns for offer in turn.offers}
+            offered = (offer[0] for turn in asked.turns for offer in turn.offers)
             return (
-                offered.issuperset(answer.timed_out)
+                (not answer.timed_out or set(offered).issuperset(answer.timed_out))
                 and min(answer.bits, default=0) >= 0
                 and all(
                     reports.is_valid(each, tick, process.wiring, process.liar, self._layout, plain)
