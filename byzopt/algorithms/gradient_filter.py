@@ -4,11 +4,14 @@ from typing import Literal
 
 import numpy as np
 
+from byzopt import kernels
 from byzopt.algorithms import AgentView, Algorithm, Heard, State
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import param
+from byzopt.kernels import probes
+from byzopt.objectives.geometry import lengths
 from byzopt.rules import run_batch
-from byzopt.rules.arithmetic import average, distances, stack
+from byzopt.rules.arithmetic import average, stack
 from byzopt.rules.coordinatewise import TrimmedMeanAll
 
 
@@ -43,35 +46,33 @@ class GradientFilter(Algorithm):
         slope, (count, d) = state["g"], heard["g"].shape[-2:]
         if count >= self.needs(d, agent.beta):
             own = slope.reshape(-1, d)
-            chosen = _trimmed_means if self.filter == "cwtm" else _sums_of_shortest
-            slope = chosen(own, heard["g"].reshape(len(own), count, d), agent.beta).reshape(slope.shape)
+            received = heard["g"].reshape(len(own), count, d)
+            slope = self._filtered(own, received, agent.beta).reshape(slope.shape)
         return self.start(agent, agent.project(state["x"] - agent.step * slope))
 
+    def _filtered(self, own: Array, received: Array, beta: int) -> Array:
+        _, count, dimension = received.shape
+        if self.filter == "cwtm":
+            kernel, one = TrimmedMeanAll()._byzopt_kernel(count, dimension, beta), _trimmed_mean
+        else:
+            is_exact = probes.sums_pairwise(max(count + 1, dimension))
+            kernel, one = (
+                kernels.mixer("shortest", count, dimension, beta) if is_exact else None,
+                _sum_of_shortest,
+            )
+        return run_batch(kernel, own, received, None, lambda row: one(stack(own[row], received[row]), beta))
 
-def _trimmed_means(own: Array, received: Array, beta: int) -> Array:
-    _, count, dimension = received.shape
 
-    def one(row: int) -> Array:
-        return average(np.sort(stack(own[row], received[row]), axis=0)[beta : count + 1 - beta])
-
-    return run_batch(TrimmedMeanAll()._byzopt_kernel(count, dimension, beta), own, received, None, one)
+def _trimmed_mean(gradients: Array, beta: int) -> Array:
+    return average(np.sort(gradients, axis=0)[beta : len(gradients) - beta])
 
 
-def _sums_of_shortest(own: Array, received: Array, beta: int) -> Array:
+def _sum_of_shortest(gradients: Array, beta: int) -> Array:
     """The order of the rows changes no bit, so that agents who hold the same values stay as one."""
-    gradients = np.concatenate((own[:, None], received), axis=1)
-    agents, count, _ = gradients.shape
-    norms = distances(gradients, np.zeros(own.shape))
-    places = norms.argsort(axis=1) + count * np.arange(agents)[:, None]
-    ordered = norms.take(places)
-    rising = ordered[:, 1:] > ordered[:, :-1]
-    for row in () if rising.all() else np.flatnonzero(~rising.all(axis=1)).tolist():
+    norms = lengths(gradients)
+    order = norms.argsort().tolist()
+    if not (np.diff(norms[order]) > 0).all():
         # Equal lengths are told apart by the rows' bytes.
-        keys = list(zip(norms[row].tolist(), map(bytes, gradients[row]), strict=True))
-        places[row] = count * row + np.array(sorted(range(count), key=keys.__getitem__))
-    rows, shortest = gradients.reshape(agents * count, -1), places[:, : count - beta]
-    # Both add as one agent alone would. NumPy is far quicker along the first axis, but in one dimension it
-    # would add in another order there.
-    if own.shape[1] == 1:
-        return np.asarray(rows.take(shortest, axis=0).sum(axis=1))
-    return np.asarray(rows.take(shortest.T, axis=0).sum(axis=0))
+        keys = list(zip(norms.tolist(), map(bytes, gradients), strict=True))
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+    return np.asarray(gradients[order[: len(order) - beta]].sum(axis=0))

@@ -9,7 +9,7 @@ import functools
 import math
 import zlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 try:
     from byzopt.kernels import _native
@@ -33,6 +33,13 @@ def crc32(data: bytes | memoryview) -> int:
 def descent(name: str, plan: bytes) -> Descent | None:
     """The step down an objective of `objectives/objectives.c`. None if nothing is compiled."""
     return functools.partial(_native.descend, name, plan, math.hypot) if AVAILABLE else None
+
+
+def slope(name: str, plan: bytes, dimension: int) -> Callable[[Any, Any], object] | None:
+    """Fills an array with such an objective's subgradient at a point, unless it returns something."""
+    if not AVAILABLE:
+        return None
+    return functools.partial(_native.subgradients, name, plan, len(plan) // 8, math.hypot, dimension)
 
 
 def mixer(name: str, neighbours: int, dimension: int, beta: int, plan: bytes = b"") -> "Mixer | None":

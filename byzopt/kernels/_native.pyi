@@ -108,9 +108,9 @@ def descend(
 ) -> bytes | None: ...
 def subgradients(
     name: str,
+    # One of `size` numbers for each point, or one for all.
     plans: Buffer,
     size: int,
-    places: Buffer,
     hypot: Callable[..., float],
     dimension: int,
     points: Buffer,

@@ -64,15 +64,10 @@ def product_order(size: int) -> int | None:
     numbers = np.tan(np.arange(256.0 * size * (size + 1))).reshape(256, size + 1, size)
     matrices, vectors = numbers[:, 1:].copy(), numbers[:, 0].copy()
     expected, found = list(map(np.ndarray.dot, matrices, vectors)), np.empty(vectors.shape)
-    plans, places = (
-        np.hstack([np.zeros((256, 1 + size)), matrices.reshape(256, -1)]),
-        np.arange(256, dtype=np.int32),
-    )
+    plans = np.hstack([np.zeros((256, 1 + size)), matrices.reshape(256, -1)])
     for order in (1, 2, 3):
         plans[:, 0] = order
-        kernels._native.subgradients(
-            "quadratic", plans, plans.shape[1], places, math.hypot, size, vectors, found
-        )
+        kernels._native.subgradients("quadratic", plans, plans.shape[1], math.hypot, size, vectors, found)
         if np.array_equal(found, expected):
             return order
     return None

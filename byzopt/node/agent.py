@@ -92,6 +92,7 @@ class Agent:
             return mixers[call]
 
         constraint = build(Constraint, config.constraint, context) if config.constraint else None
+        plan = objective_plan(objective)
         return AgentParts(
             config.name,
             context,
@@ -102,6 +103,7 @@ class Agent:
             mixer if uses_rule else None,
             self.network.deadline,
             self._compressor,
+            plan and kernels.slope(plan.name, plan.numbers.tobytes(), config.dimension),
         )
 
     def _new_mixer(self) -> Mixer:

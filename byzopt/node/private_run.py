@@ -29,7 +29,7 @@ class PrivateRun:
             self._state = self._next if self._tick == view.tick - 1 else last_honest
             self._tick = view.tick
             values = [self._message(view, sender) for sender in senders]
-            self._next = self.execution.update(view.tick, self._state, senders, weights, values).state
+            self._next = self.execution.update(view.tick, self._state, senders, weights, values)[0]
         return layout.split(np.frombuffer(self._state[layout.sent]))
 
     def _message(self, view: View, sender: str) -> bytes | None:

@@ -51,11 +51,11 @@ class CompiledObjective(Vectorised):
 
     def _byzopt_subgradients(self, points: Array, *arrays: Array) -> Array:
         (plans,), slopes = arrays, np.empty(points.shape)
-        places = np.arange(len(points), dtype=np.int32) % len(plans)
-        left = kernels._native.subgradients(
-            self.kind, plans, plans.shape[1], places, math.hypot, points.shape[1], points, slopes
-        )
-        slopes[left] = math.nan
+        size, dimension = plans.shape[1], points.shape[1]
+        if left := kernels._native.subgradients(
+            self.kind, plans, size, math.hypot, dimension, points, slopes
+        ):
+            slopes[left] = math.nan
         return slopes
 
 

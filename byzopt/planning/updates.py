@@ -71,7 +71,7 @@ class Copies:
         assert execution
         packed, senders = layout.pack(state, "a plan"), instances.senders(number)
         return layout.unpack(
-            execution.update_on(tick, packed, senders, instances.weights(number), heard, came).state
+            execution.update_on(tick, packed, senders, instances.weights(number), heard, came)[0]
         )
 
     def _batch(self, agents: NDArray[np.intp], rows: int) -> Batch:

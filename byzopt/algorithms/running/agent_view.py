@@ -19,6 +19,8 @@ from byzopt.core.message import is_finite
 from byzopt.objectives import Objective
 from byzopt.objectives.constraints import Constraint
 
+_DOUBLE = np.dtype(np.float64)
+
 
 class AgentParts(NamedTuple):
     """What an agent has for all its life."""
@@ -34,6 +36,8 @@ class AgentParts(NamedTuple):
     # A tick's length, in emulated milliseconds.
     deadline: float = 100.0
     compressor: Compressor | None = None
+    # The objective's compiled subgradient: it fills its second argument, unless it returns something.
+    slope: Callable[[Array, Array], object] | None = None
 
 
 class Moment(NamedTuple):
@@ -56,14 +60,6 @@ class Neighbourhood(NamedTuple):
     receivers: tuple[str, ...] = ()
 
 
-class Mix(NamedTuple):
-    """One use of the rule."""
-
-    own: bytes
-    rows: bytes
-    result: bytes
-
-
 class AgentView:
     """All that an honest agent knows in one call of `start`, `update` or `send`."""
 
@@ -80,6 +76,7 @@ class AgentView:
         context = parts.context
         self.name = parts.name
         self.dimension = context.dimension
+        self._shape = (context.dimension,)
         self.beta = context.beta
         self.seed = context.seed
         self.objective = parts.objective
@@ -99,8 +96,8 @@ class AgentView:
         self._moment = moment
         self._weights = heard.weights
         self._starting = starting
-        # Each call of `mix`, and the last result of `project`.
-        self._mixes: list[Mix] = []
+        # The bytes of each call of `mix`: own, rows and result. Then those of the last result of `project`.
+        self._mixes: list[tuple[bytes, bytes, bytes]] = []
         self._projected = b""
 
     @cached_property
@@ -139,7 +136,10 @@ class AgentView:
 
     def gradient(self, x: ArrayLike) -> Array:
         """A subgradient of the agent's objective at `x`. With minibatches, each tick has one batch."""
-        point = self._vector(x, "gradient")
+        point = given(x, self._shape, "gradient")
+        if self._parts.slope and not self._parts.slope(point, found := np.empty(self._shape)):
+            return found
+        point = point.copy()
         if not is_finite(point.tobytes()):
             return np.full(self.dimension, np.nan)
         # `start` has a batch of its own.
@@ -155,8 +155,7 @@ class AgentView:
         """
         if self._parts.mixer is None:
             raise RunError("agent.mix() cannot be called by an algorithm that has uses_rule = False")
-        state = self._vector(own, "mix")
-        rows = np.asarray(real(received, "agent.mix() was given"), np.float64)
+        state, rows = given(own, self._shape, "mix"), doubles(received, "mix")
         if rows.size and rows.shape[1:] != state.shape:
             raise RunError(f"agent.mix() takes rows of shape (m, {self.dimension}), not {rows.shape}")
         if rows.size and self._weights is not None and len(rows) != len(self._weights):
@@ -170,8 +169,8 @@ class AgentView:
             if not is_finite(joined):
                 joined = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, state).tobytes()
             mixed = mixer.mix(value, joined, self._weights)
-        self._mixes.append(Mix(value, joined, mixed))
-        return np.frombuffer(mixed).copy()
+        self._mixes.append((value, joined, mixed))
+        return np.frombuffer(bytearray(mixed))
 
     def project(self, x: ArrayLike) -> Array:
         """The point of the scenario's `[constraint]` that is nearest to `x`, or `x` if it has none."""
@@ -192,10 +191,7 @@ class AgentView:
 
     def compress(self, value: ArrayLike, part: str) -> Array:
         """What a receiver gets if the agent sends `value` as that part in this tick."""
-        vector, compressor = (
-            np.array(real(value, "agent.compress() was given"), np.float64),
-            self._parts.compressor,
-        )
+        vector, compressor = doubles(value, "compress").copy(), self._parts.compressor
         if compressor is None:
             return vector
         return compressor._byzopt_decode(
@@ -209,13 +205,20 @@ class AgentView:
 
     def _vector(self, value: ArrayLike, method: str) -> Array:
         """A copy of an argument, as d doubles."""
-        return given(value, (self.dimension,), method).copy()
+        return given(value, self._shape, method).copy()
 
 
 def given(value: ArrayLike, shape: tuple[int, ...], method: str) -> Array:
     """An argument of one of the agent's methods, as contiguous doubles of this shape."""
-    if type(value) is not np.ndarray or value.dtype != np.float64:
-        value = np.asarray(real(value, f"agent.{method}() was given"), np.float64)
+    if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
+        value = doubles(value, method)
     if value.shape != shape:
         raise RunError(f"agent.{method}() takes shape {shape}, not {value.shape}")
     return np.ascontiguousarray(value)
+
+
+def doubles(value: ArrayLike, method: str) -> Array:
+    """An argument of one of the agent's methods, of any shape."""
+    if type(value) is np.ndarray and value.dtype is _DOUBLE:
+        return value
+    return np.asarray(real(value, f"agent.{method}() was given"), np.float64)

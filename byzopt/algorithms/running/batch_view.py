@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from byzopt.algorithms.running.agent_view import AgentView, Moment, Neighbourhood, given
+from byzopt.algorithms.running.agent_view import AgentView, Moment, Neighbourhood, doubles, given
 from byzopt.algorithms.running.batch import Batch
-from byzopt.core.arrays import Array, real
+from byzopt.core.arrays import Array
 from byzopt.core.errors import RunError
 from byzopt.objectives import Objective
 
@@ -129,7 +129,7 @@ class BatchView:
         if self._first.mixer is None:
             raise RunError("agent.mix() cannot be called by an algorithm that has uses_rule = False")
         states, weights = given(own, self._shape, "mix"), self._weights
-        rows = np.ascontiguousarray(real(received, "agent.mix() was given"), np.float64)
+        rows = np.ascontiguousarray(doubles(received, "mix"))
         if rows.ndim != 3 or rows.shape[::2] != self._shape:
             shape = f"({self._shape[0]}, m, {self.dimension})"
             raise RunError(f"in this batch, agent.mix() takes rows of shape {shape}, not {rows.shape}")
@@ -169,7 +169,7 @@ class BatchView:
 
     def compress(self, value: ArrayLike, part: str) -> Array:
         """What a receiver gets if each agent sends its row of `value` as that part in this tick."""
-        rows = np.array(real(value, "agent.compress() was given"), np.float64)
+        rows = doubles(value, "compress").copy()
         if self._first.compressor is None:
             return rows
         return np.array([self._one(row).compress(rows[row], part) for row in range(self._batch.size)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import compress
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +17,8 @@ from byzopt.core.arrays import Array
 from byzopt.core.kinds import is_batched
 from byzopt.core.message import is_finite
 
-
-class Update(NamedTuple):
-    state: bytes
-    # What the rule made of x, or NaN unless it was given just that and the x that were heard.
-    mixed: bytes
+# The next state, and what the rule made of x. That is NaN unless it mixed just x and the x that were heard.
+Update: TypeAlias = tuple[bytes, bytes]
 
 
 class Execution:
@@ -44,6 +41,8 @@ class Execution:
         self._is_batched = is_batched(type(algorithm))
         # The last batch of one, and the senders, weights and receivers that it was made for.
         self._alone: tuple[Batch, object] | None = None
+        # The neighbourhood of the last update, had every value come.
+        self._whole = Neighbourhood(())
         self._unmixed = np.full(layout.dimension, np.nan).tobytes()
         self._sources = {
             method: f"{type(algorithm).__name__}.{method}()" for method in ("start", "update", "send")
@@ -104,7 +103,7 @@ class Execution:
         layout = self.layout
         if not is_finite(x := state[: layout.row]):
             # A state that has overflowed stays as it is, for the results to show.
-            return Update(state, x)
+            return state, x
         own = b"" if self._drops_missing else state[layout.sent]
         rows = np.frombuffer(b"".join([value or own for value in values]))
         heard = [part.copy() for part in layout.split(rows.reshape(-1, layout.width)).values()]
@@ -121,10 +120,10 @@ class Execution:
         came: NDArray[np.bool_] | None,
     ) -> Update:
         """`heard` has rows for each part, and may be changed. `came` is None if every sender's value did."""
-        update = self._update(tick, state, senders, weights, heard, came)
-        if self.layout.addressed:
-            return Update(self._with_message(tick + 1, update.state, senders, weights), update.mixed)
-        return update
+        state, mixed = self._update(tick, state, senders, weights, heard, came)
+        return (
+            self._with_message(tick + 1, state, senders, weights) if self.layout.addressed else state
+        ), mixed
 
     def _update(
         self,
@@ -143,17 +142,28 @@ class Execution:
             states, mixed = update_batch(
                 self.algorithm, layout, agents, self._rows(state), [part[None] for part in heard]
             )
-            return Update(self._only(states, "update"), mixed.tobytes())
+            return self._only(states, "update"), mixed.tobytes()
         x, heard_x = state[: layout.row], heard[0].tobytes() if layout.sends[0] == "x" else None
-        agent = AgentView(self.parts, tick, self._neighbourhood(senders, weights, came), False, self.moment)
-        result = self.algorithm.update(
-            agent, layout.unpack(state), {name: heard[i] for i, name in enumerate(layout.sends)}
+        whole = self._whole
+        if (
+            whole.neighbours is not senders
+            or whole.weights is not weights
+            or whole.receivers is not self.receivers
+        ):
+            whole = self._whole = Neighbourhood(senders, weights, receivers=self.receivers)
+        agent = AgentView(
+            self.parts, tick, whole if came is None else self._without(came), False, self.moment
         )
-        state = self._project(agent, layout.pack(result, self._sources["update"]))
+        result = self.algorithm.update(
+            agent, layout.unpack(state), dict(zip(layout.sends, heard, strict=True))
+        )
+        state = layout.pack(result, self._sources["update"])
+        if self.parts.constraint:
+            state = self._project(agent, state)
         for own, rows_mixed, mix in agent._mixes:
             if own == x and rows_mixed == heard_x:
-                return Update(state, mix)
-        return Update(state, self._unmixed)
+                return state, mix
+        return state, self._unmixed
 
     def _batch(self, senders: Sequence[str], weights: Array | None) -> Batch:
         key = tuple(senders), None if weights is None else weights.tobytes(), self.receivers
@@ -168,11 +178,9 @@ class Execution:
     def _only(self, states: States, method: str) -> bytes:
         return self.layout.pack({name: rows[0] for name, rows in states.items()}, self._sources[method])
 
-    def _neighbourhood(
-        self, senders: Sequence[str], weights: Array | None, came: NDArray[np.bool_] | None
-    ) -> Neighbourhood:
-        if came is None:
-            return Neighbourhood(senders, weights, (), (), self.receivers)
+    def _without(self, came: NDArray[np.bool_]) -> Neighbourhood:
+        """The neighbourhood when not every value came."""
+        senders, weights = self._whole[:2]
         missing = list(compress(senders, (~came).tolist()))
         if not self._drops_missing:
             return Neighbourhood(senders, weights, missing, (), self.receivers)

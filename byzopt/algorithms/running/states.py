@@ -50,6 +50,7 @@ class _Entry(NamedTuple):
 
 _DOUBLE = np.dtype("<f8")
 _encode = msgspec.msgpack.Encoder().encode
+_NO_ENTRIES = _encode([])
 _decode = msgspec.msgpack.Decoder(list[_Entry]).decode
 
 
@@ -127,7 +128,7 @@ class StateLayout:
 
     def checked_parts(self, parts: object, source: str, *leading: tuple[int, ...]) -> list[Array]:
         """The parts of messages, as contiguous doubles. Before its length, each has one of these shapes."""
-        if not isinstance(parts, dict | Mapping) or not all(name in parts for name in self.sends):
+        if not isinstance(parts, Mapping) or not all(name in parts for name in self.sends):
             got = list(parts) if isinstance(parts, Mapping) else type(parts).__name__
             raise RunError(
                 f"{source} must give each of {', '.join(self.sends)}, which `sends` names, not {got}"
@@ -161,7 +162,7 @@ class StateLayout:
 
         For a batch, `agents` holds its size. A single number then stands for one in each agent.
         """
-        if not isinstance(state, dict | Mapping):
+        if type(state) is not dict and not isinstance(state, Mapping):
             got = "None" if state is None else type(state).__name__
             raise RunError(f'{source} must return a dict such as {{"x": x}}, not {got}')
         found, shape = {}, (*agents, self.dimension)
@@ -170,7 +171,7 @@ class StateLayout:
                 reason = "which is scored" if name == "x" else "which `sends` names"
                 raise RunError(f"{source} returned no {name!r}, {reason}; it returned {list(state)}")
             vector = state[name]
-            if type(vector) is not np.ndarray or vector.dtype != _DOUBLE:
+            if type(vector) is not np.ndarray or vector.dtype is not _DOUBLE:
                 vector = _numbers(vector, name, source).astype(_DOUBLE)
             if vector.shape != shape:
                 raise RunError(
@@ -180,7 +181,7 @@ class StateLayout:
         for name in state if len(state) > len(found) else ():
             if not isinstance(name, str):
                 raise RunError(f"{source} returned the key {name!r}, but a state's keys are strings")
-            if isinstance(state[name], Mapping) and not agents:
+            if not agents and name not in found and isinstance(state[name], Mapping):
                 found[name + _KEYED] = np.zeros(0)
                 for key, value in state[name].items():
                     if not isinstance(key, str) or not key:
@@ -204,6 +205,8 @@ class StateLayout:
     def pack(self, state: object, source: str) -> bytes:
         """Check and pack one agent's state."""
         arrays = self.arrays(state, source)
+        if len(arrays) == 1 and not self.addressed:
+            return arrays["x"].tobytes() + _NO_ENTRIES
         parts = [arrays.pop(name).tobytes() for name in self.vectors]
         entries = [(name, array.dtype.str, array.shape, array.tobytes()) for name, array in arrays.items()]
         packed = b"".join([*parts, bytes(8 * self.width * self.addressed), _encode(entries)])
@@ -223,8 +226,8 @@ class StateLayout:
 
     def unpack(self, packed: bytes) -> dict[str, Any]:
         """A state's entries, as new arrays and plain numbers. Raises ValueError if the bytes are not one."""
-        if len(packed) == self.row:
-            return {"x": np.frombuffer(packed).copy()}
+        if len(packed) == self.row or (self.front == self.row and packed[self.row :] == _NO_ENTRIES):
+            return {"x": np.frombuffer(bytearray(packed[: self.row]))}
         if len(packed) <= self.front:
             raise ValueError("a state lacks some of its vectors")
         state: dict[str, Any] = {

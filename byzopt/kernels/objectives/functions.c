@@ -33,17 +33,16 @@ PyObject *descend_once(PyObject *module, PyObject *arguments) {
 }
 
 /* Fill `slopes`, and list in `declined` the rows that are left. Returns -1 if it fails. */
-static int fill_slopes(const ObjectiveKernel *kernel, ObjectiveCall call, const Py_buffer *plans, const Py_buffer *places,
+static int fill_slopes(const ObjectiveKernel *kernel, ObjectiveCall call, const Py_buffer *plans, Py_ssize_t rows,
                        const double *points, double *slopes, PyObject *declined) {
     const ptrdiff_t d = call.d, size = call.plan.count;
-    for (Py_ssize_t row = 0; row < places->len / (Py_ssize_t)sizeof(int32_t); row++) {
-        const int32_t place = ((const int32_t *)places->buf)[row];
-        if (place < 0 || (place + 1) * size * (Py_ssize_t)sizeof(double) > plans->len)
-            return PyErr_SetString(PyExc_ValueError, "an agent has no plan"), -1;
-        call.plan.numbers = (double *)plans->buf + place * size;
+    const int is_shared = plans->len == size * (Py_ssize_t)sizeof(double);
+    if (!holds_doubles(plans, is_shared ? size : rows * size)) return -1;
+    for (Py_ssize_t row = 0; row < rows; row++) {
+        call.plan.numbers = (double *)plans->buf + (is_shared ? 0 : row * size);
         if (!kernel->fits(call.plan, d)) return PyErr_SetString(PyExc_ValueError, "the value does not fit the plan"), -1;
         const double *x = points + row * d;
-        const int outcome = has_negative_zero_row(x, d) ? DECLINED : kernel->subgradient(&call, x, slopes + row * d);
+        const int outcome = has_negative_zero_row(x, d) || !is_finite_row(x, d) ? DECLINED : kernel->subgradient(&call, x, slopes + row * d);
         if (outcome == FLAT) memset(slopes + row * d, 0, d * sizeof *slopes);
         if (outcome == FAILED || (outcome == DECLINED && list_row(declined, row))) return -1;
     }
@@ -52,21 +51,21 @@ static int fill_slopes(const ObjectiveKernel *kernel, ObjectiveCall call, const 
 
 PyObject *subgradients_of(PyObject *module, PyObject *arguments) {
     const char *name;
-    Py_buffer plans, places, points, slopes;
+    Py_buffer plans, points, slopes;
     ObjectiveCall call = {{NULL, 0}, 0, NULL, NULL};
     Py_ssize_t size, d;
-    if (!PyArg_ParseTuple(arguments, "sy*ny*Ony*w*", &name, &plans, &size, &places, &call.hypot, &d, &points, &slopes))
+    if (!PyArg_ParseTuple(arguments, "sy*nOny*w*", &name, &plans, &size, &call.hypot, &d, &points, &slopes))
         return NULL;
     call.plan.count = size;
     call.d = d;
-    const Py_ssize_t count = places.len / (Py_ssize_t)sizeof(int32_t) * d;
+    const Py_ssize_t rows = d > 0 ? points.len / (Py_ssize_t)sizeof(double) / d : 0, count = rows * d;
     call.plan.numbers = plans.buf;
     const ObjectiveKernel *kernel = kernel_for(name, call.plan, size < 0 || size * (Py_ssize_t)sizeof(double) > plans.len ? 0 : d);
     PyObject *declined = kernel && holds_doubles(&points, count) && holds_doubles(&slopes, count) ? PyList_New(0) : NULL;
     if (declined && !(call.scratch = PyMem_Calloc(d + size, sizeof(double)))) PyErr_NoMemory();
-    if (!call.scratch || fill_slopes(kernel, call, &plans, &places, points.buf, slopes.buf, declined)) Py_CLEAR(declined);
+    if (!call.scratch || fill_slopes(kernel, call, &plans, rows, points.buf, slopes.buf, declined)) Py_CLEAR(declined);
     PyMem_Free(call.scratch);
-    Py_buffer *held[] = {&plans, &places, &points, &slopes};
-    for (int i = 0; i < 4; i++) PyBuffer_Release(held[i]);
+    Py_buffer *held[] = {&plans, &points, &slopes};
+    for (int i = 0; i < 3; i++) PyBuffer_Release(held[i]);
     return declined;
 }
