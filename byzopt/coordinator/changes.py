@@ -17,17 +17,15 @@ class ChangeTracker:
 
     def catch_up(self) -> None:
         """Take it that the log has the cluster as it is now."""
-        members = self._cluster.members
-        self._members, self._senders = [*members], [sorted(member.senders) for member in members]
+        self._members, self._senders = [*self._cluster.members], self._cluster.in_neighbours()
 
     def note_reset(self, number: int, state: bytes) -> None:
         """A node's state has been set anew."""
         self._resets[number] = state
 
     def take(self) -> Changes | None:
-        """What has changed since the last call, if anything. It looks at every arc."""
-        members, spec = self._cluster.members, self._cluster.spec
-        senders = [sorted(member.senders) for member in members]
+        """What has changed since the last call, if anything."""
+        members, spec, senders = self._cluster.members, self._cluster.spec, self._cluster.in_neighbours()
         newcomers = len(members) - len(self._members)
         old_members = self._members + [None] * newcomers
         old_senders = self._senders + [[]] * newcomers
@@ -60,6 +58,6 @@ def frame_of(cluster: ClusterState, record: Record, before: bytes) -> Frame:
         layout=cluster.scenario.layout,
         nodes=[member.name for member in members],
         objectives=[cluster.spec(member.objective) for member in members],
-        in_neighbours=[sorted(member.senders) for member in members],
+        in_neighbours=cluster.in_neighbours(),
         _before=before,
     )

@@ -2,7 +2,7 @@
 
 import hashlib
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -14,6 +14,15 @@ _three_words = struct.Struct("<3Q").unpack_from
 def key(*parts: object) -> bytes:
     """A key for (seed, purpose, node or arc, …)."""
     return hashlib.blake2b("\0".join(map(str, parts)).encode(), digest_size=16).digest()
+
+
+def keys(parts: Iterable[object], names: Iterable[str]) -> Iterator[bytes]:
+    """`key(*parts, name)` for each name, with what they have in common hashed once."""
+    common = hashlib.blake2b("".join(f"{part!s}\0" for part in parts).encode(), digest_size=16)
+    for name in names:
+        hashed = common.copy()
+        hashed.update(name.encode())
+        yield hashed.digest()
 
 
 def generator(*parts: object) -> "np.random.Generator":

@@ -54,7 +54,7 @@ def out_of_reach(scenario: Scenario, optimum: Optimum | None) -> str:
     step = scenario.step
     if optimum is None or not isinstance(step, Power) or not 0 < step.power <= 1:
         return ""
-    starts = np.array([scenario.start(name) for name in scenario.graph if name not in scenario.liars])
+    starts = scenario.honest_starts()
     if not len(starts):
         return ""
     middle = starts.mean(axis=0)
@@ -82,9 +82,10 @@ def _lost_step(scenario: Scenario, optimum: Optimum) -> float:
 
     It is 0 if all start in X*, and so need no step.
     """
-    if not optimum.distances(list(map(scenario.start, scenario.graph))).any():
+    starts = scenario.starts(list(scenario.graph))
+    if not optimum.distances(starts).any():
         return 0.0
-    sizes = (float(abs(scenario.start(name)).max()) for name in scenario.graph if name not in scenario.liars)
+    sizes = np.abs(starts[[name not in scenario.liars for name in scenario.graph]]).max(axis=1).tolist()
     from_origin = float(optimum.distances(np.zeros(scenario.dimension))[0])
     at_optimum = from_origin / math.sqrt(scenario.dimension) if math.isfinite(from_origin) else 0.0
     return math.ulp(max(min(sizes, default=0.0), at_optimum)) / 2

@@ -94,7 +94,7 @@ def _attacks(scenario: Scenario) -> dict[str, object]:
 def _apart_for_good(scenario: Scenario) -> list[str]:
     if not all(type(each) is GradientFilter for each in scenario.algorithms()):
         return []
-    starts = {tuple(scenario.start(name).tolist()) for name in scenario.graph if name not in scenario.liars}
+    starts = set(map(tuple, scenario.honest_starts().tolist()))
     nodes = len(scenario.graph)
     causes = []
     if len(starts) > 1:

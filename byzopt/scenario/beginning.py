@@ -17,6 +17,8 @@ class Beginning(NamedTuple):
 
     starts: list[bytes]
     senders: list[dict[int, InArc]]
+    # The keys of `senders`, which are in rising order.
+    in_neighbours: list[list[int]]
 
 
 class _Kept(NamedTuple):
@@ -36,12 +38,12 @@ def beginning_of(scenario: Scenario) -> Beginning:
         starts = scenario.starts(list(scenario.graph))
         joined, row = starts.tobytes(), starts[0].nbytes
         rows = [joined[start : start + row] for start in range(0, len(joined), row)]
-        senders = kept.beginning.senders if kept else _senders(scenario.graph)
-        kept = _kept[scenario.graph] = _Kept(settings, Beginning(rows, senders))
+        arcs = kept.beginning[1:] if kept else _arcs(scenario.graph)
+        kept = _kept[scenario.graph] = _Kept(settings, Beginning(rows, *arcs))
     return kept.beginning
 
 
-def _senders(graph: nx.DiGraph) -> list[dict[int, InArc]]:
+def _arcs(graph: nx.DiGraph) -> tuple[list[dict[int, InArc]], list[list[int]]]:
     senders: dict[str, dict[int, InArc]] = {name: {} for name in graph}
     bare = InArc(FIRST_GENERATION, {})
     successors = dict(graph.adjacency())
@@ -49,4 +51,4 @@ def _senders(graph: nx.DiGraph) -> list[dict[int, InArc]]:
         for receiver, attributes in successors[sender].items():
             senders[receiver][number] = InArc(FIRST_GENERATION, attributes) if attributes else bare
         senders[sender].pop(number, None)
-    return list(senders.values())
+    return list(senders.values()), list(map(list, senders.values()))

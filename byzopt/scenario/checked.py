@@ -1,5 +1,6 @@
 """A checked scenario, which is all that decides a run's result, and the keys that belong to no kind."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -224,7 +225,8 @@ class Scenario:
     def algorithms(self) -> dict[Algorithm, str]:
         """Each algorithm in use, with the first node that runs it."""
         found: dict[Algorithm, str] = {}
-        for name in self.names:
+        names = self.context.nodes or self.graph
+        for name in names if self.agents else itertools.islice(names, 1):
             found.setdefault(self.algorithm_of(name), name)
         return found
 
@@ -261,15 +263,19 @@ class Scenario:
         start: Array = self.starts([name])[0]
         return start
 
+    def honest_starts(self) -> Array:
+        """Those of the agents that begin honest."""
+        return self.starts([name for name in self.graph if name not in self.liars])
+
     def starts(self, names: Sequence[str]) -> Array:
         """A row for each node: its first state."""
-        keys = (randomness.key(self.seed, "start", name) for name in names)
+        keys = randomness.keys((self.seed, "start"), names)
         rows = (2 * randomness.uniforms(self.dimension, keys).reshape(-1, self.dimension) - 1) * self.spread
         if isinstance(self.objective, Softmax):
             # With no spread, half are −0, which the compiled rules leave to NumPy. A feature that is
             # always zero would keep it. Other objectives start as in the runs that are stored.
             rows += self.objective.centre()
-        for row, name in enumerate(names):
+        for row, name in enumerate(names if self.agents else ()):
             if name in self.agents and (given := self.agents[name].start) is not None:
                 rows[row] = given
         return rows

@@ -62,10 +62,11 @@ class ClusterState(Cluster):
         self._serial = itertools.count(FIRST_GENERATION + 1)
         beginning, objectives, liars = beginning_of(scenario), scenario.objectives, scenario.liars
         self.members = [
-            Member(name, start, objectives[name], liars.get(name), senders=senders.copy())
+            Member(name, start, objectives[name], liars.get(name), senders)
             for name, start, senders in zip(scenario.graph, beginning.starts, beginning.senders, strict=True)
         ]
         self.numbers = {name: number for number, name in enumerate(scenario.graph)}
+        self._in_neighbours = beginning.in_neighbours
         self.arc_count = sum(map(len, beginning.senders))
         for fault in scenario.faults:
             self.plan(fault)
@@ -220,7 +221,7 @@ class ClusterState(Cluster):
         return GlobalView(
             [member.name for member in members],
             [member.role for member in members],
-            [sorted(member.senders) for member in members],
+            self.in_neighbours(),
             [self.spec(member.objective) for member in members],
         )
 

@@ -131,16 +131,17 @@ class _DryRun(ClusterState):
     def inspect_nodes(self, when: str) -> None:
         # The largest first, since a refusal's advice is worked out for the in-degree that was refused.
         degrees: set[int] = set()
-        for member in map(super().member, self._touched):
+        touched = [self.members[number] for number in sorted(map(self.numbers.__getitem__, self._touched))]
+        for member in touched:
             if len(member.senders) not in degrees and self._mixes(member):
                 degrees.add(len(member.senders))
         for degree in sorted(degrees - self._degrees_checked, reverse=True):
             self._check_degree(degree)
-        for number in sorted(self.numbers[name] for name in self._touched):
-            if len(self.members[number].senders) < self._most_needed:
-                self._inspect_neighbours(self.members[number], when)
+        for member in touched:
+            if len(member.senders) < self._most_needed:
+                self._inspect_neighbours(member, when)
             try:
-                self.weights(self.members[number])
+                self.weights(member)
             except InputError as error:
                 cause = f"{when.strip()}, {error}" if when else str(error)
                 raise InputError(cause, key="rule.weights") from None

@@ -47,18 +47,18 @@ def digraph(
     """
     graph = nx.DiGraph()
     with collector_paused():
-        graph.add_nodes_from(nodes.items())
+        # NetworkX takes bare names in half the time.
+        graph.add_nodes_from(nodes.items() if any(nodes.values()) else nodes)
         names = np.array(list(nodes), dtype=object)
         senders, receivers = np.divmod(codes, max(len(nodes), 1))
-        data = np.empty(len(codes), dtype=object)
-        data[:] = [{} for _ in range(len(codes))] if attributes is None else attributes
-        _fill(graph._succ, senders, names[receivers].tolist(), data.tolist())
+        data = [{} for _ in range(len(codes))] if attributes is None else attributes
+        _fill(graph._succ, senders, names[receivers].tolist(), data)
         inward = np.argsort(receivers, kind="stable")
-        _fill(graph._pred, receivers, names[senders[inward]].tolist(), data[inward].tolist())
+        _fill(graph._pred, receivers, names[senders[inward]].tolist(), np.fromiter(data, object)[inward].tolist())
     return graph
 
 
-def _fill(adjacency: dict[str, dict[str, Any]], owners: Indices, others: list[str], data: list[Any]) -> None:
+def _fill(adjacency: dict[str, Any], owners: Indices, others: list[str], data: Sequence[Any]) -> None:
     """Give each node its share of `others` and `data`, which are grouped by node."""
     pairs = zip(others, data, strict=True)
     degrees = np.bincount(owners, minlength=len(adjacency)).tolist()

@@ -29,9 +29,8 @@ class ClusterSnapshot:
     scenario: Scenario
     # An item for each node.
     members: list[Member]
-    names: list[str]
     roles: bytes
-    senders: list[tuple[int, ...]]
+    senders: list[list[int]]
     # By node, for those that have any: the kind of its attack, and of each stall.
     attacks: dict[int, str]
     stalls: dict[int, list[str]]
@@ -45,6 +44,10 @@ class ClusterSnapshot:
         if self.earlier:
             return self.earlier.agents
         return running_agents(self.scenario, self.members, np.frombuffer(self.roles, np.uint8))
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [member.name for member in self.members]
 
     @cached_property
     def honest(self) -> list[int]:
@@ -76,9 +79,8 @@ def snapshot(cluster: ClusterState, earlier: ClusterSnapshot | None = None) -> C
     made = ClusterSnapshot(
         scenario=scenario,
         members=[*members],
-        names=[member.name for member in members],
         roles=cluster.roles(),
-        senders=[tuple(member.senders) for member in members],
+        senders=cluster.in_neighbours(),
         attacks={
             n: cluster.spec(m.attack)["kind"].rpartition("/")[2] for n, m in enumerate(members) if m.attack
         },

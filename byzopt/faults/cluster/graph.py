@@ -44,6 +44,9 @@ class LayeredGraph:
         self.numbers: dict[str, int] = {}
         self.arc_count = 0
         self._serial = itertools.count()
+        # What `in_neighbours` last gave, and the nodes that have entered or been relinked since.
+        self._in_neighbours: list[list[int]] = []
+        self._outdated: set[int] = set()
         # Only for arcs that a layer has touched: how each was before any, and the layers that list it.
         self._original: dict[Ends, Attributes | None] = {}
         self._listed_by: dict[Ends, list[Layer]] = {}
@@ -68,6 +71,7 @@ class LayeredGraph:
         if number < len(self.members):
             member.epoch = self.members[number].epoch + 1
         self.members[number : number + 1] = [member]
+        self._outdated.add(number)
 
     def leave(self, name: str) -> None:
         """Remove a node with its arcs, which the end of no layer brings back."""
@@ -80,6 +84,18 @@ class LayeredGraph:
         for layer in self._enclosing:
             for group in layer.groups.values():
                 group.discard(name)
+
+    def in_neighbours(self) -> list[list[int]]:
+        """For each node, the numbers of its in-neighbours in rising order.
+
+        These lists are replaced when arcs change, and never altered, so a caller may keep them.
+        """
+        if self._outdated:
+            self._in_neighbours = self._in_neighbours.copy()
+            for number in sorted(self._outdated):
+                self._in_neighbours[number : number + 1] = [sorted(self.members[number].senders)]
+            self._outdated.clear()
+        return self._in_neighbours
 
     def arcs(self) -> dict[Ends, Attributes]:
         return dict(self.each_arc())
@@ -115,7 +131,11 @@ class LayeredGraph:
         for arc, attributes in changes.items():
             if not self._possible(arc):
                 continue
-            sender, senders = self.numbers[arc[0]], self.member(arc[1]).senders
+            sender, receiver, member = self.numbers[arc[0]], self.numbers[arc[1]], self.member(arc[1])
+            if receiver not in self._outdated:
+                self._outdated.add(receiver)
+                member.senders = member.senders.copy()
+            senders = member.senders
             old = senders.pop(sender, None)
             if old:
                 self.arc_count -= 1
@@ -123,9 +143,9 @@ class LayeredGraph:
                 senders[sender] = InArc(old.generation if old else next(self._serial), attributes)
                 self.arc_count += 1
             if self._receivers is not None and attributes is None:
-                self._receivers[sender].discard(self.numbers[arc[1]])
+                self._receivers[sender].discard(receiver)
             elif self._receivers is not None:
-                self._receivers[sender].add(self.numbers[arc[1]])
+                self._receivers[sender].add(receiver)
 
     def _possible(self, arc: Ends) -> bool:
         sender, receiver = self.member(arc[0]), self.member(arc[1])

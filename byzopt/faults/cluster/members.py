@@ -34,7 +34,7 @@ class StallEffect(NamedTuple):
     silent: bool
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Member:
     """A node from its entry until it leaves. One that joins again is a new member, free of these faults."""
 
@@ -43,20 +43,21 @@ class Member:
     objective: Objective
     # The attack that speaks now.
     attack: Attack | None
+    # By the in-neighbour's number. It may be shared with other clusters, so only `relink` changes it.
+    senders: dict[int, InArc] = field(default_factory=dict)
     present: bool = True
     up: bool = True
     # Counts the processes that have stood in its place.
     epoch: int = 0
     # Whether its state is to be set to `start`.
     fresh: bool = True
-    crashes: set[Fault] = field(default_factory=set)
+    crashes: dict[Fault, None] = field(default_factory=dict)
     stalls: dict[Fault, StallEffect] = field(default_factory=dict)
-    # By the in-neighbour's number.
-    senders: dict[int, InArc] = field(default_factory=dict)
+    # In the order in which they began. The attack that the node entered with has no fault.
+    _attacks: dict[Fault | None, Attack] = field(init=False)
 
     def __post_init__(self) -> None:
-        # In the order in which they began. The attack that the node entered with has no fault.
-        self._attacks: dict[Fault | None, Attack] = {None: self.attack} if self.attack else {}
+        self._attacks = {None: self.attack} if self.attack else {}
 
     @property
     def role(self) -> Role:
@@ -102,12 +103,12 @@ class Member:
             self.epoch += 1
 
     def begin_crash(self, fault: Fault) -> None:
-        self.crashes.add(fault)
+        self.crashes[fault] = None
         self.up = False
 
     def end_crash(self, fault: Fault) -> None:
         if fault in self.crashes:
-            self.crashes.remove(fault)
+            del self.crashes[fault]
             if not self.crashes:
                 self.restart()
 

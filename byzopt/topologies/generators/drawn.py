@@ -1,6 +1,8 @@
 """Random topologies."""
 
 import random
+from collections.abc import Iterable
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -63,6 +65,13 @@ class Random(Drawn):
         return numbered("Random graph", self.n, links, undirected=self.undirected)
 
 
+class _Links(nx.Graph):  # type: ignore[misc]
+    """Only keeps the links that a generator gives it. Building a graph of them takes longer than the draw."""
+
+    def add_edges_from(self, links: Iterable[tuple[int, int]]) -> None:
+        self.links = links
+
+
 class Regular(Drawn):
     """A random undirected graph in which every node has the same degree.
 
@@ -82,8 +91,8 @@ class Regular(Drawn):
     def graph(self, context: Context) -> nx.DiGraph:
         # Pairing all but never succeeds on a dense graph, so there it draws the missing links.
         sparse = min(self.degree, self.n - 1 - self.degree)
-        drawn = nx.random_regular_graph(sparse, self.n, seed=_source(self, context))
-        links = drawn.edges if sparse == self.degree else nx.non_edges(drawn)
+        draw = partial(nx.random_regular_graph, sparse, self.n, _source(self, context))
+        links = draw(create_using=_Links).links if sparse == self.degree else nx.non_edges(draw())
         return numbered("Random regular graph", self.n, links, undirected=True)
 
 
