@@ -48,13 +48,13 @@ def start_record(cluster: ClusterState) -> Record:
     return Record(-1, cluster.roles(), starts, changes=ChangeTracker(cluster).take())
 
 
-def frame_of(cluster: ClusterState, record: Record, before: bytes) -> Frame:
+def frame_of(cluster: ClusterState, record: Record, before: bytes, end: int = 0) -> Frame:
     """What a reader of the log would make of a record, from the cluster as it was in that tick."""
     members = cluster.members
     return Frame(
         tick=record.tick,
         record=record,
-        end=0,
+        end=end,
         layout=cluster.scenario.layout,
         nodes=[member.name for member in members],
         objectives=[cluster.spec(member.objective) for member in members],

@@ -73,11 +73,12 @@ def new_run(
             on_failure.callback(_remove_if_empty, folder)
         with Writer.creating(folder, scenario, engine) as writer:
             cluster = ClusterState(scenario, writer.store)
-            writer.append(start_record(cluster))
+            start = start_record(cluster)
+            writer.append(start)
         on_failure.callback(writer.end, 0, "failed", "its engine could not be started")
         made = make(engine, scenario, writer.folder)
         on_failure.callback(made.close)
-        runner = Runner(cluster, writer, made, options)
+        runner = Runner(cluster, writer, made, options, start=start)
         on_failure.pop_all()
     return runner
 

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
@@ -19,10 +19,11 @@ from byzopt.coordinator.control import injection, status
 from byzopt.coordinator.control.server import ControlServer, Reply, Request
 from byzopt.coordinator.engines.base import Engine
 from byzopt.coordinator.inline_engines import stepper_for
-from byzopt.coordinator.results import Run, history_of
+from byzopt.coordinator.results import Run, history_of, judgement_of
 from byzopt.coordinator.run_state import RunState
 from byzopt.core.errors import ByzoptError, InputError, RunError
 from byzopt.core.shell import command_line
+from byzopt.faults.links import LinkFault
 from byzopt.runs.checks.comparison import compare
 from byzopt.runs.history import Frame
 from byzopt.runs.log.ticklog import PackedRecord, Record
@@ -81,8 +82,10 @@ class Runner:
         engine: Engine,
         options: RunOptions,
         resumption: Resumption | None = None,
+        *,
+        start: Record | None = None,
     ) -> None:
-        """The writer's log must already hold the start."""
+        """The writer's log must already hold the start. A new run also gives that record as `start`."""
         self.scenario = cluster.scenario
         self.engine_name = engine.name
         self._writer = writer
@@ -98,8 +101,10 @@ class Runner:
         else:
             self._stepper.begin()
         self._published = _Published(self._logged_ticks, self._stepper.points(), status.snapshot(cluster))
-        # The last record that it logged, with the states before it, and the log's size once it has finished.
-        self._latest: tuple[bytes, Record | PackedRecord] | None = None
+        self._first = start and frame_of(cluster, start, start.states, writer.log_size())
+        # The last two records that it logged, and the log's size once it has finished.
+        self._earlier: Record | PackedRecord | None = start
+        self._latest: Record | PackedRecord | None = start
         self._log_size = 0
         # The run is paused from this tick on.
         self._pause_at = 0 if options.paused else None
@@ -163,20 +168,26 @@ class Runner:
                 cleanup.callback(self._stepper.engine.close)
 
     def opened(self, run: Run) -> Run:
-        """`run`, which must be this one's. If it finished, its end is known without reading the log.
+        """`run`, which must be this one's. What this runner knows of it need not be read back from the folder.
 
         Its plug-ins have just been run, so they may run again for the ticks that a sparse log left out.
         """
-        history_of(run).plugins = True
-        if (
-            self._state is RunState.FINISHED
-            and self._latest
-            and self.scenario.all_plain
-            and not self.scenario.is_timed
-        ):
-            before, record = self._latest
-            record = record.unpacked() if isinstance(record, PackedRecord) else record
-            history_of(run).trust(frame_of(self._stepper.cluster, record, before), self._log_size)
+        history, cluster = history_of(run), self._stepper.cluster
+        history.plugins = True
+        if not (self._first and self._earlier and self._latest and self._state is RunState.FINISHED):
+            return run
+        judgement_of(run).settings.take(self.scenario)
+        # Other engines log what processes report, which a reader checks.
+        if self.engine_name == "inline":
+            earlier, latest = (
+                each.unpacked() if isinstance(each, PackedRecord) else each
+                for each in (self._earlier, self._latest)
+            )
+            last = None
+            if not (latest.changes or self.scenario.is_timed):
+                last = replace(frame_of(cluster, latest, earlier.states), _rest_before=earlier.rest)
+            is_steady = all(isinstance(fault, LinkFault) for fault in cluster.faults)
+            history.trust(self._log_size, self._first, last, is_steady=is_steady)
         return run
 
     def status(self, detail: bool = False) -> dict[str, Any]:
@@ -192,7 +203,7 @@ class Runner:
             "dimension": self.scenario.dimension,
             "beta": self.scenario.beta,
             "coordinator_pid": os.getpid(),
-            "timed_out": status.timed_out(published.cluster, latest[1]) if latest else [],
+            "timed_out": status.timed_out(published.cluster, latest) if latest else [],
             **status.describe(published.cluster, published.tick, published.points, engine, detail),
         }
 
@@ -259,7 +270,7 @@ class Runner:
     def _log(self, record: Record | PackedRecord) -> None:
         self._recorder.append(record, self._published.points)
         (self._sparse_log or self._writer).append(record)
-        self._latest = (self._published.points, record)
+        self._earlier, self._latest = self._latest, record
         # Only now, so that every tick that `status` shows is in the log.
         self._published = _Published(record.tick + 1, record.states, self._published.cluster)
 

@@ -116,6 +116,7 @@ def _of_log(
 def bits_sent(frames: Frames) -> Array:
     """The payload of honest agents' messages so far: 64 bits a number, or what the compressor declares."""
     totals, arcs, degrees = [0], None, np.zeros(0, np.intp)
+    silence = int(Fate.SILENT)
     for frame in itertools.islice(frames, 1, None):
         if frame.record.bits is not None:
             totals.append(frame.record.bits)
@@ -123,8 +124,8 @@ def bits_sent(frames: Frames) -> Array:
         if frame.in_neighbours is not arcs:
             arcs = frame.in_neighbours
             degrees = np.bincount(np.fromiter(itertools.chain(*arcs), np.intp), minlength=len(arcs))
-        honest = frame.roles == Role.HONEST
-        silent = sum(note.fate == Fate.SILENT and bool(honest[note.sender]) for note in frame.record.notes)
+        honest = frame.roles == int(Role.HONEST)
+        silent = int(honest[[note.sender for note in frame.record.notes if note.fate == silence]].sum())
         totals.append(totals[-1] + 64 * frame.layout.width * (int(degrees[honest].sum()) - silent))
     return np.array(totals, np.float64)
 

@@ -8,12 +8,15 @@ import numpy as np
 from byzopt.core import catalog
 from byzopt.core.arrays import Array
 from byzopt.objectives import Objective
+from byzopt.objectives.geometry import by_columns
 from byzopt.optimum import Optimum, mean_value
 
 # Up to this many agents² × coordinates, all pairs are compared for all ticks at once.
 _MAX_PAIR_NUMBERS = 2**13
 # Squared distances between these have neither underflowed nor overflowed.
 _LEAST_SQUARE, _LARGEST_SQUARE = 1e-280, 1e280
+# A computed distance is off by far less than this factor.
+_SURELY_LESS = 1 - 1e-9
 # With no more agents than this, evaluating them all is quicker than finding their convex hull.
 _FEW_AGENTS = 32
 # A data objective makes an array of points × rows, so it is given only so many points at a time.
@@ -27,19 +30,25 @@ def diameter(points: Array) -> float | None:
     if not np.isfinite(points).all():
         return math.inf
     # Halved, so that the difference cannot overflow, then scaled by a power of two, so that squares cannot.
-    offsets = points / 2 - points[0] / 2
+    offsets = by_columns(points) / 2 - points[0] / 2
     exponent = math.frexp(float(np.abs(offsets).max()))[1]
     offsets = np.ldexp(offsets, -exponent)
-    radii = np.linalg.norm(offsets - offsets.mean(axis=0), axis=1)
-    order = np.argsort(-radii)
-    best, batch = 0.0, max(1, 2**16 // offsets.size)
-    for start in range(0, len(order), batch):
-        # No pair of the rest can be further apart than the sum of their radii.
-        if start and 2 * radii[order[start]] <= best:
+    radii = _norms(offsets - offsets.sum(axis=0) / len(offsets))
+    # No two points are further apart than the sum of their radii, so most can be set aside at once.
+    best = float(_norms(offsets - offsets[outermost := radii.argmax()]).max())
+    order = np.flatnonzero(radii > best * _SURELY_LESS - radii[outermost])
+    order = order[np.argsort(-radii[order], kind="stable")]
+    outer, radii, batch = by_columns(offsets[order]), radii[order], max(1, 2**16 // offsets.size)
+    for start in range(1, len(outer), batch):
+        if start > 1 and 2 * radii[start] <= best:
             break
-        some = offsets[order[start : start + batch]]
-        best = max(best, float(np.linalg.norm(some[:, None] - offsets, axis=2).max()))
+        best = max(best, float(_norms(outer[start : start + batch, None] - outer[start:]).max()))
     return math.ldexp(best, exponent + 1) if best < math.ldexp(1, min(1023 - exponent, 1023)) else math.inf
+
+
+def _norms(vectors: Array) -> Array:
+    norms: Array = np.sqrt((vectors * vectors).sum(axis=-1))
+    return norms
 
 
 def diameters(states: Array) -> Array:
@@ -67,9 +76,12 @@ def farthest(optimum: Optimum | None, points: Array) -> float | None:
 
 def mean_states(states: Array) -> Array:
     """The agents' mean state at each tick. It can be in X* while every agent is far from it."""
-    means = (states / states.shape[1]).sum(axis=1)
+    shares = states / states.shape[1]
+    # Both add the agents one by one where there are several coordinates, but `sum` is slow along short rows.
+    means = np.einsum("tad->td", shares) if 1 < states.shape[2] < 8 else shares.sum(axis=1)
     # Rounding must not carry the mean of equal states out of X*.
-    clipped: Array = np.clip(means, states.min(axis=1), states.max(axis=1))
+    columns = np.ascontiguousarray(states.swapaxes(1, 2)) if states.shape[2] < 8 else states.swapaxes(1, 2)
+    clipped: Array = np.clip(means, columns.min(axis=2), columns.max(axis=2))
     return clipped
 
 

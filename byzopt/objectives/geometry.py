@@ -45,10 +45,17 @@ def length(vector: Array) -> float:
     return float(lengths(vector[None])[0])
 
 
+def by_columns(rows: Array) -> Array:
+    """The same numbers, laid out column by column if the rows are short, along which NumPy is slow.
+
+    It adds fewer than 8 numbers in the same order however they lie, so a row's sum keeps its bits.
+    """
+    return np.asfortranarray(rows) if rows.shape[-1] < 8 else rows
+
+
 def lengths(rows: Array) -> Array:
     """The Euclidean norm of each row."""
-    # NumPy is slow along short rows. It adds fewer than 8 numbers in the same order however they lie.
-    rows = np.asfortranarray(rows) if rows.shape[1] < 8 else rows
+    rows = by_columns(rows)
     with np.errstate(all="ignore"):
         largest = np.abs(rows).max(axis=1, initial=0.0)
         scale = np.where((largest > 0) & np.isfinite(largest), largest, 1.0)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
+from byzopt.measures.built_in import bits_sent
 from byzopt.measures.declaration import HonestAgents, Measure, Stretch
 from byzopt.measures.geometry import diameter, farthest
 from byzopt.node.protocol import Role
@@ -84,7 +85,12 @@ class Convergence:
         if name not in self._values:
             [measure] = self.history.goal.named([name])
             value: float | None
-            if measure.read:
+            last = self.history.last_stored
+            if measure.read is bits_sent and last.record.bits is not None:
+                value = last.record.bits
+            elif measure.read is bits_sent and self.history.is_steady:
+                value = bits_sent([last, last])[-1] * self.history.ticks
+            elif measure.read:
                 value = self.curves([name])[name][-1]
             elif (value := self._recorded(measure)) is None:
                 at_end = Stretch(self.agents, self.states[None], [self.history.ticks], is_end=True)

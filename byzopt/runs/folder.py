@@ -70,6 +70,8 @@ class Manifest(msgspec.Struct, kw_only=True):
     beta: int
     # The scenario's own, if it sets one.
     tolerance: Annotated[float, msgspec.Meta(ge=0, le=1e300)] | None = None
+    # A tick's length in emulated milliseconds. Earlier releases have it only in the scenario.
+    deadline: Annotated[float, msgspec.Meta(gt=0)] | None = None
     # From format 2: the vectors that agents send. In format 1 it is x alone.
     sends: tuple[str, ...] | msgspec.UnsetType = msgspec.UNSET
     # From format 2: the log keeps vectors only every so many ticks. Otherwise it keeps them all.

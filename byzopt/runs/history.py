@@ -58,6 +58,10 @@ class History:
 
     # Whether computing again is known to begin at tick 0 each time, since something in the run remembers.
     recomputes_from_start = False
+    # Whether it is known that only link faults acted, so that the same nodes sent on the same arcs throughout.
+    is_steady = False
+    # The log file's `_stamp` when all its records were last known to fit. They are checked again if it changes.
+    _fitted: tuple[int, ...] = ()
 
     def __init__(
         self, folder: Path, recompute: Recompute = _not_recomputed, *, plugins: bool = False
@@ -85,17 +89,19 @@ class History:
 
     @cached_property
     def deadline(self) -> float:
-        """A tick's length in emulated milliseconds. NaN if the stored scenario does not say."""
+        """A tick's length in emulated milliseconds. NaN if neither the manifest nor the scenario says."""
+        if self.manifest.deadline is not None:
+            return self.manifest.deadline
         with contextlib.suppress(InputError, KeyError, TypeError, ValueError):
             return float(read_table(self.folder / SCENARIO)[0]["network"]["deadline"])
         return math.nan
 
-    def frames(self, since: int = -1) -> Iterator[Frame]:
+    def frames(self, since: int = -1, *, skim: bool = False) -> Iterator[Frame]:
         """The start, then each update, in full. Memory stays flat.
 
-        With `since`, it begins at that update, whose `before` may then be missing.
+        With `since`, it begins at that update, whose `before` may then be missing. `skim` is as in `stored`.
         """
-        for frame in self.stored():
+        for frame in self.stored(skim=skim):
             if frame.tick < since:
                 continue
             if frame.is_thin:
@@ -103,25 +109,34 @@ class History:
                 return
             yield frame
 
-    def stored(self) -> Iterator[Frame]:
-        """The start, then each update, as the log has them. In a sparse log, most are thin."""
+    def stored(self, *, skim: bool = False) -> Iterator[Frame]:
+        """The start, then each update, as the log has them. In a sparse log, most are thin.
+
+        With `skim`, a record's notes, lies and `rest` may be left out, which is much quicker.
+        """
         path, frame, sparse = self.folder / TICKS, before_start(self.layout), self.keep_every > 1
-        for record, end in ticklog.read(path, self._size):
+        stamp = _stamp(path)
+        fits = stamp == self._fitted
+        start = self.first.record if fits else None
+        for record, end in ticklog.read(path, self._size, start, skim=skim and fits):
             try:
                 if (record.digest or record.errors) and not sparse:
                     raise ValueError(f"it is of a sparse log, but {MANIFEST} has no keep_every")
                 if sparse and record.tick >= 0 and not record.errors:
                     raise ValueError("it has no errors")
-                frame = next_frame(frame, record, end)
+                frame = self.first if record is start else next_frame(frame, record, end, fits=fits)
             except (ValueError, IndexError) as error:
                 raise ticklog.damaged(path, record.tick, str(error)) from None
+            if record.tick < 0:
+                self.first = frame
             yield frame
         if frame.tick < -1:
             raise InputError("holds no state: the run ended before it began", file=path)
+        self._fitted = stamp
 
     def snapshots(self) -> Iterator[Snapshot]:
         """The tick, roles and states, for ticks 0 … `ticks`."""
-        for frame in self.frames():
+        for frame in self.frames(skim=True):
             if frame.tick >= 0:
                 yield Snapshot(frame.tick, frame.roles, frame.before)
         yield Snapshot(frame.tick + 1, frame.final_roles, frame.after)
@@ -143,15 +158,17 @@ class History:
         """The same as the log has it. It is thin only if the run is live, or its coordinator was killed."""
         frames = self.stored()
         with collector_paused():
-            frame = self.first = next(frames)
+            frame = next(frames)
         for frame in frames:  # noqa: B007
             pass
         return frame
 
-    def trust(self, last: Frame, size: int) -> None:
-        """Take the last update from the writer of a log of `size` bytes, and spare reading it all."""
+    def trust(self, size: int, first: Frame, last: Frame | None, *, is_steady: bool) -> None:
+        """Take the word of whoever has just computed and written a log of `size` bytes that its records fit."""
         if size == self._size:
-            self.last_stored = replace(last, end=size)
+            self.first, self.is_steady, self._fitted = first, is_steady, _stamp(self.folder / TICKS)
+            if last:
+                self.last_stored = replace(last, end=size)
 
     @property
     def all_plain(self) -> bool:
@@ -197,11 +214,15 @@ class History:
             events.append(event)
         return events
 
-    def table(self) -> Spec:
-        """The scenario's tables, with every fault that was injected or detected, which reproduce the run."""
+    def table(self, *, timeouts: bool = True) -> Spec:
+        """The scenario's tables, with every fault that was injected or detected, which reproduce the run.
+
+        Finding the `timeouts` among those takes a pass over the log.
+        """
         table = read_table(self.folder / SCENARIO)[0]
         events = _without_undone(self.events, self.ticks)
-        happened = [fault for event in events for fault in event.get("faults", [])] + self._timeouts()
+        happened = [fault for event in events for fault in event.get("faults", [])]
+        happened += self._timeouts() if timeouts else []
         if happened and isinstance(table.setdefault("fault", []), list):
             table["fault"] += happened
         return table
@@ -220,9 +241,10 @@ class History:
     def _timeouts(self) -> list[Spec]:
         """The messages that missed a real deadline, as faults."""
         faults: list[Spec] = []
+        timed_out = int(Fate.TIMED_OUT)
         for frame in self.stored():
             names = frame.nodes
-            late = [note for note in frame.record.notes if note.fate == Fate.TIMED_OUT]
+            late = [note for note in frame.record.notes if note.fate == timed_out]
             links = [[names[note.sender], names[note.receiver]] for note in late]
             if links and faults and faults[-1]["until"] == frame.tick and faults[-1]["links"] == links:
                 faults[-1]["until"] += 1
@@ -259,6 +281,12 @@ class Cursor:
             return gap >= 0
         is_kept = (tick + 1) % every == 0
         return not is_kept and (gap <= every or self._history.recomputes_from_start)
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    """Changes when a file is written to or replaced."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _without_undone(events: list[dict[str, Any]], ticks: int) -> list[dict[str, Any]]:

@@ -83,6 +83,7 @@ class Writer:
             dimension=scenario.dimension,
             beta=scenario.beta,
             tolerance=scenario.tolerance,
+            deadline=scenario.network.deadline,
             keep_every=msgspec.UNSET if scenario.keep_every == 1 else scenario.keep_every,
             versions=versions(),
         )

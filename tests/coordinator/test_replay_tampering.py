@@ -70,8 +70,6 @@ def results(folder):
 
 
 UNPROVABLE = ("run", "state", "engine", "ticks_per_second", "startup_seconds")
-# These are ticks times the deadline, which no state need depend on.
-UNPROVABLE += ("emulated_seconds", "seconds_to_converge")
 
 
 def test_the_run_itself_is_identical(original):

@@ -15,7 +15,6 @@ from byzopt.coordinator.preparation import new_run
 from byzopt.core.arrays import Array
 from byzopt.core.specs import Spec
 from byzopt.faults.links import LinkFault
-from byzopt.measures.built_in import bits_sent
 from byzopt.measures.declaration import HonestAgents, Measure, Stretch
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.folder import Manifest, described
@@ -51,6 +50,7 @@ class UnstoredHistory(History):
         self.layout = scenario.layout
         self.goal = scenario.goal
         self.deadline = scenario.network.deadline
+        self.is_steady = all(isinstance(fault, LinkFault) for fault in scenario.faults)
         self._size = last.end
 
     @cached_property
@@ -60,13 +60,13 @@ class UnstoredHistory(History):
         new_run(replace(self._scenario, keep_every=1), folder, "inline").run()
         return folder
 
-    def stored(self) -> Iterator[Frame]:
+    def stored(self, *, skim: bool = False) -> Iterator[Frame]:
         yield self._first
         frames = History(self.folder).stored()
         next(frames)
         yield from frames
 
-    def table(self) -> Spec:
+    def table(self, *, timeouts: bool = True) -> Spec:
         return self._scenario.table() | {"topology": self._scenario.graph}
 
     def scenario(self, *, plugins: bool) -> Scenario:
@@ -115,15 +115,6 @@ class UnstoredConvergence(Convergence):
     @cached_property
     def agents(self) -> HonestAgents:
         return self._nodes.agents
-
-    def value(self, name: str) -> float | None:
-        """The bits sent are known without the log, unless nodes change in ways that only it shows."""
-        scenario, last = self._nodes.scenario, self.history.last_stored
-        if name == bits_sent.__name__ and last.record.bits is not None:
-            return float(last.record.bits)
-        if name == bits_sent.__name__ and all(isinstance(fault, LinkFault) for fault in scenario.faults):
-            return float(bits_sent([last, last])[-1] * self.history.ticks)
-        return super().value(name)
 
     def _recorded(self, measure: Measure) -> float | None:
         if not self.history.goal.may_take_code(measure) or measure.name not in self._nodes.recorded:

@@ -65,6 +65,9 @@ def require_same_settings(history: History, scenario: Scenario) -> None:
         if planned != stated:
             cause = f"is {_setting(planned)}, but in {MANIFEST} it is {_setting(stated)}"
             raise InputError(cause, key=key, file=history.folder / SCENARIO)
+    if history.manifest.deadline not in (None, scenario.network.deadline):
+        cause = f"is {scenario.network.deadline}, but in {MANIFEST} it is {history.manifest.deadline}"
+        raise InputError(cause, key="network.deadline", file=history.folder / SCENARIO)
     if scenario.keep_every != history.keep_every:
         cause = f"is {scenario.keep_every}, but by {MANIFEST} it is {history.keep_every}"
         raise InputError(cause, key="keep_every", file=history.folder / SCENARIO)

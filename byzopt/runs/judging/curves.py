@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.measures.geometry import diameter, mean_states
-from byzopt.objectives.geometry import lengths
+from byzopt.objectives.geometry import by_columns, lengths
 from byzopt.optimum import Optimum
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.history import Snapshot
@@ -48,7 +48,7 @@ class Curves:
     @classmethod
     def of(cls, samples: Sequence[Snapshot], optimum: Optimum | None) -> "Curves":
         """Measure some snapshots, of which there is at least one."""
-        honest = [sample.states[sample.roles == Role.HONEST] for sample in samples]
+        honest = [sample.states.compress(sample.roles == int(Role.HONEST), axis=0) for sample in samples]
         means = np.full((len(samples), honest[0].shape[1]), math.nan)
         for index, states in enumerate(honest):
             if len(states) and np.isfinite(states).all():
@@ -101,8 +101,9 @@ def _outermost(states: Array, mean: Array, optimum: Optimum | None) -> Array:
     if len(states) <= 2 * _MEASURED:
         return states
     chosen = [np.linspace(0, len(states) - 1, _MEASURED // 2).astype(np.intp)]
-    for centre in (mean, optimum.point if optimum else mean):
-        chosen.append(np.argpartition(lengths(states / 2 - centre / 2), -_MEASURED)[-_MEASURED:])
+    halves = by_columns(states) / 2
+    for centre in (mean, optimum.point) if optimum else (mean,):
+        chosen.append(np.argpartition(lengths(halves - centre / 2), -_MEASURED)[-_MEASURED:])
     return states[np.unique(np.concatenate(chosen))]
 
 

@@ -31,6 +31,11 @@ class Settings:
         # What `check` says of the scenario as planned. A caller that has asked already may set it.
         self.checked: Guarantee | None = None
 
+    def take(self, scenario: Scenario) -> None:
+        """Keep the scenario that was run if `check` will need it, which spares loading it again."""
+        if covers(scenario.rule):
+            self._scenario = scenario
+
     @cached_property
     def step(self) -> Step | None:
         """None if it is a plug-in that may not be run."""
@@ -75,7 +80,7 @@ class Settings:
     @cached_property
     def _table(self) -> Spec:
         try:
-            return self._history.table()
+            return self._history.table(timeouts=False)
         except InputError:
             return {"step": None, "rule": None, "algorithm": None}
 

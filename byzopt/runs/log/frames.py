@@ -1,6 +1,7 @@
 """A record of the log, checked and set among the nodes and arcs that the records before it brought."""
 
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,9 @@ from byzopt.runs.log.ticklog import UPDATED, Record
 
 _ROLE_BYTES = bytes([*Role, Role.HONEST + UPDATED, Role.BYZANTINE + UPDATED])
 _WITHOUT_UPDATED = bytes(code % UPDATED for code in range(256))
+# A record can have thousands of notes, and looking a member up on its enum is slow.
+_LAST_FATE = int(Fate.TIMED_OUT)
+_ends_of = itemgetter(0, 1)
 
 
 @dataclass(slots=True)
@@ -97,8 +101,8 @@ def before_start(layout: StateLayout) -> Frame:
     return Frame(-2, Record(-2, b"", b""), 0, layout, [], [], [], b"")
 
 
-def next_frame(last: Frame, record: Record, end: int) -> Frame:
-    """The frame of the record that follows `last`. Raises ValueError or IndexError if it does not fit."""
+def next_frame(last: Frame, record: Record, end: int, *, fits: bool = False) -> Frame:
+    """The frame of the record after `last`. Unless it `fits` for sure, raises ValueError or IndexError if not."""
     frame = Frame(
         record.tick,
         record,
@@ -112,7 +116,8 @@ def next_frame(last: Frame, record: Record, end: int) -> Frame:
     )
     if record.changes:
         _apply_changes(frame, record.changes)
-    _check_fit(frame)
+    if not fits:
+        _check_fit(frame)
     return frame
 
 
@@ -174,13 +179,12 @@ def _check_fit(frame: Frame) -> None:
         len(record.rest) != count or any(0 < len(r) <= layout.front - row for r in record.rest)
     ):
         raise ValueError("its states do not fit the vectors that are sent")
-    if record.notes and len({(note.receiver, note.sender) for note in record.notes}) < len(record.notes):
+    if record.notes and len(set(map(_ends_of, record.notes))) < len(record.notes):
         raise ValueError("an arc has two notes")
+    arcs, tick = frame.in_neighbours, frame.tick
     for receiver, sender, fate, age, surplus in record.notes:
-        known = (
-            0 <= receiver < count and roles[receiver] >= UPDATED and sender in frame.in_neighbours[receiver]
-        )
-        if not (known and 0 <= fate <= Fate.TIMED_OUT and abs(age) <= frame.tick and surplus >= 0):
+        known = 0 <= receiver < count and roles[receiver] >= UPDATED and sender in arcs[receiver]
+        if not (known and 0 <= fate <= _LAST_FATE and -tick <= age <= tick and surplus >= 0):
             raise ValueError("a note on an arc does not fit")
     for lie in record.lies:
         known = 0 <= lie.liar < count and 0 <= lie.receiver < count

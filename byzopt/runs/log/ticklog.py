@@ -11,7 +11,7 @@ import math
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -175,14 +175,33 @@ def write_all(descriptor: int, data: bytes | bytearray) -> None:
         data = data[os.write(descriptor, data) :]
 
 
-def read(path: Path, size: int) -> Iterator[tuple[Record, int]]:
+class _Skimmed(Record, array_like=True):
+    """A record whose long lists are passed over, and not decoded."""
+
+    notes: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
+    lies: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
+    rest: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
+
+
+_SKIMMER = msgspec.msgpack.Decoder(_Skimmed)
+
+
+def _skimmed(body: bytes) -> Record:
+    found = _SKIMMER.decode(body)
+    return _DECODER.decode(body) if found.changes else msgspec.structs.replace(found, notes=[], lies=[], rest=[])
+
+
+def read(
+    path: Path, size: int, start: Record | None = None, *, skim: bool = False
+) -> Iterator[tuple[Record, int]]:
     """The whole records in the first `size` bytes, each with the offset of its end.
 
     A torn last record is left out. Damage before the end is an error, lest a part pass for the whole.
     A thin record that is followed by the same tick in full gives way to that.
+    A `start` is the first record, which is then not decoded. With `skim`, notes, lies and `rest` may be empty.
     """
     thin: tuple[Record, int] | None = None
-    for record, end in _read_all(path, size):
+    for record, end in _read_all(path, size, start, _skimmed if skim else _DECODER.decode):
         if thin and thin[0].tick < record.tick:
             yield thin
         thin = (record, end) if record.digest else None
@@ -192,7 +211,7 @@ def read(path: Path, size: int) -> Iterator[tuple[Record, int]]:
         yield thin
 
 
-def _read_all(path: Path, size: int) -> Iterator[tuple[Record, int]]:
+def _read_all(path: Path, size: int, start: Record | None, decode: Callable[[bytes], Record]) -> Iterator[tuple[Record, int]]:
     with path.open("rb") as stream:
         offset, tick, was_thin = 0, -1, False
         while offset + _HEAD.size <= size:
@@ -205,7 +224,7 @@ def _read_all(path: Path, size: int) -> Iterator[tuple[Record, int]]:
                     return
                 raise damaged(path, tick, f"its checksum fails at byte {offset:,}")
             try:
-                record = _DECODER.decode(body)
+                record = start if start and not offset else decode(body)
             except (msgspec.DecodeError, ValueError, TypeError, RecursionError) as error:
                 raise damaged(path, tick, str(error)) from None
             completes = was_thin and not record.digest and record.tick == tick - 1
