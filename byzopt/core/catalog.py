@@ -118,7 +118,7 @@ def origin(cls: type[Kind]) -> tuple[Path | None, str]:
 
 def is_built_in(cls: type) -> bool:
     """Whether byzopt itself defines all that the class does, and so can vouch for what it declares."""
-    return cls.__module__.startswith("byzopt.") and not hasattr(cls, "_byzopt_runs_users_code")
+    return cls.__module__.startswith("byzopt.") and not getattr(cls, "_byzopt_runs_users_code", False)
 
 
 @contextlib.contextmanager

@@ -75,6 +75,8 @@ class Kind:
     family: ClassVar[str] = ""
     home: ClassVar[str] = ""
     default_kind: ClassVar[str] = ""
+    # Whether it is byzopt's own, but calls code or a program of the user's.
+    _byzopt_runs_users_code: ClassVar[bool] = False
 
     def __init__(self, **values: Any) -> None:
         for name, parameter in parameters(type(self)).items():

@@ -220,6 +220,8 @@ def spec_of(made: Kind, place: Callable[[Path], str] = str) -> Spec:
 
 
 def _plain(value: Any, place: Callable[[Path], str]) -> Any:
+    if type(value) in (float, int, str, bool):
+        return value
     if isinstance(value, Kind):
         return spec_of(value, place)
     if isinstance(value, Path):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from byzopt.core import randomness, specs
+from byzopt.core import randomness
 from byzopt.core.arrays import Array, Matrix, Vector
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
@@ -106,8 +106,14 @@ class Quadratic(Vectorised):
         if len(agents) * context.dimension**2 > MAX_DRAWN:
             size = f"{len(agents):,} agents × {context.dimension:,}² numbers"
             raise InputError(f"drawing {size} is over the limit of {MAX_DRAWN:,}")
-        drawn = (self._draw(agent, context) for agent in agents)
-        return [specs.fill(Quadratic, {"q": q, "b": b, "c": self.c}, context) for q, b in drawn]
+        return [self._part(*self._draw(agent, context)) for agent in agents]
+
+    def _part(self, q: Array, b: Array) -> "Quadratic":
+        """What `setup` makes of a drawn Q and b. Such a Q is convex, which would be slow to test."""
+        refuse_huge(q=q)
+        part = Quadratic(q=q, b=b, c=self.c)
+        part._q, part._b = (q + q.T) / 2, b
+        return part
 
     def coefficients(self) -> tuple[Array, Array]:
         """Q, which is only its diagonal if it was given so, and b."""

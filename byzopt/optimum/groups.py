@@ -22,13 +22,15 @@ def equal_groups(objectives: Sequence[Objective]) -> list[list[int]]:
     """The places of the objectives, grouped where they are the same function. Plug-ins may hold state."""
     groups: dict[object, list[int]] = {}
     by_identity: dict[int, list[int]] = {}
+    for identity, objective in dict(zip(map(id, objectives), objectives, strict=True)).items():
+        key: object = identity
+        if catalog.is_built_in(type(objective)):
+            settings = (getattr(objective, name) for name in parameters(type(objective)))
+            key = (type(objective), *map(_key_of, settings))
+        by_identity[identity] = groups.setdefault(key, [])
+    if len(groups) == 1:
+        return [list(range(len(objectives)))]
     for place, objective in enumerate(objectives):
-        if id(objective) not in by_identity:
-            key: object = id(objective)
-            if catalog.is_built_in(type(objective)):
-                settings = (getattr(objective, name) for name in parameters(type(objective)))
-                key = (type(objective), *map(_key_of, settings))
-            by_identity[id(objective)] = groups.setdefault(key, [])
         by_identity[id(objective)].append(place)
     return list(groups.values())
 

@@ -120,7 +120,7 @@ def solve(
     objectives: Sequence[Objective], dimension: int, constraint: Constraint | None = None
 ) -> Optimum | None:
     """X* of the objectives' sum. None for plug-ins, with no minimiser, or beyond the solver's reach."""
-    if not objectives or not all(catalog.is_built_in(type(objective)) for objective in objectives):
+    if not objectives or not all(map(catalog.is_built_in, set(map(type, objectives)))):
         return None
     given = count_equal(objectives)
     counted = [(objective._byzopt_simplest(), count) for objective, count in given]

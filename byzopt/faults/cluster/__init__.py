@@ -52,7 +52,7 @@ class Cluster(LayeredGraph, ABC):
         later = takewhile(lambda heal: heal[0] > active.earlier_heals, reversed(self._heals.values()))
         heals = [] if isinstance(active.fault, Timeout) else [choice for _, choice in later]
         for arc, attributes in self.covered_by(active.fault):
-            if not any(heal.covers(*arc) for heal in heals):
+            if not heals or not any(heal.covers(*arc) for heal in heals):
                 yield arc, attributes
 
     def covered_by(self, choice: ArcChoice) -> Iterator[tuple[Ends, Attributes]]:

@@ -6,7 +6,7 @@ A stored run and a trial sample the same ticks, so they get the same verdict.
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -26,6 +26,8 @@ MAX_TICKS = 10**9
 SAMPLES_PER_WINDOW = 16
 # Of more agents than twice this, a curve follows only some of them.
 _MEASURED = 64
+# Samples are measured together up to this many numbers, which a processor's cache holds.
+_STACKED_NUMBERS = 2**14
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Up to this many steps are added one by one. More are summed in stretches that each grow by this factor.
 _FEW_STEPS, _STRETCH = 8, 1.1
@@ -48,12 +50,16 @@ class Curves:
     @classmethod
     def of(cls, samples: Sequence[Snapshot], optimum: Optimum | None) -> "Curves":
         """Measure some snapshots, of which there is at least one."""
-        honest = [sample.states.compress(sample.roles == int(Role.HONEST), axis=0) for sample in samples]
-        means = np.full((len(samples), honest[0].shape[1]), math.nan)
-        for index, states in enumerate(honest):
-            if len(states) and np.isfinite(states).all():
-                means[index] = mean_states(states[None])[0]
-                honest[index] = _outermost(states, means[index], optimum)
+        honest: list[Array] = []
+        means = np.full((len(samples), samples[0].states.shape[1]), math.nan)
+        for states in _stacked(samples):
+            first = len(honest)
+            honest += list(states)
+            if states.size and len(usable := np.flatnonzero(np.isfinite(states).all(axis=(1, 2)))):
+                states, places = states[usable], usable + first
+                means[places] = mean_states(states)
+                for place, chosen in zip(places, _outermost(states, means[places], optimum), strict=True):
+                    honest[place] = chosen
         consensus = np.array([diameter(states) for states in honest], np.float64)
         distance = np.full(len(samples), math.nan)
         finite = np.flatnonzero(np.isfinite(consensus))
@@ -96,15 +102,27 @@ class Curves:
         )
 
 
-def _outermost(states: Array, mean: Array, optimum: Optimum | None) -> Array:
-    """Of very many agents, those farthest from their mean, those farthest from X*, and an even choice."""
-    if len(states) <= 2 * _MEASURED:
-        return states
-    chosen = [np.linspace(0, len(states) - 1, _MEASURED // 2).astype(np.intp)]
-    halves = by_columns(states) / 2
-    for centre in (mean, optimum.point) if optimum else (mean,):
-        chosen.append(np.argpartition(lengths(halves - centre / 2), -_MEASURED)[-_MEASURED:])
-    return states[np.unique(np.concatenate(chosen))]
+def _stacked(samples: Sequence[Snapshot]) -> Iterator[Array]:
+    """The samples' states[tick, honest agent, :], a few at a time that have the same roles."""
+    for roles, same in itertools.groupby(samples, lambda sample: sample.roles.tobytes()):
+        states, honest = [sample.states for sample in same], np.frombuffer(roles, np.uint8) == int(Role.HONEST)
+        count = max(_STACKED_NUMBERS // states[0].size, 1)
+        for start in range(0, len(states), count):
+            yield np.array(states[start : start + count]).compress(honest, axis=1)
+
+
+def _outermost(states: Array, means: Array, optimum: Optimum | None) -> list[Array]:
+    """Of very many agents at each tick: those farthest from their mean, or from X*, and an even choice."""
+    ticks, agents, dimension = states.shape
+    if agents <= 2 * _MEASURED:
+        return list(states)
+    chosen = np.zeros((ticks, agents), np.bool_)
+    chosen[:, np.linspace(0, agents - 1, _MEASURED // 2).astype(np.intp)] = True
+    halves = by_columns(states.reshape(-1, dimension)).reshape(states.shape) / 2
+    for centre in (means[:, None], optimum.point) if optimum else (means[:, None],):
+        away = lengths((halves - centre / 2).reshape(-1, dimension)).reshape(ticks, agents)
+        np.put_along_axis(chosen, np.argpartition(away, -_MEASURED)[:, -_MEASURED:], True, axis=1)
+    return [each.compress(kept, axis=0) for each, kept in zip(states, chosen, strict=True)]
 
 
 def within_from(ticks: NDArray[np.intp], errors: Array, radius: float) -> int | None:

@@ -68,6 +68,9 @@ class Random(Drawn):
 class _Links(nx.Graph):  # type: ignore[misc]
     """Only keeps the links that a generator gives it. Building a graph of them takes longer than the draw."""
 
+    def add_nodes_from(self, nodes: Iterable[int]) -> None:
+        pass
+
     def add_edges_from(self, links: Iterable[tuple[int, int]]) -> None:
         self.links = links
 
