@@ -5,9 +5,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from byzopt.core.arrays import Array
+from byzopt.core.arrays import Array, real
+from byzopt.core.errors import RunError
 from byzopt.core.kinds import Context, Kind, accept_one
-from byzopt.objectives.forms import Bands, GradientForm, Zeros
+from byzopt.objectives.forms import Bands, Distance, Fit, GradientForm, Zeros
 
 
 class Stackable(NamedTuple):
@@ -81,7 +82,21 @@ class Objective(Kind):
         """A point at which it is least, where one can be had without the central solver."""
         return None
 
+    def _byzopt_values(self, points: Array) -> Array:
+        """f at each row. A plug-in needs only a subgradient to run, so it is NaN where one gives none."""
+        values = np.full(len(points), np.nan)
+        for row, x in enumerate(points):
+            try:
+                values[row] = float(real(self.value(x.copy()), "value() returned"))
+            except RunError:
+                raise
+            except Exception:
+                continue
+        return values
+
     # What follows is how a built-in objective describes itself to `optimum`.
+
+    _byzopt_is_zero: ClassVar[bool] = False
 
     def _byzopt_whole(self) -> "Objective":
         """The objective that it stands for when X* is sought."""
@@ -97,6 +112,18 @@ class Objective(Kind):
 
     def _byzopt_bands(self) -> Bands | None:
         """Itself as a sum over bands, less any ridge."""
+        return None
+
+    def _byzopt_distance(self) -> Distance | None:
+        """Itself as the distance to a set."""
+        return None
+
+    def _byzopt_fit(self) -> Fit | None:
+        """Itself as a loss on rows of data, less any ridge."""
+        return None
+
+    def _byzopt_quadratic(self) -> tuple[Array, Array] | None:
+        """Q, or its diagonal, and b, if it is x·Qx / 2 + b·x and a constant."""
         return None
 
     def _byzopt_ridge(self) -> float:
@@ -130,3 +157,6 @@ class Vectorised(Objective):
     def value(self, x: Array) -> float:
         with np.errstate(all="ignore"):
             return float(self.values(x[None])[0])
+
+    def _byzopt_values(self, points: Array) -> Array:
+        return self.values(points)

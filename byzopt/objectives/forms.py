@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from byzopt.core.arrays import Array
+from byzopt.objectives.geometry import lengths
 
 
 class Bands(NamedTuple):
@@ -31,12 +32,56 @@ class Sides(NamedTuple):
     margins: Array
 
 
+class Sphere(NamedTuple):
+    """The boundary of a ball."""
+
+    center: Array
+    radius: float
+
+
+class Distance(NamedTuple):
+    """The Euclidean distance to a set, or with `adds_sides`, the sum of the distances to its half-spaces.
+
+    The set is the one of these three that is given, in the numbers as they were given.
+    """
+
+    # Its lower and upper corners.
+    box: tuple[Array, Array] | None = None
+    ball: Sphere | None = None
+    # Its normals and offsets.
+    polytope: tuple[Array, Array] | None = None
+    adds_sides: bool = False
+
+    def half_spaces(self) -> tuple[Array, Array]:
+        """Unit normals and offsets of a polytope's sides, or of a box's finite ones."""
+        if self.polytope:
+            normals, offsets = self.polytope
+            sizes = lengths(normals)
+            return normals / sizes[:, None], offsets / sizes
+        assert self.box, "a ball has no sides"
+        offsets, dimension = np.concatenate([-self.box[0], self.box[1]]), len(self.box[0])
+        sides = np.flatnonzero(np.isfinite(offsets))
+        normals = np.zeros((len(sides), dimension))
+        normals[np.arange(len(sides)), sides % dimension] = np.where(sides < dimension, -1.0, 1.0)
+        return normals, offsets[sides]
+
+
+class Fit(NamedTuple):
+    """`weight` times a loss on rows of data, as the objective of that kind defines it."""
+
+    loss: Literal["least-squares", "logistic", "max-affine", "softmax"]
+    features: Array
+    targets: Array
+    weight: float
+    # The number of classes, for `softmax`.
+    classes: int = 0
+
+
 class Zeros(NamedTuple):
     """Where a function that is never negative is zero: in a box, a ball and half-spaces, of those given."""
 
     box: tuple[Array, Array] | None = None
-    # The centre and the radius.
-    ball: tuple[Array, float] | None = None
+    ball: Sphere | None = None
     sides: Sides | None = None
 
 

@@ -11,7 +11,7 @@ from byzopt.core.specs import Spec
 from byzopt.core.table import plain_number
 from byzopt.objectives.classification import Labelled
 from byzopt.objectives.data import DataLoss
-from byzopt.objectives.forms import Bands, GradientForm, Zeros, zeros_within
+from byzopt.objectives.forms import Bands, Fit, GradientForm, Zeros, zeros_within
 from byzopt.objectives.geometry import HUGE, SHRINK, length, lengths, refuse_huge
 from byzopt.objectives.samples.columns import Samples, class_name, in_order, listed
 
@@ -39,6 +39,9 @@ class LeastSquares(DataLoss):
 
     def _byzopt_bands(self) -> Bands:
         return Bands(self._features, self._targets, self._targets, self._weight, curved=math.inf)
+
+    def _byzopt_fit(self) -> Fit:
+        return Fit("least-squares", *self.rows())
 
     def _byzopt_minimiser(self) -> Array:
         rows, targets = self._features, self._targets
@@ -270,6 +273,9 @@ class Logistic(Classifier):
         rows = -self._features * self._targets[:, None]
         return GradientForm(self.ridge, 0.0, rows, 0.0, self._weight, "sigmoid")
 
+    def _byzopt_fit(self) -> Fit:
+        return Fit("logistic", *self.rows())
+
 
 class MaxAffine(DataLoss):
     """The greatest of affine functions: f(x) = weight · maxⱼ (aⱼ·x − yⱼ).
@@ -311,6 +317,9 @@ class MaxAffine(DataLoss):
 
     def bound(self) -> float:
         return math.inf if self.ridge else self._weight * float(lengths(self._features).max(initial=0.0))
+
+    def _byzopt_fit(self) -> Fit:
+        return Fit("max-affine", *self.rows())
 
 
 def _steps(bands: Bands, ridge: float) -> GradientForm:

@@ -145,6 +145,9 @@ class Quadratic(Vectorised):
     def gradient_form(self) -> GradientForm:
         return GradientForm(self._q, self._b)
 
+    def _byzopt_quadratic(self) -> tuple[Array, Array]:
+        return self.coefficients()
+
     def _byzopt_is_curved(self) -> bool:
         return bool(self._q.any())
 

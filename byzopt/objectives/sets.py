@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +12,15 @@ from byzopt.core.arrays import AnyVector, Array, Matrix, Numbers, Vector
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
 from byzopt.objectives import Stackable, Vectorised
-from byzopt.objectives.forms import Bands, GradientForm, Zeros, direction_range, zeros_within
+from byzopt.objectives.forms import (
+    Bands,
+    Distance,
+    GradientForm,
+    Sphere,
+    Zeros,
+    direction_range,
+    zeros_within,
+)
 from byzopt.objectives.geometry import (
     HUGE,
     LARGEST,
@@ -63,6 +71,7 @@ class Zero(CompiledObjective):
     """f(x) = 0, which leaves plain consensus."""
 
     kind = "zero"
+    _byzopt_is_zero = True
 
     def values(self, points: Array) -> Array:
         return np.zeros(len(points))
@@ -91,16 +100,19 @@ class SetPenalty(CompiledObjective):
         doc="`distance` is the Euclidean distance to the set; `hinge` sums the distances to its constraints.",
     )
 
-    def _byzopt_simplest(self) -> "Box | Ball | Polytope":
-        return cast("Box | Ball | Polytope", self)
+    def _byzopt_simplest(self) -> "SetPenalty":
+        return self
+
+    def _byzopt_distance(self) -> Distance:
+        raise NotImplementedError
 
 
 class Polyhedron(SetPenalty):
     """A penalty for lying outside some half-spaces."""
 
     def half_spaces(self) -> tuple[Array, Array]:
-        """Unit normals and offsets."""
-        raise NotImplementedError
+        """Unit normals and offsets of the finite sides."""
+        return self._byzopt_distance().half_spaces()
 
     def gradient_form(self) -> GradientForm | None:
         normals, offsets = self.half_spaces()
@@ -179,14 +191,8 @@ class Box(Polyhedron):
     def _byzopt_lengths(self, point: Array) -> Array:
         return np.concatenate([self.lower - point, self.upper - point])
 
-    def half_spaces(self) -> tuple[Array, Array]:
-        """Unit normals and offsets of the finite sides."""
-        offsets = np.concatenate([-self.lower, self.upper])
-        sides = np.flatnonzero(np.isfinite(offsets))
-        dimension = len(self.lower)
-        normals = np.zeros((len(sides), dimension))
-        normals[np.arange(len(sides)), sides % dimension] = np.where(sides < dimension, -1.0, 1.0)
-        return normals, offsets[sides]
+    def _byzopt_distance(self) -> Distance:
+        return Distance(box=(self.lower, self.upper), adds_sides=self.penalty == "hinge")
 
 
 class Ball(SetPenalty):
@@ -236,7 +242,10 @@ class Ball(SetPenalty):
         return Box(lower=self.center - self.radius, upper=self.center + self.radius)
 
     def _byzopt_zeros(self) -> Zeros:
-        return Zeros(ball=(self.center, self.radius))
+        return Zeros(ball=Sphere(self.center, self.radius))
+
+    def _byzopt_distance(self) -> Distance:
+        return Distance(ball=Sphere(self.center, self.radius))
 
     def _byzopt_entries(self) -> int:
         return 0 if self.radius else 2 * len(self.center) ** 2
@@ -267,7 +276,7 @@ class Polytope(Polyhedron):
         vanishing = (sizes < 1 / LARGEST) | (np.abs(self.offsets) > LARGEST * sizes)
         if vanishing.any():
             raise InputError("is zero or nearly so", key=f"normals[{vanishing.argmax()}]")
-        self._normals, self._offsets = self.normals / sizes[:, None], self.offsets / sizes
+        self._normals, self._offsets = self._byzopt_distance().half_spaces()
         self._faces: dict[tuple[int, ...], _FaceMaps | None] = {}
         if not project(self._normals, self._offsets, np.zeros(context.dimension)).found:
             raise InputError("no point satisfies normals · x ≤ offsets: the polytope is empty", key="offsets")
@@ -329,6 +338,9 @@ class Polytope(Polyhedron):
 
     def _byzopt_zeros(self) -> Zeros | None:
         return zeros_within(self.normals, self.offsets)
+
+    def _byzopt_distance(self) -> Distance:
+        return Distance(polytope=(self.normals, self.offsets), adds_sides=self.penalty == "hinge")
 
     def _byzopt_entries(self) -> int:
         return self.normals.size

@@ -11,6 +11,7 @@ from byzopt.core.specs import Spec
 from byzopt.core.table import plain_number
 from byzopt.objectives.classification import Labelled
 from byzopt.objectives.data import UNKNOWN_DIMENSION
+from byzopt.objectives.forms import Fit
 from byzopt.objectives.geometry import HUGE, SHRINK, lengths
 from byzopt.objectives.samples.columns import Samples, class_name
 
@@ -115,6 +116,9 @@ class Softmax(Labelled):
     def predict(self, features: Array, points: Array) -> Array:
         chosen: Array = self._scores(features, points).argmax(axis=1).astype(np.float64)
         return chosen
+
+    def _byzopt_fit(self) -> Fit:
+        return Fit("softmax", *self.rows(), len(self._names))
 
     def _scores(self, features: Array, points: Array) -> Array:
         """scores[point, class, row]."""

@@ -1,13 +1,14 @@
 """A sum of quadratics, rewritten as a sum of squares and a slope that no square holds back."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from byzopt.core.arrays import Array
 from byzopt.objectives.geometry import INPUT_ROUNDING, length
-from byzopt.objectives.quadratic import MAX_DIMENSION, Quadratic
+from byzopt.objectives.quadratic import MAX_DIMENSION
+from byzopt.optimum.groups import Counted
 from byzopt.optimum.regions import BoxRegion, Region
 from byzopt.optimum.regions.intersection import Intersection
 from byzopt.optimum.regions.placed import Embedded
@@ -17,6 +18,9 @@ from byzopt.optimum.regions.placed import Embedded
 _FLAT, _CURVED = 2e-15, 1e-11
 # A slope along the flat directions is real if it is this many times what rounding could leave there.
 _CLEAR_SLOPE = 1e3
+
+# The Q and b of each, with the number of agents that have it.
+Quadratics: TypeAlias = Sequence[tuple[Array, Array, int]]
 
 
 class Squares(NamedTuple):
@@ -30,9 +34,13 @@ class Squares(NamedTuple):
     point: Array
 
 
-def _summed(counted: Sequence[tuple[Quadratic, int]]) -> tuple[Array, Array, Array]:
+def quadratics_among(counted: Counted) -> Quadratics:
+    """Those of the objectives that are quadratics."""
+    return [(*found, count) for each, count in counted if (found := each._byzopt_quadratic())]
+
+
+def _summed(parts: Quadratics) -> tuple[Array, Array, Array]:
     """The sum's Q, which is only a diagonal if all are; its b; and the summed sizes of b's parts."""
-    parts = [(*objective.coefficients(), count) for objective, count in counted]
     full = any(q.ndim == 2 for q, _, _ in parts)
     q = np.sum([count * (np.diag(q) if full and q.ndim == 1 else q) for q, _, count in parts], axis=0)
     slopes = np.array([count * b for _, b, count in parts])
@@ -44,7 +52,7 @@ def _linear_part(diagonal: Array, b: Array, sizes: Array) -> Array:
     return np.where((diagonal == 0) & (np.abs(b) > INPUT_ROUNDING * sizes), b, 0.0)
 
 
-def squares_of(counted: Sequence[tuple[Quadratic, int]]) -> Squares:
+def squares_of(counted: Quadratics) -> Squares:
     """Σ count · quadratic. It raises ArithmeticError where rounding would decide the sum's shape."""
     q, b, sizes = _summed(counted)
     if len(b) > MAX_DIMENSION:
@@ -73,7 +81,7 @@ def squares_of(counted: Sequence[tuple[Quadratic, int]]) -> Squares:
     return Squares(rows, -along[curved] / roots, slope, point)
 
 
-def separable(counted: Sequence[tuple[Quadratic, int]], within: BoxRegion) -> tuple[Array, Region] | None:
+def separable(counted: Quadratics, within: BoxRegion) -> tuple[Array, Region] | None:
     """X* in a box, of quadratics whose Q are all diagonal. None if there is no minimiser."""
     q, b, sizes = _summed(counted)
     slope = _linear_part(q, b, sizes)

@@ -12,9 +12,9 @@ With a constraint, X* is the minimisers within it.
 Each gives a `Region` in floating point, which is what distances are measured to. Whether X* is bounded, has
 an interior and minimises every objective can turn on the last bit, so `exact` settles those afterwards.
 
-An objective describes itself in the forms of `objectives.forms`. One that fits none of them needs a term in
-`numerical.model` to have an X*, and a piece in `exact.pieces` for `check` to guarantee it. Until it has them,
-the answers are "unknown".
+An objective describes itself in the forms of `objectives.forms`, and nothing here asks for its class. A new
+form needs a term in `numerical.model` to have an X*, and a piece in `exact.pieces` for `check` to guarantee
+it. For an objective that has no form, the answers are "unknown".
 """
 
 import functools
@@ -25,21 +25,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from byzopt.core import catalog
-from byzopt.core.arrays import Array, real
-from byzopt.core.errors import RunError
-from byzopt.objectives import Objective, Vectorised
+from byzopt.core.arrays import Array
+from byzopt.objectives import Objective
 from byzopt.objectives.constraints import Constraint
-from byzopt.objectives.forms import Sides
+from byzopt.objectives.forms import Sides, Sphere
 from byzopt.objectives.geometry import INPUT_ROUNDING, length, lengths, slacks_at
-from byzopt.objectives.quadratic import Quadratic
-from byzopt.objectives.sets import Ball, Box, Polytope, Zero
+from byzopt.objectives.sets import SetPenalty
 from byzopt.optimum.exact.proof import Proof, prove
 from byzopt.optimum.groups import Counted, count_equal, equal_groups
 from byzopt.optimum.numerical.constrained import minimise_within
 from byzopt.optimum.numerical.model import model_of
 from byzopt.optimum.numerical.multipliers import minimise
 from byzopt.optimum.numerical.optimal_set import optimal_set
-from byzopt.optimum.quadratics import affine_set, separable, squares_of
+from byzopt.optimum.quadratics import Quadratics, affine_set, quadratics_among, separable, squares_of
 from byzopt.optimum.regions import MAX_ENTRIES, BoxRegion, Region
 from byzopt.optimum.regions.intersection import Intersection
 from byzopt.optimum.regions.placed import Translated
@@ -120,7 +118,7 @@ def solve(
     objectives: Sequence[Objective], dimension: int, constraint: Constraint | None = None
 ) -> Optimum | None:
     """X* of the objectives' sum. None for plug-ins, with no minimiser, or beyond the solver's reach."""
-    if not objectives or not all(map(catalog.is_built_in, set(map(type, objectives)))):
+    if not objectives or not _are_built_in(objectives):
         return None
     given = count_equal(objectives)
     counted = [(objective._byzopt_simplest(), count) for objective, count in given]
@@ -139,15 +137,23 @@ def solve(
     return Optimum(found[0], value, method, found[1], given, constraint) if np.isfinite(value) else None
 
 
+def _are_built_in(objectives: Sequence[Objective]) -> bool:
+    """A plug-in may extend a built-in objective, and inherit forms that are not true of it."""
+    return all(map(catalog.is_built_in, set(map(type, objectives))))
+
+
 def _minimisers(
-    counted: Counted, dimension: int, shape: Box | Ball | Polytope | None
+    counted: Counted, dimension: int, shape: SetPenalty | None
 ) -> tuple[tuple[Array, Region] | None, str]:
     """A minimiser within `shape` and all of X*, or None if there is none; and the method."""
-    quadratics = [(each, count) for each, count in counted if isinstance(each, Quadratic)]
-    if quadratics and all(isinstance(each, Quadratic | Zero) for each, _ in counted):
-        if isinstance(shape, Box | None) and all(each.coefficients()[0].ndim == 1 for each, _ in quadratics):
-            everywhere = BoxRegion(np.full(dimension, -np.inf), np.full(dimension, np.inf))
-            within = everywhere.meet(shape) if shape else everywhere
+    if quadratics := _all_quadratics(counted):
+        box = (
+            shape._byzopt_distance().box
+            if shape
+            else (np.full(dimension, -np.inf), np.full(dimension, np.inf))
+        )
+        if box and all(q.ndim == 1 for q, _, _ in quadratics):
+            within = BoxRegion(*box)
             return separable(quadratics, within), "the least of the summed quadratic in each coordinate"
         if shape is None:
             return affine_set(squares_of(quadratics)), "the linear equations of the summed quadratic"
@@ -159,24 +165,30 @@ def _minimisers(
     return (point, optimal_set(search, point)), "the method of multipliers"
 
 
+def _all_quadratics(counted: Counted) -> Quadratics:
+    """Empty unless every objective is a quadratic or zero."""
+    quadratics = quadratics_among(counted)
+    return quadratics if len(quadratics) == sum(not each._byzopt_is_zero for each, _ in counted) else []
+
+
 def falls_for_ever(objectives: Sequence[Objective]) -> bool:
     """Whether they are quadratics whose sum, with no constraint, clearly has no minimiser."""
     counted = count_equal(objectives)
-    quadratics = [(each, count) for each, count in counted if isinstance(each, Quadratic)]
-    if not quadratics or not all(type(each) in (Quadratic, Zero) for each, _ in counted):
+    if not _are_built_in(objectives) or not (quadratics := _all_quadratics(counted)):
         return False
     try:
         with np.errstate(all="ignore"):
-            return _minimisers(counted, len(quadratics[0][0].coefficients()[1]), None)[0] is None
+            return _minimisers(counted, len(quadratics[0][1]), None)[0] is None
     except (ArithmeticError, ValueError):
         return False
 
 
-def stated_optimum(shape: Box | Ball | Polytope, objectives: Sequence[Objective]) -> Optimum | None:
+def stated_optimum(shape: SetPenalty, objectives: Sequence[Objective]) -> Optimum | None:
     """The set on which `shape` is zero, taken for X* on a scenario's word. Its value needs the objectives."""
-    dimension = shape._byzopt_minimiser().size
+    inside = shape._byzopt_minimiser()
+    assert inside is not None, "a stated set has a known point"
     with np.errstate(all="ignore"):
-        found = _common_zeros([(shape._byzopt_simplest(), 1)], dimension)
+        found = _common_zeros([(shape._byzopt_simplest(), 1)], inside.size)
     if found is None:
         return None
     value = float(mean_value(objectives, found[0])[0]) if objectives else np.nan
@@ -205,7 +217,7 @@ def _common_zeros(counted: Counted, dimension: int) -> tuple[Array, Region] | No
     return _intersection(Sides(*map(np.concatenate, zip(*sides, strict=True))), balls)
 
 
-def _intersection(sides: Sides, balls: list[tuple[Array, float]]) -> tuple[Array, Region] | None:
+def _intersection(sides: Sides, balls: list[Sphere]) -> tuple[Array, Region] | None:
     """The common part of half-spaces and balls, if there is one.
 
     Tolerances grow with the distance from the origin. So a first search finds a point near the set, and the
@@ -236,9 +248,10 @@ def _medians(counted: Counted, dimension: int) -> tuple[Array, Region] | None:
     """Hinges split by coordinate, and the distance to [l, u] is (|x − l| + |x − u|) / 2 less a constant."""
     boxes = []
     for objective, count in counted:
-        if isinstance(objective, Box) and (objective.penalty == "hinge" or dimension == 1):
-            boxes += [(objective.lower, count), (objective.upper, count)]
-        elif not isinstance(objective, Zero):
+        distance = objective._byzopt_distance()
+        if distance and distance.box and (distance.adds_sides or dimension == 1):
+            boxes += [(corner, count) for corner in distance.box]
+        elif not objective._byzopt_is_zero:
             return None
     if len(boxes) * dimension > MAX_ENTRIES:
         return None
@@ -256,19 +269,5 @@ def mean_value(objectives: Sequence[Objective], points: ArrayLike) -> Array:
     total = np.zeros(len(rows))
     with np.errstate(all="ignore"):
         for group in equal_groups(objectives):
-            objective, weight = objectives[group[0]], len(group) / len(objectives)
-            if isinstance(objective, Vectorised):
-                total += weight * objective.values(rows)
-            else:
-                total += weight * np.array([_value_or_nan(objective, row) for row in rows])
+            total += len(group) / len(objectives) * objectives[group[0]]._byzopt_values(rows)
     return total
-
-
-def _value_or_nan(objective: Objective, x: Array) -> float:
-    """The objective at x."""
-    try:
-        return float(real(objective.value(x.copy()), "value() returned"))
-    except RunError:
-        raise
-    except Exception:  # A plug-in needs only a subgradient to run, so a report must do without its value.
-        return np.nan

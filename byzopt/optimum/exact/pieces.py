@@ -16,11 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.objectives import Objective, losses
-from byzopt.objectives.data import DataLoss
-from byzopt.objectives.forms import Bands
+from byzopt.objectives import Objective
+from byzopt.objectives.forms import Bands, Distance, Fit
 from byzopt.objectives.geometry import slacks_at
-from byzopt.objectives.sets import Ball, Box, Polytope, Zero
 from byzopt.optimum.exact.cones import whole_multiple
 from byzopt.optimum.exact.sets import ExactSet, Side
 
@@ -35,30 +33,31 @@ class Piece(NamedTuple):
 
 def piece_at(objective: Objective, point: Array | None, dimension: int) -> Piece | None:
     """The piece on which `point` seems to lie, or with no point the level one. None if none is known."""
-    if isinstance(objective, Zero):
+    if objective._byzopt_is_zero:
         return Piece({}, ExactSet(dimension))
-    if isinstance(objective, Ball) and dimension > 1 and objective.radius:
-        return Piece({}, ExactSet(dimension, balls=[objective]))
-    if isinstance(objective, Box | Ball | Polytope):
-        return _of_polyhedron(objective, point, dimension)
+    if distance := objective._byzopt_distance():
+        if distance.ball and distance.ball.radius and dimension > 1:
+            return Piece({}, ExactSet(dimension, balls=[distance.ball]))
+        return _of_polyhedron(distance, point, dimension)
     if objective._byzopt_ridge():
         return None
-    if isinstance(objective, losses.MaxAffine):
-        return _of_greatest(objective, point, dimension)
+    if (fit := objective._byzopt_fit()) and fit.loss == "max-affine":
+        return _of_greatest(fit, point, dimension)
     bands = objective._byzopt_bands()
     return bands and _of_bands(bands, point, dimension)
 
 
 def kinks_of(objective: Objective, point: Array, dimension: int) -> Sequence[Side]:
     """The planes on which the objective can change from one formula to another, near `point`."""
-    if isinstance(objective, DataLoss) and (bands := objective._byzopt_bands()):
+    if not objective._byzopt_distance() and (bands := objective._byzopt_bands()):
         return [
             _side(band.row, end)
             for band in _bands(bands)
             for end in (band.falls_to, band.rises_from)
             if end is not None
         ]
-    piece = _of_greatest(objective, point, dimension) if isinstance(objective, losses.MaxAffine) else None
+    fit = objective._byzopt_fit()
+    piece = _of_greatest(fit, point, dimension) if fit and fit.loss == "max-affine" else None
     piece = piece or piece_at(objective, None, dimension)
     return piece.cell.sides if piece else ()
 
@@ -71,14 +70,14 @@ def _opposite(side: Side) -> Side:
     return tuple(-number for number in side)
 
 
-def _of_polyhedron(objective: Box | Ball | Polytope, point: Array | None, dimension: int) -> Piece | None:
+def _of_polyhedron(distance: Distance, point: Array | None, dimension: int) -> Piece | None:
     """Zero inside the set. Outside, a side adds its unit normal, which is exact only along an axis."""
-    sides = _sides_of(objective, dimension)
+    sides = _sides_of(distance, dimension)
     outside = []
     if point is not None:
         place = whole_multiple([*(-point).tolist(), 1.0])
         outside = [side for side in sides if sum(a * x for a, x in zip(side, place, strict=True)) < 0]
-    sums_sides = objective.penalty == "hinge" and not isinstance(objective, Ball)
+    sums_sides = distance.adds_sides
     # Unless the penalty is a sum, the distance is affine only straight out from one side of a box.
     aligned = outside if sums_sides or not outside else sides
     if any(sum(map(bool, side[:-1])) > 1 for side in aligned) or (len(outside) > 1 and not sums_sides):
@@ -94,16 +93,14 @@ def _of_polyhedron(objective: Box | Ball | Polytope, point: Array | None, dimens
     return Piece(slope, ExactSet(dimension, [_opposite(side) if side in passed else side for side in sides]))
 
 
-def _sides_of(objective: Box | Ball | Polytope, dimension: int) -> list[Side]:
+def _sides_of(distance: Distance, dimension: int) -> list[Side]:
     """The half-spaces of a polyhedron, from the numbers as given. A ball must be a point or an interval."""
-    if isinstance(objective, Ball):
-        axes, centers = np.eye(dimension), objective.center
-        rows, radius = np.vstack([axes, -axes]), Fraction(objective.radius)
+    if distance.ball:
+        axes, centers = np.eye(dimension), distance.ball.center
+        rows, radius = np.vstack([axes, -axes]), Fraction(distance.ball.radius)
         offsets = [Fraction(center) + radius for center in np.concatenate([centers, -centers]).tolist()]
     else:
-        rows, given = (
-            objective.half_spaces() if isinstance(objective, Box) else (objective.normals, objective.offsets)
-        )
+        rows, given = distance.polytope or distance.half_spaces()
         offsets = given.tolist()
     return [_side(row, offset) for row, offset in zip(rows.tolist(), offsets, strict=True)]
 
@@ -157,9 +154,9 @@ def _of_bands(bands: Bands, point: Array | None, dimension: int) -> Piece:
     return Piece(slope, ExactSet(dimension, sides))
 
 
-def _of_greatest(objective: losses.MaxAffine, point: Array | None, dimension: int) -> Piece | None:
+def _of_greatest(fit: Fit, point: Array | None, dimension: int) -> Piece | None:
     """One of the affine functions, on the cell where no other is greater."""
-    features, targets, weight = objective.rows()
+    _, features, targets, weight, _ = fit
     if not len(targets):
         return Piece({}, ExactSet(dimension))
     level = np.where(features.any(axis=1), np.inf, targets)

@@ -13,7 +13,6 @@ from fractions import Fraction
 from byzopt.core.arrays import Array
 from byzopt.objectives import Objective
 from byzopt.objectives.geometry import NEAR_TIE, length
-from byzopt.objectives.sets import Ball, Box, Zero
 from byzopt.optimum.exact.pieces import Piece, kinks_of, piece_at
 from byzopt.optimum.exact.sets import ExactSet, common_part
 from byzopt.optimum.groups import Counted
@@ -43,9 +42,11 @@ class Proof:
 def prove(counted: Counted, region: Region, point: Array) -> Proof:
     """Confirm what the solver found: a minimiser, and `region` for X*."""
     objectives = [objective for objective, _ in counted]
-    if isinstance(region, BoxRegion) and all(isinstance(each, Box | Zero) for each in objectives):
-        boxes = [each for each in objectives if isinstance(each, Box)]
-        shared = all((box.lower <= region.lower).all() and (region.upper <= box.upper).all() for box in boxes)
+    boxes = [found.box for each in objectives if (found := each._byzopt_distance()) and found.box]
+    if isinstance(region, BoxRegion) and len(boxes) == sum(not each._byzopt_is_zero for each in objectives):
+        shared = all(
+            (lower <= region.lower).all() and (region.upper <= upper).all() for lower, upper in boxes
+        )
         return Proof(region.has_interior, region.bounded, shared, region)
     flat = any(each._byzopt_is_curved() for each in objectives)
     try:
@@ -101,7 +102,8 @@ def _is_clearly_flat(objectives: list[Objective], region: Region, point: Array) 
     sides = dict.fromkeys(side for each in objectives for side in kinks_of(each, point, dimension))
     _, distances = ExactSet(dimension, list(sides)).seen_from(point)
     near = [side for side, distance in zip(sides, distances, strict=True) if abs(distance) <= reach]
-    spheres = [each for each in objectives if isinstance(each, Ball) and each.radius and dimension > 1]
+    balls = [found.ball for each in objectives if (found := each._byzopt_distance()) and found.ball]
+    spheres = [ball for ball in balls if ball.radius and dimension > 1]
     touched = [ball for ball in spheres if abs(length(point - ball.center) - ball.radius) <= reach]
     if touched:
         return len(touched) == 1 and not near and touched[0].radius > reach

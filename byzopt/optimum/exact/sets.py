@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 
 from byzopt.core.arrays import Array
+from byzopt.objectives.forms import Sphere
 from byzopt.objectives.geometry import INPUT_ROUNDING, lengths
-from byzopt.objectives.sets import Ball
 from byzopt.optimum.exact.cones import Mix, Whole, mix_of, whole_multiple
 
 # The half-space a·x ≤ b, as the whole numbers (*a, b) with no common factor. a is not zero.
@@ -25,7 +25,7 @@ class ExactSet:
 
     dimension: int
     sides: Sequence[Side] = ()
-    balls: Sequence[Ball] = ()
+    balls: Sequence[Sphere] = ()
 
     @functools.cached_property
     def table(self) -> Whole:

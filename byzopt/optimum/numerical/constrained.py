@@ -9,7 +9,7 @@ import numpy as np
 
 from byzopt.core.arrays import Array
 from byzopt.objectives.geometry import length, lengths
-from byzopt.objectives.sets import Ball, Box, Polytope
+from byzopt.objectives.sets import SetPenalty
 from byzopt.optimum.groups import Counted
 from byzopt.optimum.numerical.model import OutOfReach, Penalty, model_of
 from byzopt.optimum.numerical.multipliers import NotSettled, Runaway, Search, minimise
@@ -20,11 +20,14 @@ _MOST_PULL, _GROWTH = 0.9, 30.0
 _MAX_TRIES = 6
 
 
-def minimise_within(counted: Counted, dimension: int, shape: Box | Ball | Polytope) -> tuple[Array, Search]:
+def minimise_within(counted: Counted, dimension: int, shape: SetPenalty) -> tuple[Array, Search]:
     """A minimiser on the set where `shape` is zero, and the search as it ended there."""
-    if isinstance(shape, Box) and not np.isfinite([shape.lower, shape.upper]).any():
+    within = shape._byzopt_distance()
+    if within.box and not np.isfinite(within.box).any():
         return minimise(model_of(counted, dimension))
-    weight = 4 * _slope_near(counted, shape._byzopt_minimiser()) or 1.0
+    inside = shape._byzopt_minimiser()
+    assert inside is not None, "a constraint's set has a known point"
+    weight = 4 * _slope_near(counted, inside) or 1.0
     for _ in range(_MAX_TRIES):
         model = model_of(counted, dimension, Penalty(shape, weight))
         try:
@@ -37,7 +40,7 @@ def minimise_within(counted: Counted, dimension: int, shape: Box | Ball | Polyto
             weight /= 3
             continue
         pulls = search.multipliers[-1]
-        if (lengths(pulls) if isinstance(shape, Ball) else np.abs(pulls)).max(initial=0.0) <= _MOST_PULL:
+        if (lengths(pulls) if within.ball else np.abs(pulls)).max(initial=0.0) <= _MOST_PULL:
             return point, search
         weight *= _GROWTH
     raise OutOfReach

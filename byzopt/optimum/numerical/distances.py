@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from byzopt.core.arrays import Array
+from byzopt.objectives.forms import Distance
 from byzopt.objectives.geometry import length, lengths, project
-from byzopt.objectives.sets import Box
 from byzopt.optimum.numerical.terms import Face, Smoothed, Term
 
 
@@ -68,7 +68,7 @@ class BoxDistances(Distances):
 
     def face(self, x: Array, multiplier: Array, tolerance: float, face: Face) -> None:
         for lower, upper, pull in zip(self.lower, self.upper, multiplier, strict=True):
-            normals, offsets = Box(lower=lower, upper=upper).half_spaces()
+            normals, offsets = Distance(box=(lower, upper)).half_spaces()
             active = normals[normals @ pull > tolerance]
             _polyhedron_face(
                 normals, offsets - normals @ np.clip(x, lower, upper), active, pull, tolerance, face

@@ -1,8 +1,7 @@
 """Rewrite a sum of built-in objectives as terms, in coordinates that suit the solver.
 
-An objective that declares `Bands` needs nothing here. Anything else is a `terms.Term`, which `model_of`
-sorts it into. A constraint is a `Penalty`, which is exact
-once its weight is above the other terms' slope at the answer.
+Each of an objective's forms becomes a `terms.Term`. A constraint is a `Penalty`, which is exact once its
+weight is above the other terms' slope at the answer.
 """
 
 from collections.abc import Sequence
@@ -12,16 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.objectives import losses
-from byzopt.objectives.data import DataLoss
-from byzopt.objectives.forms import Bands
+from byzopt.objectives.forms import Bands, Distance, Fit
 from byzopt.objectives.geometry import direction, length, lengths
-from byzopt.objectives.quadratic import Quadratic
-from byzopt.objectives.sets import Ball, Box, Polytope, Zero
-from byzopt.objectives.softmax import Softmax
+from byzopt.objectives.sets import SetPenalty
 from byzopt.optimum.groups import Counted
 from byzopt.optimum.numerical import distances, terms
-from byzopt.optimum.quadratics import squares_of
+from byzopt.optimum.quadratics import quadratics_among, squares_of
 from byzopt.optimum.regions import MAX_ENTRIES
 
 # A Newton step solves a dense system of this size, which takes some tens of milliseconds.
@@ -48,7 +43,7 @@ class Band(NamedTuple):
 class Penalty(NamedTuple):
     """A constraint, as a cost for each unit of distance beyond a ball, or beyond each side of a polytope."""
 
-    shape: Box | Ball | Polytope
+    shape: SetPenalty
     weight: float
 
 
@@ -74,37 +69,37 @@ def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -
     if dimension > MAX_DIMENSION or sum(each._byzopt_entries() for each, _ in everything) > MAX_ENTRIES:
         raise OutOfReach
     bands: list[Band] = []
-    sets: list[tuple[Box | Ball | Polytope, int]] = []
-    fits: list[tuple[DataLoss, int]] = []
+    sets: list[tuple[Distance, int]] = []
+    fits: list[tuple[Fit, int]] = []
+    softmaxes: list[tuple[Fit, int]] = []
     for objective, count in counted:
         if found := objective._byzopt_bands():
             bands.append(_band_of(found, count))
-        elif isinstance(objective, Box | Ball | Polytope):
-            sets.append((objective, count))
-        elif isinstance(objective, losses.Logistic | losses.MaxAffine):
-            fits.append((objective, count))
-        elif not isinstance(objective, Zero | Quadratic | Softmax):
+        elif distance := objective._byzopt_distance():
+            sets.append((distance, count))
+        elif fit := objective._byzopt_fit():
+            (softmaxes if fit.loss == "softmax" else fits).append((fit, count))
+        elif not (objective._byzopt_is_zero or objective._byzopt_quadratic()):
             raise OutOfReach
     # The distance to each set adds a Hessian of its own.
     if 2 * len(sets) * dimension**2 > MAX_ENTRIES:
         raise OutOfReach
     if ridge := sum(count * each._byzopt_ridge() for each, count in counted):
         bands.append(Band(np.eye(dimension), 0.0, 0.0, np.inf, 1 / ridge))
-    softmaxes = [(each, count) for each, count in counted if isinstance(each, Softmax)]
     if softmaxes and not ridge:
         raise OutOfReach
     slope = np.zeros(dimension)
-    if quadratics := [(each, count) for each, count in counted if isinstance(each, Quadratic)]:
+    if quadratics := quadratics_among(counted):
         squares = squares_of(quadratics)
         bands.append(Band(squares.rows, squares.targets, squares.targets, np.inf, 1.0))
         slope = squares.slope
-    rows = [np.zeros((0, dimension)), *(band.rows for band in bands), *(fit.rows()[0] for fit, _ in fits)]
+    rows = [np.zeros((0, dimension)), *(band.rows for band in bands), *(fit.features for fit, _ in fits)]
     # A slope and a side get the other rows' length, so that the unit of cost does not bend the coordinates.
     size = max(float(lengths(some).max(initial=0.0)) for some in rows) or 1.0
     rows += [size * direction(slope)[None]] if slope.any() else []
     sides = None
-    if penalty and not isinstance(penalty.shape, Ball):
-        normals, offsets = penalty.shape.half_spaces()
+    if penalty and not (within := penalty.shape._byzopt_distance()).ball:
+        normals, offsets = within.half_spaces()
         sides = Band(normals, -np.inf, offsets, penalty.weight, 0.0)
         rows.append(size * normals)
     # A change of coordinates would bend Euclidean distances.
@@ -119,7 +114,9 @@ def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -
         # A linear function is the greatest of one.
         made.append(terms.Greatest((slope @ to_x)[None] / steepness, np.zeros(1), steepness))
     if penalty:
-        made += [_band_term([sides], to_x)] if sides else _distance_terms([penalty], dimension)
+        made += (
+            [_band_term([sides], to_x)] if sides else _distance_terms([(within, penalty.weight)], dimension)
+        )
     return Model(made, to_z, to_x)
 
 
@@ -147,15 +144,14 @@ def _band_term(bands: list[Band], to_x: Array) -> terms.Bands:
     return terms.Bands(rows / sizes[:, None], low / sizes, high / sizes, cap * sizes, soft / sizes**2)
 
 
-def _fit_terms(fits: list[tuple[DataLoss, int]], to_x: Array) -> list[terms.Term]:
+def _fit_terms(fits: list[tuple[Fit, int]], to_x: Array) -> list[terms.Term]:
     """One term for all logistic rows, and one for each maximum."""
     made: list[terms.Term] = []
     signed, weights = [], []
-    for fit, count in fits:
-        features, targets, weight = fit.rows()
+    for (loss, features, targets, weight, _), count in fits:
         rows = features @ to_x
         sizes = lengths(rows)
-        if isinstance(fit, losses.Logistic):
+        if loss == "logistic":
             signed.append((rows * targets[:, None])[sizes > 0])
             weights.append(np.full(len(signed[-1]), count * weight))
         elif longest := float(sizes.max(initial=0.0)):
@@ -166,28 +162,27 @@ def _fit_terms(fits: list[tuple[DataLoss, int]], to_x: Array) -> list[terms.Term
     return made
 
 
-def _softmax_term(softmaxes: list[tuple[Softmax, int]]) -> terms.Softmaxes:
+def _softmax_term(softmaxes: list[tuple[Fit, int]]) -> terms.Softmaxes:
     """One term for all their rows."""
     rows, labels, weights = [], [], []
-    for objective, count in softmaxes:
-        features, targets, weight = objective.rows()
+    for (_, features, targets, weight, classes), count in softmaxes:
         rows.append(features)
-        labels.append(np.eye(len(objective.class_names()))[targets.astype(np.intp)])
+        labels.append(np.eye(classes)[targets.astype(np.intp)])
         weights.append(np.full(len(targets), count * weight))
     chosen = np.vstack(labels)
     return terms.Softmaxes(np.vstack(rows), chosen, np.zeros_like(chosen), np.concatenate(weights))
 
 
-def _distance_terms(sets: Sequence[tuple[Box | Ball | Polytope, float]], dimension: int) -> list[terms.Term]:
+def _distance_terms(sets: Sequence[tuple[Distance, float]], dimension: int) -> list[terms.Term]:
     """One term for each shape of set."""
     boxes, balls, polytopes = [], [], []
     for shape, count in sets:
-        if isinstance(shape, Polytope):
-            polytopes.append((count, shape.half_spaces()))
-        elif isinstance(shape, Box):
-            boxes.append((count, shape.lower, shape.upper))
+        if shape.box:
+            boxes.append((count, *shape.box))
+        elif shape.ball:
+            balls.append((count, *shape.ball))
         else:
-            balls.append((count, shape.center, shape.radius))
+            polytopes.append((count, shape.half_spaces()))
     made: list[terms.Term] = []
     for term, members in ((distances.BoxDistances, boxes), (distances.BallDistances, balls)):
         if members:

@@ -13,14 +13,12 @@ import numpy as np
 
 from byzopt.core import catalog
 from byzopt.objectives import Objective
-from byzopt.objectives.losses import LeastSquares
-from byzopt.objectives.sets import Box
 from byzopt.optimum.exact.cones import TooMuchWork
 from byzopt.optimum.exact.sets import ExactSet
 from byzopt.optimum.groups import equal_groups
 from byzopt.optimum.redundancy import trials
 from byzopt.optimum.redundancy.facets import Facet, Holding, Loss, weakest_facet, weakest_side
-from byzopt.optimum.redundancy.shift import Shift, least_squares_shift
+from byzopt.optimum.redundancy.shift import Shift, is_least_squares, least_squares_shift
 from byzopt.optimum.regions import BoxRegion
 from byzopt.optimum.solver import Optimum, solve
 
@@ -59,12 +57,11 @@ def redundancy(
     `optimum` saves solving for these objectives again.
     """
     agents = _Agents(list(objectives), list(objectives.values()), dimension, time_limit)
-    squares = {name: each for name, each in objectives.items() if type(each) is LeastSquares}
     moved = None
     with np.errstate(all="ignore"):
         try:
-            if squares and len(squares) == len(objectives):
-                moved = least_squares_shift(squares, dimension, min(left_out, len(squares) - 1))
+            if objectives and all(map(is_least_squares, objectives.values())):
+                moved = least_squares_shift(objectives, dimension, min(left_out, len(objectives) - 1))
             answer = agents.measure(optimum)
         except (ArithmeticError, ValueError):
             answer = _unknown(0, "the objectives are too large or too ill-conditioned")
@@ -129,8 +126,8 @@ class _Agents:
 
     def _of_boxes(self, whole: Optimum, common: BoxRegion) -> Redundancy:
         """For boxes that meet in `common`."""
-        pairs = zip(whole.counted, self.groups, strict=True)
-        boxes = [(BoxRegion(f.lower, f.upper), group) for (f, _), group in pairs if isinstance(f, Box)]
+        pairs = zip((each._byzopt_distance() for each, _ in whole.counted), self.groups, strict=True)
+        boxes = [(BoxRegion(*found.box), group) for found, group in pairs if found and found.box]
         return self._lost(weakest_side(boxes, common))
 
     def _of_sets(self, whole: Optimum, own_sets: Sequence[ExactSet]) -> Redundancy:

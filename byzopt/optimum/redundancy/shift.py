@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from byzopt.core.arrays import Array
+from byzopt.core.catalog import is_built_in
+from byzopt.objectives import Objective
 from byzopt.objectives.geometry import lengths
-from byzopt.objectives.losses import LeastSquares
 from byzopt.optimum.numerical.model import MAX_DIMENSION, OutOfReach, whiten
 from byzopt.optimum.regions import MAX_ENTRIES
 
@@ -43,7 +44,12 @@ class Shift:
         return f"{leaving} moves the optimum by at most {self.distance:.3g} (an upper bound)."
 
 
-def least_squares_shift(objectives: Mapping[str, LeastSquares], dimension: int, left_out: int) -> Shift:
+def is_least_squares(objective: Objective) -> bool:
+    fit = objective._byzopt_fit() if is_built_in(type(objective)) else None
+    return fit is not None and fit.loss == "least-squares"
+
+
+def least_squares_shift(objectives: Mapping[str, Objective], dimension: int, left_out: int) -> Shift:
     """Without the agents R, the optimum moves by (H − Σ Hᵢ)⁻¹ Σ gᵢ, over their Hessians and gradients."""
     names = list(objectives)
     if dimension > MAX_DIMENSION or len(names) * dimension**2 > MAX_ENTRIES:
@@ -75,10 +81,12 @@ def least_squares_shift(objectives: Mapping[str, LeastSquares], dimension: int, 
     return Shift(left_out, float(distances[worst]), True, tuple(names[agent] for agent in gone[worst]))
 
 
-def _system(objective: LeastSquares, dimension: int) -> tuple[Array, Array]:
+def _system(objective: Objective, dimension: int) -> tuple[Array, Array]:
     """A and y for which the objective is ‖A x − y‖² / 2."""
-    features, targets, weight = objective.rows()
-    ridge = math.sqrt(objective.ridge) * np.eye(dimension if objective.ridge else 0, dimension)
+    fit, strength = objective._byzopt_fit(), objective._byzopt_ridge()
+    assert fit, "it is least squares"
+    _, features, targets, weight, _ = fit
+    ridge = math.sqrt(strength) * np.eye(dimension if strength else 0, dimension)
     root = math.sqrt(weight)
     return np.vstack([root * features, ridge]), np.append(root * targets, np.zeros(len(ridge)))
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from byzopt.core.arrays import Array
+from byzopt.objectives.forms import Distance
 from byzopt.objectives.geometry import lengths
-from byzopt.objectives.sets import Box
 from byzopt.optimum.regions.polygons import distinct, rectangle
 
 # The most numbers in a table of half-spaces or rows: 80 MB.
@@ -59,10 +59,6 @@ class BoxRegion(Region):
     lower: Array
     upper: Array
 
-    def meet(self, other: "BoxRegion | Box") -> "BoxRegion":
-        """The intersection, which is empty if lower > upper anywhere."""
-        return BoxRegion(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
-
     def middle(self) -> Array:
         """The center, or in an unbounded coordinate the value nearest to 0."""
         nearest = np.clip(0.0, self.lower, self.upper)
@@ -97,4 +93,4 @@ class BoxRegion(Region):
         sides = np.isfinite(self.lower).sum() + np.isfinite(self.upper).sum()
         if sides * len(self.lower) > MAX_ENTRIES:
             return None
-        return Box(lower=self.lower, upper=self.upper).half_spaces()
+        return Distance(box=(self.lower, self.upper)).half_spaces()
