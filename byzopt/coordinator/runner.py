@@ -168,7 +168,7 @@ class Runner:
                 cleanup.callback(self._stepper.engine.close)
 
     def opened(self, run: Run) -> Run:
-        """`run`, which must be this one's. What this runner knows of it need not be read back from the folder.
+        """`run`, which must be this one's. What the runner knows need not be read back from the folder.
 
         Its plug-ins have just been run, so they may run again for the ticks that a sparse log left out.
         """

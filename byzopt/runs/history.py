@@ -58,9 +58,9 @@ class History:
 
     # Whether computing again is known to begin at tick 0 each time, since something in the run remembers.
     recomputes_from_start = False
-    # Whether it is known that only link faults acted, so that the same nodes sent on the same arcs throughout.
+    # Whether only link faults are known to have acted, so that the same nodes sent on the same arcs always.
     is_steady = False
-    # The log file's `_stamp` when all its records were last known to fit. They are checked again if it changes.
+    # The log's `_stamp` when all its records were last known to fit. If it changes, they are checked again.
     _fitted: tuple[int, ...] = ()
 
     def __init__(
@@ -164,7 +164,7 @@ class History:
         return frame
 
     def trust(self, size: int, first: Frame, last: Frame | None, *, is_steady: bool) -> None:
-        """Take the word of whoever has just computed and written a log of `size` bytes that its records fit."""
+        """Take it from whoever has just computed and written a log of `size` bytes that its records fit."""
         if size == self._size:
             self.first, self.is_steady, self._fitted = first, is_steady, _stamp(self.folder / TICKS)
             if last:

@@ -54,7 +54,12 @@ def digraph(
         data = [{} for _ in range(len(codes))] if attributes is None else attributes
         _fill(graph._succ, senders, names[receivers].tolist(), data)
         inward = np.argsort(receivers, kind="stable")
-        _fill(graph._pred, receivers, names[senders[inward]].tolist(), np.fromiter(data, object)[inward].tolist())
+        _fill(
+            graph._pred,
+            receivers,
+            names[senders[inward]].tolist(),
+            np.fromiter(data, object)[inward].tolist(),
+        )
     return graph
 
 

@@ -105,7 +105,10 @@ class Curves:
 def _stacked(samples: Sequence[Snapshot]) -> Iterator[Array]:
     """The samples' states[tick, honest agent, :], a few at a time that have the same roles."""
     for roles, same in itertools.groupby(samples, lambda sample: sample.roles.tobytes()):
-        states, honest = [sample.states for sample in same], np.frombuffer(roles, np.uint8) == int(Role.HONEST)
+        states, honest = (
+            [sample.states for sample in same],
+            np.frombuffer(roles, np.uint8) == int(Role.HONEST),
+        )
         count = max(_STACKED_NUMBERS // states[0].size, 1)
         for start in range(0, len(states), count):
             yield np.array(states[start : start + count]).compress(honest, axis=1)

@@ -102,7 +102,10 @@ def before_start(layout: StateLayout) -> Frame:
 
 
 def next_frame(last: Frame, record: Record, end: int, *, fits: bool = False) -> Frame:
-    """The frame of the record after `last`. Unless it `fits` for sure, raises ValueError or IndexError if not."""
+    """The frame of the record that follows `last`. Raises ValueError or IndexError if it does not fit.
+
+    Most checks are left out for a record that is already known to be one that `fits`.
+    """
     frame = Frame(
         record.tick,
         record,

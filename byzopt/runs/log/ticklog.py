@@ -188,7 +188,9 @@ _SKIMMER = msgspec.msgpack.Decoder(_Skimmed)
 
 def _skimmed(body: bytes) -> Record:
     found = _SKIMMER.decode(body)
-    return _DECODER.decode(body) if found.changes else msgspec.structs.replace(found, notes=[], lies=[], rest=[])
+    return (
+        _DECODER.decode(body) if found.changes else msgspec.structs.replace(found, notes=[], lies=[], rest=[])
+    )
 
 
 def read(
@@ -198,7 +200,7 @@ def read(
 
     A torn last record is left out. Damage before the end is an error, lest a part pass for the whole.
     A thin record that is followed by the same tick in full gives way to that.
-    A `start` is the first record, which is then not decoded. With `skim`, notes, lies and `rest` may be empty.
+    `start` stands for the first record, undecoded. With `skim`, notes, lies and `rest` may be left empty.
     """
     thin: tuple[Record, int] | None = None
     for record, end in _read_all(path, size, start, _skimmed if skim else _DECODER.decode):
@@ -211,7 +213,9 @@ def read(
         yield thin
 
 
-def _read_all(path: Path, size: int, start: Record | None, decode: Callable[[bytes], Record]) -> Iterator[tuple[Record, int]]:
+def _read_all(
+    path: Path, size: int, start: Record | None, decode: Callable[[bytes], Record]
+) -> Iterator[tuple[Record, int]]:
     with path.open("rb") as stream:
         offset, tick, was_thin = 0, -1, False
         while offset + _HEAD.size <= size:
