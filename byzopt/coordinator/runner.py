@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ from byzopt.core.shell import command_line
 from byzopt.faults.links import LinkFault
 from byzopt.runs.checks.comparison import compare
 from byzopt.runs.history import Frame
+from byzopt.runs.log.frames import next_frame
 from byzopt.runs.log.ticklog import PackedRecord, Record
 from byzopt.runs.measures.recorded import Recorder
 from byzopt.runs.thinning import SparseLog
@@ -183,11 +184,9 @@ class Runner:
                 each.unpacked() if isinstance(each, PackedRecord) else each
                 for each in (self._earlier, self._latest)
             )
-            last = None
-            if not (latest.changes or self.scenario.is_timed):
-                last = replace(frame_of(cluster, latest, earlier.states), _rest_before=earlier.rest)
+            last = next_frame(frame_of(cluster, earlier, b""), latest, self._log_size, fits=True)
             is_steady = all(isinstance(fault, LinkFault) for fault in cluster.faults)
-            history.trust(self._log_size, self._first, last, is_steady=is_steady)
+            history.trust(self._first, last, is_steady=is_steady)
         return run
 
     def status(self, detail: bool = False) -> dict[str, Any]:

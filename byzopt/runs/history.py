@@ -8,7 +8,6 @@ import contextlib
 import json
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -163,12 +162,11 @@ class History:
             pass
         return frame
 
-    def trust(self, size: int, first: Frame, last: Frame | None, *, is_steady: bool) -> None:
-        """Take it from whoever has just computed and written a log of `size` bytes that its records fit."""
-        if size == self._size:
-            self.first, self.is_steady, self._fitted = first, is_steady, _stamp(self.folder / TICKS)
-            if last:
-                self.last_stored = replace(last, end=size)
+    def trust(self, first: Frame, last: Frame, *, is_steady: bool) -> None:
+        """Take both ends from whoever has just computed and written the log, and that all between fits."""
+        if last.end == self._size:
+            self.first, self.last_stored, self.is_steady = first, last, is_steady
+            self._fitted = _stamp(self.folder / TICKS)
 
     @property
     def all_plain(self) -> bool:

@@ -206,6 +206,16 @@ def test_the_difference_is_named(folder, change, words):
     assert words in str(byzopt.replay(folder).difference)
 
 
+def test_an_edited_deadline_is_refused_although_no_state_depends_on_it(folder):
+    path = folder / "scenario.toml"
+    path.write_text(path.read_text().replace("deadline = 100.0", "deadline = 50.0"))
+    assert byzopt.load(folder).summary()["emulated_seconds"] == 0.4
+    with pytest.raises(
+        byzopt.InputError, match=r"network\.deadline.*is 50\.0, but in run\.json it is 100\.0"
+    ):
+        byzopt.replay(folder)
+
+
 def test_a_time_out_needs_an_event_to_bear_it_out(folder):
     records = read_records(folder)
     next(note for record in records for note in record[NOTES] if note[2] == 2)[2] = 6

@@ -1,5 +1,6 @@
 import itertools
 import math
+import random
 
 import networkx as nx
 import pytest
@@ -122,3 +123,12 @@ def test_a_file_is_the_default_kind_and_takes_the_reading_options(tmp_path):
 def test_bad_parameters_are_refused_by_name(spec, message):
     with pytest.raises(InputError, match=message):
         make(spec)
+
+
+@pytest.mark.parametrize(("n", "degree"), [(6, 2), (9, 4), (300, 8)])
+def test_a_regular_graph_has_the_links_that_networkx_draws(n, degree):
+    for seed in range(10):
+        topology = build(Topology, {"kind": "regular", "n": n, "degree": degree}, Context())
+        source = random.Random(topology.generator(Context(seed=seed)).bytes(16))
+        drawn = nx.relabel_nodes(nx.random_regular_graph(degree, n, source), str)
+        assert set(topology.graph(Context(seed=seed)).edges) == set(drawn.to_directed().edges)
