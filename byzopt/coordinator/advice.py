@@ -37,7 +37,8 @@ def _on_kernels(scenario: Scenario) -> str | None:
 def _on_size(scenario: Scenario) -> str | None:
     """How to make a very large log smaller, if `keep_every` would."""
     graph, layout, ticks = scenario.graph, scenario.layout, scenario.ticks
-    lies = sum(graph.out_degree(liar) for liar in scenario.liars)
+    # Not `out_degree`, a view that would keep the graph in memory until the garbage collector runs.
+    lies = sum(len(graph.succ[liar]) for liar in scenario.liars)
     full = ticks * layout.row * (len(graph) * (len(layout.vectors) + 1) + lies * len(layout.sends))
     every = 10 ** math.ceil(math.log10(max(ticks / _SUGGESTED_TICKS, _SUGGESTED_TICKS)))
     sparse = ticks * (_THIN_BYTES + len(graph) + _THIN_LIE_BYTES * lies)

@@ -40,7 +40,7 @@ from byzopt.topologies.checking import graph_of, with_plain_names
 from byzopt.topologies.construction import collector_paused
 from byzopt.topologies.generators import Topology
 from byzopt.topologies.io.objects import from_matrix, is_matrix
-from byzopt.topologies.size import check_size
+from byzopt.topologies.size import check_size, count_arcs
 
 # Nodes × dimension, and arcs × dimension.
 MAX_NUMBERS, MAX_TRAFFIC = 10**7, 2 * 10**8
@@ -167,7 +167,7 @@ def _draw_liars(scenario: Scenario, drawn: RandomLiars) -> None:
 
 def _check_width(scenario: Scenario) -> None:
     """Each vector that is sent counts towards the limit on traffic."""
-    arcs, count = scenario.graph.number_of_edges(), len(scenario.layout.sends)
+    arcs, count = count_arcs(scenario.graph), len(scenario.layout.sends)
     if arcs * scenario.layout.width > MAX_TRAFFIC:
         size = f"{arcs:,} arcs × {count} vectors × dimension {scenario.dimension:,}"
         raise InputError(f"{size} is over the limit of {MAX_TRAFFIC:,}", key="algorithm")
@@ -195,7 +195,7 @@ def _graph(given: object, context: Context) -> nx.DiGraph:
     for name in graph:
         if not 0 < len(name) <= MAX_NAME:
             raise InputError(f"the name {name[:30]!r} must have 1 to {MAX_NAME} characters")
-    _check_numbers(len(graph), graph.number_of_edges(), context)
+    _check_numbers(len(graph), count_arcs(graph), context)
     return graph
 
 

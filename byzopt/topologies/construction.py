@@ -53,7 +53,7 @@ def digraph(
         senders, receivers = np.divmod(codes, max(len(nodes), 1))
         data = [{} for _ in range(len(codes))] if attributes is None else attributes
         _fill(graph._succ, senders, names[receivers].tolist(), data)
-        inward = np.argsort(receivers, kind="stable")
+        inward = np.argsort(receivers * len(nodes) + senders)
         _fill(
             graph._pred,
             receivers,

@@ -56,7 +56,7 @@ class Curves:
             first = len(honest)
             honest += list(states)
             if states.size and len(usable := np.flatnonzero(np.isfinite(states).all(axis=(1, 2)))):
-                states, places = states[usable], usable + first
+                states, places = states.take(usable, axis=0), usable + first
                 means[places] = mean_states(states)
                 for place, chosen in zip(places, _outermost(states, means[places], optimum), strict=True):
                     honest[place] = chosen

@@ -115,7 +115,7 @@ def _build_each(
     specs: Sequence[Spec], dimension: int, built: dict[bytes, Objective | None]
 ) -> list[Objective | None]:
     """Most nodes have the same table as many others, and then share the one objective in `built`."""
-    tables = list(map(msgspec.msgpack.encode, specs))
+    tables = list(map(msgspec.msgpack.Encoder().encode, specs))
     for table, spec in dict(zip(tables, specs, strict=True)).items():
         if table not in built:
             small = len(table) <= _KEPT_BYTES
