@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from byzopt.core import randomness, specs
+from byzopt.core import randomness
 from byzopt.core.arrays import Array, Matrix, Vector
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
@@ -108,8 +108,14 @@ class Quadratic(CompiledObjective):
         if len(agents) * context.dimension**2 > MAX_DRAWN:
             size = f"{len(agents):,} agents × {context.dimension:,}² numbers"
             raise InputError(f"drawing {size} is over the limit of {MAX_DRAWN:,}")
-        drawn = (self._draw(agent, context) for agent in agents)
-        return [specs.fill(Quadratic, {"q": q, "b": b, "c": self.c}, context) for q, b in drawn]
+        return [self._part(*self._draw(agent, context)) for agent in agents]
+
+    def _part(self, q: Array, b: Array) -> "Quadratic":
+        """What `setup` makes of a drawn Q and b. Such a Q is convex, which would be slow to test."""
+        refuse_huge(q=q)
+        part = Quadratic(q=q, b=b, c=self.c)
+        part._q, part._b = (q + q.T) / 2, b
+        return part
 
     def coefficients(self) -> tuple[Array, Array]:
         """Q, which is only its diagonal if it was given so, and b."""
@@ -148,6 +154,9 @@ class Quadratic(CompiledObjective):
 
     def gradient_form(self) -> GradientForm:
         return GradientForm(self._q, self._b)
+
+    def _byzopt_quadratic(self) -> tuple[Array, Array]:
+        return self.coefficients()
 
     def _byzopt_is_curved(self) -> bool:
         return bool(self._q.any())
