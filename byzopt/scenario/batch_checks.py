@@ -35,7 +35,7 @@ _ROUNDING = 1e-10
 @np.errstate(all="ignore")
 def check_batches(scenario: Scenario) -> list[str]:
     """Refuse a plug-in that leaks. One that only rounds otherwise in a batch is run an agent at a time."""
-    degree = max(degree for _, degree in scenario.graph.in_degree)
+    degree = max(map(len, scenario.graph.pred.values()))
     # Where two axes have one length, a mix-up of them can go unseen.
     size = next(size for size in (5, 6, 7) if size not in (degree, scenario.dimension))
     warnings = []

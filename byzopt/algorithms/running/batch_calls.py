@@ -35,7 +35,7 @@ def update_batch(
     states: States,
     heard: Array | Sequence[Array],
 ) -> tuple[States, Array]:
-    """The next states, and each mix of x. `heard` has parts of shape (agents, m, length), which may change."""
+    """The next states, and each mix of x. `heard` has (agents, m, length) parts, which may change."""
     if algorithm.per_neighbour:
         states, heard = _by_neighbour(algorithm, layout, agents, states), agents._with_dropped(heard)
     x, by_name = states["x"], dict(zip(layout.sends, heard, strict=True))

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
+from byzopt.algorithms.running.states import OWNERS
+from byzopt.core.errors import RunError
 from byzopt.core.specs import Spec, spec_of
 from byzopt.node.protocol import Fate, Role
 from byzopt.runs.history import Frame
@@ -198,8 +200,8 @@ def _one_nan(doubles: bytes) -> bytes:
 def _entries(frame: Frame, state: bytes) -> object:
     """A packed state, in a form that is equal for states that differ only in their NaNs."""
     try:
-        arrays = {name: np.asarray(value) for name, value in frame.layout.unpack(state).items()}
-    except ValueError:
+        arrays = frame.layout.arrays(frame.layout.unpack(state), "")
+    except (ValueError, RunError):
         return state
     return [
         (name, each.dtype, each.shape, (_one_nan if each.dtype.kind == "f" else bytes)(each.tobytes()))
@@ -213,12 +215,13 @@ def _states(frame: Frame, logged: bytes | None, computed: bytes | None) -> tuple
     if logged is None or computed is None or logged[:row] != computed[:row]:
         return _vector(logged and logged[:row]), _vector(computed and computed[:row])
     try:
-        sides = [frame.layout.unpack(state) for state in (logged, computed)]
-    except ValueError:
+        sides = [frame.layout.arrays(frame.layout.unpack(state), "") for state in (logged, computed)]
+    except (ValueError, RunError):
         return "unreadable", "whole"
     entries = ({name: np.asarray(value, np.float64).tobytes() for name, value in s.items()} for s in sides)
     for name, one, two in _unequal(*entries):
-        return f"{name} = {_vector(one)}", f"{name} = {_vector(two)}"
+        shown = name.replace("\0", " for ").replace(OWNERS, "'s neighbours")
+        return f"{shown} = {_vector(one)}", f"{shown} = {_vector(two)}"
     return "stored in one way", "in another"
 
 

@@ -196,7 +196,11 @@ def _check_fit(frame: Frame) -> None:
     if times := record.times:
         named = [node for each in times.traffic for node in each[:2]]
         named += [node for agent, senders in times.blocked for node in (agent, *senders)]
-        if len(times.updates) != count or not all(0 <= node < count for node in named):
+        if (
+            len(times.updates) != count
+            or len(times.sends) not in (0, count)
+            or not all(0 <= node < count for node in named)
+        ):
             raise ValueError("its times do not fit the nodes")
     if not all(0 <= node < count for node in record.dying):
         raise ValueError("an unknown node dies")

@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable
-from operator import itemgetter
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,17 @@ class Carried(NamedTuple):
     same_sender: NDArray[np.bool_]
 
 
+class Outgoing(NamedTuple):
+    """All the graph's arcs, in order of sender and then of receiver."""
+
+    degrees: NDArray[np.intp]
+    # Node i has those from first[i] to first[i + 1].
+    first: list[int]
+    receivers: NDArray[np.int64]
+    # Each one's index among the `Arcs`, or −1 if its receiver does not listen.
+    arcs: Numbers
+
+
 class Arcs:
     """The arcs that are listened on, in order of receiver and then of sender."""
 
@@ -34,35 +45,41 @@ class Arcs:
         members = cluster.members
         self.roles = np.frombuffer(cluster.roles(), np.uint8)
         self.epochs = _array([member.epoch for member in members])
-        heard = [member.senders for member in members]
+        heard = cluster.in_neighbours().copy()
         for number in np.flatnonzero(self.roles != int(Role.HONEST)).tolist():
             if not members[number].alive:
                 self.epochs[number] = _NO_PROCESS
             if not members[number].listens:
-                heard[number] = {}
+                heard[number] = []
         degrees = _array(map(len, heard))
         # Node i listens on the arcs first[i] to first[i + 1].
         self.first: Numbers = np.zeros(len(members) + 1, np.int32)
         np.cumsum(degrees, out=self.first[1:])
         self.receivers: Numbers = np.arange(len(members), dtype=np.int32).repeat(degrees)
-        senders = _array(itertools.chain.from_iterable(heard))
-        in_arcs = itertools.chain.from_iterable(map(dict.values, heard))
+        self.senders: Numbers = np.fromiter(itertools.chain.from_iterable(heard), np.int32, self.first[-1])
         # Both ends in one number, which ascends with the arc's index.
-        ends = self.receivers.astype(np.int64) << 32 | senders
-        order = ends.argsort(kind="stable")
-        self._ends = ends[order]
-        self._generations = _array(map(itemgetter(0), in_arcs))[order]
-        self.senders: Numbers = senders[order].astype(np.int32)
+        self._ends = self.receivers.astype(np.int64) << 32 | self.senders
+        # These are replaced when arcs change, and so stay as they are now.
+        self._heard, self._in_graph = heard, cluster.in_neighbours()
+        self._tables = [member.senders for member in members]
 
-    def out_arcs(self, cluster: ClusterState) -> tuple[NDArray[np.intp], Numbers]:
-        """How many out-neighbours each node has. Then each one's arc, or −1 if it does not listen."""
-        members = cluster.members
-        deaf = [n for n in np.flatnonzero(np.diff(self.first) == 0).tolist() for _ in members[n].senders]
-        unheard = _array(itertools.chain.from_iterable(members[n].senders for n in dict.fromkeys(deaf)))
-        senders = np.concatenate([self.senders, unheard])
-        order = (senders << 32 | np.concatenate([self.receivers, _array(deaf)])).argsort()
+    @cached_property
+    def outgoing(self) -> Outgoing:
+        deaf = [n for n in np.flatnonzero(np.diff(self.first) == 0).tolist() for _ in self._in_graph[n]]
+        unheard = _array(itertools.chain.from_iterable(self._in_graph[n] for n in dict.fromkeys(deaf)))
+        senders, receivers = (
+            np.concatenate([self.senders, unheard]),
+            np.concatenate([self.receivers, _array(deaf)]),
+        )
+        order = (senders << 32 | receivers).argsort()
+        degrees = np.bincount(senders, minlength=len(self.roles))
         arcs = np.where(order < len(self.senders), order, -1).astype(np.int32)
-        return np.bincount(senders, minlength=len(members)), arcs
+        return Outgoing(degrees, [0, *degrees.cumsum().tolist()], receivers[order], arcs)
+
+    def out_neighbours(self, number: int) -> list[int]:
+        """In rising order, whether or not they listen."""
+        _, first, receivers, _ = self.outgoing
+        return list(receivers[first[number] : first[number + 1]].tolist())
 
     def receivers_of_liars(self) -> dict[int, list[int]]:
         """The nodes that listen to each liar."""
@@ -82,6 +99,11 @@ class Arcs:
         lasting &= self.epochs[receivers] == earlier.epochs[receivers]
         senders = self.senders[arcs[lasting]]
         return Carried(arcs[lasting], before[lasting], self.epochs[senders] == earlier.epochs[senders])
+
+    @cached_property
+    def _generations(self) -> NDArray[np.int64]:
+        pairs = zip(self._heard, self._tables, strict=True)
+        return _array(table[sender].generation for senders, table in pairs for sender in senders)
 
 
 def _array(numbers: Iterable[int]) -> NDArray[np.int64]:

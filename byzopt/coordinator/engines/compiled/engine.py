@@ -69,7 +69,7 @@ class CompiledEngine(Engine):
         self._instances.follow(arcs, receivers, states, tick)
         fused = is_fused(scenario)
         plans = self._objective_plans(cluster) if fused else {}
-        out_degrees, out_arcs = arcs.out_arcs(cluster) if scenario.names_receivers else (0 * arcs.roles, b"")
+        outgoing = arcs.outgoing if scenario.counts_bits else None
         self._network = kernels._native.Network(
             dimension=scenario.dimension,
             parts=np.array(scenario.layout.lengths, np.int64),
@@ -82,10 +82,10 @@ class CompiledEngine(Engine):
             max_age=scenario.network.max_age,
             drops_missing=scenario.network.missing == "drop",
             states=states,
-            nodes=_nodes(cluster, arcs, list(plans), out_degrees),
+            nodes=_nodes(cluster, arcs, list(plans), outgoing.degrees if outgoing else 0 * arcs.roles),
             first=arcs.first,
             senders=arcs.senders,
-            out_arcs=out_arcs,
+            out_arcs=outgoing.arcs if outgoing else b"",
             objectives=list(plans.values()),
             liars=_liars(cluster, arcs, receivers, self._instances.context),
             faults=self._faults.packed,
@@ -94,7 +94,7 @@ class CompiledEngine(Engine):
             previous=self._network,
         )
         self._arcs = arcs
-        self._updates = Updates(cluster, arcs, out_degrees, self._network, self._instances)
+        self._updates = Updates(cluster, arcs, self._network, self._instances)
         self._calls = PythonCalls(
             scenario, self._network, self._instances, self._faults, self._updates, self.threads
         )

@@ -26,7 +26,7 @@ from byzopt.node.liar import Liar, make_agent
 from byzopt.node.overview import Overview
 from byzopt.node.protocol import GlobalView, LinkConfig
 from byzopt.objectives import Objective
-from byzopt.objectives.sets import SetPenalty
+from byzopt.objectives.sets import CompiledObjective
 from byzopt.rules import Rule
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -57,7 +57,7 @@ class Instances:
         scenario, members = self._cluster.scenario, self._cluster.members
         self._receivers, self._states = receivers, states
         self._view: tuple[GlobalView, Overview] | None = None
-        self._named: list[list[tuple[int, str]]] | None = None
+        self._arcs, self._names = arcs, [member.name for member in members]
         self._parts = {}
         for number in [number for number in self._agents if self._epochs[number] != arcs.epochs[number]]:
             close(self._agents.pop(number))
@@ -80,7 +80,7 @@ class Instances:
 
     def shared(self, family: type[K], kind: K) -> K:
         """Built as an agent builds it, since how data lies in memory can change BLAS's last bits."""
-        if isinstance(kind, SetPenalty) and is_built_in(type(kind)):
+        if isinstance(kind, CompiledObjective) and is_built_in(type(kind)):
             return kind
         if kind not in self._shared:
             self._shared[kind] = build(family, self._cluster.spec(kind), self.context)
@@ -128,17 +128,13 @@ class Instances:
 
     def senders(self, number: int) -> tuple[str, ...]:
         """The in-neighbours that a node's algorithm is told of."""
-        members = self._cluster.members
-        member = members[number]
-        return tuple(
-            [members[other].name for other in sorted(member.senders)]
-            if member.listens or member.attack
-            else ()
-        )
+        member = self._cluster.members[number]
+        heard = self._cluster.in_neighbours()[number] if member.listens or member.attack else ()
+        return tuple(map(self._names.__getitem__, heard))
 
     def receivers(self, number: int) -> tuple[str, ...]:
         """The out-neighbours that a node's algorithm is told of."""
-        return tuple([name for _, name in self._out_neighbours(number) or ()])
+        return tuple(map(self._names.__getitem__, self._arcs.out_neighbours(number)))
 
     def codec(self, number: int) -> Codec:
         """What a node's messages are sent with."""
@@ -159,12 +155,7 @@ class Instances:
         for kind in self._shared.values():
             if isinstance(kind, Algorithm):
                 close(kind)
-        self._shared = {}
-
-    def _out_neighbours(self, number: int) -> list[tuple[int, str]] | None:
-        if self._named is None and self._cluster.scenario.names_receivers:
-            self._named = self._cluster.out_neighbours()
-        return None if self._named is None else self._named[number]
+        self._shared, self._parts = {}, {}
 
     def _shares_all(self, number: int) -> bool:
         scenario, objective = self._cluster.scenario, self._cluster.members[number].objective
@@ -187,9 +178,10 @@ class Instances:
             self._epochs[number] = member.epoch
             self._degrees[number] = 0
         agent = self._agents[number]
-        named = self._out_neighbours(number)
+        named = None
         if agent.execution:
             agent.execution.receivers = self.receivers(number)
+            named = list(zip(self._arcs.out_neighbours(number), agent.execution.receivers, strict=True))
         if isinstance(agent, Liar):
             if self._view is None:
                 view = cluster.global_view()

@@ -61,7 +61,6 @@ class Updates:
         self,
         cluster: ClusterState,
         arcs: Arcs,
-        out_degrees: NDArray[Any],
         network: "kernels._native.Network",
         instances: Instances,
     ) -> None:
@@ -69,7 +68,7 @@ class Updates:
         self._cluster, self._arcs, self._network, self._instances = cluster, arcs, network, instances
         self._layout, self._is_timed = scenario.layout, scenario.is_timed
         self._drops = scenario.network.missing == "drop"
-        self._degrees, self._out_degrees = np.diff(arcs.first), out_degrees
+        self._degrees = np.diff(arcs.first)
         self._forms, self._outboxes = Forms(network, scenario.layout), Outboxes(scenario, network, instances)
         # The batches that were made for the bytes of some agents' numbers and counts, and how many those are.
         self._kept: dict[bytes, list[_Group]] = {}
@@ -310,7 +309,7 @@ class Updates:
         lasting: list[Any] = [[numbers.setdefault(each, len(numbers)) for each in algorithms], self._degrees]
         # Built-in algorithms that send everyone the same never ask for their receivers.
         if self._layout.addressed or not all(is_built_in(type(each)) for each in numbers):
-            lasting.append(self._out_degrees)
+            lasting.append(self._arcs.outgoing.degrees)
         return np.vstack([np.full((_UPDATE + 1, len(self._degrees)), _UNKNOWN), *lasting]).astype(np.int32)
 
     @cached_property
