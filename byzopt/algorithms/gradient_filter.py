@@ -9,9 +9,8 @@ from byzopt.algorithms import AgentView, Algorithm, Heard, State
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import param
 from byzopt.kernels import probes
-from byzopt.objectives.geometry import lengths
 from byzopt.rules import run_batch
-from byzopt.rules.arithmetic import average, stack
+from byzopt.rules.arithmetic import average, lengths, stack
 from byzopt.rules.coordinatewise import TrimmedMeanAll
 
 

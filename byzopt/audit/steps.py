@@ -12,6 +12,7 @@ from byzopt.coordinator.recomputing import Recomputation, trusted_scenario
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.node.protocol import Fate, Role
+from byzopt.node.turns import Corrupted
 from byzopt.runs.history import Frame, History
 from byzopt.runs.log.ticklog import Note
 
@@ -123,7 +124,9 @@ class StepReader:
                 bad = {
                     sender
                     for sender, value in used.items()
-                    if not honest[sender] or self._lies.get((sender, agent)) == value
+                    if not honest[sender]
+                    or isinstance(value, Corrupted)
+                    or self._lies.get((sender, agent)) == value
                 }
                 self._lies |= {(sender, agent): used[sender] for sender in bad}
                 rows = [

@@ -20,9 +20,13 @@ def inline_engine(scenario: Scenario, folder: Path) -> CompiledEngine | InlineEn
     return CompiledEngine(folder) if compiled else InlineEngine(folder)
 
 
-def stepper_for(cluster: ClusterState, engine: Engine, event: Callable[..., None] | None = None) -> Stepper:
-    """`event(tick, name, **fields)` journals what happens."""
+def stepper_for(
+    cluster: ClusterState, engine: Engine, folder: Path, event: Callable[..., None] | None = None
+) -> Stepper:
+    """`folder` is that of the engine. `event(tick, name, **fields)` journals what happens."""
     event = event or (lambda *_, **__: None)
     if isinstance(engine, CompiledEngine):
         return CompiledStepper(cluster, engine, event)
-    return (ClockedStepper if cluster.scenario.is_timed else Stepper)(cluster, engine, event)
+    if cluster.scenario.is_timed:
+        return ClockedStepper(cluster, engine, event, folder)
+    return Stepper(cluster, engine, event)

@@ -47,7 +47,7 @@ class Recomputation:
         scenario, folder = self.cluster.scenario, history.folder
         engine = InlineEngine(folder, self.witness) if self.witness else inline_engine(scenario, folder)
         with contextlib.closing(engine):
-            stepper = stepper_for(self.cluster, engine)
+            stepper = stepper_for(self.cluster, engine, folder)
             last = next(frame for frame in stored if frame.tick == after)
             if after < 0:
                 stepper.begin()

@@ -94,7 +94,7 @@ class Runner:
         self._recorder = Recorder(cluster)
         self._options = options
         self._state = RunState.STARTING
-        self._stepper = stepper_for(cluster, engine, writer.event)
+        self._stepper = stepper_for(cluster, engine, writer.folder.anchor, writer.event)
         self._logged_ticks = resumption.last.tick + 1 if resumption else 0
         self._to_recompute = resumption.updates if resumption else None
         if resumption and resumption.updates is None:

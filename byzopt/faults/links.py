@@ -15,7 +15,7 @@ from byzopt.core import randomness
 from byzopt.core.arrays import Array, real
 from byzopt.core.catalog import find_plug_in
 from byzopt.core.codes import Fate
-from byzopt.core.errors import InputError
+from byzopt.core.errors import InputError, RunError
 from byzopt.core.kinds import Context, Node, param
 from byzopt.core.specs import fill
 from byzopt.faults import Fault as Fault
@@ -38,7 +38,8 @@ class MessageInFlight:
     copies: int = 1
     sender: str = ""
     receiver: str = ""
-    # On its sender's own clock: when it was sent.
+    # On its sender's own clock: when it was sent. Its `value` is then zero, as what it says is not known yet,
+    # and the bits that faults flip there are flipped in the real one.
     sent: float | None = None
 
     @property
@@ -81,7 +82,12 @@ class Message:
 
     @property
     def value(self) -> Array:
-        """The numbers that it carries, read-only."""
+        """The numbers that it carries, read-only. With `[clock]`, they can be neither read nor replaced."""
+        if self._in_flight.sent is not None:
+            raise RunError(
+                "with [clock] or a shared bandwidth, a link fault can drop or delay a message, but not read "
+                "or replace its value, since the timetable is settled before the values are"
+            )
         return np.frombuffer(self._in_flight.value)
 
     def rng(self, *purpose: object) -> "np.random.Generator":

@@ -181,7 +181,7 @@ class _Node:
         for turn in order.turns:
             missing: set[int] = set()
             # Blocking briefly on each socket in turn is the cheapest way to wait, and nearly always enough.
-            for sender, number, _, _ in turn.offers:
+            for sender, number, *_ in turn.offers:
                 if number not in (mail := taker.mail.setdefault(sender, {})):
                     sources[sender].collect(mail, None if missing or sources[sender].suspect else number)
                     if number not in mail:

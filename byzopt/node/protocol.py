@@ -111,8 +111,8 @@ class Go(_Message, tag="Go", frozen=True):
 
 
 # A message that has arrived, in emulated time, for an update: its sender, its number, the count that it
-# must bear, and when it was sent.
-Offer: TypeAlias = tuple[int, int, int, float]
+# must bear, when it was sent, and the bits of its value that were flipped on the way, if any.
+Offer: TypeAlias = tuple[int, int, int, float, bytes]
 
 
 class Turn(msgspec.Struct, array_like=True, frozen=True, gc=False):

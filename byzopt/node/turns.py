@@ -8,6 +8,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
+import numpy as np
+
 from byzopt.algorithms.running.agent_view import Moment
 from byzopt.node import wire
 from byzopt.node.agent import Agent
@@ -19,6 +21,10 @@ Witness: TypeAlias = Callable[[bytes, dict[int, bytes | None], bytes], None]
 
 # Stands for a lie that has too many or too long messages. No msgpack begins with this byte.
 _ABUSE = b"\xc1"
+
+
+class Corrupted(bytes):
+    """A value that was changed on the way, as a `Witness` is told of it."""
 
 
 class TurnTaker:
@@ -100,12 +106,15 @@ class TurnTaker:
     def _values(self, turn: Turn) -> tuple[list[bytes | None], list[float]]:
         """Read the messages that are offered. Returns each link's value or None, and its age or infinity."""
         links, held, fresh = self.agent.links, self._held, set()
-        for sender, number, update, sent in turn.offers:
+        for sender, number, update, sent, flipped in turn.offers:
             self._offered[sender], message, arc = number, self.mail[sender][number], links[sender].arc
             if message == _ABUSE:
                 self._closed.add((sender, arc.generation, arc.epoch))
             is_closed = self._closed and (sender, arc.generation, arc.epoch) in self._closed
-            if update >= 0 and not is_closed and (value := self.agent.codec.decode(message, update)):
+            value = None if update < 0 or is_closed else self.agent.codec.decode(message, update)
+            if value and flipped:
+                value = Corrupted(np.frombuffer(value, np.uint8) ^ np.frombuffer(flipped, np.uint8))
+            if value and (not flipped or wire.is_finite(value)):
                 held[sender] = arc.generation, sent, value
                 fresh.add(sender)
         values: list[bytes | None] = [None] * len(links)

@@ -157,7 +157,7 @@ class Dynamics:
         starts: list[Array] = []
         cluster = ClusterState(self._harmless)
         with contextlib.closing(inline_engine(self._harmless, self.scenario.context.folder)) as engine:
-            stepper = stepper_for(cluster, engine)
+            stepper = stepper_for(cluster, engine, cluster.scenario.context.folder)
             stepper.begin_unlogged()
             for tick in range(self.scenario.ticks):
                 self.check_deadline()

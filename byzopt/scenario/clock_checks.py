@@ -1,8 +1,7 @@
 """Refuse clocks that cannot run, and tell whether they amount to lockstep."""
 
-from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError
-from byzopt.faults.links import Bandwidth, Corrupt, LinkFault
+from byzopt.faults.links import Bandwidth
 from byzopt.scenario.checked import Scenario
 
 # The most updates in a run, and of one agent in one tick.
@@ -18,10 +17,6 @@ def check_clocks(scenario: Scenario) -> None:
         raise InputError(f"cannot be used with {why}", key="network.realtime")
     if network.max_age and scenario.has_clocks:
         raise InputError("is for lockstep. With [clock], use its expiry", key="network.max_age")
-    for index, fault in enumerate(scenario.faults):
-        if isinstance(fault, Corrupt) or (isinstance(fault, LinkFault) and not is_built_in(type(fault))):
-            cause = f"a link fault that may read or change values cannot be used with {why}"
-            raise InputError(cause, key=f"fault[{index}]")
     total = 0.0
     for name in scenario.names:
         timing = scenario.timing(name)

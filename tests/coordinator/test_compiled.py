@@ -121,6 +121,12 @@ class GossipBatch(byzopt.Algorithm):
         told = np.where(agent.missing, state["told"], heard["count"][..., 0])
         return {"x": agent.mix(state["x"], heard["v"]) - agent.step * age, "told": told}
 
+class Stall(Counting, byzopt.LinkFault):
+    def act(self, message):
+        message.delay(40 * (self.count() % 5) + len(message.sender + message.receiver) + message.tick)
+        if message.rng().random() < 0.3:
+            message.drop()
+
 class Nudge(Counting, byzopt.LinkFault):
     def act(self, message):
         message.delay(40 * (self.count() % 5))
@@ -312,11 +318,9 @@ def drawn_scenario(rng, plug_ins):
         if "expiry" not in table["clock"]:
             table["agents"].setdefault(node(), {})["clock"] = clocks[1]
         table["network"]["max_age"] = 0
-        table["fault"] = [
-            fault | ({"shared": chance(0.5)} if fault["kind"] == "bandwidth" else {})
-            for fault in table["fault"]
-            if not fault["kind"].endswith(("corrupt", "Nudge"))
-        ]
+        for fault in table["fault"]:
+            fault |= {"shared": chance(0.5)} if fault["kind"] == "bandwidth" else {}
+            fault["kind"] = fault["kind"].replace(":Nudge", ":Stall")
     return table
 
 

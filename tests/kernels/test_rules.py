@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from byzopt import kernels
+from byzopt.algorithms.gradient_filter import _sum_of_shortest
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.kernels import probes
@@ -161,3 +162,12 @@ def test_too_few_values_have_no_kernel():
 def test_values_of_another_shape_are_refused():
     with pytest.raises(ValueError, match="do not fit"):
         compiled(TrimmedMean(), 3, 2, 1)(bytes(16), bytes(32))
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3, 9])
+def test_the_sum_of_the_shortest_breaks_ties_as_its_python_does(dimension):
+    rng, kernel = np.random.default_rng(dimension), kernels.mixer("shortest", 6, dimension, 1)
+    for _ in range(200):
+        gradients = rng.normal(size=(7, dimension))
+        gradients /= np.linalg.norm(gradients, axis=1, keepdims=True)
+        assert kernel(gradients[0], gradients[1:]) == _sum_of_shortest(gradients, 1).tobytes()

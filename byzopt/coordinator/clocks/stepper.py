@@ -5,6 +5,9 @@ import operator
 import pickle
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
+
+import cloudpickle
 
 from byzopt.attacks import Attack
 from byzopt.coordinator.clocks.timetable import Timetable, Wave
@@ -27,9 +30,11 @@ class ClockedStepper(Stepper):
     Other agents may by then have used what it sent in that tick, which a replay could not know.
     """
 
-    def __init__(self, cluster: ClusterState, engine: Engine, event: Callable[..., None]) -> None:
+    def __init__(
+        self, cluster: ClusterState, engine: Engine, event: Callable[..., None], folder: Path
+    ) -> None:
         super().__init__(cluster, engine, event)
-        self._timetable = Timetable(cluster)
+        self._timetable = Timetable(cluster, folder)
         # As in lockstep, a message that is made as a tick ends counts in the next.
         self._next_bits: Counter[int] = Counter()
         self._times: Times | None = None
@@ -81,7 +86,7 @@ class ClockedStepper(Stepper):
     def _plan(self, tick: int) -> tuple[list[Wave], list[Traffic], list[int]]:
         # Inline, nothing can go wrong that a second attempt would mend.
         if self.engine.name != "inline" and (self._changed or tick >= self._next_copy):
-            self._copy = tick, pickle.dumps(self._timetable)
+            self._copy = tick, cloudpickle.dumps(self._timetable)
             # A change cannot be gone through again, as the cluster moves on.
             self._next_copy = tick + (1 if self._changed else _TICKS_BETWEEN_COPIES)
         if self._changed:

@@ -12,6 +12,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,8 +21,10 @@ from byzopt.attacks import Attack
 from byzopt.attacks.fixed import Silent
 from byzopt.core import randomness
 from byzopt.core.codes import Fate, Role
+from byzopt.core.kinds import Context
 from byzopt.faults.links import Bandwidth, LinkFault, MessageInFlight, Timeout, link_fault
 from byzopt.node import wire
+from byzopt.node.agent import describe, failure
 from byzopt.node.codec import Codec
 from byzopt.node.protocol import Arc, LinkConfig, Offer, Turn
 from byzopt.runs.log.ticklog import Traffic
@@ -55,8 +58,8 @@ class _Link:
     receiver: int
     arc: Arc
     faults: dict[str, tuple[LinkFault, bytes]] = field(default_factory=dict)
-    # Messages on their way, or arrived and not yet used, each with the time of its arrival.
-    messages: list[tuple[_Message, float]] = field(default_factory=list)
+    # Messages on their way, or arrived and not yet used, with their times of arrival and flipped bits.
+    messages: list[tuple[_Message, float, bytes]] = field(default_factory=list)
     # The count of the newest message that the receiver has been offered.
     newest: int = -1
     # False once the arc, or a process at either end, has gone.
@@ -65,6 +68,10 @@ class _Link:
     sent: int = 0
     dropped: int = 0
     late: int = 0
+    rejected: int = 0
+    corrupted: int = 0
+    # The bits that were flipped in the last message that was sent, or none.
+    flipped: bytes = b""
     # From a liar: whether its lie for the receiver's next update will get through, once that is settled.
     told: bool | None = None
 
@@ -98,12 +105,15 @@ _Event: TypeAlias = tuple[float, int, int, int, _Message | None, list[_Link]]
 class Timetable:
     """Call `follow` after each change of the cluster, and `tick` for each tick in turn. It can be pickled."""
 
-    def __init__(self, cluster: ClusterState) -> None:
+    def __init__(self, cluster: ClusterState, folder: Path) -> None:
+        """`folder` is where the paths of plug-in link faults start."""
         scenario = cluster.scenario
+        self._context = Context(scenario.layout.width, scenario.beta, scenario.seed, folder=folder)
         self._seed, self._beta, self._deadline = scenario.seed, scenario.beta, scenario.network.deadline
         # It stands for any message, as only its size matters.
         codec = Codec(scenario.layout, scenario.compression, scenario.seed)
         self._value = codec.payload(0, "", np.ones(scenario.layout.width).tobytes())
+        self._zero = bytes(8 * scenario.layout.width)
         self._nodes: list[_Node] = []
         self._events: list[_Event] = []
         self._shared: dict[str, LinkFault] = {}
@@ -168,9 +178,10 @@ class Timetable:
         traffic, sends = [], [node.sends for node in self._nodes]
         for node in self._nodes:
             for link in node.ins:
-                if link.dropped or link.late or link.sent != sends[link.sender] * node.is_honest:
-                    traffic.append(Traffic(link.sender, link.receiver, link.sent, link.dropped, link.late))
-                link.sent = link.dropped = link.late = 0
+                mishaps = link.dropped, link.late, link.rejected, link.corrupted
+                if any(mishaps) or link.sent != sends[link.sender] * node.is_honest:
+                    traffic.append(Traffic(link.sender, link.receiver, link.sent, *mishaps))
+                link.sent = link.dropped = link.late = link.rejected = link.corrupted = 0
         waves, self._waves = self._waves, []
         return waves, traffic, sends
 
@@ -186,7 +197,7 @@ class Timetable:
             sender = nodes[link.sender]
             if sender.is_liar:
                 return bool(link.told)
-            if any(message.round == node.update for message, _ in link.messages) or id(link) in coming:
+            if any(message.round == node.update for message, *_ in link.messages) or id(link) in coming:
                 return True
             return sender.is_alive and sender.update < node.update and link.sender not in stuck
 
@@ -211,7 +222,7 @@ class Timetable:
                 self._new_links.append(link)
             link.arc, earlier, link.faults = arc, faults or {}, {}
             for name, spec in arc.faults:
-                fault = earlier[name][0] if name in earlier else link_fault(spec, cluster.scenario.context)
+                fault = earlier[name][0] if name in earlier else link_fault(spec, self._context)
                 if isinstance(fault, Bandwidth) and fault.shared:
                     fault = self._shared.setdefault(name, fault)
                 link.faults[name] = fault, randomness.key(self._seed, "link", name, arc.name, node.name)
@@ -246,7 +257,7 @@ class Timetable:
         node.is_waiting = False
         if node.is_active and node.timing.accept == "quorum":
             come = sum(
-                link.told or any(m.round == node.update and arrives <= now for m, arrives in link.messages)
+                link.told or any(m.round == node.update and arrives <= now for m, arrives, _ in link.messages)
                 for link in node.ins
             )
             node.is_waiting = come < len(node.ins) - self._beta
@@ -274,7 +285,9 @@ class Timetable:
             self._waves[-1].speeches[link.sender].setdefault(node.update, {})[link.receiver] = self.serial
             # One that does not get through is valid for no update, but its abuse still closes the link.
             update = node.update if link.told else -1
-            offers[link.receiver].append((link.sender, self.serial, update, now - node.timing.interval))
+            offers[link.receiver].append(
+                (link.sender, self.serial, update, now - node.timing.interval, link.flipped)
+            )
         for number in numbers:
             node = nodes[number]
             node.update += 1
@@ -291,14 +304,17 @@ class Timetable:
         accept, offers = node.timing.accept, []
         for link in node.ins:
             chosen = None
-            for each, arrives in link.messages:
+            for each, arrives, flipped in link.messages:
                 is_here = arrives <= now and (each.made < now or accept == "quorum")
                 if is_here and (
                     each.round > link.newest if accept == "newest" else each.round == node.update
                 ):
-                    chosen, link.newest = each, each.round
+                    chosen, link.newest = (
+                        (link.sender, each.number, each.round, each.sent, flipped),
+                        each.round,
+                    )
             if chosen:
-                offers.append((link.sender, chosen.number, chosen.round, chosen.sent))
+                offers.append(chosen)
             past = link.newest if accept == "newest" else node.update
             is_all_used = chosen and len(link.messages) == 1
             kept = [] if is_all_used else [each for each in link.messages if each[0].round > past]
@@ -323,21 +339,30 @@ class Timetable:
     def _send(self, message: _Message, links: list[_Link]) -> None:
         for link in links:
             if link.is_up and (delay := self._delay(link, message.round, message.sent)) < math.inf:
-                link.messages.append((message, message.sent + delay))
+                link.messages.append((message, message.sent + delay, link.flipped))
                 if self._has_quorum and self._nodes[link.receiver].timing.accept == "quorum":
                     self._push(message.sent + delay, _DUE, link.receiver)
 
     def _delay(self, link: _Link, count: int, sent: float) -> float:
         """How long a message takes. Infinity if it is lost."""
-        link.sent += 1
+        link.sent, link.flipped = link.sent + 1, b""
         if not link.faults:
             return 0.0
         size = len(wire.encode(count, link.arc.name, self._value))
-        message = MessageInFlight(self._tick, self._deadline, size, self._value, Fate.DELIVERED, sent=sent)
+        ends = link.arc.name, self._nodes[link.receiver].name
+        message = MessageInFlight(
+            self._tick, self._deadline, size, self._zero, Fate.DELIVERED, 0.0, 1, *ends, sent
+        )
         for fault, stream in link.faults.values():
             if (self._tick - fault.at) % (fault.on + fault.off) < fault.on:
-                fault.affect(message, randomness.draws(stream, count))
-        link.dropped += not message.moving
+                try:
+                    fault.affect(message, randomness.draws(stream, count))
+                except (Exception, SystemExit) as error:
+                    raise failure(ends[1], self._tick, describe(error)) from None
+        link.rejected += message.fate is Fate.REJECTED
+        link.dropped += not (message.moving or message.fate is Fate.REJECTED)
+        if message.fate is Fate.CORRUPTED:
+            link.corrupted, link.flipped = link.corrupted + 1, message.value
         return message.delay if message.moving else math.inf
 
     def _push(

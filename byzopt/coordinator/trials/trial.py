@@ -64,7 +64,7 @@ class Trial:
         self._problems = ClusterProblems(cluster)
         self._engine = inline_engine(scenario, scenario.context.folder)
         weakref.finalize(self, self._engine.close)
-        self._stepper = stepper_for(cluster, self._engine)
+        self._stepper = stepper_for(cluster, self._engine, scenario.context.folder)
         self._stepper.begin_unlogged()
         self._first = self._last = self._frame([])
         self._nodes = self._nodes_now(self.roles)

@@ -17,7 +17,7 @@ int32_t new_parcel(Network *network, int64_t round, double made, double sent) {
     const int32_t parcel = clocks->free_parcels.count ? clocks->free_parcels.items[--clocks->free_parcels.count]
                                                       : (int32_t)clocks->parcels.count++;
     clocks->values.count = clocks->parcels.count * network->width;
-    clocks->parcels.items[parcel] = (Parcel){round, 0, clocks->serial++, made, sent, NONE, NONE, 0, 0};
+    clocks->parcels.items[parcel] = (Parcel){round, 0, clocks->serial++, made, sent, NONE, NONE, NONE, 0, 0};
     return parcel;
 }
 
@@ -32,7 +32,12 @@ static int sweep(Network *network) {
     for (size_t i = 0; i < clocks->sendings.count; i++) parcels[clocks->sendings.items[i].parcel].is_used = 1;
     for (const Inbox *inbox = clocks->inboxes; inbox < clocks->inboxes + network->first[network->n]; inbox++) {
         if (inbox->held != NONE) parcels[inbox->held].is_used = 1;
-        for (int32_t i = inbox->flights; i != NONE; i = flights[i].next) is_flying[i] = 1, parcels[flights[i].parcel].is_used = 1;
+        if (inbox->flipped != NONE) parcels[inbox->flipped].is_used = 1;
+        for (int32_t i = inbox->flights; i != NONE; i = flights[i].next) {
+            Parcel *parcel = &parcels[flights[i].parcel];
+            is_flying[i] = parcel->is_used = 1;
+            if (parcel->source != NONE) parcels[parcel->source].is_used = 1;
+        }
     }
     for (int32_t i = (int32_t)clocks->parcels.count; i--; parcels[i].is_used = 0)
         if (!parcels[i].is_used) clocks->free_parcels.items[clocks->free_parcels.count++] = i;
@@ -81,7 +86,7 @@ int follow_network(Network *network, const Timing *timings, size_t queues) {
         clock->hears_liars = 0;
         clocks->has_quorum |= clock->timing.accept == QUORUM;
         for (int32_t arc = network->first[number]; arc < network->first[number + 1]; arc++) {
-            clocks->inboxes[arc] = (Inbox){.newest = -1, .flights = NONE, .held = NONE, .receiver = number, .is_new = 1};
+            clocks->inboxes[arc] = (Inbox){.newest = -1, .flights = NONE, .held = NONE, .flipped = NONE, .receiver = number, .is_new = 1};
             clock->hears_liars |= network->links[arc].post >= 0;
         }
     }
@@ -159,15 +164,16 @@ static int pack_traffic(Network *network, Packer *packer) {
     for (int32_t arc = 0; arc < arcs; arc++) {
         const Inbox *inbox = &clocks->inboxes[arc];
         const int64_t usual = network->roles[inbox->receiver] == HONEST ? clocks->nodes.items[network->senders[arc]].sends : 0;
-        if (inbox->sent != usual || inbox->dropped || inbox->late) noted[count++] = arc;
+        if (inbox->sent != usual || inbox->dropped | inbox->late | inbox->rejected | inbox->corrupted) noted[count++] = arc;
     }
-    if (pack_more(packer, 1 + 6 * (size_t)count)) return -1;
+    if (pack_more(packer, 1 + 8 * (size_t)count)) return -1;
     pack_array_head(packer, count);
     for (int32_t i = 0; i < count; i++) {
         const Inbox *inbox = &clocks->inboxes[noted[i]];
-        const int32_t fields[] = {network->senders[noted[i]], inbox->receiver, inbox->sent, inbox->dropped, inbox->late};
-        pack_array_head(packer, 5);
-        for (int field = 0; field < 5; field++) pack_integer(packer, fields[field]);
+        const int32_t fields[] = {network->senders[noted[i]], inbox->receiver, inbox->sent, inbox->dropped,
+                                  inbox->late,                inbox->rejected, inbox->corrupted};
+        pack_array_head(packer, 7);
+        for (int field = 0; field < 7; field++) pack_integer(packer, fields[field]);
     }
     return 0;
 }

@@ -40,6 +40,8 @@ typedef struct {
     double made, sent;
     /* Addressed messages have a parcel for each arc. These follow the sender's own in a list, and share its serial. */
     int32_t arc, next;
+    /* A corrupted parcel names the sound one. Until it is read, its value is the bits that were flipped. */
+    int32_t source;
     uint8_t is_valid, is_used;
 } Parcel;
 
@@ -54,7 +56,9 @@ typedef struct {
     int64_t newest;
     int32_t flights, held, receiver;
     /* ticklog.Traffic, in this tick. */
-    int32_t sent, dropped, late;
+    int32_t sent, dropped, late, rejected, corrupted;
+    /* The corrupted parcel that the lie for the receiver's next update is to become. */
+    int32_t flipped;
     uint8_t is_new, told;
 } Inbox;
 

@@ -165,15 +165,15 @@ static void stand_in(const Network *network, Link *link, Settled *settled) {
 int travel(Network *network, int32_t arc, int64_t update, double sent, double *delay) {
     const Link *link = &network->links[arc];
     const int32_t sender = network->senders[arc];
-    /* No fault that may read the value is let in with clocks, so any will do. */
-    Message message = {message_of(network, sender), network->changed + link->changed * network->width,
-                       message_size(network, sender, update), 1, DELIVERED, 0, sent};
+    double *changed = network->changed + link->changed * network->width;
+    if (network->changed_count) memset(changed, 0, network->width * sizeof *changed);
+    Message message = {changed, changed, message_size(network, sender, update), 1, DELIVERED, 0, sent};
     for (int32_t index = link->first_fault; index < link[1].first_fault; index++) {
         if (needs_draws(&network->faults[index])) draw_for_fault(network, index, update);
         if (affect(network, index, &message)) return -1;
     }
     *delay = is_moving(&message) ? message.delay : INFINITY;
-    return 0;
+    return message.fate;
 }
 
 Post honest_post(const Network *network, int32_t arc, int64_t update) {

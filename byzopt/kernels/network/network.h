@@ -205,7 +205,8 @@ void network_free(PyObject *object);
 /* Each of these returns -1, with a Python exception set, if it fails. */
 int reserve_scratch(Network *network, Py_ssize_t size);
 int settle(Network *network, int32_t arc, Settled *settled);
-/* On the agents' own clocks: how long a message for an update takes, or infinity if it is lost. */
+/* On the agents' own clocks: how long a message for an update takes, or infinity if it is lost. Returns its fate. The
+ * bits that are flipped in a corrupted one are then the link's `changed`. */
 int travel(Network *network, int32_t arc, int64_t update, double sent, double *delay);
 /* Fill those of a liar's posts that are due for an update. */
 int speak(Network *network, const Liar *liar, int64_t update);

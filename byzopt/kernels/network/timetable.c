@@ -44,23 +44,46 @@ INLINE void land(Clocks *clocks, int32_t *link) {
     clocks->free_flights = flight;
 }
 
-INLINE int delay_on(Network *network, int32_t arc, int64_t update, double sent, double *delay) {
+/* `flipped` becomes a new parcel if the message is corrupted. */
+static int meet_faults(Network *network, int32_t arc, int64_t update, double sent, double *delay, int32_t *flipped) {
     Inbox *inbox = &network->clocks->inboxes[arc];
-    inbox->sent++;
-    *delay = 0;
-    if (!network->fault_count || network->links[arc].first_fault == network->links[arc + 1].first_fault) return 0;
-    if (travel(network, arc, update, sent, delay)) return -1;
-    inbox->dropped += *delay == INFINITY;
+    const int fate = travel(network, arc, update, sent, delay);
+    if (fate < 0) return -1;
+    inbox->rejected += fate == REJECTED;
+    inbox->dropped += fate != REJECTED && *delay == INFINITY;
+    if (fate != CORRUPTED) return 0;
+    inbox->corrupted++;
+    if ((*flipped = new_parcel(network, update, 0, sent)) < 0) return -1;
+    copy_doubles(value_of(network, *flipped), network->changed + network->links[arc].changed * network->width, network->width);
     return 0;
 }
 
+INLINE int delay_on(Network *network, int32_t arc, int64_t update, double sent, double *delay, int32_t *flipped) {
+    network->clocks->inboxes[arc].sent++;
+    *delay = 0, *flipped = NONE;
+    if (!network->fault_count || network->links[arc].first_fault == network->links[arc + 1].first_fault) return 0;
+    return meet_faults(network, arc, update, sent, delay, flipped);
+}
+
+/* The parcel that arrives in place of a sound one. */
+static int32_t as_corrupted(Clocks *clocks, int32_t sound, int32_t flipped) {
+    Parcel *parcels = clocks->parcels.items;
+    parcels[flipped] = parcels[sound];
+    parcels[flipped].source = sound;
+    parcels[flipped].is_valid = 0;
+    return flipped;
+}
+
 /* Send the parcel of the flight that `link` points to. */
-INLINE int send_on(Network *network, int32_t arc, int32_t *link, const Parcel *parcel) {
+INLINE int send_on(Network *network, int32_t arc, int32_t *link, int64_t round, double sent) {
     Clocks *clocks = network->clocks;
+    Flight *flight = &clocks->flights.items[*link];
     double delay;
-    if (delay_on(network, arc, parcel->round, parcel->sent, &delay)) return -1;
+    int32_t flipped;
+    if (delay_on(network, arc, round, sent, &delay, &flipped)) return -1;
     if (delay == INFINITY) return land(clocks, link), 0;
-    const double arrives = clocks->flights.items[*link].arrives = parcel->sent + delay;
+    if (flipped != NONE) flight->parcel = as_corrupted(clocks, flight->parcel, flipped);
+    const double arrives = flight->arrives = sent + delay;
     const int32_t receiver = clocks->inboxes[arc].receiver;
     if (!clocks->has_quorum || clocks->nodes.items[receiver].timing.accept != QUORUM) return 0;
     return push(clocks, &clocks->updates, arrives, receiver, NONE);
@@ -71,18 +94,18 @@ INLINE int is_heard(const Network *network, int32_t number) { return network->ro
 /* A parcel goes on those arcs that have waited for it since it was made. */
 static int send_parcel(Network *network, Event event) {
     Clocks *clocks = network->clocks;
-    const Parcel *parcels = clocks->parcels.items;
+    const Parcel parcel = clocks->parcels.items[event.parcel];
     const int heard = is_heard(network, event.node);
     clocks->nodes.items[event.node].sends += heard;
     for (int32_t place = network->first_out[event.node]; place < network->first_out[event.node + 1]; place++) {
         const int32_t arc = network->out_arcs[place];
         if (arc < 0) continue;
         int32_t *link = &clocks->inboxes[arc].flights;
-        while (*link != NONE && parcels[clocks->flights.items[*link].parcel].serial != parcels[event.parcel].serial)
+        while (*link != NONE && clocks->parcels.items[clocks->flights.items[*link].parcel].serial != parcel.serial)
             link = &clocks->flights.items[*link].next;
         if (*link == NONE) continue;
         if (!heard) land(clocks, link);
-        else if (send_on(network, arc, link, &parcels[event.parcel])) return -1;
+        else if (send_on(network, arc, link, parcel.round, parcel.sent)) return -1;
     }
     return 0;
 }
@@ -122,7 +145,7 @@ static int32_t publish(Network *network, int32_t number, double made, double sen
         else clocks->free_flights = clocks->flights.items[flight].next;
         clocks->flights.items[flight] = (Flight){NAN, own, *link};
         *link = flight;
-        if (at_once && send_on(network, arc, link, &clocks->parcels.items[parcel])) return -1;
+        if (at_once && send_on(network, arc, link, clock->update, sent)) return -1;
     }
     return at_once || !push(clocks, &clocks->sendings, sent, number, parcel) ? parcel : -1;
 }
@@ -169,7 +192,8 @@ static int settle_lie(Network *network, int32_t arc, const Clock *clock, double 
     const double interval = interval_of(&clock->timing);
     double delay = INFINITY;
     const int is_silent = sender->timing.is_silent && is_lying(sender->liar, network->tick);
-    if (is_heard(network, network->senders[arc]) && !is_silent && delay_on(network, arc, clock->update, now - interval, &delay))
+    if (is_heard(network, network->senders[arc]) && !is_silent &&
+        delay_on(network, arc, clock->update, now - interval, &delay, &inbox->flipped))
         return -1;
     inbox->late += interval < delay && delay < INFINITY;
     inbox->told = delay <= interval ? ARRIVES : FAILS;
@@ -248,6 +272,7 @@ static int plan_turn(Network *network, int32_t number, double now) {
         if (inbox->told == ARRIVES && !network->links[arc].closed) {
             if ((offer = new_parcel(network, clock->update, now, now - interval_of(&clock->timing))) < 0) return -1;
             fill_parcel(network, offer, network->posts[network->links[arc].post].post.value);
+            if (inbox->flipped != NONE) offer = as_corrupted(clocks, offer, inbox->flipped);
         }
         if (offer != NONE && clocks->parcels.items[offer].level > level) level = clocks->parcels.items[offer].level;
         offers[arc - first] = offer;
@@ -306,7 +331,7 @@ int run_timetable(Network *network, Py_ssize_t active) {
     Clocks *clocks = network->clocks;
     const double start = network->tick * network->deadline, end = (network->tick + 1) * network->deadline;
     for (int32_t arc = 0; arc < network->first[network->n]; arc++)
-        clocks->inboxes[arc].sent = clocks->inboxes[arc].dropped = clocks->inboxes[arc].late = 0;
+        memset(&clocks->inboxes[arc].sent, 0, offsetof(Inbox, flipped) - offsetof(Inbox, sent));
     for (int32_t number = 0; number < network->n; number++) {
         Clock *clock = &clocks->nodes.items[number];
         network->sent += network->roles[number] == HONEST ? clock->owed : 0;

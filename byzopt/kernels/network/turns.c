@@ -26,6 +26,16 @@ int fill_parcels(Network *network, int32_t number, int32_t parcel) {
     return 0;
 }
 
+/* Flip a corrupted parcel's bits into its source's value. Returns whether that is valid. */
+static int corrupt_parcel(Network *network, int32_t parcel) {
+    const Parcel *parcels = network->clocks->parcels.items;
+    const int32_t source = parcels[parcel].source;
+    if (source == NONE || !parcels[source].is_valid) return 0;
+    uint8_t *to = (uint8_t *)value_of(network, parcel);
+    for (size_t i = 0; i < network->width * sizeof(double); i++) to[i] ^= ((const uint8_t *)value_of(network, source))[i];
+    return all_finite(value_of(network, parcel), network->width);
+}
+
 int take_offers(Network *network, int32_t number, const double **values) {
     Clocks *clocks = network->clocks;
     Clock *clock = &clocks->nodes.items[number];
@@ -38,7 +48,7 @@ int take_offers(Network *network, int32_t number, const double **values) {
     int missing = 0;
     for (int32_t arc = first; arc < end; arc++, offer++) {
         Inbox *inbox = &clocks->inboxes[arc];
-        if (*offer != NONE && parcels[*offer].is_valid) inbox->held = *offer;
+        if (*offer != NONE && (parcels[*offer].is_valid || corrupt_parcel(network, *offer))) inbox->held = *offer;
         const int32_t held = inbox->held;
         const double age = held == NONE ? 0 : now - parcels[held].sent;
         if (held != NONE && (holds ? age <= expiry : held == *offer)) {

@@ -79,6 +79,9 @@ class Traffic(NamedTuple):
     dropped: int
     # Those that came too late for their round. They may have been sent in an earlier tick.
     late: int
+    # Those that a checksum showed to be corrupted, and those that arrived corrupted.
+    rejected: int = 0
+    corrupted: int = 0
 
 
 class Times(NamedTuple):

@@ -68,12 +68,17 @@ def _count_timed(history: History) -> dict[tuple[str, str], dict[str, int]]:
     """A message that is still on its way counts as delivered."""
     totals: dict[tuple[int, int], Counter[str]] = defaultdict(Counter)
     for frame in history.stored():
-        for sender, receiver, sent, dropped, late in timed_traffic(frame):
+        for sender, receiver, sent, dropped, late, rejected, corrupted in timed_traffic(frame):
             totals[sender, receiver].update(
-                sent=sent, delivered=sent - dropped - late, dropped=dropped, late=late
+                sent=sent,
+                delivered=sent - dropped - late - rejected,
+                dropped=dropped,
+                late=late,
+                rejected=rejected,
+                corrupted=corrupted,
             )
-    names, others = history.last_stored.nodes, dict.fromkeys(("rejected", "corrupted", "surplus"), 0)
-    return {(names[u], names[v]): dict(counts) | others for (u, v), counts in sorted(totals.items())}
+    names = history.last_stored.nodes
+    return {(names[u], names[v]): dict(counts, surplus=0) for (u, v), counts in sorted(totals.items())}
 
 
 def _add_stretch(listened: _Counts, stretch: Counter[bytes], in_neighbours: list[list[int]]) -> None:

@@ -51,10 +51,11 @@ def read_traffic(history: History, deadline: float) -> Traffic:
         del fates[Fate.SILENT]
         timed = timed_traffic(frame)
         if frame.record.times:
-            sent, dropped, late = (sum(each[column] for each in timed) for column in (2, 3, 4))
+            sent, *others = (sum(each[column] for each in timed) for column in range(2, 7))
             fates = Counter(
-                {Fate.DELIVERED: max(sent - dropped - late, 0), Fate.DROPPED: dropped, Fate.LATE: late}
+                dict(zip((Fate.DROPPED, Fate.LATE, Fate.REJECTED, Fate.CORRUPTED), others, strict=True))
             )
+            fates[Fate.DELIVERED] = max(sent - sum(others), 0)
         traffic.fates.update(fates)
         if fates[Fate.DELIVERED] or fates[Fate.CORRUPTED]:
             traffic.silent_from = frame.tick + 1
@@ -65,7 +66,9 @@ def read_traffic(history: History, deadline: float) -> Traffic:
             traffic.recent_fates.update(fates)
             idle = _arcs(frame) if idle is None else idle
             if frame.record.times:
-                traffic.working |= {each[:2] for each in timed if each.sent > each.dropped + each.late}
+                traffic.working |= {
+                    each[:2] for each in timed if each.sent > each.dropped + each.late + each.rejected
+                }
             elif idle:
                 arrived = (Fate.DELIVERED, Fate.CORRUPTED)
                 missing = {(n.sender, n.receiver) for n in notes if n.fate not in arrived and not n.age}

@@ -99,6 +99,12 @@ def test_both_engines_equal_a_separate_simulation(accept):
         },
         {"byzantine": [{"node": "0", "attack": {"kind": "gaussian", "on": 2, "off": 3}}]},
         {"byzantine": [{"node": "0", "attack": "flood"}], "network": {"missing": "drop"}},
+        {"fault": [{"kind": "corrupt", "rate": 0.4}, {"kind": "corrupt", "rate": 0.2, "checksum": True}]},
+        {"algorithm": "admm", "fault": [{"kind": "loss", "rate": 0.3}], "compression": "quantise"},
+        {
+            "byzantine": [{"node": "0", "attack": {"kind": "flood", "at": 2, "until": 3}}],
+            "fault": [{"kind": "loss", "rate": 0.5}, {"kind": "restart", "node": "1", "at": 9}],
+        },
     ],
 )
 def test_clocks_that_amount_to_lockstep_give_its_bits(changes):
@@ -138,7 +144,6 @@ def test_an_agent_whose_quorum_cannot_come_is_reported_with_whom_it_waits_for():
         ({"clock": {"period": 0.01}}, "10,000 times in a tick"),
         ({"clock": {"period": 1}, "ticks": 10**7}, "the limit is 100,000,000"),
         ({"clock": {"accept": "round", "expiry": 5}}, "clock.expiry"),
-        ({"clock": {}, "fault": [{"kind": "corrupt", "rate": 0.1}]}, "change values"),
     ],
 )
 def test_what_cannot_run_is_refused(changes, cause):
@@ -159,6 +164,53 @@ def test_verify_judges_every_update(rule, safe):
     run = byzopt.run(scenario(8, 10, "equivocate", rule=rule, clock={"period": [30, 200]}), "inline")
     audit, updates = byzopt.verify(run), run.summary()["updates"]
     assert audit.safe is safe and audit.steps == sum(updates.values())
+
+
+def test_corruption_is_counted_and_audited_as_in_lockstep():
+    faults = [{"kind": "corrupt", "rate": 0.1}, {"kind": "corrupt", "rate": 0.1, "checksum": True}]
+    table = scenario(8, 20, fault=faults, network={"deadline": 100})
+    lockstep, timed = (byzopt.run(table | more, "inline") for more in ({}, {"clock": {"accept": "round"}}))
+    assert timed.delivery() == lockstep.delivery()
+    assert sum(counts["corrupted"] for counts in timed.delivery().values()) > 50
+    assert byzopt.verify(timed).overruns == byzopt.verify(lockstep).overruns != ()
+    assert log(byzopt.run(table | {"clock": {"accept": "round"}}, "process")) == log(timed)
+
+
+class Hold(byzopt.LinkFault):
+    def act(self, message):
+        message.delay(150 * (message.sender == "1"))
+
+
+class Peek(byzopt.LinkFault):
+    def act(self, message):
+        message.replace(-message.value)
+
+
+@pytest.mark.parametrize("engine", ["inline", "process"])
+def test_a_plug_in_link_fault_can_delay_but_not_read(engine):
+    table = scenario(4, 8, rule="mean", clock={"offset": [0, 100]})
+    delayed = table | {"fault": [{"kind": "delay", "ms": 150, "node": "1", "direction": "out"}]}
+    assert log(byzopt.run(table | {"fault": [Hold()]}, engine)) == log(byzopt.run(delayed, "inline"))
+    with pytest.raises(byzopt.RunError, match="can drop or delay a message, but not read"):
+        byzopt.run(table | {"fault": [Peek()]}, engine)
+
+
+def test_messages_that_no_turn_needs_yet_do_not_overflow_a_socket():
+    agents = {"0": {"clock": {"period": 1}}}
+    table = scenario(2, 40, rule="mean", agents=agents, fault=[{"kind": "delay", "ms": 3000}])
+    assert log(byzopt.run(table, "process")) == log(byzopt.run(table, "inline"))
+
+
+def test_a_death_long_after_the_last_change_replays(tmp_path):
+    table = scenario(
+        5, 30, clock={"period": [40, 150]}, fault=[{"kind": "burst"}, {"kind": "delay", "ms": 130}]
+    )
+    with byzopt.start(table, out=tmp_path / "run", paused=True) as live:
+        live.step(20)
+        os.kill(live.status()["nodes"][1]["pid"], signal.SIGKILL)
+        live.step(10)
+    run = byzopt.load(tmp_path / "run")
+    assert run.roles[-1, 1] == "crashed" and byzopt.replay(run).identical
 
 
 def test_a_kill_an_injection_and_a_resume_all_replay(tmp_path):

@@ -28,6 +28,7 @@ class PythonCalls:
         threads: OneThread,
     ) -> None:
         self._scenario, self._network, self._threads = scenario, network, threads
+        self._is_timed = scenario.is_timed
         self._instances, self._faults, self._updates = instances, faults, updates
 
     def update(self, tick: int, numbers: bytes, counts: bytes) -> None:
@@ -75,7 +76,7 @@ class PythonCalls:
             liar = self._instances.agent(number)
             assert isinstance(liar, Liar)
             liar.state = self._network.state(number)
-            if self._scenario.is_timed:
+            if self._is_timed:
                 lies = liar.lies(update, states, liar.names(memoryview(receivers).cast("i")))
             else:
                 lies = KEPT_LIES.of(liar, tick, states)
@@ -91,7 +92,16 @@ class PythonCalls:
         size, value, fate, delay, copies, sent = fields
         deadline = self._scenario.network.deadline
         message = MessageInFlight(
-            tick, deadline, size, value, Fate(fate), delay, copies, row.sender, row.receiver, sent
+            tick,
+            deadline,
+            size,
+            value,
+            Fate(fate),
+            delay,
+            copies,
+            row.sender,
+            row.receiver,
+            sent if self._is_timed else None,
         )
         self._threads.hold()
         try:
