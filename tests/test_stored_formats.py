@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import byzopt
 
@@ -51,8 +52,17 @@ def test_a_sparse_log_of_format_2_opens_replays_and_resumes(tmp_path):
     assert np.array_equal(byzopt.resume(run).states, whole.states)
 
 
-def test_a_run_folder_of_format_3_opens_replays_and_resumes(tmp_path):
+def test_a_run_folder_of_the_unreleased_format_3_opens_and_says_why_it_is_not_replayed(tmp_path):
     run = byzopt.load(shutil.copytree(FIXTURES / "run-3", tmp_path / "run"))
+    assert (run.ticks, sorted(run.state(3, "0")["z"])) == (4, ["1", "2", "3"])
+    assert run.summary()["bits_sent"] > 0 and run.delivery()["1", "0"]["sent"] > 0
+    for again in (byzopt.replay, byzopt.resume):
+        with pytest.raises(byzopt.InputError, match=r"never released.*Run it anew"):
+            again(run)
+
+
+def test_a_run_folder_of_format_4_opens_replays_and_resumes(tmp_path):
+    run = byzopt.load(shutil.copytree(FIXTURES / "run-4", tmp_path / "run"))
     assert (run.ticks, sorted(run.state(3, "0")["z"])) == (4, ["1", "2", "3"])
     assert byzopt.replay(run).identical
     whole = byzopt.run(run.folder / "scenario.toml", "inline")

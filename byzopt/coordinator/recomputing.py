@@ -11,10 +11,11 @@ from byzopt.coordinator.inline_engines import inline_engine, stepper_for
 from byzopt.coordinator.stateful_kinds import remembers
 from byzopt.core.errors import ByzoptError, InputError
 from byzopt.core.objects.stored import has_only_own_code
+from byzopt.core.shell import command_line
 from byzopt.node.links import Network
 from byzopt.runs.checks.comparison import Difference, compare
 from byzopt.runs.checks.integrity import Mishaps, require_same_settings
-from byzopt.runs.folder import versions
+from byzopt.runs.folder import INTERIM_FORMAT, SCENARIO, versions
 from byzopt.runs.history import History, NotRecomputed
 from byzopt.runs.log.digests import filled
 from byzopt.runs.log.frames import Frame, next_frame
@@ -118,6 +119,13 @@ def _recomputed_frames(history: History, since: int) -> Iterator[Frame]:
 
 def trusted_scenario(history: History, allow_plugins: bool) -> Scenario:
     """The scenario that reproduces a run. Its plug-ins are refused unless they are allowed."""
+    if history.manifest.format == INTERIM_FORMAT:
+        again = command_line("byzopt", "run", history.folder / SCENARIO)
+        raise InputError(
+            f"has format {INTERIM_FORMAT}, of a version that was never released, whose clocks and messages "
+            f"rounded otherwise. It can be read, but not computed again. Run it anew: {again}",
+            file=history.folder,
+        )
     # The objects that this interpreter was given are the user's own.
     return history.scenario(plugins=allow_plugins or has_only_own_code(history.table, history.folder))
 

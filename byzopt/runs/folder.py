@@ -28,7 +28,9 @@ from byzopt.scenario.size import check_stored
 from byzopt.topologies.io.formats import node_link
 
 # The newest format. A run that needs nothing of it is stored in the earliest that will do.
-FORMAT = 3
+FORMAT = 4
+# Only versions between two releases wrote this one. Its runs open, but are not computed again.
+INTERIM_FORMAT = 3
 MANIFEST = "run.json"
 SCENARIO = "scenario.toml"
 GRAPH = "graph.json"

@@ -123,3 +123,47 @@ def test_what_only_rounds_otherwise_is_run_an_agent_at_a_time():
     read = load_scenario(TABLE | {"algorithm": mine})
     assert any("rounds otherwise in a batch" in warning for warning in read.warnings)
     assert Trial(read).states.tobytes() == final()
+
+
+class Tally(byzopt.Algorithm):
+    """Tells each receiver its own name and how often it has heard that one, but skips receiver 0."""
+
+    batched = True
+    sends = {"name": 1, "times": 1}  # noqa: RUF012
+    per_neighbour = ("times", "names")
+    uses_rule = False
+    leaks: bool = False
+
+    def start(self, agent, x):
+        return {"x": x, "times": np.zeros(agent.neighbours.shape), "names": -np.ones(agent.neighbours.shape)}
+
+    def send(self, agent, state, receiver):
+        name = agent.name.astype(float) + self.leaks * state["x"].mean()
+        return {"name": name, "times": state["times"][..., None]}, receiver != "0"
+
+    def update(self, agent, state, heard):
+        names = np.where(agent.missing, state["names"], heard["name"][..., 0])
+        return state | {"times": state["times"] + ~agent.missing, "names": names}
+
+
+@pytest.mark.parametrize("engine", ["inline", "process"])
+@pytest.mark.parametrize("missing", ["own", "drop"])
+def test_rows_for_each_neighbour_follow_their_neighbours_through_rewiring(engine, missing):
+    rewire = {"kind": "rewire", "remove": [["1", "2"]], "add": [["4", "2"]], "at": 4}
+    ring = {"topology": {"kind": "ring", "n": 6}, "ticks": 10, "beta": 0, "network": {"missing": missing}}
+    run = byzopt.run(ring | {"algorithm": Tally(), "fault": [rewire]}, engine)
+    assert run.state(3, "2")["times"] == {"1": 3, "3": 3} and run.state(10, "2")["times"] == {"3": 10, "4": 6}
+    assert run.state(10, "2")["names"] == {"3": 3, "4": 4}
+    assert run.state(10, "0")["times"] == {"1": 0, "5": 0}
+    assert run.summary()["bits_sent"] == 10 * 10 * 2 * 64
+
+
+def test_a_leak_into_messages_and_rows_outside_a_batch_are_refused():
+    with pytest.raises(byzopt.InputError, match=r"leaks between agents.*'name' sent in tick 0"):
+        load_scenario(TABLE | {"algorithm": Tally(leaks=True), "byzantine": []})
+
+    class Alone(Tally):
+        batched = False
+
+    with pytest.raises(byzopt.InputError, match="per_neighbour, which is for batched = True"):
+        load_scenario(TABLE | {"algorithm": Alone()})

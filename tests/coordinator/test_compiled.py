@@ -388,6 +388,17 @@ def test_many_more_drawn_scenarios_give_the_same_log(tmp_path, monkeypatch):
             "fault": [{"kind": "corrupt", "rate": 1}, {"kind": "loss", "rate": 1, "at": 3}],
         },
         {"topology": {"kind": "ring", "n": 300}, "ticks": 2, "fault": [{"kind": "loss", "rate": 0.5}]},
+        # A batch's sums are longer than NumPy's buffer.
+        *(
+            {
+                "topology": {"kind": "regular", "n": 240, "degree": 36},
+                "dimension": 1,
+                "ticks": 2,
+                "algorithm": name,
+            }
+            | {"objective": "quadratic"}
+            for name in ("push-sum", "admm", "choco")
+        ),
         {"dimension": 8200, "ticks": 2},
         {"dimension": 8192, "ticks": 2},
         {

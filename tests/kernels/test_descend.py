@@ -24,12 +24,13 @@ def draw_objective(rng, kind, d):
             "offsets": rng.random(3).tolist(),
             **penalty,
         },
+        "quadratic": {"q": rng.random(d).tolist(), "b": rng.normal(size=d).tolist()} if d > 3 else {},
     }
     return build(Objective, {"kind": kind, **settings[kind]}, Context(d))
 
 
 @pytest.mark.parametrize("style", ["plain", "tied", "scaled", "awkward"])
-@pytest.mark.parametrize("kind", ["zero", "box", "ball", "polytope"])
+@pytest.mark.parametrize("kind", ["zero", "box", "ball", "polytope", "quadratic"])
 @np.errstate(all="ignore")
 def test_gives_the_bits_of_the_python(kind, style):
     rng = np.random.default_rng(0)
@@ -45,6 +46,9 @@ def test_gives_the_bits_of_the_python(kind, style):
                 v = np.frombuffer(mixed)
                 assert state == (v - size * objective.subgradient(v.copy())).tobytes(), (d, size)
                 compared += 1
+            slope, v = np.empty(d), np.frombuffer(mixed)
+            if not kernels.slope(plan.name, plan.numbers.tobytes(), d)(v, slope):
+                assert np.array_equal(slope, objective.subgradient(v.copy()), equal_nan=True), d
     assert compared > (60 if style == "plain" else 10)
 
 

@@ -170,7 +170,11 @@ def test_corruption_is_counted_and_audited_as_in_lockstep():
     faults = [{"kind": "corrupt", "rate": 0.1}, {"kind": "corrupt", "rate": 0.1, "checksum": True}]
     table = scenario(8, 20, fault=faults, network={"deadline": 100})
     lockstep, timed = (byzopt.run(table | more, "inline") for more in ({}, {"clock": {"accept": "round"}}))
-    assert timed.delivery() == lockstep.delivery()
+    for arc, counts in lockstep.delivery().items():
+        # The timetable cannot know that a flipped bit made a value infinite, which the receiver rejects.
+        found = timed.delivery()[arc]
+        assert found["sent"] == counts["sent"] and 0 <= found["corrupted"] - counts["corrupted"] <= 1
+        assert found["corrupted"] + found["rejected"] == counts["corrupted"] + counts["rejected"]
     assert sum(counts["corrupted"] for counts in timed.delivery().values()) > 50
     assert byzopt.verify(timed).overruns == byzopt.verify(lockstep).overruns != ()
     assert log(byzopt.run(table | {"clock": {"accept": "round"}}, "process")) == log(timed)
