@@ -18,9 +18,11 @@
 #pragma fp_contract(off)
 #define INLINE static __forceinline
 #define UNROLLED
+#define PREFETCH(address) (void)(address)
 #else
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
+#define PREFETCH(address) __builtin_prefetch(address)
 #endif
 
 /* Compile a function a second time for AVX2, which is used where the processor has it. No bit changes. */

@@ -44,7 +44,7 @@ static int sweep(Network *network) {
     clocks->free_flights = NONE;
     for (int32_t i = (int32_t)clocks->flights.count; i--;)
         if (!is_flying[i]) flights[i].next = clocks->free_flights, clocks->free_flights = i;
-    clocks->next_sweep = clocks->serial + 2 * (int64_t)(clocks->parcels.count - clocks->free_parcels.count);
+    clocks->next_sweep = clocks->serial + 4 * (int64_t)(clocks->parcels.count - clocks->free_parcels.count);
     PyMem_Free(is_flying);
     return 0;
 }
@@ -69,10 +69,11 @@ int follow_network(Network *network, const Timing *timings, size_t queues) {
         PyMem_Free(clocks->queues);
         clocks->queues = more, clocks->queue_count = queues;
     }
-    void *stale[] = {clocks->old_inboxes, clocks->ready, (void *)clocks->turn_of, clocks->ages};
+    void *stale[] = {clocks->old_inboxes, clocks->ready, (void *)clocks->turn_of, clocks->ages, clocks->mishaps};
     for (size_t i = 0; i < sizeof stale / sizeof *stale; i++) PyMem_Free(stale[i]);
     clocks->old_inboxes = clocks->inboxes;
     clocks->inboxes = allocate(arcs, sizeof(Inbox));
+    clocks->mishaps = allocate(arcs, sizeof(Mishaps));
     clocks->ready = allocate(n, sizeof(int32_t));
     clocks->turn_of = allocate(n, sizeof(Turn *));
     clocks->ages = allocate(arcs, sizeof(double));
@@ -110,7 +111,8 @@ void free_clocks(Clocks *clocks) {
                      clocks->deferred.items, clocks->updates.items, clocks->parcels.items,    clocks->values.items,
                      clocks->flights.items,  clocks->queues,        clocks->free_parcels.items, clocks->turns.items,
                      clocks->offers.items,   clocks->ready,         clocks->level_ends.items, clocks->by_level.items,
-                     clocks->ages,           clocks->times.bytes,   (void *)clocks->turn_of,  clocks};
+                     clocks->ages,           clocks->times.bytes,   (void *)clocks->turn_of,  clocks->mishaps,
+                     clocks};
     for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) PyMem_Free(owned[i]);
 }
 
@@ -164,14 +166,15 @@ static int pack_traffic(Network *network, Packer *packer) {
     for (int32_t arc = 0; arc < arcs; arc++) {
         const Inbox *inbox = &clocks->inboxes[arc];
         const int64_t usual = network->roles[inbox->receiver] == HONEST ? clocks->nodes.items[network->senders[arc]].sends : 0;
-        if (inbox->sent != usual || inbox->dropped | inbox->late | inbox->rejected | inbox->corrupted) noted[count++] = arc;
+        if (inbox->sent != usual || inbox->has_mishaps) noted[count++] = arc;
     }
     if (pack_more(packer, 1 + 8 * (size_t)count)) return -1;
     pack_array_head(packer, count);
     for (int32_t i = 0; i < count; i++) {
         const Inbox *inbox = &clocks->inboxes[noted[i]];
-        const int32_t fields[] = {network->senders[noted[i]], inbox->receiver, inbox->sent, inbox->dropped,
-                                  inbox->late,                inbox->rejected, inbox->corrupted};
+        const Mishaps *mishaps = mishaps_of(clocks, noted[i]);
+        const int32_t fields[] = {network->senders[noted[i]], inbox->receiver,   inbox->sent,       mishaps->dropped,
+                                  mishaps->late,              mishaps->rejected, mishaps->corrupted};
         pack_array_head(packer, 7);
         for (int field = 0; field < 7; field++) pack_integer(packer, fields[field]);
     }

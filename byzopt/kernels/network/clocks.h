@@ -55,12 +55,17 @@ typedef struct {
     /* The round of the newest parcel that has been offered. */
     int64_t newest;
     int32_t flights, held, receiver;
-    /* ticklog.Traffic, in this tick. */
-    int32_t sent, dropped, late, rejected, corrupted;
     /* The corrupted parcel that the lie for the receiver's next update is to become. */
     int32_t flipped;
-    uint8_t is_new, told;
+    /* In this tick: how many messages were sent, and whether the arc has `Mishaps`. */
+    int32_t sent;
+    uint8_t has_mishaps, is_new, told;
 } Inbox;
+
+/* The rest of ticklog.Traffic. It lies apart, since the inboxes should fit the processor's cache. */
+typedef struct {
+    int32_t dropped, late, rejected, corrupted;
+} Mishaps;
 
 /* A parcel is to be sent, or with NONE, an update may be due. */
 typedef struct {
@@ -91,6 +96,7 @@ typedef struct Clocks {
     int has_changed, has_quorum;
     /* One for each arc of this network, and of the one before. */
     Inbox *inboxes, *old_inboxes;
+    Mishaps *mishaps;
     /* Sendings, those that are put off to the next tick, and updates. */
     Heap sendings, deferred, updates;
     LIST(Parcel) parcels;
@@ -129,6 +135,13 @@ typedef struct Clocks {
 
 INLINE double due_at(const Timing *timing, int64_t update) {
     return timing->offset + (double)(update + 1) * timing->period * (1 + timing->drift / 1e6);
+}
+
+/* An arc's counts for this tick, which are zero until they are first asked for. */
+INLINE Mishaps *mishaps_of(Clocks *clocks, int32_t arc) {
+    if (!clocks->inboxes[arc].has_mishaps) clocks->mishaps[arc] = (Mishaps){0, 0, 0, 0};
+    clocks->inboxes[arc].has_mishaps = 1;
+    return &clocks->mishaps[arc];
 }
 
 INLINE double *value_of(const Network *network, int32_t parcel) { return network->clocks->values.items + parcel * network->width; }

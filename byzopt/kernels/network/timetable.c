@@ -3,9 +3,10 @@
 #include "clocks.h"
 
 INLINE int is_before(const Clocks *clocks, Event a, Event b) {
-    if (a.time != b.time) return a.time < b.time;
-    if (a.node != b.node || a.parcel == NONE) return a.node < b.node;
-    return clocks->parcels.items[a.parcel].serial < clocks->parcels.items[b.parcel].serial;
+    int is_first = a.time < b.time;
+    if (a.time == b.time && (a.node != b.node || a.parcel == NONE)) is_first = a.node < b.node;
+    else if (a.time == b.time) is_first = clocks->parcels.items[a.parcel].serial < clocks->parcels.items[b.parcel].serial;
+    return is_first;
 }
 
 /* Put an event in the gap at `place`, or nearer the top. */
@@ -25,7 +26,8 @@ static Event pop(const Clocks *clocks, Heap *heap) {
     const Event first = events[0], last = events[--heap->count];
     size_t gap = 0;
     for (size_t child; (child = 2 * gap + 1) < heap->count; gap = child) {
-        child += child + 1 < heap->count && is_before(clocks, events[child + 1], events[child]);
+        /* The last event is still there, just past the end. */
+        child += (child + 1 < heap->count) & is_before(clocks, events[child + 1], events[child]);
         events[gap] = events[child];
     }
     raise_event(clocks, events, gap, last);
@@ -46,13 +48,12 @@ INLINE void land(Clocks *clocks, int32_t *link) {
 
 /* `flipped` becomes a new parcel if the message is corrupted. */
 static int meet_faults(Network *network, int32_t arc, int64_t update, double sent, double *delay, int32_t *flipped) {
-    Inbox *inbox = &network->clocks->inboxes[arc];
     const int fate = travel(network, arc, update, sent, delay);
     if (fate < 0) return -1;
-    inbox->rejected += fate == REJECTED;
-    inbox->dropped += fate != REJECTED && *delay == INFINITY;
+    if (fate == REJECTED) mishaps_of(network->clocks, arc)->rejected++;
+    else if (*delay == INFINITY) mishaps_of(network->clocks, arc)->dropped++;
     if (fate != CORRUPTED) return 0;
-    inbox->corrupted++;
+    mishaps_of(network->clocks, arc)->corrupted++;
     if ((*flipped = new_parcel(network, update, 0, sent)) < 0) return -1;
     copy_doubles(value_of(network, *flipped), network->changed + network->links[arc].changed * network->width, network->width);
     return 0;
@@ -195,7 +196,7 @@ static int settle_lie(Network *network, int32_t arc, const Clock *clock, double 
     if (is_heard(network, network->senders[arc]) && !is_silent &&
         delay_on(network, arc, clock->update, now - interval, &delay, &inbox->flipped))
         return -1;
-    inbox->late += interval < delay && delay < INFINITY;
+    if (interval < delay && delay < INFINITY) mishaps_of(network->clocks, arc)->late++;
     inbox->told = delay <= interval ? ARRIVES : FAILS;
     return 0;
 }
@@ -232,7 +233,7 @@ INLINE int32_t offer_on(Clocks *clocks, Inbox *inbox, int accept, int64_t update
         if (isnan(flight->arrives) || parcel->round > (accept == NEWEST ? inbox->newest : update)) {
             link = &flights[*link].next;
         } else {
-            inbox->late += accept != NEWEST && !is_chosen;
+            if (accept != NEWEST && !is_chosen) mishaps_of(clocks, (int32_t)(inbox - clocks->inboxes))->late++;
             land(clocks, link);
         }
     }
@@ -266,6 +267,8 @@ static int plan_turn(Network *network, int32_t number, double now) {
     int32_t *offers = clocks->offers.items + clocks->offers.count;
     int64_t level = clock->level > clocks->taken ? clock->level : clocks->taken;
     const int accept = (int)clock->timing.accept;
+    for (int32_t arc = first; arc < end; arc++)
+        if (clocks->inboxes[arc].flights != NONE) PREFETCH(&clocks->flights.items[clocks->inboxes[arc].flights]);
     for (int32_t arc = first; arc < end; arc++) {
         Inbox *inbox = &clocks->inboxes[arc];
         int32_t offer = offer_on(clocks, inbox, accept, clock->update, now);
@@ -331,7 +334,7 @@ int run_timetable(Network *network, Py_ssize_t active) {
     Clocks *clocks = network->clocks;
     const double start = network->tick * network->deadline, end = (network->tick + 1) * network->deadline;
     for (int32_t arc = 0; arc < network->first[network->n]; arc++)
-        memset(&clocks->inboxes[arc].sent, 0, offsetof(Inbox, flipped) - offsetof(Inbox, sent));
+        clocks->inboxes[arc].sent = clocks->inboxes[arc].has_mishaps = 0;
     for (int32_t number = 0; number < network->n; number++) {
         Clock *clock = &clocks->nodes.items[number];
         network->sent += network->roles[number] == HONEST ? clock->owed : 0;
