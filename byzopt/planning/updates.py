@@ -70,8 +70,9 @@ class Copies:
         execution = instances.agent(number).execution
         assert execution
         packed, senders = layout.pack(state, "a plan"), instances.senders(number)
+        parts = dict(zip(layout.sends, heard, strict=True))
         return layout.unpack(
-            execution.update_on(tick, packed, senders, instances.weights(number), heard, came)[0]
+            execution.update_on(tick, packed, senders, instances.weights(number), parts, came)[0]
         )
 
     def _batch(self, agents: NDArray[np.intp], rows: int) -> Batch:

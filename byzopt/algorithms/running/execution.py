@@ -106,7 +106,7 @@ class Execution:
             return state, x
         own = b"" if self._drops_missing else state[layout.sent]
         rows = np.frombuffer(b"".join([value or own for value in values]))
-        heard = [part.copy() for part in layout.split(rows.reshape(-1, layout.width)).values()]
+        heard = {name: part.copy() for name, part in layout.split(rows.reshape(-1, layout.width)).items()}
         came = None if all(values) else np.array([bool(value) for value in values])
         return self.update_on(tick, state, senders, weights, heard, came)
 
@@ -116,54 +116,44 @@ class Execution:
         state: bytes,
         senders: Sequence[str],
         weights: Array | None,
-        heard: Array | Sequence[Array],
+        heard: dict[str, Array],
         came: NDArray[np.bool_] | None,
     ) -> Update:
         """`heard` has rows for each part, and may be changed. `came` is None if every sender's value did."""
-        state, mixed = self._update(tick, state, senders, weights, heard, came)
-        return (
-            self._with_message(tick + 1, state, senders, weights) if self.layout.addressed else state
-        ), mixed
-
-    def _update(
-        self,
-        tick: int,
-        state: bytes,
-        senders: Sequence[str],
-        weights: Array | None,
-        heard: Array | Sequence[Array],
-        came: NDArray[np.bool_] | None,
-    ) -> Update:
-        layout = self.layout
-        if self._is_batched:
-            batch, rows = self._batch(senders, weights), None if came is None else came[None]
-            moment = self.moment and Moment(np.array([[self.moment.time]]), np.array([self.moment.ages]))
-            agents = BatchView(batch, tick, rows, drops=self._drops_missing, moment=moment)
-            states, mixed = update_batch(
-                self.algorithm, layout, agents, self._rows(state), [part[None] for part in heard]
-            )
-            return self._only(states, "update"), mixed.tobytes()
-        x, heard_x = state[: layout.row], heard[0].tobytes() if layout.sends[0] == "x" else None
-        whole = self._whole
+        layout, whole = self.layout, self._whole
         if (
             whole.neighbours is not senders
             or whole.weights is not weights
             or whole.receivers is not self.receivers
         ):
             whole = self._whole = Neighbourhood(senders, weights, receivers=self.receivers)
-        agent = AgentView(
-            self.parts, tick, whole if came is None else self._without(came), False, self.moment
-        )
-        result = self.algorithm.update(
-            agent, layout.unpack(state), dict(zip(layout.sends, heard, strict=True))
-        )
-        state = layout.pack(result, self._sources["update"])
-        if self.parts.constraint:
-            state = self._project(agent, state)
-        for own, rows_mixed, mix in agent._mixes:
-            if own == x and rows_mixed == heard_x:
-                return state, mix
-        return state, self._unmixed
+        if self._is_batched:
+            state, mixed = self._update_as_batch(tick, state, heard, came)
+        else:
+            x, heard_x = state[: layout.row], heard["x"].tobytes() if "x" in heard else None
+            agent = AgentView(
+                self.parts, tick, whole if came is None else self._without(came), False, self.moment
+            )
+            state = layout.pack(
+                self.algorithm.update(agent, layout.unpack(state), heard), self._sources["update"]
+            )
+            if self.parts.constraint:
+                state = self._project(agent, state)
+            mixed = self._unmixed
+            for own, rows, result in reversed(agent._mixes):
+                if own == x and rows == heard_x:
+                    mixed = result
+        return self._with_message(tick + 1, state, senders, weights) if layout.addressed else state, mixed
+
+    def _update_as_batch(
+        self, tick: int, state: bytes, heard: dict[str, Array], came: NDArray[np.bool_] | None
+    ) -> Update:
+        batch, rows = self._batch(*self._whole[:2]), None if came is None else came[None]
+        moment = self.moment and Moment(np.array([[self.moment.time]]), np.array([self.moment.ages]))
+        agents = BatchView(batch, tick, rows, drops=self._drops_missing, moment=moment)
+        parts = [part[None] for part in heard.values()]
+        states, mixed = update_batch(self.algorithm, self.layout, agents, self._rows(state), parts)
+        return self._only(states, "update"), mixed.tobytes()
 
     def _batch(self, senders: Sequence[str], weights: Array | None) -> Batch:
         key = tuple(senders), None if weights is None else weights.tobytes(), self.receivers

@@ -204,9 +204,11 @@ class StateLayout:
 
     def pack(self, state: object, source: str) -> bytes:
         """Check and pack one agent's state."""
+        # Most states are x alone, which is worth a short cut.
+        x = state.get("x") if type(state) is dict and len(state) == 1 and self.front == self.row else None
+        if type(x) is np.ndarray and x.dtype is _DOUBLE and x.shape == (self.dimension,):
+            return x.tobytes() + _NO_ENTRIES
         arrays = self.arrays(state, source)
-        if len(arrays) == 1 and not self.addressed:
-            return arrays["x"].tobytes() + _NO_ENTRIES
         parts = [arrays.pop(name).tobytes() for name in self.vectors]
         entries = [(name, array.dtype.str, array.shape, array.tobytes()) for name, array in arrays.items()]
         packed = b"".join([*parts, bytes(8 * self.width * self.addressed), _encode(entries)])

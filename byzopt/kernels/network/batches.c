@@ -20,6 +20,9 @@ INLINE void copy_bytes(void *to, const void *from, size_t size) {
     else if (size) memcpy(to, from, size);
 }
 
+/* Within a tick, the states that were sent must stay for the batches still to come. */
+INLINE double *stored_fronts(const Network *network) { return network->python ? network->next : network->states; }
+
 int put_state(Network *network, double *fronts, int32_t number, const char *state, Py_ssize_t size) {
     const Py_ssize_t front = network->front * (Py_ssize_t)sizeof(double), row = network->d * (Py_ssize_t)sizeof(double);
     if (size != row && size <= front) return misfit();
@@ -49,6 +52,16 @@ PyObject *packed_state(PyObject *object, PyObject *given) {
     memcpy(PyBytes_AsString(state), network->states + number * network->front, head);
     copy_bytes(PyBytes_AsString(state) + head, tail->bytes, tail->length);
     return state;
+}
+
+PyObject *put_packed_state(PyObject *object, PyObject *arguments) {
+    Network *network = (Network *)object;
+    const char *state, *mixed;
+    Py_ssize_t number, size, mixed_size;
+    if (!PyArg_ParseTuple(arguments, "ny#y#", &number, &state, &size, &mixed, &mixed_size)) return NULL;
+    if (number < 0 || number >= network->n || (mixed_size && mixed_size != network->d * (Py_ssize_t)sizeof(double))) return misfit(), NULL;
+    copy_bytes(network->mixed + number * network->d, mixed, mixed_size);
+    return put_state(network, stored_fronts(network), (int32_t)number, state, size) ? NULL : Py_NewRef(Py_None);
 }
 
 /* Copy between an array with a row for each node, and the bytes from `offset` on in each node's packed state. */
@@ -99,8 +112,7 @@ PyObject *store_states(PyObject *object, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "y*y#O!O!y*", &numbers, &template, &size, &PyList_Type, &offsets, &PyList_Type, &arrays,
                           &mixed))
         return NULL;
-    /* Within a tick, the states that were sent must stay for the batches still to come. */
-    double *fronts = network->python ? network->next : network->states;
+    double *fronts = stored_fronts(network);
     const Py_ssize_t count = count_nodes(network, &numbers), row = network->d * (Py_ssize_t)sizeof(double);
     int status = count < 0 ? -1 : mixed.len && mixed.len != count * row ? misfit() : 0;
     for (Py_ssize_t i = 0; !status && i < count; i++) {
@@ -214,7 +226,7 @@ static int post(Network *network, const Py_buffer *given, int64_t tick, const Pa
     int finite = 1;
     for (int part = 0; !is_common && part < parts->count; part++)
         finite &= all_finite(parts->arrays[part].buf, parts->arrays[part].len / (Py_ssize_t)sizeof(double));
-    double *fronts = network->python ? network->next : network->states;
+    double *fronts = stored_fronts(network);
     for (Py_ssize_t i = 0; i < count; i++) {
         const int32_t number = numbers[i], *arcs = network->out_arcs + network->first_out[number];
         if (network->nodes[number].receivers != each) return misfit();

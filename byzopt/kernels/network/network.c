@@ -87,7 +87,8 @@ static PyMethodDef methods[] = {
     {"state", packed_state, METH_O, NULL},      {"load", load_states, METH_VARARGS, NULL},
     {"store", store_states, METH_VARARGS, NULL}, {"heard", load_heard, METH_VARARGS, NULL},
     {"post", post_messages, METH_VARARGS, NULL}, {"moments", load_moments, METH_VARARGS, NULL},
-    {"totals", totals_of, METH_NOARGS, NULL},   {NULL, NULL, 0, NULL},
+    {"totals", totals_of, METH_NOARGS, NULL},   {"put", put_packed_state, METH_VARARGS, NULL},
+    {NULL, NULL, 0, NULL},
 };
 static PyType_Slot slots[] = {{Py_tp_new, network_new}, {Py_tp_dealloc, network_free}, {Py_tp_methods, methods}, {0, NULL}};
 PyType_Spec network_spec = {"byzopt.kernels._native.Network", sizeof(Network), 0, Py_TPFLAGS_DEFAULT, slots};

@@ -237,6 +237,7 @@ void forget_heard(Link *link);
 int take_doubles(PyObject *result, double *to, Py_ssize_t count);
 
 PyObject *packed_state(PyObject *object, PyObject *number);
+PyObject *put_packed_state(PyObject *object, PyObject *arguments);
 PyObject *load_states(PyObject *object, PyObject *arguments);
 PyObject *store_states(PyObject *object, PyObject *arguments);
 PyObject *load_heard(PyObject *object, PyObject *arguments);

@@ -5,7 +5,6 @@ they may ask for their receivers, they have as many. On their own clocks, they a
 another, and a plug-in's are at the same update. An agent whose algorithm is not batched is called by itself.
 """
 
-import sys
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -75,7 +74,9 @@ class Updates:
         self._kept_agents = 0
         self._own: dict[int, tuple[Execution, tuple[str, ...], Array | None]] = {}
         # With clocks, a plug-in's batch is at one update, so that its `tick` is a number.
-        self._splits_updates = self._is_timed and not all(is_built_in(type(a)) for a in scenario.algorithms())
+        self._splits_updates = self._is_timed and any(
+            scenario.batches(each) and not is_built_in(type(each)) for each in scenario.algorithms()
+        )
 
     def start(self, numbers: list[int], tick: int) -> dict[int, bytes]:
         """Have these agents' algorithms make their first states, and return them."""
@@ -103,7 +104,7 @@ class Updates:
                 state = execution.start(tick, network.state(number), senders, weights)
             except (Exception, SystemExit) as error:
                 raise self._instances.failure(number, tick, error) from None
-            network.store(number.to_bytes(4, sys.byteorder), state, [], [], b"")
+            network.put(number, state, b"")
             self._note_form([number], _UNKNOWN)
         return {number: network.state(number) for number in numbers}
 
@@ -210,18 +211,22 @@ class Updates:
         network, update = self._network, tick
         moments = self._moments(group.numbers, group.degree) if self._is_timed else None
         whole = [True] * len(group.numbers) if came is None else np.asarray(came.all(axis=1)).tolist()
-        for row, (number, *parts) in enumerate(zip(group.numbers.tolist(), *heard, strict=True)):
+        each: list[dict[str, Array]] = [{} for _ in whole]
+        for name, part in zip(self._layout.sends, heard, strict=True):
+            for parts, rows in zip(each, part, strict=True):
+                parts[name] = rows
+        for row, number in enumerate(group.numbers.tolist()):
             try:
                 execution, senders, weights = self._own.get(number) or self._alone(number)
                 if moments is not None:
                     update, execution.moment = int(moments[row, 0]), Moment(moments[row, 1], moments[row, 3:])
                 own = None if came is None or whole[row] else came[row]
                 state, mixed = execution.update_on(
-                    update, network.state(number), senders, weights, parts, own
+                    update, network.state(number), senders, weights, each[row], own
                 )
             except (Exception, SystemExit) as error:
                 raise self._instances.failure(number, tick, error) from None
-            network.store(number.to_bytes(4, sys.byteorder), state, [], [], mixed)
+            network.put(number, state, mixed)
 
     def _alone(self, number: int) -> tuple[Execution, tuple[str, ...], Array | None]:
         """An agent's own instance, its senders and their weights."""
