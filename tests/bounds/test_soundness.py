@@ -24,8 +24,9 @@ def test_no_run_passes_the_bound():
 
 
 @pytest.mark.slow
-def test_nor_does_any_under_planned_attacks():
-    check(range(25, 125), planned=2)
+@pytest.mark.parametrize("first", [25, 75])
+def test_nor_does_any_under_planned_attacks(first):
+    check(range(first, first + 50), planned=2)
 
 
 def test_a_bound_that_is_one_percent_too_low_is_caught(monkeypatch):

@@ -373,8 +373,9 @@ def test_drawn_scenarios_give_the_same_log(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_many_more_drawn_scenarios_give_the_same_log(tmp_path, monkeypatch):
-    check_seeds(range(60, 600), tmp_path, monkeypatch)
+@pytest.mark.parametrize("first", range(60, 660, 150))
+def test_many_more_drawn_scenarios_give_the_same_log(first, tmp_path, monkeypatch):
+    check_seeds(range(first, first + 150), tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize(
