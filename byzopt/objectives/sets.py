@@ -54,7 +54,7 @@ class CompiledObjective(Vectorised):
     def _byzopt_stackable(self) -> Stackable | None:
         if not kernels.AVAILABLE or (parts := self._byzopt_plan()) is None:
             return None
-        plan = np.concatenate([np.zeros(0), *parts], axis=None, dtype=np.float64)
+        plan = np.concatenate(parts or [()], axis=None, dtype=np.float64)
         return Stackable(len(plan), (plan,))
 
     def _byzopt_subgradients(self, points: Array, *arrays: Array) -> Array:

@@ -43,9 +43,12 @@ class Instances:
         self.has_plug_ins = False
         self._cluster = cluster
         self._shared: dict[Kind, Kind] = {}
+        self._batched: dict[Algorithm, Algorithm | None] = {}
         batches = scenario.batches(scenario.rule)
         rule = self.shared(Rule, scenario.rule) if batches else scenario.rule
         self.mixer = Mixer(rule, scenario.dimension, scenario.beta, batches=batches)
+        own = (kind for kind in (scenario.step, scenario.compression) if kind and not is_built_in(type(kind)))
+        self._shares_settings = self.mixer.is_shared and not any(own)
         self._agents: dict[int, Agent] = {}
         self._parts: dict[int, AgentParts] = {}
         # For each agent: the epoch that it was made in, and the number of in-neighbours that it expects.
@@ -61,7 +64,10 @@ class Instances:
         self._parts = {}
         for number in [number for number in self._agents if self._epochs[number] != arcs.epochs[number]]:
             close(self._agents.pop(number))
-        kinds = {member.objective for member in members} | {member.attack for member in members}
+        # A built-in objective holds no other kind, and each agent may have its own.
+        objectives = {member.objective for member in members}
+        own = {each for each in set(map(type, objectives)) if not is_built_in(each)}
+        kinds = {each for each in objectives if type(each) in own} | {member.attack for member in members}
         plug_ins = {
             kind
             for kind in (*kinds, scenario.rule, scenario.step, scenario.compression, *scenario.algorithms())
@@ -121,10 +127,16 @@ class Instances:
     def algorithm(self, number: int) -> Algorithm | None:
         """The instance that updates a node in batches, or None if it must be updated alone."""
         scenario = self._cluster.scenario
-        algorithm = scenario.algorithm_of(self._cluster.members[number].name)
-        if not scenario.batches(algorithm) or algorithm.remembers:
-            return None
-        return algorithm if is_built_in(type(algorithm)) else self.shared(Algorithm, algorithm)
+        algorithm = scenario.algorithm_of(self._names[number])
+        if algorithm not in self._batched:
+            is_batched = scenario.batches(algorithm) and not algorithm.remembers
+            found = (
+                self.shared(Algorithm, algorithm)
+                if is_batched and not is_built_in(type(algorithm))
+                else algorithm
+            )
+            self._batched[algorithm] = found if is_batched else None
+        return self._batched[algorithm]
 
     def senders(self, number: int) -> tuple[str, ...]:
         """The in-neighbours that a node's algorithm is told of."""
@@ -160,12 +172,7 @@ class Instances:
     def _shares_all(self, number: int) -> bool:
         scenario, objective = self._cluster.scenario, self._cluster.members[number].objective
         shares_objective = is_built_in(type(objective)) or scenario.batches(objective)
-        return (
-            self.mixer.is_shared
-            and all(is_built_in(type(kind)) for kind in (scenario.step, scenario.compression) if kind)
-            and shares_objective
-            and self.algorithm(number) is not None
-        )
+        return self._shares_settings and shares_objective and self.algorithm(number) is not None
 
     def _bring_up_to_date(self, number: int) -> Agent:
         """A node's own agent, made if need be, and told of the cluster as it is."""

@@ -262,10 +262,11 @@ class Updates:
             return
         self._keys[_HEARD, numbers] = counts
         keys = self._keys.take(numbers, axis=1)
-        for place in np.flatnonzero(keys[_FORM] == _UNKNOWN).tolist():
-            number = int(numbers[place])
-            form = self._forms.of(self._network.state(number)) if self._instances.algorithm(number) else 0
-            keys[_FORM, place] = self._keys[_FORM, number] = form
+        if (unknown := keys[_FORM] == _UNKNOWN).any():
+            keys[_FORM, unknown] = self._keys[_FORM, numbers[unknown]] = [
+                self._forms.of(self._network.state(number)) if self._instances.algorithm(number) else 0
+                for number in numbers[unknown].tolist()
+            ]
         alike = [numbers]
         if (keys != keys[:, :1]).any():
             order = np.lexsort(keys[::-1])

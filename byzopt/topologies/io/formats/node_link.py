@@ -103,13 +103,15 @@ def pieces(graph: nx.DiGraph) -> Iterator[bytes]:
 
 def _bare_links(graph: nx.DiGraph) -> Iterator[bytes]:
     """The same text for links that have no attributes, with each name encoded only once."""
-    quoted = {name: json.dumps(name).encode() for name in graph}
-    gap = b""
-    for sender, receivers in graph.adjacency():
-        if receivers:
-            head = b'{"source": ' + quoted[sender] + b', "target": '
-            yield gap + head + (b"}, " + head).join([quoted[name] for name in receivers]) + b"}"
-            gap = b", "
+    quoted = {name: json.dumps(name) for name in graph}
+    gap, adjacency = "", (pair for pair in graph.adjacency() if pair[1])
+    while batch := list(itertools.islice(adjacency, _BATCH)):
+        parts = []
+        for sender, receivers in batch:
+            head = f'{{"source": {quoted[sender]}, "target": '
+            parts.append(head + f"}}, {head}".join(map(quoted.__getitem__, receivers)) + "}")
+        yield (gap + ", ".join(parts)).encode()
+        gap = ", "
 
 
 def _plain(value: Any) -> Any:
