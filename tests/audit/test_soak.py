@@ -16,7 +16,7 @@ from byzopt.rules import Rule
 from byzopt.rules.hull import Hull
 from tests.scenarios import cli_json, scenario
 
-PLAIN = Schedule(scenario(n=5, ticks=4, fault=[]), "", [])
+PLAIN = Schedule(scenario(n=5, ticks=4, fault=[]), {}, [])
 
 
 @pytest.mark.slow
@@ -32,8 +32,7 @@ def test_the_default_schedules_draw_on_every_rule_fault_and_attack():
     schedules = [draw(seed, "inline") for seed in range(800)]
     planned = [fault for schedule in schedules for fault in schedule.scenario["fault"]]
     injected = [action["fault"] for s in schedules for action in s.actions if action["do"] == "inject"]
-    # A trace needs a file.
-    assert {f["kind"] for f in planned} == {f["kind"] for f in injected} == set(built_in(Fault)) - {"trace"}
+    assert {f["kind"] for f in planned} == {f["kind"] for f in injected} == set(built_in(Fault))
     assert {liar["attack"]["kind"] for s in schedules for liar in s.scenario["byzantine"]} == set(
         ready_to_use(Attack)
     )

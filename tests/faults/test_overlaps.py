@@ -28,6 +28,7 @@ CERTAIN = {
     "reorder": ({"rate": 1}, Fate.LATE),
     "bandwidth": ({"kbps": 0.01, "queue": 1000}, Fate.LATE),
     "measured": ({"quantity": "loss", "matrix": CASES / "all-lost.csv"}, Fate.DROPPED),
+    "trace": ({"quantity": "availability", "file": CASES / "always-down.csv", "unit": "s"}, Fate.DROPPED),
     "corrupt": ({"rate": 1, "checksum": True}, Fate.REJECTED),
     "duplicate": ({"rate": 1}, Fate.DELIVERED),
     "timeout": ({}, Fate.TIMED_OUT),
@@ -69,8 +70,7 @@ def test_a_crash_can_be_injected_to_outlast_one_in_force():
 
 
 def test_the_random_schedules_draw_on_every_kind():
-    # A trace needs a file, and has tests of its own.
-    assert {*CERTAIN, *TIMED, *UNTIMED, "trace"} == set(built_in(Fault))
+    assert {*CERTAIN, *TIMED, *UNTIMED} == set(built_in(Fault))
 
 
 def random_fault(rng, order):

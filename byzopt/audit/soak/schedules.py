@@ -11,8 +11,8 @@ from byzopt.core.specs import Spec
 from byzopt.faults.links import Fault, LinkFault
 from byzopt.rules import Rule
 
-# The file, beside the scenario, that `measured` faults read.
-MATRIX = "links.csv"
+# The files, beside the scenario, that `measured` and `trace` faults read.
+_MATRIX, _TRACE = "links.csv", "trace.csv"
 # These promise safety within β. The others are drawn too, since their runs must also replay.
 SAFE_RULES = ("hull", "hull-cover", "hull-blocks", "centerpoint")
 _JOINERS = ("j0", "j1", "j2")
@@ -21,7 +21,8 @@ _JOINERS = ("j0", "j1", "j2")
 @dataclass(frozen=True)
 class Schedule:
     scenario: Spec
-    matrix: str
+    # The text of each file that its faults read, by name.
+    files: dict[str, str]
     # In order. Each has the `tick` at which the run is held for it, and `do`: inject, signal or stop.
     actions: list[dict[str, Any]]
 
@@ -71,9 +72,24 @@ class _Dice(random.Random):
             "fault": [self.fault(self.randrange(self.ticks)) for _ in range(self.randint(2, 9))],
         }
         actions = self.actions(signals) if live else []
+        files = {
+            name: "".join(",".join(row) + "\n" for row in rows)
+            for name, rows in ((_MATRIX, self.matrix()), (_TRACE, self.trace()))
+        }
+        return Schedule(scenario, files, actions)
+
+    def matrix(self) -> list[list[str]]:
         names = [*self.names, *_JOINERS]
-        rows = [["", *names], *([u, *(f"{self.random():.3f}" for _ in names)] for u in names)]
-        return Schedule(scenario, "".join(",".join(row) + "\n" for row in rows), actions)
+        return [["", *names], *([u, *(f"{self.random():.3f}" for _ in names)] for u in names)]
+
+    def trace(self) -> list[list[str]]:
+        """Its rows are for all arcs, for a node's or for one, and their times are in no order."""
+        ends = self.choice([[], ["node"], ["sender", "receiver"]])
+        rows = [["time", *ends, "loss", "delivery", "availability", "delay"]]
+        for time in self.sample(range(100 * self.ticks), 20):
+            numbers = self.random(), self.random(), self.randint(0, 1), self.uniform(0, 250)
+            rows.append([str(time), *self.sample(self.names, len(ends)), *(f"{n:.3f}" for n in numbers)])
+        return rows
 
     def actions(self, signals: bool) -> list[dict[str, Any]]:
         last = self.ticks - 1
@@ -157,7 +173,7 @@ class _Dice(random.Random):
             return {key: mended(value) for key, value in item.items() if key != "max_age"}
 
         return Schedule(
-            mended(schedule.scenario) | {"clock": clock}, schedule.matrix, mended(schedule.actions)
+            mended(schedule.scenario) | {"clock": clock}, schedule.files, mended(schedule.actions)
         )
 
     def objective(self) -> Spec:
@@ -191,7 +207,7 @@ class _Dice(random.Random):
 
     def fault(self, at: int) -> Spec:
         kinds = built_in(Fault)
-        kind = self.choice([name for name in kinds if name != "trace" and (name != "join" or self.joiners)])
+        kind = self.choice([name for name in kinds if name != "join" or self.joiners])
         fault: Spec = {"kind": kind, "at": at}
         takes = parameters(kinds[kind])
         if "until" in takes and self.random() < 0.7:
@@ -227,7 +243,7 @@ class _Dice(random.Random):
             "delay": {"ms": self.uniform(0, 300), "jitter": self.uniform(0, 100), "distribution": shape},
             "duplicate": {"rate": rate},
             "loss": {"rate": rate},
-            "measured": {"matrix": MATRIX, "quantity": quantity, "scale": 250 if quantity == "delay" else 1},
+            "measured": {"matrix": _MATRIX, "quantity": quantity, "scale": 250 if quantity == "delay" else 1},
             "partition": {"groups": [self.sample(self.names, self.n // 2)], "one_way": yes},
             "pause": {"silent": yes},
             "reorder": {"rate": rate, "depth": self.randint(1, 3)},
@@ -235,4 +251,5 @@ class _Dice(random.Random):
             "rewire": {"topology": self.topology()} if yes else {"add": self.arcs(), "remove": self.arcs()},
             "schedule": {"topologies": [self.topology(), self.topology()], "period": self.randint(1, 6)},
             "slow": {"every": self.randint(2, 4)},
+            "trace": {"file": _TRACE, "quantity": self.choice([quantity, "availability"]), "unit": "ms"},
         }

@@ -18,7 +18,7 @@ from typing import Any
 import tomli_w
 
 from byzopt.audit.soak import trial_folder
-from byzopt.audit.soak.schedules import MATRIX, SAFE_RULES, Schedule, draw
+from byzopt.audit.soak.schedules import SAFE_RULES, Schedule, draw
 from byzopt.audit.verifying import verify
 from byzopt.coordinator import api
 from byzopt.coordinator.control.client import Handle
@@ -63,7 +63,8 @@ def main(engine: str, parent: str, patience: str) -> None:
 def attempt(schedule: Schedule, engine: str, folder: Path) -> Counter[str]:
     """Raise TrialError if a check fails. Returns counts of what was done."""
     (folder / _SCENARIO).write_text(tomli_w.dumps(schedule.scenario), encoding="utf-8")
-    (folder / MATRIX).write_text(schedule.matrix, encoding="utf-8")
+    for name, text in schedule.files.items():
+        (folder / name).write_text(text, encoding="utf-8")
     (folder / "actions.json").write_text(json.dumps(schedule.actions, indent=1), encoding="utf-8")
     counts = Counter(planned_faults=len(schedule.scenario["fault"]))
     _play(schedule, engine, folder, counts)
@@ -96,9 +97,7 @@ def _play(schedule: Schedule, engine: str, folder: Path, counts: Counter[str]) -
 
 
 def _inject(live: Handle, fault: dict[str, Any], folder: Path) -> bool:
-    settings = fault.copy()
-    if "matrix" in settings:
-        settings["matrix"] = str(folder / MATRIX)
+    settings = fault | {key: str(folder / fault[key]) for key in ("matrix", "file") if key in fault}
     try:
         live.inject(settings.pop("kind"), **settings)
     except InputError as error:
