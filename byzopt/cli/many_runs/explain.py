@@ -73,6 +73,8 @@ def _causes(result: Explanation) -> list[str]:
 
 
 def _suspects(result: Explanation) -> list[str]:
+    if result.suspects_skipped:
+        return ["", f"Suspects were not looked for, so nobody is cleared. {result.suspects_skipped}"]
     if not result.suspects:
         return ["", "No suspects: nothing that was received gives a liar away."]
     shown, rest = result.suspects[:_SUSPECTS_SHOWN], len(result.suspects) - _SUSPECTS_SHOWN

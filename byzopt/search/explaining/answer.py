@@ -78,6 +78,8 @@ class Explanation:
     settles_at: float | None = None
     expect: bool | None = None
     breaches: list[dict[str, Any]] = field(default_factory=list)
+    # Why no suspects were looked for, if none were. An empty `suspects` then clears nobody.
+    suspects_skipped: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """What `byzopt explain --json` prints."""

@@ -22,7 +22,7 @@ from byzopt.search.explaining.answer import Explanation, advice, cause_of
 from byzopt.search.explaining.case import Case, Change
 from byzopt.search.explaining.experiments import Experiments
 from byzopt.search.explaining.inquiry import TESTED, Inquiry
-from byzopt.search.suspects import suspects_in
+from byzopt.search.suspects import suspects_in, why_not_sought
 from byzopt.topologies.resilience.decision import deadline_after
 from byzopt.workers.progress import Progress
 
@@ -81,6 +81,7 @@ def explain(
             [],
             suspects,
             untested=[] if unread is None else [f"suspects from tick {unread:,} on"],
+            suspects_skipped=why_not_sought(history),
         ),
         end,
         diagnosis,

@@ -10,15 +10,20 @@ from byzopt.search.suspects.conduct import Conduct
 from byzopt.search.suspects.evidence import Suspect, weigh
 from byzopt.search.suspects.inboxes import Inboxes
 
-__all__ = ["Suspect", "suspects_in"]
+__all__ = ["Suspect", "suspects_in", "why_not_sought"]
+
+
+def why_not_sought(history: History) -> str | None:
+    """Why suspects cannot be looked for in this run, as a sentence. None if they can."""
+    if not history.is_timed and not history.layout.addressed:
+        return None
+    feature = "clocks or a shared queue" if history.is_timed else "addressed messages"
+    return f"With {feature}, the log does not hold what each agent received."
 
 
 def suspects_in(history: History, scenario: Scenario, deadline: float) -> tuple[list[Suspect], int | None]:
-    """The suspects, highest first, and the first tick that there was no time to read, if any.
-
-    With clocks or addressed messages, the log does not hold what each received, and nobody is suspected.
-    """
-    if history.is_timed or history.layout.addressed:
+    """The suspects, highest first, and the first tick that there was no time to read, if any."""
+    if why_not_sought(history):
         return [], None
     inboxes = Inboxes(history, deadline)
     return weigh(inboxes, Conduct(scenario)), inboxes.unread

@@ -3,7 +3,7 @@
 import pytest
 
 import byzopt
-from tests.scenarios import scenario
+from tests.scenarios import cli, scenario
 
 # The far agent hears five others that agree, and the algorithm needs six to mix.
 STARVED = {
@@ -22,6 +22,16 @@ def suspects(table):
 @pytest.mark.parametrize("attack", ["equivocate", "constant", "garbage", "flood", "sign-flip"])
 def test_the_liar_alone_is_named_even_when_it_drags_the_others_off(attack, rule):
     assert [each.node for each in suspects(scenario(liar=attack, rule=rule))] == ["7"]
+
+
+@pytest.mark.parametrize(
+    ("tables", "feature"),
+    [({"clock": {"period": 70}}, "clocks"), ({"algorithm": "push-sum"}, "addressed messages")],
+)
+def test_where_the_log_lacks_the_messages_it_says_that_it_did_not_look(tables, feature, tmp_path):
+    run = byzopt.run(scenario(ticks=5, **tables), "inline", out=tmp_path / "run")
+    said = cli("explain", run.folder, "--time-limit", 0).stdout
+    assert f"were not looked for, so nobody is cleared. With {feature}" in said and "No suspects" not in said
 
 
 def test_a_node_that_is_recorded_as_a_liar_but_acts_honestly_is_not_named():
