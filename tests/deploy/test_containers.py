@@ -74,8 +74,10 @@ def test_a_join_a_resume_and_a_second_cluster_work_as_documented(testbed, tmp_pa
         assert next_lie(live, "mallory") == [777, -777]
 
 
-def test_a_coordinator_that_is_restarted_or_killed_resumes_its_run(testbed):
-    tables = scenario(n=5, liar="far.py:Far", network={"timeout": 20})
+def test_a_coordinator_that_is_restarted_or_killed_resumes_a_run_with_clocks_and_addressed_messages(testbed):
+    tables = scenario(n=5, liar="far.py:Far", network={"timeout": 20}, algorithm="admm")
+    # Some messages are on their way at every tick, and so at each restart.
+    tables |= {"clock": {"period": [70, 130], "offset": [0, 50]}, "fault": [{"kind": "delay", "ms": 120}]}
     with testbed.compose("restart", tables, "--spares", "0", files={"far.py": ATTACK}) as cluster:
         cluster.hold().step(5)
         folder, coordinator = cluster.run.resolve(), cluster.container("coordinator")
