@@ -46,12 +46,13 @@ def plot(
 
     `show` names the panels: any measure, such as "consensus", "distance" or one's own, "states" or "graph".
     By default they are the worst agent's errors, one's own measures, and the accuracy if rows are held out.
+    `x` is the time axis: "ticks", "seconds" or "bits".
     `size` is in inches. With `out`, the figure is also written to that PNG, SVG or PDF file.
     With `worst_case`, the errors are drawn with the bracket that `byzopt.bound` gives.
     Given the result of `byzopt.threshold`, it draws that curve.
 
     Given a sweep, it draws a curve for each setting: the median over seeds, in a band from the least to the
-    greatest. Each value of the key `panels` has a panel, and `x` is "ticks", "seconds" or "bits".
+    greatest. Each value of the key `panels` has a panel.
     """
     require("matplotlib")
     from byzopt.search.thresholds.answer import Threshold
@@ -66,20 +67,14 @@ def plot(
         if worst_case:
             raise InputError("is for runs; `sweep` takes it too", key="worst_case")
         return write_sweep_figure(runs, path, shown, x=x, panels=panels, log_ticks=log_ticks, size=size)
-    if x != "ticks" or panels:
-        raise InputError("is for a sweep, which may be of one cell", key="panels" if panels else "x")
+    if panels:
+        raise InputError("is for a sweep", key="panels")
     if isinstance(runs, Threshold):
-        if show or log_ticks:
-            raise InputError("is for runs, not for a threshold's curve", key="show" if show else "log_ticks")
+        if show or log_ticks or x != "ticks":
+            key = "show" if show else "log_ticks" if log_ticks else "x"
+            raise InputError("is for runs, not for a threshold's curve", key=key)
         return write_threshold_figure(runs, path, size)
-    return write_figure(
-        runs,
-        path,
-        shown,
-        log_ticks=log_ticks,
-        size=size,
-        worst_case=worst_case,
-    )
+    return write_figure(runs, path, shown, x=x, log_ticks=log_ticks, size=size, worst_case=worst_case)
 
 
 def require(*libraries: str) -> None:

@@ -14,6 +14,7 @@ from byzopt.measures.built_in import BUILT_IN
 from byzopt.sweeps.folder import MANIFEST
 from byzopt.sweeps.results import Sweep
 from byzopt.view import require
+from byzopt.view.data.time_axis import AXES
 
 _PANELS = [*(each.short for each in BUILT_IN.values()), "states", "graph"]
 
@@ -55,12 +56,7 @@ def drawing() -> Iterator[None]:
     metavar="TICK",
     help="For states in the plane: this tick's hull and lies.",
 )
-@click.option(
-    "--x",
-    type=click.Choice(["ticks", "seconds", "bits"]),
-    default="ticks",
-    help="For a sweep: the time axis.",
-)
+@click.option("--x", type=click.Choice(list(AXES)), default="ticks", help="The time axis.")
 @click.option("--panels", metavar="KEY", help="For a sweep: the key whose values each have a panel.")
 @click.option("--log-ticks", is_flag=True, help="Make the time axis logarithmic, from tick 1.")
 @click.option(
@@ -97,13 +93,13 @@ def plot_command(
         # With none named, the panels are those that suit the runs.
         source = click.get_current_context().get_parameter_source("shown")
         names = [] if source is click.core.ParameterSource.DEFAULT else list(dict.fromkeys(shown))
-        options: dict[str, Any] = {"log_ticks": log_ticks, "size": size, "dpi": dpi}
+        options: dict[str, Any] = {"x": x, "log_ticks": log_ticks, "size": size, "dpi": dpi}
         if len(folders) == 1 and (folders[0] / MANIFEST).is_file():
             if worst_case or labels or tick is not None:
                 raise InputError("--worst-case, --label and --tick are for runs, not for a sweep")
-            write_sweep_figure(Sweep(folders[0]), output, names, x=x, panels=panels, **options)
-        elif x != "ticks" or panels:
-            raise InputError("--x and --panels are for a sweep, which may be of one cell")
+            write_sweep_figure(Sweep(folders[0]), output, names, panels=panels, **options)
+        elif panels:
+            raise InputError("--panels is for a sweep")
         else:
             runs = labelled(folders, labels, allow_plugins)
             write_figure(runs, output, names, tick=tick, worst_case=worst_case, **options)

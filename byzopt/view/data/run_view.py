@@ -17,10 +17,12 @@ from byzopt.core.specs import Spec
 from byzopt.optimum import Optimum
 from byzopt.optimum.solver import stated_optimum
 from byzopt.runs.measures.problems import Problems
+from byzopt.runs.measures.times import seconds_at
 from byzopt.view.data.curves import Band, Curve, declared, measure
 from byzopt.view.data.labels import Difference, differences, labels_of
 from byzopt.view.data.marks import Mark, kind_of, marks_of, tables
 from byzopt.view.data.motion import Motion, motion_of
+from byzopt.view.data.time_axis import BITS, SECONDS, TimeAxis
 from byzopt.view.scale import spread_out, thinned
 from byzopt.view.style import shortened
 
@@ -75,6 +77,14 @@ class RunView:
         wanted = [declared(name).name for name in names if name not in self.curves]
         if wanted := [name for name in wanted if name in self.history.goal.measures]:
             self.curves.update(measure(self.history, self._problems, wanted))
+
+    def places(self, axis: TimeAxis) -> Array:
+        """Where each of the ticks 0 … `ticks` lies on a horizontal axis."""
+        if axis == BITS:
+            self.include(["bits"])
+            return self.curves["bits"].values
+        tick_length = seconds_at(self.history, 1) if axis == SECONDS else 1
+        return np.arange(self.run.ticks + 1.0) * np.float64(tick_length)
 
     @property
     def optimum(self) -> Optimum | None:

@@ -3,18 +3,22 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.view import style
+from byzopt.view.data.time_axis import BITS, TICKS, TimeAxis
 from byzopt.view.saving import check_destination, save
 
 FORMATS = ("png", "svg", "pdf")
@@ -94,6 +98,22 @@ def canvas(path: Path | None, size: tuple[float, float], dpi: int = 200) -> Iter
 def set_title(axes: Axes, text: str) -> None:
     """Give a panel a title, in lines that are no wider than the panel."""
     axes.set_title(textwrap.fill(text, _TITLE_LETTERS, break_on_hyphens=False))
+
+
+def set_time_axis(axes: Axes, axis: TimeAxis, places: Iterable[Array], is_log: bool) -> None:
+    """Make the horizontal axis cover these places. A logarithmic one leaves out 0."""
+    after_start = np.concatenate([np.zeros(0), *(each[each > 0] for each in places)])
+    first, last = (after_start.min(), after_start.max()) if len(after_start) else (1, 1)
+    if is_log:
+        axes.set_xscale("log", nonpositive="mask")
+        axes.set_xlim(first, max(last, 10 * first))
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+    else:
+        axes.set_xlim(-0.015 * last, last)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=axis == TICKS, steps=[1, 2, 2.5, 5, 10]))
+    axes.xaxis.set_major_formatter(EngFormatter(sep="") if axis == BITS else "{x:,.12g}")
+    axes.set_xlabel(axis.title)
+    axes.grid(True)
 
 
 def add_legend(figure: Figure, key: list[Artist], inches: float) -> None:

@@ -12,6 +12,7 @@ from byzopt.view import style
 from byzopt.view.data.curves import MEASURES, declared, worth_showing
 from byzopt.view.data.network import network_of
 from byzopt.view.data.run_view import Runs, open_runs
+from byzopt.view.data.time_axis import time_axis
 from byzopt.view.figures.canvas import (
     LANE,
     LETTER,
@@ -37,6 +38,7 @@ def write_figure(
     shown: Sequence[str] = (),
     *,
     tick: int | None = None,
+    x: str = "ticks",
     log_ticks: bool = False,
     size: tuple[float, float] | None = None,
     dpi: int = 200,
@@ -47,7 +49,7 @@ def write_figure(
     By default they are the accuracy, if any run has one, the worst agent's errors and the user's own
     measures. With no `path`, the figure is only returned.
     """
-    run_views = open_runs(runs, worst_case).run_views
+    axis, run_views = time_axis(x), open_runs(runs, worst_case).run_views
     shown = [name if name in _PICTURES else declared(name).short for name in shown]
     known = [*MEASURES, *(name for each in run_views for name in each.history.goal.own), *_PICTURES]
     for name in shown:
@@ -83,10 +85,10 @@ def write_figure(
         for place, (name, run_view) in enumerate(panels):
             cell = grid[divmod(place, columns)]
             if name == "states" and run_view.dimension != 2:
-                key += draw_states(cell, run_view, log_ticks)
+                key += draw_states(cell, run_view, axis, log_ticks)
                 continue
             if name not in _PICTURES:
-                key += draw_errors(cell, run_views, name, log_ticks)
+                key += draw_errors(cell, run_views, name, axis, log_ticks)
                 continue
             axes = figure.add_subplot(cell)
             # At one tick the colours tell honest agents from lies, and otherwise one run from another.

@@ -19,13 +19,14 @@ from byzopt.measures.declaration import Measure
 from byzopt.sweeps.results import Sweep, curves_of
 from byzopt.view import style
 from byzopt.view.data.curves import declared
-from byzopt.view.figures.canvas import LINE, PANEL, StyledFigure, add_legend, canvas, set_title
+from byzopt.view.data.time_axis import time_axis
+from byzopt.view.figures.canvas import LINE, PANEL, StyledFigure, add_legend, canvas, set_time_axis, set_title
 
-# Each horizontal axis's column among a cell's curves, and its title.
-AXES = {"ticks": ("tick", "tick"), "seconds": ("seconds", "seconds"), "bits": ("bits_sent", "bits sent")}
 MAX_CURVES, MAX_PANELS = 14, 24
 # With the dashes, these tell curves apart in greyscale.
 _MARKERS = "os^vDPX"
+# In inches. Panels that would be narrower go below one another.
+_NARROWEST = 2.0
 
 
 def write_sweep_figure(
@@ -43,8 +44,7 @@ def write_sweep_figure(
 
     A line is the median over seeds, and its band runs from the least to the greatest.
     """
-    if x not in AXES:
-        raise InputError(f"unknown axis {x!r}; {suggest(x, AXES)}", key="x")
+    axis = time_axis(x)
     varied = [name for name, values in sweep.axes.items() if name != "seed" and len(values) > 1]
     if panels is None and len(varied) > 1:
         panels = "attack" if "attack" in varied else varied[1]
@@ -63,7 +63,8 @@ def write_sweep_figure(
     for row, cell in zip(sweep.rows, cells, strict=True):
         seeds[row[panels] if panels else None, tuple(row[name] for name in keys)].append(cell)
     drawn = list(itertools.product(measures, titles))
-    columns = min(len(titles) if panels else len(measures), 3)
+    fitting = max(int(size[0] / _NARROWEST), 1) if size else 3
+    columns = min(len(titles) if panels else len(measures), fitting)
     rows = math.ceil(len(drawn) / columns)
     size = size or (
         min(PANEL[0] * columns, 7.0),
@@ -78,9 +79,10 @@ def write_sweep_figure(
             for number, setting in enumerate(settings):
                 label = ", ".join(map(_label, keys, setting)) or "median over seeds"
                 some = [cell for cell in seeds[title, setting] if measure.name in cell]
-                key += _draw(axes, [(cell[AXES[x][0]], cell[measure.name]) for cell in some], number, label)
+                key += _draw(axes, [(cell[axis.column], cell[measure.name]) for cell in some], number, label)
             values = [cell[measure.name] for cell in cells if measure.name in cell]
-            _dress(axes, measure, np.concatenate(values), AXES[x][1], log_ticks)
+            _set_measure_axis(axes, measure, np.concatenate(values))
+            set_time_axis(axes, axis, [cell[axis.column] for cell in cells if cell], log_ticks)
             if panels:
                 set_title(axes, _label(panels, title))
         add_legend(figure, key, size[0])
@@ -102,7 +104,7 @@ def _measures(shown: Sequence[str], known: set[str]) -> list[Measure]:
 
 def _label(key: str, value: Any) -> str:
     """A kind's name speaks for itself, and a number needs its key."""
-    return style.shortened(value if isinstance(value, str) else f"{key} = {value}")
+    return style.shortened(value if isinstance(value, str) else f"{key} = {value}", 76)
 
 
 def _draw(axes: Axes, seeds: list[tuple[Array, Array]], number: int, label: str) -> list[Artist]:
@@ -124,17 +126,12 @@ def _draw(axes: Axes, seeds: list[tuple[Array, Array]], number: int, label: str)
     return [line]
 
 
-def _dress(axes: Axes, measure: Measure, values: Array, across: str, is_log: bool) -> None:
-    axes.set(xlabel=across, ylabel=measure.label)
-    axes.grid()
-    if is_log:
-        axes.set_xscale("log", nonpositive="mask")
+def _set_measure_axis(axes: Axes, measure: Measure, values: Array) -> None:
+    axes.set_ylabel(measure.label)
     if measure.is_share:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     elif (values > 0).any() and not (values < 0).any():
         axes.set_yscale("log")
-    # Names are drawn as plain text, but powers of ten need their exponents.
-    for axis in (axes.xaxis, axes.yaxis):
-        if axis.get_scale() == "log":
-            axis.set_major_formatter(lambda value, _: f"{value:.3g}".replace("e+0", "e").replace("e-0", "e-"))
-            axis.set_minor_formatter("")
+        # Names are drawn as plain text, but powers of ten need their exponents.
+        axes.yaxis.set_major_formatter(lambda y, _: f"{y:.3g}".replace("e+0", "e").replace("e-0", "e-"))
+        axes.yaxis.set_minor_formatter("")

@@ -13,6 +13,7 @@ from byzopt.view import style
 from byzopt.view.data.curves import Band, Curve, declared
 from byzopt.view.data.marks import Mark, lanes
 from byzopt.view.data.motion import Motion
+from byzopt.view.data.time_axis import SECONDS, TICKS
 from byzopt.view.data.window import optimal_range, window
 from byzopt.view.scale import LinearAxis, LogAxis, axis_for
 
@@ -32,6 +33,19 @@ class Series:
     curves: Mapping[str, Curve]
     marks: list[Mark]
     bands: Mapping[str, Band] = field(default_factory=dict)
+    # The seconds that a tick lasts, if the time axis counts seconds. The same axis serves all runs.
+    tick_seconds: float | None = None
+
+
+def _timed(trace: Json, tick_seconds: float | None) -> Json:
+    """A trace over ticks, placed on the time axis. Hovering tells the tick on either axis."""
+    if tick_seconds is None:
+        return trace
+    trace = trace | {"x": [tick and round(tick * tick_seconds, 9) for tick in trace["x"]]}
+    if "tick %{x:,}" in (hint := trace.get("hovertemplate", "")):
+        trace["customdata"] = [round(seconds / tick_seconds) for seconds in trace["x"]]
+        trace["hovertemplate"] = hint.replace("tick %{x:,}", "%{x:,} s, tick %{customdata:,}")
+    return trace
 
 
 def plain(text: str) -> str:
@@ -57,7 +71,7 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
     kinds = list(dict.fromkeys(kind for run in by_run for kind in run))
     lane = max(_LANE, 6 * len(series))
     lane_heights = [lane * len(kinds)] if kinds else []
-    chart = _stack(lane_heights + [panel] * len(names), max(s.ticks for s in series))
+    chart = _stack(lane_heights + [panel] * len(names), [(s.ticks, s.tick_seconds) for s in series])
     data, layout = chart["data"], chart["layout"]
     if kinds:
         layout["yaxis"] |= {"range": [len(kinds) - 0.5, -0.5], "fixedrange": True}
@@ -69,7 +83,12 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
     for number, run in enumerate(by_run):
         shift = ((number + 0.5) / len(series) - 0.5) * 0.8
         data += [_lane(series[number].label, number, run[kind], kinds.index(kind) + shift) for kind in run]
-    starts = {mark.start for run in by_run for marks in run.values() for mark in marks}
+    starts = {
+        mark.start * (each.tick_seconds or 1)
+        for each, run in zip(series, by_run, strict=True)
+        for marks in run.values()
+        for mark in marks
+    }
     for row, name in enumerate(names, 1 + len(lane_heights)):
         bands = {number: each.bands[name] for number, each in enumerate(series) if name in each.bands}
         ends = [end for band in bands.values() for end in (band.lower, band.upper)]
@@ -86,18 +105,21 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
             "ticktext": list(axis.labels.values()),
         }
         layout["shapes"] += [_band(y, *strip, style.STRIP) for strip in axis.strips]
-        layout["shapes"] += [_rule(y, tick) for tick in sorted(starts)] if len(starts) <= MAX_RULED else []
+        layout["shapes"] += [_rule(y, start) for start in sorted(starts)] if len(starts) <= MAX_RULED else []
         data += [_curve(each, number, name, axis) | {"yaxis": y} for number, each in enumerate(series)]
         if not axis.labels:
             place = {"xref": "paper", "yref": f"{y} domain", "x": 0.5, "y": 0.5, "showarrow": False}
             layout["annotations"].append({"text": "unknown", "font": {"color": style.GREY}, **place})
-    return chart
+    return chart | {"data": [_timed(trace, series[trace["meta"]].tick_seconds) for trace in data]}
 
 
-def states_chart(motion: Motion, nodes: Sequence[str], optimum: Optimum | None) -> Json:
+def states_chart(
+    motion: Motion, nodes: Sequence[str], optimum: Optimum | None, tick_seconds: float | None
+) -> Json:
     """A panel for each coordinate shown, with the honest agents' paths and range over X*."""
     width, ticks = len(motion.coordinates), motion.ticks.tolist()
-    chart, limits = _stack([340 if width == 1 else 140] * width, ticks[-1]), window(motion, optimum)
+    chart = _stack([340 if width == 1 else 140] * width, [(ticks[-1], tick_seconds)])
+    limits = window(motion, optimum)
     for column, coordinate in enumerate(motion.coordinates):
         y, (lower, upper) = _y(column + 1), limits[:, column].tolist()
         title = style.coordinate(coordinate)
@@ -120,7 +142,7 @@ def states_chart(motion: Motion, nodes: Sequence[str], optimum: Optimum | None) 
             low, high = known or (optimum.point[coordinate],) * 2
             line = {"color": style.GREEN, "width": 1.5, "dash": "solid" if known else "dash"}
             chart["layout"]["shapes"].append(_band(y, low, high, style.GREEN + "2e") | {"line": line})
-    return chart
+    return chart | {"data": [_timed(trace, tick_seconds) for trace in chart["data"]]}
 
 
 def _y(row: int) -> str:
@@ -128,8 +150,9 @@ def _y(row: int) -> str:
     return "y" if row == 1 else f"y{row}"
 
 
-def _stack(heights: list[int], ticks: int) -> Json:
-    """Empty panels, from the top down, on one time axis."""
+def _stack(heights: list[int], runs: list[tuple[int, float | None]]) -> Json:
+    """Empty panels, from the top down, on one time axis. Each run has its ticks and `tick_seconds`."""
+    title = (TICKS if runs[0][1] is None else SECONDS).title
     total = sum(heights) + _GAP * (len(heights) - 1)
     axis = {"gridcolor": style.GRID, "zeroline": False, "linecolor": style.GREY, "ticks": "outside"}
     layout: Json = {
@@ -139,13 +162,15 @@ def _stack(heights: list[int], ticks: int) -> Json:
         "hovermode": "closest",
         "shapes": [],
         "annotations": [],
-        "xaxis": {**axis, "title": {"text": "tick"}, "anchor": _y(len(heights)), "tickformat": ",~f"},
+        "xaxis": {**axis, "title": {"text": title}, "anchor": _y(len(heights)), "tickformat": ",~f"},
     }
     top = total
     for row, height in enumerate(heights, 1):
         layout[f"yaxis{_y(row)[1:]}"] = {**axis, "domain": [(top - height) / total, top / total]}
         top -= height + _GAP
-    return {"data": [], "layout": layout, "ticks": max(ticks, 1)}
+    first = min(seconds or 1 for _, seconds in runs)
+    last = max(max(ticks, 1) * (seconds or 1) for ticks, seconds in runs)
+    return {"data": [], "layout": layout, "first": first, "last": last}
 
 
 def _curve(series: Series, number: int, name: str, axis: LogAxis | LinearAxis) -> Json:
@@ -208,9 +233,9 @@ def _band(y: str, low: float, high: float, colour: str) -> Json:
     return {"type": "rect", "layer": "below", "fillcolor": colour, "line": {"width": 0}, **place}
 
 
-def _rule(y: str, tick: int) -> Json:
-    """A dotted line down a panel at a tick."""
-    place = {"xref": "x", "x0": tick, "x1": tick, "yref": f"{y} domain", "y0": 0, "y1": 1}
+def _rule(y: str, x: float) -> Json:
+    """A dotted line down a panel."""
+    place = {"xref": "x", "x0": x, "x1": x, "yref": f"{y} domain", "y0": 0, "y1": 1}
     return {
         "type": "line",
         "layer": "below",

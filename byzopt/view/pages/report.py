@@ -12,6 +12,7 @@ from byzopt.core.shell import command_line
 from byzopt.guarantee import check
 from byzopt.runs.judging.ending import ending_of
 from byzopt.runs.judging.wording import expectation_lines
+from byzopt.runs.measures.times import seconds_at
 from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.search.diagnosis import diagnose
 from byzopt.view import style
@@ -57,6 +58,7 @@ def write_report(runs: Runs, out: str | os.PathLike[str] | None, worst_case: boo
     path = home / "report.html" if out is None else Path(out)
     points = min(4000, _CURVE_POINTS // count)
     names = worth_showing([run_view.curves for run_view in run_views])
+    is_timed = any(run_view.history.is_timed for run_view in run_views)
     series = [
         Series(
             e.label,
@@ -64,10 +66,13 @@ def write_report(runs: Runs, out: str | os.PathLike[str] | None, worst_case: boo
             {name: curve_of(e.curves, name).thinned(points) for name in names},
             e.marks,
             {name: band for name in names if (band := e.band(name, points // 4))},
+            seconds_at(e.history, 1) if is_timed else None,
         )
         for e in run_views
     ]
-    parts = [_section(run_view, number, count) for number, run_view in enumerate(run_views)]
+    parts = [
+        _section(each, number, count, series[number].tick_seconds) for number, each in enumerate(run_views)
+    ]
     page = render(
         "report",
         ["network", "plane"],
@@ -83,7 +88,7 @@ def write_report(runs: Runs, out: str | os.PathLike[str] | None, worst_case: boo
     return path
 
 
-def _section(run_view: RunView, number: int, count: int) -> RunSection:
+def _section(run_view: RunView, number: int, count: int, tick_seconds: float | None) -> RunSection:
     """The section of run `number`, which gets one in `count` of the page's size and time."""
     run, network = run_view.run, network_of(run_view.run)
     names = [style.shortened(name) for name in network.nodes]
@@ -100,7 +105,7 @@ def _section(run_view: RunView, number: int, count: int) -> RunSection:
     if run_view.dimension == 2:
         data["plane"] = _plane(run_view, motion)
     else:
-        data["states"] = states_chart(motion, names, run_view.optimum)
+        data["states"] = states_chart(motion, names, run_view.optimum, tick_seconds)
     colour, dashes = style.stroke(number)
     judgement = judgement_of(run)
     seconds = _CHECK_SECONDS if len(names) <= _MAX_SEARCHED_NODES else 1

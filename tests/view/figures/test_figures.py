@@ -39,6 +39,25 @@ def test_states_are_drawn_in_any_dimension(tmp_path, dimension):
     assert any(word.startswith("x") for word in words_in(tmp_path / "f.svg"))
 
 
+@pytest.mark.parametrize(
+    ("x", "lengths"), [("ticks", [1, 1]), ("seconds", [0.1, 0.25]), ("bits", [20 * 64, 20 * 65])]
+)
+def test_each_run_and_its_faults_lie_on_the_axis_by_that_runs_own_ticks(x, lengths):
+    """There are 20 arcs. A message is one number, or one number and its sign."""
+    fault = [{"kind": "loss", "rate": 0.1, "at": 10, "until": 20}]
+    table = scenario(n=5, liar=None, dimension=1, objective="zero", rule="mean", fault=fault)
+    slower = table | {"network": {"deadline": 250}, "compression": "sign"}
+    figure = byzopt.plot(
+        [byzopt.run(each, "inline") for each in (table, slower)], ["consensus", "states"], x=x
+    )
+    strip, errors, *states = figure.axes
+    assert errors.get_xlabel().startswith(x[:4]) and errors.get_xlim()[1] == pytest.approx(30 * lengths[1])
+    for number, length in enumerate(lengths):
+        for line in errors.lines[number], states[number].lines[0]:
+            assert line.get_xdata() == pytest.approx([tick * length for tick in range(31)])
+        assert strip.collections[number].get_segments()[0][:, 0] == pytest.approx([10 * length, 20 * length])
+
+
 def test_names_stay_text(tmp_path):
     run = byzopt.run(hostile_scenario(), "inline")
     write_figure({HOSTILE[2]: run, "_other": run}, tmp_path / "f.svg", ["gap", "graph"])

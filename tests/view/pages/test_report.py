@@ -16,6 +16,20 @@ def drawn(visit, path):
     return page
 
 
+def test_a_run_with_clocks_is_drawn_over_seconds(visit, tmp_path):
+    fault = [{"kind": "loss", "rate": 0.1, "at": 10, "until": 20}]
+    table = scenario(
+        dimension=1, objective="zero", clock={"period": 170}, network={"deadline": 250}, fault=fault
+    )
+    page = drawn(visit, byzopt.report(byzopt.run(table, "inline"), tmp_path / "r.html"))
+    assert page.locator(".xtitle").all_text_contents() == ["seconds", "seconds"]
+    for chart in page.locator("#errors"), page.locator(".states"):
+        last = chart.evaluate("chart => chart.data.at(-1)")
+        assert (last["x"][-1], last["customdata"][-1]) == (7.5, 30)
+        assert chart.evaluate("chart => chart.layout.xaxis.range[1]") == pytest.approx(7.5, rel=0.01)
+    assert page.locator("#errors").evaluate("chart => chart.data[0].x") == [2.5, 5, None]
+
+
 def test_the_verdicts_come_first_and_the_slider_shows_each_lie(visit, runs, tmp_path):
     cli("report", *runs, "-o", tmp_path / "r.html")
     page = drawn(visit, tmp_path / "r.html")

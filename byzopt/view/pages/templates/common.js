@@ -39,10 +39,10 @@ function drawChart(element, data, layout) {
 // A chart from charts.py.
 function drawOverTime(element, chart, logarithmic = false) {
   const layout = structuredClone(chart.layout);
-  const last = logarithmic ? Math.log10(Math.max(chart.ticks, 2)) : chart.ticks;
+  const [first, last] = logarithmic ? [chart.first, Math.max(chart.last, 2 * chart.first)].map(Math.log10) : [0, chart.last];
   layout.xaxis.type = logarithmic ? "log" : "linear";
-  layout.xaxis.range = [-0.005 * last, 1.005 * last];
-  if (logarithmic ? last > 1 : last < 8) layout.xaxis.dtick = 1;
+  layout.xaxis.range = [first - 0.005 * (last - first), last + 0.005 * (last - first)];
+  if (logarithmic ? last - first > 1 : last < 8 * chart.first) layout.xaxis.dtick = logarithmic ? 1 : chart.first;
   layout.uirevision = layout.xaxis.type;
   return drawChart(element, chart.data, layout);
 }
