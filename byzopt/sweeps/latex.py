@@ -2,16 +2,27 @@
 
 import math
 import statistics
+import unicodedata
+from decimal import Decimal
 
 from byzopt.core.text import printable_line
 from byzopt.sweeps.summary import Summary
 
+# pdfLaTeX reads accented Latin letters, but stops at these or prints another sign.
+_GREEK = {letter: unicodedata.name(letter).split()[-1] for letter in "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΥΦΨΩ"}
+_MATHEMATICS = (
+    {letter: "\\" + (name.lower() if letter.islower() else name.title()) for letter, name in _GREEK.items()}
+    | {digit: f"_{number}" for number, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+    | {digit: f"^{number}" for number, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
+    | {"λ": r"\lambda", "Λ": r"\Lambda", "≤": r"\leq", "≥": r"\geq", "≠": r"\neq", "≈": r"\approx"}
+    | {"∞": r"\infty", "√": r"\surd", "−": "-", "⁻": "^-", "<": "<", ">": ">", "|": "|"}
+)
 _ESCAPES = str.maketrans(
     {
         **{sign: "\\" + sign for sign in "&%$#_{}"},
-        # After a line's end, these two would be read as its options.
+        # After a line's end, these would be read as its options.
         **{sign: f"{{{sign}}}" for sign in "[]*"},
-        **{sign: f"${sign}$" for sign in "<>|"},
+        **{sign: f"${command}$" for sign, command in _MATHEMATICS.items()},
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
         "^": r"\textasciicircum{}",
@@ -53,16 +64,21 @@ def _cell(summary: Summary, values: list[float], mean: float, *, is_best: bool) 
         return summary.text(math.inf)
     spread = [statistics.stdev(values)] if len(values) > 1 else []
     if summary.is_accuracy:
-        numbers = [f"{100 * each:.1f}" for each in (1 - mean, *spread)]
+        text = r" \pm ".join(f"{100 * each:.1f}" for each in (1 - mean, *spread))
     else:
-        numbers = [_number(mean, 3), *(_number(each, 2) for each in spread)]
-    text = "$" + r" \pm ".join(numbers) + "$"
-    return rf"\textbf{{\boldmath{text}}}" if is_best else text
+        text = _alike([mean, *spread])
+    return rf"\textbf{{\boldmath${text}$}}" if is_best else f"${text}$"
 
 
-def _number(value: float, digits: int) -> str:
-    figures, _, exponent = f"{value:.{digits}g}".partition("e")
-    return rf"{figures} \cdot 10^{{{int(exponent)}}}" if exponent else figures
+def _alike(numbers: list[float]) -> str:
+    """A mean and its spread, with the same decimals and power of ten. The larger has three digits."""
+    exponent = int(f"{max(map(abs, numbers)):.2e}".partition("e")[2])
+    power = 0 if -3 < exponent < 3 else exponent
+    decimals = 2 - exponent + power if any(numbers) else 0
+    text = r" \pm ".join(f"{Decimal(each).scaleb(-power):.{decimals}f}" for each in numbers)
+    if not power:
+        return text
+    return (f"({text})" if len(numbers) > 1 else text) + rf" \cdot 10^{{{power}}}"
 
 
 def _text(label: object) -> str:

@@ -1,11 +1,13 @@
 """A sweep's curves with bands, and its LaTeX table."""
 
+import re
 import statistics
 
 import numpy as np
 import pytest
 
 import byzopt
+from byzopt.sweeps import latex
 
 SCENARIO = {
     "topology": {"kind": "complete", "n": 6},
@@ -54,11 +56,33 @@ def test_the_table_has_mean_and_spread_with_the_best_in_bold(sweep):
         line.split(" & ")[0]: line.split(" & ") for line in sweep.to_latex("distance_to_optimum").splitlines()
     }
     mean, spread = statistics.mean(errors), statistics.stdev(errors)
-    assert lines["median"][1] == rf"\textbf{{\boldmath${mean:.3g} \pm {spread:.2g}$}}"
+    shown = re.fullmatch(r"\\textbf{\\boldmath\$(.*) \\pm (.*)\$}", lines["median"][1]).groups()
+    assert list(map(float, shown)) == pytest.approx([mean, spread], abs=0.005 * max(mean, spread))
     assert "textbf" not in lines["mean"][1]
 
 
+@pytest.mark.parametrize(
+    ("numbers", "text"),
+    [
+        ([0.26, 0.1504], r"0.260 \pm 0.150"),
+        ([-12.34, 0.5], r"-12.3 \pm 0.5"),
+        ([1.234e-5, 4e-7], r"(1.23 \pm 0.04) \cdot 10^{-5}"),
+        ([999.9], r"1.00 \cdot 10^{3}"),
+        ([5e-324], r"4.94 \cdot 10^{-324}"),
+        ([0.0, 0.0], r"0 \pm 0"),
+    ],
+)
+def test_a_mean_and_its_spread_have_the_same_decimals(numbers, text):
+    assert latex._alike(numbers) == text
+
+
 def test_names_stay_text():
-    cases = {r"[a_b] & 5% \input{x}": {"ticks": 2}, "b": {"ticks": 3}}
+    cases = {r"[a_b] & 5% \input{x}": {"ticks": 2}, "β ≤ Δ₂": {"ticks": 3}}
     table = byzopt.sweep({"scenario": SCENARIO, "case": cases}, workers=1, progress=False).to_latex()
     assert r"{[}a\_b{]} \& 5\% \textbackslash{}input\{x\} & " in table
+    assert r"$\beta$ $\leq$ $\Delta$$_2$ & " in table
+
+
+def test_panels_go_below_one_another_in_a_narrow_figure(sweep):
+    for size, grid in ((None, (1, 2)), ((3.3, 4), (2, 1))):
+        assert byzopt.plot(sweep, size=size).axes[0].get_gridspec().get_geometry() == grid
