@@ -156,11 +156,8 @@ def test_the_page_on_learning_works_as_written(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_pages_on_messages_and_on_a_paper_work_as_written(tmp_path):
+def test_the_page_on_messages_works_as_written(tmp_path):
     assert float(follow(ROOT / "docs/how-to/messages.md", tmp_path).split()[0]) < 1e-2
-    follow(ROOT / "docs/how-to/paper.md", tmp_path)
-    assert (tmp_path / "figure.pdf").stat().st_size and (tmp_path / "worst.toml").stat().st_size
-    assert (tmp_path / "table.tex").read_text().count(r"\pm") == 6
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The example notebook and the page on notebooks, in a real kernel."""
+"""The example notebook and the pages on notebooks and on a paper, in a real kernel."""
 
 import os
 import subprocess
@@ -8,6 +8,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.scenarios import cli
 from tests.test_docs import ROOT, blocks
 
 PAGE = [text for _, language, text in blocks(ROOT / "docs/how-to/notebooks.md") if language == "python"]
@@ -50,6 +51,19 @@ def test_the_page_works_as_written(tmp_path):
     assert "image/png" in plot and (tmp_path / "states.pdf").exists()
     assert "converged" in search["text/plain"] and "text/html" not in search
     assert "line 2, in broken\n    return 1 / 0" in error["text/plain"]
+
+
+@pytest.mark.slow
+def test_the_page_on_a_paper_reaches_its_figure_and_table_in_under_60_lines(tmp_path):
+    cells = [text for _, language, text in blocks(ROOT / "docs/how-to/paper.md") if language == "python"]
+    assert len("".join(cells).splitlines()) < 60
+    _, worst, figure = execute(cells, tmp_path)
+    assert worst["text/plain"].startswith("Broken: `distance_to_optimum < 2` fails")
+    assert "image/png" in figure and (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
+    table = (tmp_path / "table.tex").read_text()
+    assert "Gaussian & worst found" in table and table.count(r"\pm") == 6
+    # The witness holds the cell's class, and so outlives the kernel.
+    assert "Failed: 1 of 1" in cli("run", "worst.toml", "--engine", "inline", cwd=tmp_path, code=1).stdout
 
 
 @pytest.mark.slow
