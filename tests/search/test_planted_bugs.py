@@ -1,4 +1,7 @@
-"""`falsify --faults` finds bugs that were planted in a small algorithm, and none once they are mended."""
+"""`falsify --faults` finds bugs that were planted in a small algorithm, and none once they are mended.
+
+Only `alone` raises. The others show in the states, and none shows without a fault.
+"""
 
 import numpy as np
 import pytest
@@ -6,98 +9,122 @@ import pytest
 import byzopt
 
 BUGS = {
-    "silent-ticks-in-a-row": "fails after five silent ticks",
-    "restart": "takes its start to be at tick 0",
-    "stale": "takes the last value that it heard to be near its own",
+    "gives-up": "never listens again to a neighbour that was silent for five ticks in a row",
+    "restart": "sets its gain at tick 0, and so has none after a restart",
+    "stale": "trusts a silent neighbour to be as far away as when it was last heard",
+    "empty-cache": "stands in the last value for a missing one, which is zero until one has come",
+    "backlog": "gives a neighbour that returns the weight of all the ticks that it missed",
+    "catch-up": "makes up for the ticks that it was paused with one long step",
+    "window": "discards values whose count of updates is over ten from its own",
+    "repeat": "stops for good when a neighbour repeats a count, as if that one had finished",
+    "tie": "stops for good when it hears exactly half of its neighbours",
     "alone": "divides by the number that it heard",
-    "zero-for-missing": "counts a missing value as zero",
-    "return": "keeps a neighbour's return in a list that is too short",
-    "skipped-tick": "takes every tick to follow the one before",
-    "ahead": "takes no neighbour to be ahead of it",
-    "half": "stops for good when it hears exactly half",
-    "one-way": "takes a neighbour that it hears to hear it",
 }
+# These keep an agent from ever arriving, so they need no `[expect]`.
+LASTING = ["gives-up", "restart", "window"]
 
 
-class Averaging(byzopt.Algorithm):
-    """Moves towards the mean of what it heard."""
+class Following(byzopt.Algorithm):
+    """Moves towards what it hears. Only node 0 knows the target."""
 
-    sends = ("x", "said")
+    sends = {"x": "d", "count": 1}  # noqa: RUF012
     uses_rule = False
     bug: str = byzopt.param("")
 
     def start(self, agent, x):
-        count = len(agent.neighbours)
-        if self.bug == "restart" and agent.tick:
-            raise RuntimeError("started twice")
+        m = len(agent.neighbours)
         return {
             "x": x,
-            "said": np.zeros(2),
-            "silent": np.zeros(count),
+            "count": np.zeros(1),
             "tick": agent.tick - 1,
-            "stopped": False,
+            "gain": 0.0 if self.bug == "restart" and agent.tick else 0.2,
+            # Of each neighbour: what it last said, how far off that was, and for how long it has been silent.
+            "values": np.zeros((m, len(x))),
+            "counts": np.full(m, -1.0),
+            "gaps": np.zeros((m, len(x))),
+            "silent": np.zeros(m),
         }
 
     def update(self, agent, state, heard):
-        x, bug, values = state["x"], self.bug, heard["x"]
+        bug, x, gain, counts = self.bug, state["x"], state["gain"], heard["count"][:, 0]
         came = np.array([name not in agent.missing for name in agent.neighbours])
-        silent = np.where(came, 0, state["silent"] + 1)
-        if bug == "silent-ticks-in-a-row":
-            assert silent.max() < 5
-        if bug == "return":
-            [0, 0, 0][int(state["silent"][came].max(initial=0))]
-        if bug == "skipped-tick":
-            assert agent.tick == state["tick"] + 1
-        if bug == "ahead":
-            assert (heard["said"][came, 0] <= state["said"][0] + 3).all()
-        if bug == "one-way":
-            assert not (came.all() and (heard["said"][:, 1] == 4).any() and not state["silent"].any())
-        if bug == "stale":
-            state.setdefault("last", values.copy())[came] = values[came]
-            assert np.abs(state["last"] - x).max() < 20 * 0.9**agent.tick + 1e-9
-        stopped = state["stopped"] or (bug == "half" and came.sum() == 2)
+        if bug == "gives-up":
+            came &= state["silent"] < 5
+        if bug == "window":
+            came &= abs(counts - state["count"]) <= 10
+        if (bug == "repeat" and (counts == state["counts"])[came].any()) or (
+            bug == "tie" and came.sum() == 2
+        ):
+            gain = 0.0
+        values = np.where(came[:, None], heard["x"], state["values"])
+        gaps = np.where(came[:, None], values - x, state["gaps"])
+        weights = gain * came
+        if bug in ("stale", "empty-cache"):
+            weights = np.full(len(came), gain)
+        if bug == "backlog":
+            weights *= 1 + state["silent"]
+        if bug == "catch-up":
+            weights *= max(agent.tick - state["tick"], 1)
         if bug == "alone":
-            x = x + (values[came] - x).sum(axis=0) * (0.5 / int(came.sum()))
-        elif bug == "zero-for-missing":
-            x = (x + (values * came[:, None]).sum(axis=0)) / 5
-        elif not stopped:
-            x = x + (values[came] - x).sum(axis=0) / 10
-        said = np.array([state["said"][0] + 1, (~came).sum()])
-        return state | {"x": x, "said": said, "silent": silent, "tick": agent.tick, "stopped": stopped}
+            weights *= len(came) / int(came.sum())
+        v = x + weights @ (values - x if bug == "empty-cache" else gaps)
+        return {
+            "x": v - agent.step * agent.gradient(v),
+            "count": state["count"] + 1,
+            "tick": agent.tick,
+            "gain": gain,
+            "values": values,
+            "counts": np.where(came, counts, state["counts"]),
+            "gaps": gaps,
+            "silent": np.where(came, 0, state["silent"] + 1),
+        }
 
 
-def scenario(bug):
+def scenario(bug, expects=True):
+    agents = {str(i): {"start": [10 + i, 14 - i]} for i in range(5)}
+    agents["0"]["objective"] = {"kind": "quadratic", "q": 1, "b": -5}
     return {
         "topology": {"kind": "complete", "n": 5},
         "dimension": 2,
-        "ticks": 80,
+        "ticks": 60,
         "beta": 0,
-        "algorithm": Averaging(bug=bug),
-        "agents": {str(i): {"start": [10 + i, 12 - i]} for i in range(5)},
+        "step": {"kind": "constant", "scale": 1},
+        "algorithm": Following(bug=bug),
+        "agents": agents,
         "measures": {"least": lambda view: view.x.min()},
-        "expect": {"always": ["least >= 7.9"], "at_end": ["consensus_error < 0.01"]},
+        # No agent passes the target, which is 5 in each coordinate.
+        "expect": {"always": ["least >= 4.99"], "at_end": ["distance_to_optimum < 1"]} if expects else {},
     }
+
+
+def search(table, faults=2, **options):
+    return byzopt.falsify(table, faults=faults, runs=200, workers=1, progress=False, **options)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bug", BUGS)
 def test_a_planted_bug_is_found(bug):
-    found = byzopt.falsify(scenario(bug), faults=2, runs=200, workers=1, progress=False)
-    assert found.broken and found.runs <= 200
-    assert 1 <= len(found.faults) <= 2
+    found = search(scenario(bug, expects=bug not in LASTING))
+    assert found.broken and found.runs <= 200 and 1 <= len(found.faults) <= 2
+    assert ("ZeroDivisionError" in found.verdict) == (bug == "alone")
 
 
-def test_nothing_is_found_once_they_are_mended():
-    found = byzopt.falsify(scenario(""), faults=2, runs=200, workers=1, progress=False)
+@pytest.mark.slow
+def test_nothing_is_found_once_they_are_mended(tmp_path):
+    found = search(scenario(""), out=tmp_path / "w.toml")
     assert not found.broken and found.runs > 100
+    assert found.notes[0].endswith("w.toml was not written.") and not list(tmp_path.iterdir())
 
 
 def test_the_schedule_is_shrunk_and_its_witness_fails(tmp_path):
-    found = byzopt.falsify(
-        scenario("silent-ticks-in-a-row"), faults=3, out=tmp_path / "w.toml", progress=False
-    )
+    found = search(scenario("gives-up"), faults=3, out=tmp_path / "w.toml")
     [fault] = found.faults
     assert fault["until"] - fault["at"] == 5
+    assert byzopt.run(found.witness, "inline").distance_to_optimum > 1
+
+
+def test_the_witness_of_an_exception_raises_it_at_the_faults_tick(tmp_path):
+    found = search(scenario("alone"), out=tmp_path / "w.toml")
     with pytest.raises(byzopt.RunError) as caught:
-        byzopt.run(found.witness)
-    assert caught.value.tick == fault["until"] - 1 and caught.value.folder.is_dir()
+        byzopt.run(found.witness, "inline")
+    assert caught.value.tick == found.faults[0]["at"] and caught.value.folder.is_dir()

@@ -109,6 +109,10 @@ def falsify(
             )
             write_witness(worst, topology, story, path, copies=isinstance(scenario, Mapping))
             result = replace(result, witness=path)
+        elif path:
+            result = replace(
+                result, notes=[*result.notes, f"No schedule broke it, so {path} was not written."]
+            )
         return replace(result, seconds=time.monotonic() - allowance.began)
     budget = _budget(loaded, liars, crashes, cuts)
     session = _Session(loaded, budget, allowance, chooses_time=time_limit is None and runs is None)
@@ -160,6 +164,7 @@ class _Session:
         self._proving: Future[Proof] | None = None
         self.findings: Findings | None = None
         self.interrupted = False
+        self._is_planning = False
 
     def run(self, workers: Pool, progress: Progress, seed: int) -> None:
         allowance = self._allowance
@@ -167,7 +172,7 @@ class _Session:
         def status() -> str:
             worst = self.findings.worst(self._scenario.ticks, 1) if self.findings else []
             error = f", worst error {number(worst[0].score.error)}" if worst else ""
-            return counted(evaluator.finished, "run") + error
+            return counted(evaluator.finished, "run") + error + ", planning attacks" * self._is_planning
 
         evaluator = Evaluator(workers, allowance, lambda: progress.show(allowance.spent, status))
         try:
@@ -236,15 +241,21 @@ class _Session:
             return
         if allowance.runs is not None:
             allowance.runs += PLAN_RUNS // 10
-            try_plans(self._scenario, findings, allowance.seconds_until(1.0), seed)
+            self._try_plans(findings, allowance.seconds_until(1.0), seed)
             return
         start, end = allowance.start, allowance.end
         allowance.start, allowance.end = began, began + seconds
         try:
-            try_plans(self._scenario, findings, seconds, seed)
+            self._try_plans(findings, seconds, seed)
         finally:
             taken = min(time.monotonic() - began, seconds)
             allowance.start, allowance.end = start + taken, end + taken
+
+    def _try_plans(self, findings: Findings, seconds: float, seed: int) -> None:
+        """The count of runs stands still meanwhile, perhaps for minutes, so the status line says why."""
+        self._is_planning = True
+        try_plans(self._scenario, findings, seconds, seed)
+        self._is_planning = False
 
     def proof(self) -> Proof:
         if self._proving is None:

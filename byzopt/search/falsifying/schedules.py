@@ -35,7 +35,7 @@ from byzopt.workers.pool import Pool
 RUNS = 200
 # A fault of this kind stands for a change to a node's clock.
 SKEW = "skew"
-_KINDS = ("loss", "crash", "delay", "partition", "pause", "loss", "crash", "delay", SKEW)
+_KINDS = ("loss", "crash", "delay", "partition", "pause", "restart", "loss", "delay", SKEW)
 # Faults are over by this share of the ticks.
 _OVER_BY = 0.6
 # The share of the runs that is kept for shrinking, and how many schedules are tried at once.
@@ -214,6 +214,9 @@ class ScheduleSearch:
         graph = self._scenario.graph
         if kind == SKEW:
             return {"kind": SKEW, "node": node, "drift": float(rng.choice([-4e5, -5e4, 5e4, 4e5]))}
+        if kind == "restart":
+            # A crash keeps the node's last state, and this loses it.
+            return {"kind": kind, "node": node, "at": span["until"] - 1, "fresh": True}
         if kind in ("crash", "pause"):
             return {"kind": kind, "node": node, **span} | (
                 {"silent": bool(rng.integers(2))} if kind == "pause" else {}
