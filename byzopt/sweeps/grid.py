@@ -41,6 +41,8 @@ Axis: TypeAlias = list[tuple[Label, Changes]]
 
 _FILE_KEYS = ("version", "scenario", "vary", "case")
 _FAMILIES: dict[str, type[Kind]] = {"algorithm": Algorithm, "rule": Rule, "attack": Attack}
+# The tables that a scenario may lack. The value "none" leaves one out.
+_OPTIONAL = ("clock", "compression", "constraint")
 # Other spellings of the axes that summaries look for.
 _NAMES = {
     "algorithm.kind": "algorithm",
@@ -198,6 +200,8 @@ def _values(name: str, given: object) -> Iterator[Any]:
 
 def _change(key: str, value: Any, here: Path, grid: Grid) -> tuple[str, Any]:
     """A plug-in is looked for in the folder where it was named, and then beside the scenario."""
+    if key in _OPTIONAL and value == "none":
+        return key, None
     kind = value.get("kind") if isinstance(value, Mapping) else value
     file = kind.rpartition(":")[0] if isinstance(kind, str) else ""
     if file.endswith(".py") and not os.path.isabs(file) and os.path.isfile(here / file):

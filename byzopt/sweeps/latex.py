@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from byzopt.core.text import printable_line
 from byzopt.sweeps.summary import Summary
+from byzopt.topologies.size import counted
 
 # pdfLaTeX reads accented Latin letters, but stops at these or prints another sign.
 _GREEK = {letter: unicodedata.name(letter).split()[-1] for letter in "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΥΦΨΩ"}
@@ -36,7 +37,7 @@ def latex_table(summary: Summary) -> str:
     headings = [f"{summary.across} = {c}" if not isinstance(c, str) else c for c in summary.columns]
     lines = [
         f"% {printable_line(summary.measure)}{', in percent' * summary.is_accuracy}. "
-        f"Mean and standard deviation over {summary.seeds} seed(s). A dash: some seed has no result.",
+        f"Mean and standard deviation over {counted(summary.seeds, 'seed')}. A dash: a seed has no result.",
         rf"\begin{{tabular}}{{l{'r' * width}}}",
         r"\hline",
         _line([_text(summary.down), *(_text(each or summary.word) for each in headings)]),

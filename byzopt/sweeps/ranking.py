@@ -15,7 +15,7 @@ def ranking_lines(summary: Summary) -> list[str]:
     if rows > MAX_ROWS:
         return [f"The summary has {rows:,} rows, too many to print."]
     best = "highest" if summary.is_accuracy else "least"
-    lines = [f"The {summary.word} is {summary.measure}, at the last tick. The {best} comes first."]
+    lines = [f"The {summary.word} is {summary.what}. The {best} comes first."]
     if summary.across:
         lines.append(f"It is taken at the worst {printable_line(summary.across)}.")
     if summary.seeds > 1:
@@ -69,7 +69,7 @@ def _columns(summary: Summary, panel: Panel) -> list[list[str]]:
 
 def _range(summary: Summary, values: list[float]) -> str:
     rising = values[::-1] if summary.is_accuracy else values
-    return f"{summary.text(rising[0])} to {summary.text(rising[-1])}" if values else ""
+    return " to ".join(dict.fromkeys(map(summary.text, rising[:1] + rising[-1:])))
 
 
 def _aligned(columns: list[list[str]]) -> list[str]:

@@ -25,6 +25,8 @@ class Results(Protocol):
 
 # What each end of a bracket is called.
 _ENDS = {"lower": "lower bound", "upper": "upper bound"}
+# The one measure that is not taken at the last tick. It is infinite for a cell that ran and did not converge.
+_TIME = "seconds_to_converge"
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,15 @@ class Summary:
     # For the upper end of a bracket: the same summary of its lower end.
     reached: "Summary | None" = None
 
+    @property
+    def what(self) -> str:
+        """The measure in words, with when it is taken."""
+        return self.measure if self.word == "time" else f"{self.measure}, at the last tick"
+
     def text(self, value: float | None) -> str:
         """A value, for reading."""
+        if self.word == "time" and value == math.inf:
+            return "not yet"
         if self.is_accuracy and value is not None and math.isfinite(value):
             return f"{1 - value:.1%}"
         if self.word in _ENDS.values() and value is not None:
@@ -109,7 +118,7 @@ def summarise(sweep: Results, measure: str = "error") -> Summary:
     Where X* is unknown it is the test accuracy or the loss. Agents that were ruined may agree very well, so
     the consensus error is the last resort.
     """
-    if measure not in (known := list(dict.fromkeys([*BUILT_IN, *sweep.measures]))):
+    if measure not in (known := list(dict.fromkeys([*BUILT_IN, _TIME, *sweep.measures]))):
         raise InputError(f"unknown measure {measure!r}; {suggest(measure, known)}", key="--measure")
     if measure == "error" and all(row["distance_to_optimum"] is None for row in sweep.rows):
         measure = next(
@@ -137,6 +146,8 @@ def summarise(sweep: Results, measure: str = "error") -> Summary:
         else declared.label.replace(", ", " at the ")
     )
     word = "accuracy" if declared.is_share else "value" if declared.is_signed else "error"
+    if measure == _TIME:
+        word, words = "time", "the emulated seconds until it converged"
     reached = None
     if end := re.fullmatch("worst_(distance|consensus)_(lower|upper)", measure):
         word, of = _ENDS[end[2]], "distance to X*" if end[1] == "distance" else "consensus error"
@@ -156,6 +167,8 @@ def summarise(sweep: Results, measure: str = "error") -> Summary:
 def _value(row: dict[str, Any], measure: str) -> float | None:
     """A cell's value of a measure, or None if it has none."""
     if row["status"] == "diverged" and not measure.startswith("worst_"):
+        return math.inf
+    if measure == _TIME and row["status"] == "finished" and row.get(measure) is None:
         return math.inf
     if measure in BUILT_IN and BUILT_IN[measure].is_share:
         return None if row.get(measure) is None else 1 - float(row[measure])

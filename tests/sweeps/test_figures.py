@@ -43,6 +43,31 @@ def test_the_axis_can_be_seconds_or_bits(sweep, x, last, tmp_path):
     assert (tmp_path / "f.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.fixture(scope="module")
+def compressed():
+    """After 40 ticks the agents lie inside a box, at a distance of exactly 0."""
+    table = SCENARIO | {"objective": {"kind": "box", "lower": -1, "upper": 1}, "step": {"scale": 3.0}}
+    table |= {"rule": "median", "byzantine": [], "compression": {"kind": "top-k", "k": 1}}
+    vary = {"compression": ["none", "quantise"], "ticks": [1, 40]}
+    return byzopt.sweep(table, vary, workers=1, progress=False)
+
+
+def test_none_leaves_the_compression_out(compressed):
+    assert [row["bits_sent"] / 30 for row in compressed.rows] == [128, 40 * 128, 74, 40 * 74]
+
+
+def test_a_cell_that_did_not_converge_is_told_from_one_that_failed(compressed):
+    lines = compressed.to_latex("seconds_to_converge").splitlines()
+    _, short, long = next(line for line in lines if line.startswith("none")).split(" & ")
+    assert short == "not yet" and f"{compressed.rows[1]['seconds_to_converge']:.2f}" in long
+
+
+def test_a_curve_that_reaches_zero_stays_in_sight(compressed):
+    axes = byzopt.plot(compressed, show="distance").axes[1]
+    end = axes.lines[0].get_xydata()[-1]
+    assert end[1] == 0 and axes.bbox.containsy(axes.transData.transform(end)[1])
+
+
 def test_an_unknown_key_is_named(sweep):
     with pytest.raises(byzopt.InputError, match="does not vary 'rules'"):
         byzopt.plot(sweep, panels="rules")

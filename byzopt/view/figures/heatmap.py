@@ -218,7 +218,7 @@ def _key(figure: Any, top: float, summary: Summary, scale: _Scale, width: float)
     bar.spines[:].set_visible(False)
     meanings = {
         "0  exactly zero": _ZERO,
-        f"∞  {'no useful bound' if summary.reached else 'diverged'}": VERMILION,
+        f"∞  {'no useful bound' if summary.reached else summary.text(math.inf)}": VERMILION,
         "×  failed, or no value": _MISSING,
     }
     if type(scale) is _LinearScale:
@@ -228,7 +228,7 @@ def _key(figure: Any, top: float, summary: Summary, scale: _Scale, width: float)
         handles=patches, loc="center left", bbox_to_anchor=(2.1, -top - 0.07), ncols=3, frameon=False
     )
     caption = (
-        f"At the last tick: {summary.measure}. {'Higher' if summary.is_accuracy else 'Lower'} is better."
+        f"The {summary.word} is {summary.what}. {'Higher' if summary.is_accuracy else 'Lower'} is better."
     )
     if summary.seeds > 1:
         caption += (

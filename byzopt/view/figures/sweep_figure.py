@@ -130,8 +130,15 @@ def _set_measure_axis(axes: Axes, measure: Measure, values: Array) -> None:
     axes.set_ylabel(measure.label)
     if measure.is_share:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    elif (values > 0).any() and not (values < 0).any():
-        axes.set_yscale("log")
+    elif len(positive := values[(values > 0) & np.isfinite(values)]) and not (values < 0).any():
+        if (values == 0).any():
+            # Zero lies a little below the least power of ten, so that a curve that arrives stays in sight.
+            least, decades = np.floor(np.log10(positive.min())), np.ptp(np.log10(positive))
+            axes.set_yscale("symlog", linthresh=10**least, linscale=max(decades / 8, 0.3))
+            powers = np.arange(least, least + decades + 1, math.ceil((decades + 1) / 6))
+            axes.set_yticks([0, *10**powers])
+        else:
+            axes.set_yscale("log")
         # Names are drawn as plain text, but powers of ten need their exponents.
         axes.yaxis.set_major_formatter(lambda y, _: f"{y:.3g}".replace("e+0", "e").replace("e-0", "e-"))
         axes.yaxis.set_minor_formatter("")

@@ -127,7 +127,7 @@ def _section(run_view: RunView, number: int, count: int, tick_seconds: float | N
             name: measure_text(name, float(curve.values[-1])) for name, curve in run_view.curves.items()
         },
         "own": list(run_view.history.goal.own),
-        "setting": _setting(run_view, network),
+        "setting": _setting(run_view, network, tick_seconds),
         "dimension": run_view.dimension,
         "ticks": run.ticks,
         "has_optimum": run_view.optimum is not None,
@@ -222,7 +222,7 @@ def _ending(run_view: RunView) -> str:
     return f"This run {how} at tick {run_view.run.ticks:,} of {manifest.ticks:,}.{cause}"
 
 
-def _setting(run_view: RunView, network: NetworkView) -> dict[str, str]:
+def _setting(run_view: RunView, network: NetworkView, tick_seconds: float | None) -> dict[str, str]:
     """The main settings, shown under the verdict."""
     manifest = run_view.history.manifest
     roles = [f"{network.roles.count(role):,} {role}" for role in ROLE_NAMES if role in network.roles]
@@ -232,7 +232,7 @@ def _setting(run_view: RunView, network: NetworkView) -> dict[str, str]:
         "agents at the end": ", ".join(roles).replace("byzantine", "Byzantine"),
         "d": f"{manifest.dimension:,}",
         "β": f"{manifest.beta:,}",
-        "ticks": f"{run_view.run.ticks:,}",
+        "ticks": f"{run_view.run.ticks:,}" + (f", of {tick_seconds:g} s each" if tick_seconds else ""),
         "seed": str(manifest.seed),
     }
 

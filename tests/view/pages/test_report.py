@@ -23,6 +23,7 @@ def test_a_run_with_clocks_is_drawn_over_seconds(visit, tmp_path):
     )
     page = drawn(visit, byzopt.report(byzopt.run(table, "inline"), tmp_path / "r.html"))
     assert page.locator(".xtitle").all_text_contents() == ["seconds", "seconds"]
+    assert "30, of 0.25 s each" in page.locator("body").inner_text()
     for chart in page.locator("#errors"), page.locator(".states"):
         last = chart.evaluate("chart => chart.data.at(-1)")
         assert (last["x"][-1], last["customdata"][-1]) == (7.5, 30)
