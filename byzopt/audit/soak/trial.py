@@ -97,7 +97,9 @@ def _play(schedule: Schedule, engine: str, folder: Path, counts: Counter[str]) -
 
 
 def _inject(live: Handle, fault: dict[str, Any], folder: Path) -> bool:
-    settings = fault | {key: str(folder / fault[key]) for key in ("matrix", "file") if key in fault}
+    settings = fault.copy()
+    for key in settings.keys() & {"matrix", "file"}:
+        settings[key] = str(folder / settings[key])
     try:
         live.inject(settings.pop("kind"), **settings)
     except InputError as error:
