@@ -27,6 +27,11 @@ def encode(tick: int, sender: str, value: bytes) -> bytes:
     return _pack((VERSION, tick, sender, value))
 
 
+def opening(tick: int) -> bytes:
+    """The bytes that every message for a tick begins with, up to its sender."""
+    return _pack((VERSION, tick, None, None))[:-2]
+
+
 def decode(message: bytes, tick: int, dimension: int) -> bytes | None:
     """The value in a message, if it is well formed, finite and for this tick."""
     value = payload(message, tick)

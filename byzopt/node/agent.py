@@ -9,6 +9,7 @@ here, and another in `kernels/network`, and tests hold both to its bits. All els
 """
 
 import traceback
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -168,8 +169,11 @@ class Agent:
     def updates(self, tick: int) -> bool:
         return self.link_config.every > 0 and tick % self.link_config.every == 0
 
-    def finish(self, tick: int) -> Report:
-        """Update on what the links have taken."""
+    def finish(self, tick: int, delivered: Sequence[bytes] | None = None) -> Report:
+        """Update on what the links have taken, or on a value that each has simply `delivered`."""
+        if delivered is not None:
+            mixed = self.update(tick, delivered)
+            return Report(tick, self.state, mixed, [], [], self.bits)
         if not self.updates(tick):
             for link in self.links.values():
                 link.forget()
@@ -183,7 +187,7 @@ class Agent:
         mixed = self.update(tick, values)
         return Report(tick, self.state, mixed, notes, [], self.bits)
 
-    def update(self, tick: int, values: list[bytes | None], moment: Moment | None = None) -> bytes:
+    def update(self, tick: int, values: Sequence[bytes | None], moment: Moment | None = None) -> bytes:
         """Update on each link's value, which is None where it is missing. Returns the mixed value."""
         mixed = self.state
         if self.execution:

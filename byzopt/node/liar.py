@@ -1,7 +1,7 @@
 """A Byzantine agent's tick, with no I/O."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
@@ -144,8 +144,8 @@ class Liar(Agent):
         ]
         return [row.tobytes() for row in np.hstack(lies)]
 
-    def finish(self, tick: int) -> Report:
-        return replace(super().finish(tick), lies=self.sent)
+    def finish(self, tick: int, delivered: Sequence[bytes] | None = None) -> Report:
+        return replace(super().finish(tick, delivered), lies=self.sent)
 
     def _views(self, tick: int, states: bytes) -> list[View]:
         """A view for each vector that is sent."""

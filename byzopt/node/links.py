@@ -83,6 +83,11 @@ class Link:
         ]
         self._plain = len(self._losses) == len(faults) and not (arc.mute or self._network.max_age)
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether one valid message in a tick is simply delivered."""
+        return self._plain and not (self._losses or self.closed)
+
     def take(self, message: bytes, tick: int) -> None:
         """One message came in during `tick`."""
         self._count += 1

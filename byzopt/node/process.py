@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ from byzopt.node.protocol import (
     Stop,
     Waiting,
 )
-from byzopt.node.sockets import DataSockets
+from byzopt.node.sockets import DataSockets, UsualTick
 from byzopt.node.transport import Socket
 from byzopt.node.turns import TurnTaker
 
@@ -63,6 +64,7 @@ def serve(launch: Launch, folder: Path) -> None:
 
 class _Node:
     agent: Agent
+    usual: UsualTick | None = None
 
     def __init__(self, context: "zmq.Context[Socket]", launch: Launch, folder: Path) -> None:
         self.launch = launch
@@ -132,11 +134,19 @@ class _Node:
             lambda _: [sockets.publisher],
             _WIRING_POLL_MS,
         )
+        self.watch_for_usual_ticks()
         if agent.started and self.broadcasts:
             # The others already have this tick's state.
             for receiver in new:
                 sockets.send(receiver, wiring.tick, [agent.message(wiring.tick)])
         self.say(protocol.Wired(protocol.WITH_ALGORITHMS if agent.execution else protocol.VERSION))
+
+    def watch_for_usual_ticks(self) -> None:
+        agent, sources, self.usual = self.agent, self.sockets.sources, None
+        is_plain = not (agent.layout.addressed or agent.network.realtime)
+        if is_plain and all(link.is_clear and sender in sources for sender, link in agent.links.items()):
+            names = [link.arc.name for link in agent.links.values()]
+            self.usual = UsualTick([sources[sender] for sender in agent.links], names, agent.layout.width)
 
     def start(self, tick: int) -> None:
         state = self.agent.start(tick)
@@ -153,8 +163,10 @@ class _Node:
             addressed = agent.messages(tick)
             for receiver in agent.link_config.receivers:
                 self.sockets.send(receiver, tick, [addressed.get(receiver, b"")])
-        self.listen(tick)
-        report = agent.finish(tick)
+        values = self.usual.values(tick) if self.usual and agent.updates(tick) else None
+        if values is None:
+            self.listen(tick)
+        report = agent.finish(tick, values)
         if self.broadcasts:
             # Sent ahead of the barrier, so that the next tick finds it waiting.
             self.sockets.publish(tick + 1, agent.message(tick + 1))
@@ -166,22 +178,15 @@ class _Node:
         """Each turn waits only for the messages that it needs, so neighbours' turns overlap."""
         taker, sockets, sources = self.taker, self.sockets, self.sockets.sources
 
-        def collect(senders: Iterable[int]) -> None:
-            for sender in senders:
-                sources[sender].collect(taker.mail.setdefault(sender, {}))
-
-        def lacking(turn: protocol.Turn, senders: set[int]) -> set[int]:
-            collect(senders)
-            return senders & taker.lacks(turn)
-
         taker.begin(order)
-        for receiver, number, message in taker.lies(order):
+        for receiver, number, message in taker.lies(order) if order.speeches else ():
             sockets.post(receiver, number, message)
         late: set[int] = set()
         for turn in order.turns:
             missing: set[int] = set()
             # Blocking briefly on each socket in turn is the cheapest way to wait, and nearly always enough.
-            for sender, number, *_ in turn.offers:
+            # The message that was made last comes last, so that the first wait is mostly the only one.
+            for sender, number, _, _, _ in sorted(turn.offers, key=itemgetter(1), reverse=True):
                 if number not in (mail := taker.mail.setdefault(sender, {})):
                     sources[sender].collect(mail, None if missing or sources[sender].suspect else number)
                     if number not in mail:
@@ -189,7 +194,9 @@ class _Node:
             if missing:
                 suspects = {sender for sender in missing if sources[sender].suspect}
                 skipped = self.wait(
-                    missing - suspects, partial(lacking, turn), lambda some: [sources[s].socket for s in some]
+                    missing - suspects,
+                    partial(self.lacking, turn),
+                    lambda some: [sources[s].socket for s in some],
                 )
                 for sender in skipped:
                     sources[sender].give_up()
@@ -203,7 +210,15 @@ class _Node:
                     sockets.post(receiver, turn.number, message)
         self.say(taker.answer(sorted(late)))
         if order.collects:
-            collect(sources)
+            self.collect(sources)
+
+    def collect(self, senders: Iterable[int]) -> None:
+        for sender in senders:
+            self.sockets.sources[sender].collect(self.taker.mail.setdefault(sender, {}))
+
+    def lacking(self, turn: protocol.Turn, senders: set[int]) -> set[int]:
+        self.collect(senders)
+        return senders & self.taker.lacks(turn)
 
     def listen(self, tick: int) -> None:
         """Fill the links with this tick's messages."""
@@ -230,6 +245,7 @@ class _Node:
             if links[sender].closed and not source.socket.closed:
                 print(f"tick {tick}: closed the link from {links[sender].arc.name!r} for abuse", flush=True)
                 source.socket.close()
+                self.usual = None
 
     def wait(
         self,
@@ -265,5 +281,5 @@ class _Node:
     def close(self, senders: set[int]) -> set[int]:
         closing = senders & self.agent.links.keys()
         for sender in closing:
-            self.agent.links[sender].closed = True
+            self.agent.links[sender].closed, self.usual = True, None
         return closing

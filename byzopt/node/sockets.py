@@ -1,7 +1,8 @@
 """An agent's data sockets: one XPUB, and a SUB for each in-arc, so that the link tells who sent a message."""
 
+import contextlib
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import zmq
 
@@ -15,7 +16,8 @@ _TURN = 256
 _BLOCK_MS = 50
 # The most numbered messages that are kept from one sender, and that are read from it at once.
 _MOST_MAIL, _MOST_COLLECTED = 10**6, 1024
-_HEAD = wire.ENVELOPE.size
+_HEAD, _TOPIC = wire.ENVELOPE.size, len(wire.EVERYONE)
+_NUMBERED, _number_in = _HEAD + wire.NUMBER.size, wire.NUMBER.unpack_from
 
 
 class Source:
@@ -28,13 +30,14 @@ class Source:
         self.suspect = False
         self._pardon = 0.0
         self._timeouts = 0
-        self._ahead: bytes | None = None
+        # A frame that has been read from the socket, but not yet dealt with.
+        self.ahead: bytes | None = None
 
     def drain(self, link: Link, tick: int, block: bool = False) -> bool:
         """Give the link what has come for this tick. True if no more is to come."""
         flags = 0 if block else _NOBLOCK
         for _ in range(_TURN):
-            frame, self._ahead = self._ahead, None
+            frame, self.ahead = self.ahead, None
             if frame is None:
                 try:
                     frame = self.socket.recv(flags)
@@ -48,7 +51,7 @@ class Source:
                 _, sent, last = wire.ENVELOPE.unpack_from(frame)
                 message = frame[_HEAD:]
             if sent > tick:
-                self._ahead, link.timed_out = frame, True
+                self.ahead, link.timed_out = frame, True
                 return True
             if sent == tick:
                 if message:
@@ -67,9 +70,10 @@ class Source:
                 frame = self.socket.recv(_NOBLOCK if awaited is None else 0)
             except zmq.Again:
                 return
-            self.suspect = self.suspect and time.monotonic() < self._pardon
-            if len(frame) >= _HEAD + wire.NUMBER.size and not frame[_HEAD - 1] and len(mail) < _MOST_MAIL:
-                mail[wire.NUMBER.unpack_from(frame, _HEAD)[0]] = frame[_HEAD + wire.NUMBER.size :]
+            if self.suspect and time.monotonic() >= self._pardon:
+                self.suspect = False
+            if len(frame) >= _NUMBERED and not frame[_HEAD - 1] and len(mail) < _MOST_MAIL:
+                mail[_number_in(frame, _HEAD)[0]] = frame[_NUMBERED:]
                 if awaited in mail:
                     return
 
@@ -78,6 +82,37 @@ class Source:
         self.suspect = True
         self._pardon = time.monotonic() + min(4.0**self._timeouts - 1, 300)
         self._timeouts = min(self._timeouts + 1, 10)
+
+
+class UsualTick:
+    """Reads a tick in which every in-arc brings just the message that an honest sender would make.
+
+    Nearly all ticks are such, and looking at all their frames at once takes a fraction of the time.
+    """
+
+    def __init__(self, sources: Sequence[Source], names: Sequence[str], width: int) -> None:
+        self._sources, self._size = sources, 8 * width
+        # What lies between the tick and the value in each sender's message.
+        self._middles = [
+            wire.encode(0, name, bytes(self._size))[len(wire.opening(0)) : -self._size] for name in names
+        ]
+
+    def values(self, tick: int) -> list[bytes] | None:
+        """Each arc's value. With None, what it has read is left for `Source.drain`."""
+        frames, size = [], self._size
+        with contextlib.suppress(zmq.Again):
+            for source in self._sources:
+                if source.ahead is not None or source.suspect:
+                    break
+                frames.append(source.socket.recv())
+        head = wire.ENVELOPE.pack(wire.EVERYONE, tick, True)[_TOPIC:] + wire.opening(tick)
+        if [frame[_TOPIC:-size] for frame in frames] == [head + middle for middle in self._middles]:
+            values = [frame[-size:] for frame in frames]
+            if wire.is_finite(b"".join(values)):
+                return values
+        for source, frame in zip(self._sources, frames, strict=False):
+            source.ahead = frame
+        return None
 
 
 class DataSockets:

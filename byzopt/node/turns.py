@@ -14,13 +14,14 @@ from byzopt.algorithms.running.agent_view import Moment
 from byzopt.node import wire
 from byzopt.node.agent import Agent
 from byzopt.node.liar import Liar
-from byzopt.node.protocol import SentLie, Turn, Turned, Turns
+from byzopt.node.protocol import Arc, SentLie, Turn, Turned, Turns
 
 # Is told of each update: the agent's state before it, each sender's value or None, and the mixed value.
 Witness: TypeAlias = Callable[[bytes, dict[int, bytes | None], bytes], None]
 
 # Stands for a lie that has too many or too long messages. No msgpack begins with this byte.
 _ABUSE = b"\xc1"
+_NOTHING = None, 0.0, None
 
 
 class Corrupted(bytes):
@@ -46,7 +47,10 @@ class TurnTaker:
         """If the order begins a tick again, forget the attempt before."""
         if order.tick != self._tick:
             for sender, last in self._offered.items():
-                self.mail[sender] = {n: each for n, each in self.mail.get(sender, {}).items() if n > last}
+                mail = self.mail[sender]
+                del mail[last]
+                if mail:
+                    self.mail[sender] = {n: each for n, each in mail.items() if n > last}
             self._offered = {}
             self._saved = self.agent.state, self._held.copy(), self._closed.copy()
         elif order.attempt != self._attempt:
@@ -89,7 +93,9 @@ class TurnTaker:
         if turn.updates:
             values, ages = self._values(turn)
             before = agent.state
-            self._mixed = agent.update(turn.count - 1, values, Moment(turn.time, ages))
+            self._mixed = agent.update(
+                turn.count - 1, values, Moment(turn.time, ages) if agent.execution else None
+            )
             if self._witness:
                 self._witness(before, dict(zip(agent.links, values, strict=True)), self._mixed)
         if isinstance(agent, Liar):
@@ -105,28 +111,38 @@ class TurnTaker:
 
     def _values(self, turn: Turn) -> tuple[list[bytes | None], list[float]]:
         """Read the messages that are offered. Returns each link's value or None, and its age or infinity."""
-        links, held, fresh = self.agent.links, self._held, set()
+        links, held, fresh, decode = self.agent.links, self._held, set(), self.agent.codec.decode
         for sender, number, update, sent, flipped in turn.offers:
-            self._offered[sender], message, arc = number, self.mail[sender][number], links[sender].arc
-            if message == _ABUSE:
-                self._closed.add((sender, arc.generation, arc.epoch))
-            is_closed = self._closed and (sender, arc.generation, arc.epoch) in self._closed
-            value = None if update < 0 or is_closed else self.agent.codec.decode(message, update)
-            if value and flipped:
-                value = Corrupted(np.frombuffer(value, np.uint8) ^ np.frombuffer(flipped, np.uint8))
-            if value and (not flipped or wire.is_finite(value)):
-                held[sender] = arc.generation, sent, value
+            self._offered[sender], message = number, self.mail[sender][number]
+            value = decode(message, update) if update >= 0 else None
+            if flipped or self._closed or not value:
+                value = self._after_mishaps(links[sender].arc, message, value, flipped)
+            if value:
+                held[sender] = links[sender].arc.generation, sent, value
                 fresh.add(sender)
-        values: list[bytes | None] = [None] * len(links)
-        ages = [math.inf] * len(links)
-        for place, (sender, link) in enumerate(links.items()):
-            generation, sent, value = held.get(sender, (None, 0.0, None))
-            age = turn.time - sent
+        values: list[bytes | None] = []
+        ages, time, expiry, age_sum = [], turn.time, turn.expiry, self._age_sum
+        for sender, link in links.items():
+            generation, sent, value = held.get(sender, _NOTHING)
             if generation == link.arc.generation and (
-                sender in fresh if turn.expiry is None else age <= turn.expiry
+                sender in fresh if expiry is None else time - sent <= expiry
             ):
-                values[place], ages[place] = value, age
-                self._age_sum += age
-                self._age_count += 1
-                self._oldest = max(self._oldest, age)
+                values.append(value)
+                ages.append(time - sent)
+                age_sum += time - sent
+            else:
+                values.append(None)
+                ages.append(math.inf)
+        missing = values.count(None)
+        self._age_sum, self._age_count = age_sum, self._age_count + len(values) - missing
+        self._oldest = max(self._oldest, 0.0, *(filter(math.isfinite, ages) if missing else ages))
         return values, ages
+
+    def _after_mishaps(self, arc: Arc, message: bytes, value: bytes | None, flipped: bytes) -> bytes | None:
+        """What is left of a message's value on a link that may be closed, or that has corrupted it."""
+        link = arc.sender, arc.generation, arc.epoch
+        if message == _ABUSE:
+            self._closed.add(link)
+        if value and flipped:
+            value = Corrupted(np.frombuffer(value, np.uint8) ^ np.frombuffer(flipped, np.uint8))
+        return value if value and link not in self._closed and wire.is_finite(value) else None

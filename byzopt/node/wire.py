@@ -7,7 +7,7 @@ to say sends one with no message, so that silence costs no time-out.
 
 import struct
 
-from byzopt.core.message import MAX_MESSAGES, MAX_NAME, VERSION, decode, encode, is_finite, longest
+from byzopt.core.message import MAX_MESSAGES, MAX_NAME, VERSION, decode, encode, is_finite, longest, opening
 
 __all__ = [
     "ENVELOPE",
@@ -20,6 +20,7 @@ __all__ = [
     "encode",
     "is_finite",
     "longest",
+    "opening",
 ]
 
 ENVELOPE = struct.Struct("<8sI?")

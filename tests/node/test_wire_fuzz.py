@@ -4,6 +4,7 @@ import math
 import random
 import struct
 from collections import deque
+from types import SimpleNamespace
 
 import msgpack
 import msgspec
@@ -164,8 +165,12 @@ class Cluster(Launcher):
                 self.answers.append([identity, *self.forge(report)])
             self.answers.append([identity, report])
 
-    def recv_multipart(self):
-        return self.answers.popleft()
+    def recv(self, copy=True):
+        frames = self.answers[0]
+        frame = SimpleNamespace(bytes=frames.pop(0), more=bool(frames))
+        if not frames:
+            self.answers.popleft()
+        return frame.bytes if copy else frame
 
 
 def run_with(forge, folder):

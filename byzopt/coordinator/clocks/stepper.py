@@ -2,24 +2,20 @@
 
 import functools
 import operator
-import pickle
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-import cloudpickle
-
-from byzopt.attacks import Attack
-from byzopt.coordinator.clocks.timetable import Timetable, Wave
+from byzopt.coordinator.clocks.planner import Planner
+from byzopt.coordinator.clocks.timetable import Wave
 from byzopt.coordinator.engines.base import Engine, Lost
 from byzopt.coordinator.stepper import Stepper
 from byzopt.faults.links import Timeout
 from byzopt.node.protocol import Report, SentLie, Turned, Turns
-from byzopt.runs.log.ticklog import Times, Traffic
+from byzopt.runs.log.ticklog import Times
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.topologies.construction import collector_paused
 
-_TICKS_BETWEEN_COPIES = 64
 # With one more tick's messages, so many are still well within ZeroMQ's high-water mark of 1,000.
 _MOST_UNREAD = 32
 
@@ -34,14 +30,11 @@ class ClockedStepper(Stepper):
         self, cluster: ClusterState, engine: Engine, event: Callable[..., None], folder: Path
     ) -> None:
         super().__init__(cluster, engine, event)
-        self._timetable = Timetable(cluster, folder)
+        # Inline, nothing can go wrong that a second attempt would mend.
+        self._planner = Planner(cluster, folder, takes_back=engine.name != "inline")
         # As in lockstep, a message that is made as a tick ends counts in the next.
         self._next_bits: Counter[int] = Counter()
         self._times: Times | None = None
-        # Each node's, as the timetable last followed the cluster.
-        self._attacks: list[Attack | None] = []
-        # The timetable as it was before some tick, and the tick at which it is to be copied again.
-        self._copy, self._next_copy = (0, b""), 0
         # The most messages that may lie unread in an agent's socket.
         self._unread = 0
 
@@ -53,11 +46,10 @@ class ClockedStepper(Stepper):
     def _run_agents(self, tick: int) -> tuple[dict[int, Report], Lost]:
         attempt = 0
         while True:
-            waves, traffic, sends = self._plan(tick)
+            waves, blocked, traffic, sends = self._planner.plan(tick, changed=self._changed)
             self._unread += max(sends)
             if (answers := self._play(waves, tick, attempt)) is not None:
                 break
-            self._take_back(tick)
             attempt += 1
             self._changed_in_update |= self.apply_faults()
         times, count = self._times or Times([], 0.0, 0, 0.0, [], []), len(self.cluster.members)
@@ -71,7 +63,7 @@ class ClockedStepper(Stepper):
             functools.reduce(operator.add, (each.age_sum for each in honest), times.age_sum),
             times.age_count + sum(each.age_count for each in honest),
             max([times.oldest, *(each.oldest for each in honest)]),
-            self._timetable.blocked(),
+            blocked,
             traffic,
             sends,
         )
@@ -82,24 +74,6 @@ class ClockedStepper(Stepper):
                 is_next = turn.time >= (tick + 1) * self.cluster.scenario.network.deadline
                 (self._next_bits if is_next else bits)[number] += sent
         return {number: _report(own, bits[number]) for number, own in answers.items()}, {}
-
-    def _plan(self, tick: int) -> tuple[list[Wave], list[Traffic], list[int]]:
-        # Inline, nothing can go wrong that a second attempt would mend.
-        if self.engine.name != "inline" and (self._changed or tick >= self._next_copy):
-            self._copy = tick, cloudpickle.dumps(self._timetable)
-            # A change cannot be gone through again, as the cluster moves on.
-            self._next_copy = tick + (1 if self._changed else _TICKS_BETWEEN_COPIES)
-        if self._changed:
-            self._timetable.follow(self.cluster, tick)
-            self._attacks = [member.attack for member in self.cluster.members]
-        return self._timetable.tick(self._attacks, tick)
-
-    def _take_back(self, tick: int) -> None:
-        """Put the timetable as it was before this tick."""
-        serial, self._timetable = self._timetable.serial, pickle.loads(self._copy[1])
-        for earlier in range(self._copy[0], tick):
-            self._timetable.tick(self._attacks, earlier)
-        self._timetable.serial = serial
 
     def _play(self, waves: list[Wave], tick: int, attempt: int) -> dict[int, list[Turned]] | None:
         """Each living node's answers, in order. None after a real accident, which becomes a fault."""
@@ -122,7 +96,7 @@ class ClockedStepper(Stepper):
                 )
                 for n in numbers
             }
-            given, lost = self.engine.take_turns(orders, tick)
+            given, lost = self.engine.take_turns(orders, tick, self._planner.look_ahead)
             late = [
                 (members[sender].name, members[number].name)
                 for number, answer in given.items()

@@ -42,6 +42,15 @@ class Wave(NamedTuple):
     speeches: dict[int, dict[int, dict[int, int]]]
 
 
+class Plan(NamedTuple):
+    """A tick's waves, of which there is at least one, and what its `Times` has of it."""
+
+    waves: list[Wave]
+    blocked: list[tuple[int, list[int]]]
+    traffic: list[Traffic]
+    sends: list[int]
+
+
 class _Message(NamedTuple):
     # How many updates its sender's clock has counted, which is the round that it is for.
     round: int
@@ -143,10 +152,7 @@ class Timetable:
         for node in self._nodes:
             node.from_liars = [link for link in node.ins if self._nodes[link.sender].is_liar]
 
-    def tick(
-        self, attacks: Sequence[Attack | None], tick: int
-    ) -> tuple[list[Wave], list[Traffic], list[int]]:
-        """The waves of a tick, of which there is at least one, and its `Times.traffic` and `sends`."""
+    def tick(self, attacks: Sequence[Attack | None], tick: int) -> Plan:
         self._tick, end, events = tick, (tick + 1) * self._deadline, self._events
         self._waves = [Wave(defaultdict(list), defaultdict(dict))]
         self._has_updates = False
@@ -183,15 +189,15 @@ class Timetable:
                     traffic.append(Traffic(link.sender, link.receiver, link.sent, *mishaps))
                 link.sent = link.dropped = link.late = link.rejected = link.corrupted = 0
         waves, self._waves = self._waves, []
-        return waves, traffic, sends
+        return Plan(waves, self._blocked(), traffic, sends)
 
-    def blocked(self) -> list[tuple[int, list[int]]]:
+    def _blocked(self) -> list[tuple[int, list[int]]]:
         """The agents whose quorum can never come as the network stands, each with whom it waits for."""
         nodes = self._nodes
         stuck = {number for number, node in enumerate(nodes) if node.is_waiting}
-        coming = (
-            {id(link) for *_, message, links in self._events if message for link in links} if stuck else set()
-        )
+        if not stuck:
+            return []
+        coming = {id(link) for *_, message, links in self._events if message for link in links}
 
         def may_come(link: _Link, node: _Node) -> bool:
             sender = nodes[link.sender]

@@ -120,7 +120,8 @@ class Barrier:
 
     def send(self, number: int, order: Order) -> None:
         """Send one node an order."""
-        self.broadcast(Audience.of([self.processes[number]]), order)
+        process = self.processes[number]
+        self.broadcast(Audience.of([process]) if process.relay else Audience([process.identity], {}), order)
 
     def broadcast(self, audience: Audience, order: Order) -> None:
         """Send many nodes the same order, encoded once."""
@@ -164,7 +165,7 @@ class Barrier:
         for number in awaited & self._dead.keys():
             give_up(number)
         while awaited:
-            self._flush()
+            self.flush()
             before = len(awaited)
             for number, body in self._receive():
                 if number not in awaited:
@@ -198,7 +199,7 @@ class Barrier:
                 checked = now
                 for number in awaited & self._dead.keys():
                     give_up(number)
-        self._flush()
+        self.flush()
         return Answers(given, lost)
 
     def _set_check_interval(self) -> None:
@@ -207,7 +208,7 @@ class Barrier:
             self._check_seconds = seconds
             self.router.rcvtimeo = int(1000 * seconds)
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         """Send each relay the orders that have gathered for it."""
         while self._unsent:
             relay, deliveries = self._unsent.popitem()
@@ -217,9 +218,14 @@ class Barrier:
     def _receive(self) -> list[tuple[int, bytes]]:
         """The next message or batch of them, each with its sender, as secret identities alone show."""
         try:
-            sender, body, *_ = self.router.recv_multipart()
+            sender = self.router.recv()
         except zmq.Again:
             return []
+        # `recv_multipart` asks after each frame whether more follow, which shows in the tick rate.
+        frame = self.router.recv(copy=False)
+        body = frame.bytes
+        while frame.more:
+            frame = self.router.recv(copy=False)
         if (number := self._numbers[b""].get(sender)) is not None:
             return [(number, body)]
         if not (behind := self._numbers.get(sender)):

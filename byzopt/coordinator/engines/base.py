@@ -1,5 +1,6 @@
 """What the coordinator needs of whatever runs the agents."""
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 from byzopt.faults.links import Fault
@@ -27,8 +28,13 @@ class Engine:
         """Run one tick, and return the report of each agent that was not lost in it."""
         raise NotImplementedError
 
-    def take_turns(self, orders: dict[int, Turns], tick: int) -> tuple[dict[int, Turned], Lost]:
-        """On the agents' own clocks: run one wave, and return the answer of each agent that was not lost."""
+    def take_turns(
+        self, orders: dict[int, Turns], tick: int, meanwhile: Callable[[], None]
+    ) -> tuple[dict[int, Turned], Lost]:
+        """On the agents' own clocks: run one wave, and return the answer of each agent that was not lost.
+
+        An engine that has to wait for its agents calls `meanwhile` first.
+        """
         raise NotImplementedError
 
     def ping_all(self, tick: int) -> Lost:

@@ -96,7 +96,9 @@ class InlineEngine(Engine):
         return reports, {}
 
     @np.errstate(all="ignore")
-    def take_turns(self, orders: dict[int, Turns], tick: int) -> tuple[dict[int, Turned], Lost]:
+    def take_turns(
+        self, orders: dict[int, Turns], tick: int, meanwhile: Callable[[], None]
+    ) -> tuple[dict[int, Turned], Lost]:
         """Messages are made in the order of their numbers, which puts each after all that went into it."""
         self.threads.hold()
         takers = self._takers

@@ -4,6 +4,7 @@ Honest values go from agent to agent. The coordinator gets each state for the lo
 """
 
 import secrets
+from collections.abc import Callable
 from typing import NamedTuple
 
 import msgspec
@@ -102,9 +103,13 @@ class ProcessEngine(Engine):
         return barrier.wait(Report, self._processes, tick, self._timeout, accept=accept)
 
     def take_turns(
-        self, orders: dict[int, protocol.Turns], tick: int
+        self, orders: dict[int, protocol.Turns], tick: int, meanwhile: Callable[[], None]
     ) -> tuple[dict[int, protocol.Turned], Lost]:
         def accept(number: int, answer: protocol.Turned) -> bool:
+            is_plain = not (answer.lies or answer.timed_out or number in self._with_algorithms)
+            # As in `update`.
+            if is_plain and answer.mixed is not None and min(answer.bits, default=0) >= 0:
+                return answer.tick == tick and len(answer.state) == self._layout.row == len(answer.mixed)
             process, asked = self._processes[number], orders[number]
             assert process.wiring is not None, "a node is linked before its first tick"
             report, plain = (
@@ -124,6 +129,8 @@ class ProcessEngine(Engine):
 
         for number, order in orders.items():
             self._barrier.send(number, order)
+        self._barrier.flush()
+        meanwhile()
         return self._barrier.wait(protocol.Turned, orders, tick, self._timeout, accept=accept)
 
     def ping_all(self, tick: int) -> Lost:

@@ -134,7 +134,7 @@ static int count_lacking(const Network *network, int32_t number, const uint8_t *
     return count;
 }
 
-/* `Timetable.blocked`. */
+/* `Plan.blocked`. */
 static int pack_blocked(Network *network, Packer *packer) {
     uint8_t *stuck = network->whole;
     Py_ssize_t count = 0;
