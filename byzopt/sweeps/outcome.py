@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -92,7 +93,11 @@ def run_cell(keep: bool, worst_case_seconds: float, loaded: Loaded) -> tuple[Out
         sketch = {name: values[ticks] for name, values in end.curves(names).items()}
     else:
         trial = JudgedTrial(scenario, sketch=names)
-        end, verdict, sketch = trial.trial.end, trial.own, trial.sketch
+        end, verdict, sketch = (
+            trial.trial.end,
+            replace(trial.own, converged_at=trial.converged_at),
+            trial.sketch,
+        )
     sketch |= {"tick": np.array(ticks), "seconds": np.array([seconds_at(end.history, t) for t in ticks])}
     with np.errstate(over="ignore"):
         curves = {name: v.astype(CURVE).tobytes() for name, v in sketch.items() if not np.isnan(v).all()}

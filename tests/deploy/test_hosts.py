@@ -214,3 +214,21 @@ def test_a_supervisor_loads_nothing_heavy():
     probe = "import sys, byzopt.cli.deploy.cluster, byzopt.deploy.supervisors.host; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True)
     assert not {"numpy", "scipy", "networkx", "asyncio"} & set(loaded.stdout.split())
+
+
+@pytest.mark.slow
+def test_a_node_that_is_lost_in_a_tick_on_its_own_clock_is_restarted_when_it_comes_back(tmp_path):
+    with Hosts(tmp_path, clock={"period": [70, 130]}, ticks=10_000) as hosts:
+        hosts.coordinator("--out", "run", "--paused")
+        nodes = [hosts.node(f"node-{name}") for name in "0123"]
+        live = hosts.connect()
+        live.step(3)
+        nodes[1].terminate()
+        while role(live, "1") != "crashed":
+            live.step(1)
+        hosts.node("node-1")
+        becomes(live, "1", "honest")
+        live.step(3)
+        live.stop()
+    assert detected(hosts.run, "1")[-1] == "its process came back"
+    assert byzopt.replay(hosts.run).identical

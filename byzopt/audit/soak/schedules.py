@@ -141,7 +141,7 @@ class _Dice(random.Random):
             {"order": self.choice(["dgd", "adapt-then-combine"]), "momentum": self.choice([0.0, 0.9])},
             {"kind": "gradient-tracking"},
             {"kind": self.choice(["sdfd", "sdmmfd"])},
-            {"kind": "rsa"},
+            {"kind": self.choice(["rsa", "push-sum", "admm", "choco"])},
             {"kind": "gradient-filter", "filter": self.choice(["cge", "cwtm"])},
         ]
         tables: Spec = {"algorithm": self.choice(algorithms)}
@@ -155,7 +155,7 @@ class _Dice(random.Random):
         return tables
 
     def with_clocks(self, schedule: Schedule) -> Schedule:
-        """Clocks refuse corruption. What remembers would not repeat, in a tick that a kill has run twice."""
+        """What remembers would not repeat, in a tick that a kill has run twice."""
         clock = {"period": self.choice([100, [40, 250]]), "offset": [0, 100], "drift": [-1e4, 1e4]}
         clock |= {
             "compute": self.choice([0, 20]),
@@ -165,8 +165,6 @@ class _Dice(random.Random):
         def mended(item: Any) -> Any:
             if not isinstance(item, dict):
                 return list(map(mended, item)) if isinstance(item, list) else item
-            if item.get("kind") == "corrupt":
-                return {key: value for key, value in item.items() if key != "checksum"} | {"kind": "loss"}
             for family, plain in ((Rule, "hull"), (Attack, "equivocate")):
                 if getattr(built_in(family).get(item.get("kind", "")), "remembers", False):
                     return {"kind": plain}

@@ -11,7 +11,9 @@ from byzopt.measures.declaration import spaced_ticks
 from byzopt.optimum import Optimum
 from byzopt.runs.history import Snapshot
 from byzopt.runs.judging import MAX_TICKS, Curves, Outcome, Verdict, sample_ticks
+from byzopt.runs.judging.curves import within_from
 from byzopt.runs.judging.settings import CHECK_SECONDS, Settings
+from byzopt.runs.judging.stored import measured_ticks
 from byzopt.runs.judging.verdict import judge
 from byzopt.scenario.schema import Scenario
 
@@ -54,6 +56,19 @@ class JudgedTrial:
     def own(self) -> Verdict:
         """At the scenario's own last tick, as `run` gives it."""
         return self._verdict(0)
+
+    @cached_property
+    def converged_at(self) -> int | None:
+        """The very tick that `run` gives. The verdicts see only some ticks, so this takes another run."""
+        own, scenario = self.own, self.scenario
+        ticks = measured_ticks(own.ticks, self._ends[0].history.last.after.size)
+        if own.converged_at is None or not isinstance(ticks, range):
+            return own.converged_at
+        # It cannot be sooner than the sample before, which was outside the tolerance.
+        before = max((tick for tick in sample_ticks(own.ticks) if tick < own.converged_at), default=-1)
+        again = Trial(scenario, ticks[before + 1 :], deadline=self.trial.deadline)
+        curves = Curves.of(again.samples, self._ends[0].optimum).ending_as(self._ends[0])
+        return within_from(curves.ticks, curves.error, own.tolerance)
 
     @property
     def verdict(self) -> Verdict:

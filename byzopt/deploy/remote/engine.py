@@ -1,5 +1,6 @@
 """The process engine with its agents on other hosts, each started by the supervisor of a slot."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from byzopt.core.errors import RunError
 from byzopt.deploy.remote.launcher import RemoteLauncher
 from byzopt.faults.links import Fault
 from byzopt.faults.nodes import Byzantine, Join, Recover, Restart
-from byzopt.node.protocol import Report
+from byzopt.node.protocol import Report, Turned, Turns
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import Scenario
 
@@ -77,6 +78,12 @@ class RemoteEngine(ProcessEngine):
     def update(self, states: list[bytes], tick: int) -> tuple[dict[int, Report], Lost]:
         reports, lost = super().update(states, tick)
         return reports, self._record_losses(lost, tick)
+
+    def take_turns(
+        self, orders: dict[int, Turns], tick: int, meanwhile: Callable[[], None]
+    ) -> tuple[dict[int, Turned], Lost]:
+        answers, lost = super().take_turns(orders, tick, meanwhile)
+        return answers, self._record_losses(lost, tick)
 
     def ping_all(self, tick: int) -> Lost:
         return self._record_losses(super().ping_all(tick), tick)

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,12 @@ MAX_RECOMPUTED = 100_000
 MAX_MEASURED_TICKS, MAX_MEASURED_NUMBERS = 100_000, 1_000_000
 # Snapshots are measured when they add up to this many numbers.
 _NUMBERS_AT_ONCE = 20_000
+
+
+def measured_ticks(ticks: int, numbers: int) -> Sequence[int]:
+    """Every tick where that is cheap, and otherwise the `sample_ticks`. The states have so many `numbers`."""
+    is_dear = ticks * numbers > MAX_MEASURED_NUMBERS or ticks > MAX_MEASURED_TICKS
+    return sample_ticks(ticks) if is_dear else range(ticks + 1)
 
 
 class Judgement:
@@ -47,16 +53,9 @@ class Judgement:
 
     @cached_property
     def _measured_curves(self) -> Curves:
-        """At every tick where that is cheap, and otherwise at the `sample_ticks`."""
         end, history = self.end, self.end.history
-        dear = (
-            history.ticks * history.last.after.size > MAX_MEASURED_NUMBERS
-            or history.ticks > MAX_MEASURED_TICKS
-        )
         try:
-            return self.curves_at(
-                sample_ticks(history.ticks) if dear else range(history.ticks + 1)
-            ).ending_as(end)
+            return self.curves_at(measured_ticks(history.ticks, history.last.after.size)).ending_as(end)
         except (TimeoutError, NotRecomputed):
             first, last = history.first, history.last
             ends = {0: (first.roles, first.after), history.ticks: (last.final_roles, last.after)}

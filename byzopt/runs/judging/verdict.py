@@ -85,6 +85,8 @@ class Verdict:
     more_ticks: float | None = None
     # If the forecast comes from running on: for how many ticks in all.
     followed: int | None = None
+    # On the agents' own clocks: a tick's length in emulated seconds.
+    tick_seconds: float | None = None
 
     @property
     def holds(self) -> bool | None:
@@ -229,6 +231,7 @@ def _measured(end: Convergence, curves: Curves) -> Verdict:
         knows_optimum=knows_optimum,
         converged=end.converged,
         converged_at=within_from(curves.ticks, errors, tolerance) if knows_optimum else None,
+        tick_seconds=end.history.deadline / 1000 if end.history.is_timed else None,
     )
 
 

@@ -16,7 +16,9 @@ def headline(verdict: Verdict) -> str:
     error, outcome, seen = f"{verdict.error:.3g}", verdict.outcome, verdict.followed or verdict.ticks
     basis = f"This is an estimate from {counted(seen, 'tick')}."
     if outcome == Outcome.CONVERGED:
-        return f"Converged: the error has been within the tolerance from tick {verdict.converged_at:,}."
+        tick = verdict.converged_at or 0
+        when = f", at {tick * verdict.tick_seconds:g} emulated seconds" if verdict.tick_seconds else ""
+        return f"Converged: the error has been within the tolerance from tick {tick:,}{when}."
     if outcome == Outcome.OVERFLOWED:
         return "Overflowed: the states grew beyond the largest number."
     if math.isinf(verdict.error):

@@ -97,6 +97,8 @@ def take_sample(rules: Rules, trials: Trials) -> Sample:
         holds, outcome = _holds(run.standing), run.standing.outcome.value
     last, more = run.verdict, run.standing.more_ticks
     arrival = last.converged_at if last.converged_at is not None else more and own.ticks + more
+    if holds and last.ticks == own.ticks and arrival == own.converged_at:
+        arrival = run.converged_at
     return Sample(
         scenario.seed,
         holds,

@@ -10,6 +10,8 @@ import pytest
 
 import byzopt
 from byzopt.bounds.model import uncovered
+from byzopt.coordinator.results import judgement_of
+from byzopt.runs.judging.wording import headline
 from byzopt.scenario.schema import load_scenario
 from tests.coordinator.clocks.simulation import simulate
 from tests.scenarios import scenario
@@ -126,6 +128,12 @@ def test_drift_stretches_the_period_and_an_algorithm_sees_the_time_and_the_ages(
     np.testing.assert_allclose(run.states[-1], [[1000, 5], [995, 95]])
     assert run.summary()["updates"] == {"0": 10, "1": 9} and run.summary()["emulated_seconds"] == 1
     assert run.errors("updates")["updates"][-1] == 9
+
+
+def test_the_verdict_gives_the_seconds_to_converge():
+    run = byzopt.run(scenario(8, 60, objective="box", clock={"period": [80, 120]}), "inline")
+    seconds = run.summary()["seconds_to_converge"]
+    assert seconds > 0 and headline(judgement_of(run).verdict).endswith(f"at {seconds:g} emulated seconds.")
 
 
 def test_an_agent_whose_quorum_cannot_come_is_reported_with_whom_it_waits_for():
