@@ -21,7 +21,7 @@ from byzopt.objectives import Objective
 from byzopt.optimum import Optimum
 from byzopt.runs.checks.conformance import Conformance, check_conformance, may_have_foreign_nodes
 from byzopt.runs.history import History
-from byzopt.runs.measures.curves import curves
+from byzopt.runs.measures.curves import curves, steady_bits
 from byzopt.runs.measures.problems import Problems
 from byzopt.runs.measures.recorded import read_recorded
 
@@ -88,8 +88,8 @@ class Convergence:
             last = self.history.last_stored
             if measure.read is bits_sent and last.record.bits is not None:
                 value = last.record.bits
-            elif measure.read is bits_sent and self.history.is_steady:
-                value = bits_sent([last, last])[-1] * self.history.ticks
+            elif measure.read is bits_sent and (each := steady_bits(self.history)) is not None:
+                value = each * self.history.ticks
             elif measure.read:
                 value = self.curves([name])[name][-1]
             elif (value := self._recorded(measure)) is None:

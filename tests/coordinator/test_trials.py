@@ -9,7 +9,7 @@ from byzopt.core.errors import InputError
 from byzopt.measures.built_in import BUILT_IN
 from byzopt.runs.judging.ending import ending_of
 from byzopt.scenario.schema import load_scenario
-from tests.scenarios import ending
+from tests.scenarios import ending, scenario
 
 FAULTS = [
     {"kind": "loss", "rate": 0.2},
@@ -90,3 +90,18 @@ def test_refuses_a_change_that_cannot_run(trials, changes, cause):
 def test_measuring_and_judging_store_nothing(trials, monkeypatch):
     monkeypatch.delattr("byzopt.coordinator.trials.unstored.new_run")
     assert JudgedTrial(trials.scenario).own.converged
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"fault": [{"kind": "loss", "rate": 0.3}]},
+        {"algorithm": "admm", "fault": [{"kind": "crash", "node": "1", "at": 4, "until": 9}]},
+        {"clock": {"period": [60, 140]}},
+    ],
+)
+def test_the_bits_at_sampled_ticks_are_those_of_a_stored_run_and_need_no_folder(changes, monkeypatch):
+    table, ticks = scenario(6, 20, "equivocate", rule="median") | changes, [0, 3, 7, 20]
+    expected = byzopt.run(table, "inline").errors("bits_sent")["bits_sent"][ticks]
+    monkeypatch.delattr("byzopt.coordinator.trials.unstored.new_run")
+    assert Trial(load_scenario(table), ticks).curves(["bits_sent"])["bits_sent"].tolist() == expected.tolist()

@@ -18,6 +18,7 @@ from byzopt.coordinator.trials.unstored import Nodes, UnstoredConvergence, Unsto
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.core.errors import InputError
+from byzopt.measures.built_in import bits_sent
 from byzopt.measures.declaration import Measure
 from byzopt.node.links import Network
 from byzopt.runs.convergence import Convergence
@@ -54,6 +55,8 @@ class Trial:
         self.scenario = scenario
         self.samples: list[Snapshot] = []
         self._sampled_nodes: list[Nodes] = []
+        # The bits sent by each sampled tick, where the agents count them.
+        self._sampled_bits: dict[int, int | None] = {}
         self._watched = [each.name for each in scenario.goal.named(watch)]
         # The watched measures so far, stretch by stretch, and the ticks that wait to be measured.
         self._watched_parts: list[dict[str, Array]] = []
@@ -124,7 +127,11 @@ class Trial:
         of_states = [each for each in measures if each.name not in of_log]
         stretches = itertools.groupby(picked, lambda x: x[0])
         parts = [_measure(nodes, of_states, [sample for _, sample in some]) for nodes, some in stretches]
-        logged = {name: values[ticks] for name, values in self.end.curves(of_log).items()} if of_log else {}
+        logged = {}
+        if bits_sent.__name__ in of_log and self._stepper.bits is not None:
+            of_log.remove(bits_sent.__name__)
+            logged[bits_sent.__name__] = np.array([self._sampled_bits[tick] for tick in ticks], np.float64)
+        logged |= {name: values[ticks] for name, values in self.end.curves(of_log).items()} if of_log else {}
         return {"tick": ticks, **joined(parts, of_states), **logged}
 
     def measure(self, names: Iterable[str], states: Array, ticks: Sequence[int]) -> dict[str, Array]:
@@ -160,6 +167,7 @@ class Trial:
         if ticks in wanted:
             self.samples.append(Snapshot(ticks, self.roles, self.states))
             self._sampled_nodes.append(self._nodes)
+            self._sampled_bits[ticks] = stepper.bits
         self.end = UnstoredConvergence(UnstoredHistory(self.scenario, self._first, self._last), self._nodes)
 
     def _apply_faults(self) -> None:
@@ -177,6 +185,7 @@ class Trial:
         if is_sampled:
             self.samples.append(now)
             self._sampled_nodes.append(self._nodes)
+            self._sampled_bits[now.tick] = self._stepper.bits
         if self._watched:
             self._unmeasured.append(now)
             if len(self._unmeasured) * now.states.size > BATCH_NUMBERS:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
-from byzopt.measures.geometry import diameter, mean_states
+from byzopt.measures.geometry import diameter, diameters, mean_states
 from byzopt.objectives.geometry import by_columns, lengths
 from byzopt.optimum import Optimum
 from byzopt.runs.convergence import Convergence
@@ -48,19 +48,24 @@ class Curves:
     means: Array
 
     @classmethod
+    @np.errstate(over="ignore")
     def of(cls, samples: Sequence[Snapshot], optimum: Optimum | None) -> "Curves":
         """Measure some snapshots, of which there is at least one."""
         honest: list[Array] = []
         means = np.full((len(samples), samples[0].states.shape[1]), math.nan)
+        consensus = np.full(len(samples), math.nan)
         for states in _stacked(samples):
             first = len(honest)
             honest += list(states)
+            consensus[first : len(honest)] = math.inf if states.size else math.nan
             if states.size and len(usable := np.flatnonzero(np.isfinite(states).all(axis=(1, 2)))):
                 states, places = states.take(usable, axis=0), usable + first
                 means[places] = mean_states(states)
+                if states.shape[1] <= 2 * _MEASURED:
+                    consensus[places] = diameters(states)
+                    continue
                 for place, chosen in zip(places, _outermost(states, means[places], optimum), strict=True):
-                    honest[place] = chosen
-        consensus = np.array([diameter(states) for states in honest], np.float64)
+                    honest[place], consensus[place] = chosen, diameter(chosen)
         distance = np.full(len(samples), math.nan)
         finite = np.flatnonzero(np.isfinite(consensus))
         if optimum is not None:
@@ -117,8 +122,6 @@ def _stacked(samples: Sequence[Snapshot]) -> Iterator[Array]:
 def _outermost(states: Array, means: Array, optimum: Optimum | None) -> list[Array]:
     """Of very many agents at each tick: those farthest from their mean, or from X*, and an even choice."""
     ticks, agents, dimension = states.shape
-    if agents <= 2 * _MEASURED:
-        return list(states)
     chosen = np.zeros((ticks, agents), np.bool_)
     chosen[:, np.linspace(0, agents - 1, _MEASURED // 2).astype(np.intp)] = True
     halves = by_columns(states.reshape(-1, dimension)).reshape(states.shape) / 2

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
+from byzopt.measures.built_in import bits_sent
 from byzopt.measures.declaration import MAX_COSTLY_TICKS, Measure, Stretch
 from byzopt.runs.history import Frame, History, NotRecomputed
 from byzopt.runs.measures.problems import Problems
@@ -37,7 +38,7 @@ def curves(
     measures = goal.named(goal.shown if names is None else names)
     kept = [each.name for each in measures if goal.may_take_code(each) or each.name in goal.always]
     found = read_recorded(history.folder, kept, history.ticks) if kept else {}
-    found |= {each.name: each.read(history.stored()) for each in measures if each.read}
+    found |= {each.name: _read(history, each.read) for each in measures if each.read}
     if rest := [each for each in measures if each.name not in found]:
         problems = problems or Problems(history)
         try:
@@ -87,6 +88,19 @@ def joined(parts: Sequence[dict[str, Array]], measures: Iterable[Measure]) -> di
     return {
         each.name: np.concatenate([np.zeros(0), *(part[each.name] for part in parts)]) for each in measures
     }
+
+
+def steady_bits(history: History) -> float | None:
+    """The bits that were sent in each tick, if they are known without the log."""
+    if not history.is_steady or (last := history.last_stored).record.bits is not None:
+        return None
+    return float(bits_sent([last, last])[-1])
+
+
+def _read(history: History, read: Callable[[Iterable[Frame]], Array]) -> Array:
+    if read is bits_sent and (each := steady_bits(history)) is not None:
+        return each * np.arange(history.ticks + 1.0)
+    return read(history.stored())
 
 
 def _measured(history: History, measures: list[Measure], problems: Problems) -> dict[str, Array]:
