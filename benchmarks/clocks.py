@@ -1,17 +1,20 @@
 """What clocks cost: an inline update beside a lockstep one and beside SimPy, and the process engine's rate.
 
     pip install simpy
-    python benchmarks/clocks.py [--rounds 3]
+    python benchmarks/clocks.py [--rounds 5]
 
-The agents take the trimmed mean of 16 neighbours, or of 7 as processes, and step on a quadratic. The SimPy
-model does the same with NumPy, and logs nothing. Each time is that of a longer run less that of a shorter
-one, which leaves the start-up out. The sides take turns, and each figure is the median over the rounds.
+The agents take the trimmed mean of 16 neighbours, or of up to 8 as processes, and step on a quadratic. Their
+clocks are spread over a whole period and messages take no time, so that updates wait for one another as much
+as they can. The SimPy model does the same with NumPy, and logs nothing. Each time is that of a longer run
+less that of a shorter one, which leaves the start-up out. It is CPU time, but for processes. The sides take
+turns, and each figure is the median over the rounds.
 """
 
 import argparse
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,30 +53,43 @@ def simulate(ticks: int) -> None:
     world.run()
 
 
-def microseconds(run: Callable[[int], None], ticks: int, agents: int) -> float:
+def microseconds(run: Callable[[int], None], ticks: int, agents: int, clock: Callable[[], float]) -> float:
     """For one agent's update."""
-    times = [time.perf_counter()]
+    times = [clock()]
     for length in (5, 5 + ticks):
         run(length)
-        times.append(time.perf_counter())
+        times.append(clock())
     return float(np.diff(times, 2)[0]) / ticks / agents * 1e6
+
+
+def compare(engine: str, agents: int, ticks: int, rounds: int, **tables: Any) -> None:
+    degree, clock = (
+        (DEGREE, time.process_time) if engine == "inline" else (min(agents - 1, 8), time.perf_counter)
+    )
+    lockstep = partial(emulate, engine=engine, agents=agents, degree=degree, **tables)
+    sides = [lockstep, partial(lockstep, **CLOCK)]
+    for run in sides:
+        run(2)
+    times = [[microseconds(run, ticks, agents, clock) for run in sides] for _ in range(rounds)]
+    plain, timed = map(statistics.median, zip(*times, strict=True))
+    ratio = statistics.median(second / first for first, second in times)
+    work = ", ".join([engine, f"{agents:,} agents", *tables.values()])
+    print(f"| {work} | {plain:.3g} | {timed:.3g} | {ratio:.2f} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--rounds", type=int, default=3)
-    sides: dict[str, tuple[Callable[[int], None], int, int]] = {
-        "inline, lockstep": (lambda t: emulate(t, "inline", AGENTS, DEGREE), 1000, AGENTS),
-        "inline, clocks": (lambda t: emulate(t, "inline", AGENTS, DEGREE, **CLOCK), 15, AGENTS),
-        "SimPy": (simulate, 15, AGENTS),
-        "processes, lockstep": (lambda t: emulate(t, "process", 8, 7), 1000, 8),
-        "processes, clocks": (lambda t: emulate(t, "process", 8, 7, **CLOCK), 500, 8),
-    }
-    for run, _, _ in sides.values():
-        run(2)
-    rounds = [[microseconds(*side) for side in sides.values()] for _ in range(parser.parse_args().rounds)]
-    for name, times in zip(sides, zip(*rounds, strict=True), strict=True):
-        print(f"{name:22}{statistics.median(times):8.3g} µs an update")
+    parser.add_argument("--rounds", type=int, default=5)
+    rounds = parser.parse_args().rounds
+    print("| work | lockstep, µs | own clocks, µs | ratio |\n|---|---|---|---|")
+    compare("inline", AGENTS, 1000, rounds)
+    compare("inline", AGENTS, 300, rounds, algorithm="gradient-tracking")
+    simulated = statistics.median(
+        microseconds(simulate, 15, AGENTS, time.process_time) for _ in range(rounds)
+    )
+    print(f"| SimPy, {AGENTS:,} agents | | {simulated:.3g} | |")
+    for agents, ticks in ((8, 1000), (32, 250), (256, 40)):
+        compare("process", agents, ticks, rounds)
 
 
 if __name__ == "__main__":

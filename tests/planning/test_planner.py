@@ -80,7 +80,7 @@ def test_the_model_follows_the_real_run(changes):
         {"rule": "ios"},
         {"rule": "clipped-gossip"},
         {"algorithm": "gradient-tracking"},
-        {"algorithm": Momentum(), "rule": midrange},
+        pytest.param({"algorithm": Momentum(), "rule": midrange}, marks=pytest.mark.slow),
     ],
 )
 def test_a_plan_beats_the_simple_attacks(changes):

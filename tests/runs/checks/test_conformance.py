@@ -77,7 +77,7 @@ def run_with(monkeypatch, tmp_path):
     def run(kind, *faults, **tables):
         usual = inline.make_agent
         with monkeypatch.context() as patch:
-            patch.setattr(inline_engines, "suits_compiled_engine", lambda _: False)
+            patch.setattr(inline_engines, "kernels", SimpleNamespace(AVAILABLE=False))
             patch.setattr(
                 inline, "make_agent", lambda part, at: (kind if part.name == "0" else usual)(part, at)
             )

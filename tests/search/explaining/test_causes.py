@@ -164,6 +164,7 @@ class Bowl(Pull):
         return float((x - 50) @ (x - 50)) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("objective", "causes"), [(Pull, []), (Bowl, ["step"])])
 def test_agents_that_agree_far_from_an_unknown_optimum_have_not_converged(objective, causes):
     table = scenario(n=2, ticks=64, liar=None, rule="mean", objective=objective, step={"scale": 1e-4})
