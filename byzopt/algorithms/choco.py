@@ -13,7 +13,8 @@ class Choco(Algorithm):
     Each agent keeps a copy x̂ of itself and x̂_j of each neighbour, all 0 at first. With y = x − α g(x), it
     sends q = Q(y − x̂), and everyone adds q to their copy of it. Then x ← y + γ Σ w_j (x̂_j − x̂). It takes only
     the `weights` of `[rule]`, and has no defence. With doubly stochastic weights the mean is kept exactly.
-    One lost message puts a copy off for good.
+    One lost message puts a copy off for good. So does one that is used twice, as with `max_age`, or with
+    clocks that accept the `newest` value.
 
     Source: Koloskova, Stich and Jaggi, "Decentralized stochastic optimization and gossip algorithms with
     compressed communication" (2019).

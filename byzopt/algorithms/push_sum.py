@@ -13,7 +13,8 @@ class PushSum(Algorithm):
 
     u starts at x, and w at 1. An agent keeps, and sends each of its k receivers, a share 1 / (k + 1) of both.
     It adds up what it kept and heard, takes x = u / w, and then u ← u − α g(x). It does not use `[rule]`, and
-    has no defence. A lost message loses mass, and so biases the result.
+    has no defence. A lost message loses mass, and so biases the result. So does one that is used twice, as
+    with `max_age`, or with clocks that accept the `newest` value.
 
     Source: Nedić and Olshevsky, "Distributed optimization over time-varying directed graphs" (2015).
     """
