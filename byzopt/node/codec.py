@@ -31,6 +31,10 @@ class Codec:
         ]
         return msgspec.msgpack.encode(parts)
 
+    def sample(self) -> bytes:
+        """A payload that stands for any, where only its size matters. Both timetables must take the same."""
+        return self.payload(0, "", np.ones(self._layout.width).tobytes())
+
     def encode(self, tick: int, sender: str, value: bytes) -> bytes:
         return message.encode(tick, sender, self.payload(tick, sender, value))
 

@@ -15,8 +15,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
 from byzopt.attacks import Attack
 from byzopt.attacks.fixed import Silent
 from byzopt.core import randomness
@@ -119,9 +117,7 @@ class Timetable:
         scenario = cluster.scenario
         self._context = Context(scenario.layout.width, scenario.beta, scenario.seed, folder=folder)
         self._seed, self._beta, self._deadline = scenario.seed, scenario.beta, scenario.network.deadline
-        # It stands for any message, as only its size matters.
-        codec = Codec(scenario.layout, scenario.compression, scenario.seed)
-        self._value = codec.payload(0, "", np.ones(scenario.layout.width).tobytes())
+        self._value = Codec(scenario.layout, scenario.compression, scenario.seed).sample()
         self._zero = bytes(8 * scenario.layout.width)
         self._nodes: list[_Node] = []
         self._events: list[_Event] = []

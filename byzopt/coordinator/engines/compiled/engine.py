@@ -172,13 +172,11 @@ def _nodes(
     """A row for each `Node` of network.h."""
     members = cluster.members
     indices = {objective: index for index, objective in enumerate(compiled)}
-    scenario, plain = cluster.scenario, np.ones(cluster.scenario.layout.width).tobytes()
+    scenario = cluster.scenario
     # In lockstep, what compression changes is posted with each message. A timetable cannot wait for that.
-    value = (
-        Codec(scenario.layout, scenario.compression, scenario.seed).payload(0, "", plain)
-        if scenario.is_timed
-        else plain
-    )
+    value = Codec(
+        scenario.layout, scenario.compression if scenario.is_timed else None, scenario.seed
+    ).sample()
     value_size = len(wire.encode(0, "", value)) - len(wire.encode(0, "", b""))
     columns = [
         arcs.roles,
