@@ -39,6 +39,8 @@ class Algorithm(Kind):
     # `agent.neighbours`, who then include those that `missing = "drop"` would leave out. The rows follow
     # their neighbours when the graph changes. A newcomer's is the one that `start` would give it then.
     per_neighbour: ClassVar[tuple[str, ...]] = ()
+    # Whether the inline engine may record a built-in `update` once, and repeat it in C. See its `tracing.py`.
+    _byzopt_is_traceable: ClassVar[bool] = False
 
     def start(self, agent: AgentView, x: Array) -> State:
         """The first state, from the starting point `x`. It is called again only after a fresh restart."""

@@ -26,6 +26,7 @@ class Subgradient(Algorithm):
 
     kind = "subgradient"
     batched = True
+    _byzopt_is_traceable = True
     order: Literal["combine-then-adapt", "dgd", "adapt-then-combine"] = param(
         "combine-then-adapt", doc="Where the subgradient is taken, and what is sent."
     )

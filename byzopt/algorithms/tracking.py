@@ -18,6 +18,7 @@ class GradientTracking(Algorithm):
     kind = "gradient-tracking"
     sends = ("x", "y")
     batched = True
+    _byzopt_is_traceable = True
 
     def start(self, agent: AgentView, x: Array) -> State:
         g = agent.gradient(x)

@@ -8,8 +8,13 @@ zero may, the C declines and the Python is called.
 import functools
 import math
 import zlib
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from byzopt.core.arrays import Array
 
 try:
     from byzopt.kernels import _native
@@ -30,16 +35,29 @@ def crc32(data: bytes | memoryview) -> int:
     return zlib.crc32(_native.with_same_crc(data) if AVAILABLE else data)
 
 
-def descent(name: str, plan: bytes) -> Descent | None:
-    """The step down an objective of `objectives/objectives.c`. None if nothing is compiled."""
-    return functools.partial(_native.descend, name, plan, math.hypot) if AVAILABLE else None
+class Plan(NamedTuple):
+    """The name of a compiled objective, projection or attack, and its settings in the order of its C."""
+
+    name: str
+    numbers: Array
 
 
-def slope(name: str, plan: bytes, dimension: int) -> Callable[[Any, Any], object] | None:
-    """Fills an array with such an objective's subgradient at a point, unless it returns something."""
-    if not AVAILABLE:
-        return None
-    return functools.partial(_native.subgradients, name, plan, len(plan) // 8, math.hypot, dimension)
+def plan(name: str, parts: Sequence[ArrayLike]) -> Plan:
+    """From numbers and arrays, which are laid end to end."""
+    return Plan(name, np.concatenate(parts or [()], axis=None, dtype=np.float64))
+
+
+def descent(objective: Plan) -> Descent:
+    """The step down an objective."""
+    return functools.partial(_native.descend, objective.name, objective.numbers.tobytes(), math.hypot)
+
+
+def each_row(name: str, numbers: Array, dimension: int) -> Callable[[Array, Array], list[int]]:
+    """A kernel of `objectives/objectives.c`, with one row of settings for each point or one for all.
+
+    It is called with the points and an array to fill, and lists the rows that it leaves to the Python.
+    """
+    return functools.partial(_native.subgradients, name, numbers, numbers.shape[-1], math.hypot, dimension)
 
 
 def mixer(name: str, neighbours: int, dimension: int, beta: int, plan: bytes = b"") -> "Mixer | None":

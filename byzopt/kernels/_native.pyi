@@ -24,8 +24,6 @@ class Network:
         # The doubles in each part of a message, and at the front of a state.
         parts: Buffer,
         front: int,
-        # Whether the C makes the paper's update. If not, `python.update` is called at each tick.
-        fused: bool,
         # Whether messages are posted for each receiver. `python.send` is called for those not yet posted.
         addressed: bool,
         beta: int,
@@ -37,10 +35,17 @@ class Network:
         nodes: Buffer,
         first: Buffer,
         senders: Buffer,
+        # One for each arc, or None if they are equal.
+        weights: Buffer | None,
         # With clocks or addresses: each node's arc to each of its receivers, or −1 if that does not listen.
         out_arcs: Buffer,
         # Each kernel's name and plan.
         objectives: list[tuple[str, Buffer]],
+        # The index of the constraint's kernel among those, or −1.
+        constraint: int,
+        # The fields of a `Trace`. With no operations, `python.update` is called at each tick.
+        operations: bytes,
+        tail: int,
         # Each liar's number, at, until, on and off, then its kernel's name and a plan for each part.
         liars: Sequence[tuple[int, int, int, int, int, str | None, Sequence[Buffer]]],
         # In the order of their arcs, and on each arc in the order in which they act.

@@ -1,7 +1,6 @@
 """What this installation of NumPy does, where a kernel must do the same and builds differ."""
 
 import functools
-import math
 import sys
 
 import numpy as np
@@ -67,7 +66,7 @@ def product_order(size: int) -> int | None:
     plans = np.hstack([np.zeros((256, 1 + size)), matrices.reshape(256, -1)])
     for order in (1, 2, 3):
         plans[:, 0] = order
-        kernels._native.subgradients("quadratic", plans, plans.shape[1], math.hypot, size, vectors, found)
+        kernels.each_row("quadratic", plans, size)(vectors, found)
         if np.array_equal(found, expected):
             return order
     return None

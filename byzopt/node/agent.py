@@ -30,7 +30,6 @@ from byzopt.core.kinds import Context
 from byzopt.core.specs import build
 from byzopt.node import wire
 from byzopt.node.codec import Codec
-from byzopt.node.kernel_plans import objective_plan
 from byzopt.node.links import DELIVERED, Link, Network
 from byzopt.node.protocol import AgentConfig, LinkConfig, Report
 from byzopt.objectives import Objective
@@ -56,8 +55,8 @@ class Agent:
         self._compressor = build(Compressor, config.compression, self.context) if config.compression else None
         # None for the plain default.
         self.execution = None if config.algorithm is None else self._execution(self.objective, self.mixer)
-        plan = None if self.execution else objective_plan(self.objective)
-        self._descent = kernels.descent(plan.name, plan.numbers.tobytes()) if plan else None
+        plan = None if self.execution else self.objective._byzopt_kernel()
+        self._descent = kernels.descent(plan) if plan else None
         self.layout = self.execution.layout if self.execution else StateLayout(config.dimension)
         self.codec = Codec(self.layout, self._compressor, config.seed)
         # Those of the messages that it last made.
@@ -93,7 +92,7 @@ class Agent:
             return mixers[call]
 
         constraint = build(Constraint, config.constraint, context) if config.constraint else None
-        plan = objective_plan(objective)
+        plan = objective._byzopt_kernel()
         return AgentParts(
             config.name,
             context,
@@ -104,7 +103,7 @@ class Agent:
             mixer if uses_rule else None,
             self.network.deadline,
             self._compressor,
-            plan and kernels.slope(plan.name, plan.numbers.tobytes(), config.dimension),
+            plan and kernels.each_row(*plan, config.dimension),
         )
 
     def _new_mixer(self) -> Mixer:

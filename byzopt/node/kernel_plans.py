@@ -1,8 +1,7 @@
-"""Which objectives, attacks and link faults are compiled, and their settings as the C expects them.
+"""Which attacks and link faults are compiled, and their settings as the C expects them.
 
-An objective gives its own. Each of the others is listed by its exact type, with the parameters that its C
-knows. So a subclass is left to Python, and so is a listed kind as soon as any other parameter departs from
-its default.
+Each is listed by its exact type, with the parameters that its C knows. So a subclass is left to Python, and
+so is a listed kind as soon as any other parameter departs from its default.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -15,19 +14,9 @@ from byzopt.attacks.dividing import Dissensus, Equivocate
 from byzopt.attacks.fixed import Constant, Silent
 from byzopt.attacks.leaning import Lean, unit
 from byzopt.attacks.statistical import ALIE, IPM, quantile
-from byzopt.core.arrays import Array
-from byzopt.core.catalog import is_built_in
 from byzopt.core.kinds import Kind, parameters
 from byzopt.faults import links
-from byzopt.objectives import Objective
-from byzopt.objectives.sets import CompiledObjective
-
-
-class Plan(NamedTuple):
-    """A kernel's name in its table in `kernels/network`, and its settings."""
-
-    name: str
-    numbers: Array
+from byzopt.kernels import Plan, plan
 
 
 class Receiver(NamedTuple):
@@ -92,18 +81,10 @@ IN_PYTHON = 0
 _TIMING = ("at", "until", "on", "off")
 
 
-def objective_plan(objective: Objective) -> Plan | None:
-    """None if it is left to Python."""
-    is_compiled = isinstance(objective, CompiledObjective) and is_built_in(type(objective))
-    stackable = objective._byzopt_stackable() if is_compiled else None
-    # Its plan is one array. A quadratic that is not compiled has two.
-    return Plan(objective.kind, *stackable.arrays) if stackable and len(stackable.arrays) == 1 else None
-
-
 def attack_plan(attack: Attack, receivers: Sequence[Receiver]) -> Plan | None:
     """None if it is left to Python."""
     layout = _layout(attack, _ATTACKS)
-    return Plan(attack.kind, _joined(layout.parts(attack, receivers))) if layout else None
+    return plan(attack.kind, layout.parts(attack, receivers)) if layout else None
 
 
 def link_fault_plan(fault: links.LinkFault) -> tuple[int, Sequence[float]]:
@@ -122,7 +103,3 @@ def _layout(kind: Kind, layouts: Mapping[type, _Layout]) -> _Layout | None:
             if isinstance(value, np.ndarray) or value != parameter.default:
                 return None
     return layout
-
-
-def _joined(parts: Sequence[Any]) -> Array:
-    return np.concatenate([np.zeros(0), *parts], axis=None, dtype=np.float64)

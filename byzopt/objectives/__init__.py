@@ -8,6 +8,7 @@ import numpy as np
 from byzopt.core.arrays import Array, real
 from byzopt.core.errors import RunError
 from byzopt.core.kinds import Context, Kind, accept_one
+from byzopt.kernels import Plan
 from byzopt.objectives.forms import Bands, Distance, Fit, GradientForm, Zeros
 
 
@@ -66,6 +67,10 @@ class Objective(Kind):
     def _byzopt_gradient(self, x: Array, agent: str, tick: int) -> Array:
         """What an agent steps along at a tick: a subgradient, or its estimate from that tick's minibatch."""
         return self.subgradient(x)
+
+    def _byzopt_kernel(self) -> Plan | None:
+        """Its subgradient in `kernels/objectives`. None if that is left to Python."""
+        return None
 
     def _byzopt_stackable(self) -> Stackable | None:
         """None if its subgradients are taken one agent at a time."""

@@ -1,12 +1,16 @@
 """Constraints: a convex set that all agents know, and on which each new state is projected."""
 
+from functools import cached_property
+
 import numpy as np
 
+from byzopt import kernels
 from byzopt.core import specs
 from byzopt.core.arrays import AnyVector, Array, Matrix, Numbers, Vector
+from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, Kind, param
-from byzopt.objectives.geometry import direction, each_length, excesses, length
+from byzopt.objectives.geometry import direction, excesses, length
 from byzopt.objectives.sets import MAX_HALF_SPACES, Ball, Box, Polytope
 
 # A projection from far away is off by the rounding of that distance, so it is repeated from where it lands.
@@ -31,8 +35,17 @@ class Constraint(Kind):
         return self._nearest(x) if np.isfinite(x).all() else x
 
     def project_rows(self, points: Array) -> Array:
-        """The bits of `project` for each row, all of which are finite."""
-        return np.array([self._nearest(point) for point in points])
+        """The bits of `project` for each row of a contiguous array."""
+        plan, nearest = self.plan, np.empty(points.shape)
+        for row in kernels.each_row(*plan, points.shape[1])(points, nearest) if plan else range(len(points)):
+            nearest[row] = self.project(points[row])
+        return nearest
+
+    @cached_property
+    def plan(self) -> kernels.Plan | None:
+        """The compiled projection, which has the settings of the shape."""
+        plan = self._shape._byzopt_kernel() if is_built_in(type(self)) else None
+        return plan and plan._replace(name=f"project on {plan.name}")
 
     def _nearest(self, x: Array) -> Array:
         raise NotImplementedError
@@ -51,9 +64,6 @@ class BoxConstraint(Constraint):
     def _nearest(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
-    def project_rows(self, points: Array) -> Array:
-        return self._nearest(points)
-
 
 class BallConstraint(Constraint):
     """The ball ‖x − center‖₂ ≤ radius."""
@@ -68,18 +78,6 @@ class BallConstraint(Constraint):
     def _nearest(self, x: Array) -> Array:
         outward = x - self.center
         return x if length(outward) <= self.radius else self.center + self.radius * direction(outward)
-
-    def project_rows(self, points: Array) -> Array:
-        outward, nearest = points - self.center, points.copy()
-        # A row that is well inside needs no exact length.
-        squares = np.einsum("ij,ij->i", outward, outward)
-        rows = np.flatnonzero(~(squares + 1e-300 < self.radius**2 * (1 - 1e-6)))
-        if len(rows) and not (squares[rows].min() > 1e-290 and squares.max() < 1e290):
-            return super().project_rows(points)
-        sizes = each_length(outward[rows])[:, None]
-        on_edge = self.center + self.radius * (outward[rows] / sizes)
-        nearest[rows] = np.where(sizes > self.radius, on_edge, points[rows])
-        return nearest
 
 
 class PolytopeConstraint(Constraint):

@@ -63,11 +63,6 @@ def lengths(rows: Array) -> Array:
     return norms
 
 
-def each_length(rows: Array) -> Array:
-    """The bits of `length` for each row."""
-    return np.array(list(map(math.hypot, *rows.T.tolist()))) if rows.shape[1] <= 64 else lengths(rows)
-
-
 def products(matrices: Array, vectors: Array) -> Array:
     """`matrix.dot(vector)` for each pair. Where `probes.stacks_products` holds, it has those bits."""
     found: Array = np.matmul(matrices, vectors[:, :, None])[:, :, 0]

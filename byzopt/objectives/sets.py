@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from byzopt import kernels
 from byzopt.core.arrays import AnyVector, Array, Matrix, Numbers, Vector
+from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
 from byzopt.objectives import Stackable, Vectorised
@@ -51,18 +52,17 @@ class CompiledObjective(Vectorised):
         """Its settings in the order that the C expects, or None if it is not compiled."""
         return None
 
+    def _byzopt_kernel(self) -> kernels.Plan | None:
+        parts = self._byzopt_plan() if kernels.AVAILABLE and is_built_in(type(self)) else None
+        return None if parts is None else kernels.plan(self.kind, parts)
+
     def _byzopt_stackable(self) -> Stackable | None:
-        if not kernels.AVAILABLE or (parts := self._byzopt_plan()) is None:
-            return None
-        plan = np.concatenate(parts or [()], axis=None, dtype=np.float64)
-        return Stackable(len(plan), (plan,))
+        plan = self._byzopt_kernel()
+        return Stackable(len(plan.numbers), (plan.numbers,)) if plan else None
 
     def _byzopt_subgradients(self, points: Array, *arrays: Array) -> Array:
-        (plans,), slopes = arrays, np.empty(points.shape)
-        size, dimension = plans.shape[1], points.shape[1]
-        if left := kernels._native.subgradients(
-            self.kind, plans, size, math.hypot, dimension, points, slopes
-        ):
+        slopes = np.empty(points.shape)
+        if left := kernels.each_row(self.kind, arrays[0], points.shape[1])(points, slopes):
             slopes[left] = math.nan
         return slopes
 

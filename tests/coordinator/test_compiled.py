@@ -12,12 +12,12 @@ from byzopt import kernels
 from byzopt.coordinator.engines.compiled import engine
 from byzopt.coordinator.engines.compiled.calls import PythonCalls
 from byzopt.coordinator.engines.compiled.engine import CompiledEngine
+from byzopt.coordinator.engines.compiled.tracing import Trace, trace_of
 from byzopt.coordinator.inline_engines import inline_engine
 from byzopt.coordinator.preparation import new_run
 from byzopt.coordinator.results import history_of
 from byzopt.coordinator.trials import Trial
 from byzopt.core.errors import InputError
-from byzopt.node import kernel_plans
 from byzopt.objectives.sets import Box
 from byzopt.runs.history import History
 from byzopt.scenario.schema import load_scenario
@@ -266,6 +266,7 @@ def drawn_scenario(rng, plug_ins):
     rules = ["mean", "trimmed-mean", "w-msr", "median", "hull", "krum", "clipped-gossip", f"{plug_ins}:Lazy"]
     rules += ["ios", "geometric-median", f"{plug_ins}:Stacked"]
     constraints = [{"kind": "ball", "radius": 2 * unit}, {"kind": "box", "lower": -unit, "upper": 3 * unit}]
+    constraints.append({"kind": "polytope", "normals": [[1.0] * d], "offsets": [unit]})
     table = {
         "seed": rng.randrange(1000),
         "ticks": ticks,
@@ -344,9 +345,9 @@ def assert_same_log(table, folder, monkeypatch):
         assert unsigned(found.record) == unsigned(expected.record), table
     logs = [(each.folder / "ticks.log").read_bytes() for each in (compiled, python)]
     assert logs[0] == logs[1] or NEGATIVE_NAN in b"".join(logs)
-    if engine.is_fused(read):
+    if trace_of(read).operations:
         with monkeypatch.context() as patch:
-            patch.setattr(engine, "is_fused", lambda _: False)
+            patch.setattr(engine, "trace_of", lambda _: Trace())
             new_run(read, folder / "batches", "inline").run()
         assert (folder / "batches/ticks.log").read_bytes() == (python.folder / "ticks.log").read_bytes(), (
             table
@@ -418,10 +419,27 @@ def test_larger_sizes_give_the_same_log(changes, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("attack", ["constant", "silent", "equivocate", "dissensus", "alie", "ipm"])
 def test_a_common_run_calls_no_python(attack, monkeypatch):
-    for name in ("mix", "update", "descend", "lie", "affect"):
+    for name in ("mix", "update", "apply", "lie", "affect"):
         monkeypatch.delattr(PythonCalls, name)
     run = byzopt.run(scenario(liar=attack, rule="trimmed-mean", fault=[{"kind": "burst"}]), "inline")
     assert run.ticks == 30
+
+
+@pytest.mark.parametrize(
+    "algorithm", ["gradient-tracking", {"order": "dgd"}, {"order": "adapt-then-combine", "momentum": 0.5}]
+)
+@pytest.mark.parametrize("clock", [{}, {"clock": {"offset": [0, 100]}}])
+def test_a_traced_update_calls_no_python(algorithm, clock, monkeypatch):
+    for name in ("mix", "update", "apply"):
+        monkeypatch.delattr(PythonCalls, name)
+    table = scenario(
+        algorithm=algorithm,
+        rule={"kind": "mean", "weights": "metropolis"},
+        objective={"kind": "quadratic", "q": 1, "b": 3},
+        constraint="ball",
+        **clock,
+    )
+    assert byzopt.run(table, "inline").ticks == 30
 
 
 def test_a_subclass_is_left_to_python():
@@ -429,8 +447,8 @@ def test_a_subclass_is_left_to_python():
         pass
 
     sides = {"lower": np.zeros(2), "upper": np.ones(2)}
-    assert kernel_plans.objective_plan(Box(**sides)).name == "box"
-    assert kernel_plans.objective_plan(Mine(**sides)) is None
+    assert Box(**sides)._byzopt_kernel().name == "box"
+    assert Mine(**sides)._byzopt_kernel() is None
 
 
 @pytest.mark.parametrize(

@@ -151,16 +151,11 @@ class BatchView:
         points, constraint = given(x, self._shape, "project"), self._first.constraint
         if constraint is None:
             return points.copy()
-        if self._projected is None and math.isfinite(np.vdot(points, points)):
-            self._projected = constraint.project_rows(points)
-        elif self._projected is None or self._projected.tobytes() != points.tobytes():
-            # Projecting again could change the last bits.
-            due = np.isfinite(points).all(axis=1)
-            if self._projected is not None:
-                due &= ~same_rows(points, self._projected)
-            self._projected = points.copy()
-            if due.any():
-                self._projected[due] = constraint.project_rows(points[due])
+        if self._projected is None or self._projected.tobytes() != points.tobytes():
+            before, self._projected = self._projected, constraint.project_rows(points)
+            if before is not None:
+                # Projecting again could change the last bits.
+                np.copyto(self._projected, points, where=same_rows(points, before)[:, None])
         return self._projected.copy()
 
     def prox(self, x: ArrayLike, weight: float) -> Array:

@@ -25,11 +25,14 @@
 #define PREFETCH(address) __builtin_prefetch(address)
 #endif
 
-/* Compile a function a second time for AVX2, which is used where the processor has it. No bit changes. */
+/* Compile a function a second time for AVX2, or with an instruction in place of each call of `fma`. That version is
+ * used where the processor can run it. No bit changes. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define VECTORISED __attribute__((target_clones("avx2", "default")))
+#define FUSING __attribute__((target_clones("fma", "default")))
 #else
 #define VECTORISED
+#define FUSING
 #endif
 
 /* For numbers that are not NaN. Unlike fmin and fmax, each is one instruction. */

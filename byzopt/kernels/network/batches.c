@@ -64,15 +64,13 @@ PyObject *put_packed_state(PyObject *object, PyObject *arguments) {
     return put_state(network, stored_fronts(network), (int32_t)number, state, size) ? NULL : Py_NewRef(Py_None);
 }
 
-/* Copy between an array with a row for each node, and the bytes from `offset` on in each node's packed state. */
-static int copy_entry(Network *network, double *fronts, const int32_t *numbers, Py_ssize_t count, Py_ssize_t offset,
-                      const Py_buffer *array, int storing) {
-    const Py_ssize_t size = array->len / count, front = network->front * (Py_ssize_t)sizeof(double);
+int copy_entry(Network *network, double *fronts, const int32_t *numbers, Py_ssize_t count, Py_ssize_t offset, char *row,
+               Py_ssize_t size, int storing) {
+    const Py_ssize_t front = network->front * (Py_ssize_t)sizeof(double);
     if (offset < 0 || (offset < front && offset + size > front)) return misfit();
-    char *row = array->buf;
     for (Py_ssize_t i = 0; i < count; i++, row += size) {
         const Tail *tail = &network->tails[numbers[i]];
-        if (offset + size > front + tail->length) return misfit();
+        if (offset >= front && offset + size > front + tail->length) return misfit();
         char *place = offset < front ? (char *)fronts + numbers[i] * front + offset : tail->bytes + (offset - front);
         if (storing) copy_bytes(place, row, size);
         else copy_bytes(row, place, size);
@@ -87,7 +85,8 @@ static int copy_entries(Network *network, double *fronts, const Py_buffer *numbe
     for (Py_ssize_t i = 0; !status && i < PyList_Size(arrays); i++) {
         Py_buffer array;
         if (PyObject_GetBuffer(PyList_GetItem(arrays, i), &array, storing ? PyBUF_SIMPLE : PyBUF_WRITABLE)) return -1;
-        status = copy_entry(network, fronts, numbers->buf, count, PyLong_AsSsize_t(PyList_GetItem(offsets, i)), &array, storing);
+        const Py_ssize_t offset = PyLong_AsSsize_t(PyList_GetItem(offsets, i));
+        status = copy_entry(network, fronts, numbers->buf, count, offset, array.buf, array.len / count, storing);
         PyBuffer_Release(&array);
     }
     return status;
@@ -165,7 +164,7 @@ static int gather(const Network *network, const Py_buffer *given, const Parts *h
     const Py_ssize_t count = count_nodes(network, given);
     Py_ssize_t arcs = 0, dropped = 0;
     int whole = 1;
-    if (count < 0 || !network->python || !network->values) return misfit();
+    if (count < 0 || !network->python) return misfit();
     for (Py_ssize_t i = 0; i < count; i++) {
         if (network->logged_roles[numbers[i]] < UPDATED) return misfit();
         arcs += first[numbers[i] + 1] - first[numbers[i]];

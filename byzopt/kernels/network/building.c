@@ -33,13 +33,15 @@ static int read_plan(PyObject *table, Plan *plan) {
     return plan->numbers ? 0 : -1;
 }
 
-static int read_graph(Network *self, PyObject *nodes, PyObject *first, PyObject *senders) {
-    Py_ssize_t bounds, arcs;
+static int read_graph(Network *self, PyObject *nodes, PyObject *first, PyObject *senders, PyObject *weights) {
+    Py_ssize_t bounds, arcs, weighted;
     self->nodes = copy_table(nodes, sizeof(Node), &self->n);
     self->first = copy_table(first, sizeof(int32_t), &bounds);
     self->senders = copy_table(senders, sizeof(int32_t), &arcs);
+    self->weights = weights == Py_None ? NULL : copy_table(weights, sizeof(double), &weighted);
     self->roles = allocate(self->n, 1);
     if (PyErr_Occurred()) return -1;
+    if (self->weights && weighted != arcs) return refuse("weights");
     if (bounds != self->n + 1 || self->first[0] || self->first[self->n] != arcs) return refuse("arcs");
     for (Py_ssize_t i = 0; i < self->n; i++) {
         const Node *node = &self->nodes[i];
@@ -86,6 +88,7 @@ static int read_objectives(Network *self, PyObject *objectives) {
     const Py_ssize_t count = PyList_Size(objectives);
     if (!(self->objectives = allocate(count, sizeof(Objective)))) return -1;
     self->objective_count = count;
+    if (self->constraint >= count) return refuse("objectives");
     for (Py_ssize_t i = 0; i < count; i++) {
         Objective *objective = &self->objectives[i];
         const char *name;
@@ -212,7 +215,8 @@ static int make_room(Network *self) {
     self->tails = allocate(n, sizeof(Tail));
     self->changed = allocate(self->changed_count, self->width * sizeof(double));
     self->rows = allocate(self->most_senders, sizeof(double *));
-    self->values = self->fused ? NULL : allocate(self->first[n], sizeof(double *));
+    self->kept_weights = allocate(self->most_senders, sizeof(double));
+    self->values = allocate(self->first[n], sizeof(double *));
     self->mixers = allocate(self->most_senders, sizeof(PyObject *));
     self->outboxes = allocate(self->addressed ? n : 0, sizeof(Outbox));
     self->messages = allocate(self->addressed ? self->first[n] : 0, self->width * sizeof(double));
@@ -221,10 +225,9 @@ static int make_room(Network *self) {
     self->due = allocate(n, sizeof(int32_t));
     self->counts = allocate(n, sizeof(int32_t));
     self->deferred = allocate(n, sizeof(int32_t));
-    self->logged_roles = allocate(n, 1);
-    self->plain = allocate(n, 1);
-    self->finite = allocate(n, 1);
-    self->whole = allocate(n, 1);
+    uint8_t **flags[] = {&self->logged_roles, &self->plain,        &self->finite, &self->whole,
+                         &self->steady,       &self->plain_before, &self->lying};
+    for (size_t i = 0; i < sizeof flags / sizeof *flags; i++) *flags[i] = allocate(n, 1);
     return PyErr_Occurred() ? -1 : 0;
 }
 
@@ -242,8 +245,7 @@ static int read_states(Network *self, PyObject *states) {
 
 static int has_sound_settings(const Network *self) {
     const int sized = self->d >= 1 && self->front >= self->d && self->front >= self->width && self->front < INT32_MAX;
-    const int is_plain = self->front == self->d && self->width == self->d && !self->addressed;
-    return sized && (!self->fused || is_plain) && self->max_age >= 0 && self->deadline > 0;
+    return sized && self->max_age >= 0 && self->deadline > 0;
 }
 
 /* The clocks of the previous network go on in this one. */
@@ -266,21 +268,25 @@ static int read_clocks(Network *self, PyObject *table, Network *previous) {
 }
 
 PyObject *network_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
-    static char *names[] = {"dimension", "parts",  "front", "fused", "addressed", "beta", "needs",    "deadline",   "max_age",
-                            "drops_missing", "states", "nodes", "first", "senders",   "out_arcs", "objectives", "liars",
-                            "faults",    "timings", "carried", "previous", NULL};
-    PyObject *parts, *states, *nodes, *first, *senders, *out_arcs, *objectives, *liars, *faults, *timings, *carried, *given;
+    static char *names[] = {"dimension", "parts",   "front",         "addressed", "beta",       "needs",      "deadline",
+                            "max_age",   "drops_missing", "states",  "nodes",     "first",      "senders",    "weights",
+                            "out_arcs",  "objectives", "constraint", "operations", "tail",      "liars",      "faults",
+                            "timings",   "carried", "previous",      NULL};
+    PyObject *parts, *states, *nodes, *first, *senders, *weights, *out_arcs, *objectives, *operations, *liars, *faults, *timings,
+        *carried, *given;
+    Py_ssize_t tail;
     Network *self = (Network *)PyType_GenericAlloc(type, 0);
     if (!self) return NULL;
-    int sound = PyArg_ParseTupleAndKeywords(arguments, keywords, "nOnppnndnpO!OOOOO!O!OOOO", names, &self->d, &parts, &self->front,
-                                            &self->fused, &self->addressed, &self->beta, &self->needs, &self->deadline, &self->max_age,
-                                            &self->drops_missing, &PyList_Type, &states, &nodes, &first, &senders, &out_arcs,
-                                            &PyList_Type, &objectives, &PyList_Type, &liars, &faults, &timings, &carried,
-                                            &given) && !read_parts(self, parts);
+    int sound = PyArg_ParseTupleAndKeywords(
+        arguments, keywords, "nOnpnndnpO!OOOOOO!nOnO!OOOO", names, &self->d, &parts, &self->front, &self->addressed, &self->beta,
+        &self->needs, &self->deadline, &self->max_age, &self->drops_missing, &PyList_Type, &states, &nodes, &first, &senders,
+        &weights, &out_arcs, &PyList_Type, &objectives, &self->constraint, &operations, &tail, &PyList_Type, &liars, &faults,
+        &timings, &carried, &given);
+    sound = sound && !read_parts(self, parts) && (self->operations = copy_table(operations, sizeof(Operation), &self->operation_count));
     Network *previous = sound && Py_IS_TYPE(given, type) ? (Network *)given : NULL;
     if (sound && (!has_sound_settings(self) || (previous && previous->width != self->width))) sound = !refuse("settings");
     if (previous) self->sent = previous->sent;
-    if (!sound || read_objectives(self, objectives) || read_graph(self, nodes, first, senders) ||
+    if (!sound || read_objectives(self, objectives) || read_graph(self, nodes, first, senders, weights) || read_operations(self, tail) ||
         read_out_arcs(self, out_arcs, self->addressed || timings != Py_None) || read_faults(self, faults, previous) ||
         read_liars(self, liars) || make_room(self) || read_states(self, states) || read_clocks(self, timings, previous) ||
         take_over_links(self, carried, previous))
@@ -304,7 +310,9 @@ void network_free(PyObject *object) {
                      self->finite,       self->lies,    self->changed,     (void *)self->rows,   self->scratch,
                      self->notes.bytes,  self->told.bytes, self->rests.bytes, self->tails,       self->vector_lies,
                      self->counts,       self->whole,   self->deferred,    (void *)self->values, self->due,
-                     self->first_out,    self->out_arcs, self->outboxes,   self->messages,       self->extras};
+                     self->first_out,    self->out_arcs, self->outboxes,   self->messages,       self->extras,
+                     self->weights,      self->steady,  self->operations,  self->registers,      self->left,
+                     self->kept_weights, self->lying,   self->plain_before};
     for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) PyMem_Free(owned[i]);
     free_instance(object);
 }

@@ -14,7 +14,6 @@ enum { NONE = -1 };
 enum { NEWEST, ROUND, QUORUM };
 /* Of the lie for a receiver's next update. */
 enum { UNSETTLED, ARRIVES, FAILS };
-enum { KEPT_STEPS = 1024 };
 
 /* scenario.clocks.Timing, and whether the node's attack is `silent`. Python passes in a row for each node. */
 typedef struct {
@@ -76,7 +75,7 @@ typedef struct {
 /* An update that is still to be made. It has an offer for each in-arc, and is one level above all that it reads. */
 typedef struct {
     int64_t update, level;
-    double time, step;
+    double time;
     size_t first_offer;
     int32_t node, parcel;
 } Turn;
@@ -121,11 +120,6 @@ typedef struct Clocks {
     int32_t *ready;
     const Turn **turn_of;
     double *ages;
-    /* Step sizes, by their update's last bits. An `update` here is one more than the real one. */
-    struct {
-        int64_t update;
-        double size;
-    } steps[KEPT_STEPS];
 
     /* ticklog.Times. */
     double age_sum, oldest;

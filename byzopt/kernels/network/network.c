@@ -54,11 +54,12 @@ static int append_record(Network *self, PyObject *records) {
 
 static int run_ticks(Network *self, int64_t end, double seconds, PyObject *records) {
     const double began = self->attention.attended = seconds_now();
+    const size_t size = self->n * self->front * sizeof(double);
+    memcpy(self->next, self->states, size);
     while (self->tick < end) {
         if (run_tick(self) || (self->logging && append_record(self, records))) return -1;
-        double *spare = self->states;
-        self->states = self->next;
-        self->next = spare;
+        /* The two are not swapped, since `values` points into the states. */
+        memcpy(self->states, self->next, size);
         self->tick++;
         if (fabs(seconds_now() - began) >= seconds) break;
     }

@@ -1,9 +1,9 @@
 /* A whole network as arrays, for as long as no fault begins or ends.
  *
  * coordinator/engines/compiled/ builds it, and does in Python whatever is not compiled. tick.c runs it. The liars
- * and links are the same for every algorithm: they settle which value each arc delivers. The paper's update is then
- * fused into the same loop, and any other is made by Python, in batches (batches.c). On the agents' own clocks,
- * clocks.h says who updates when, and on which values. The updates themselves are the same. */
+ * and links are the same for every algorithm: they settle which value each arc delivers. An update that has been traced
+ * is then fused into the same loop (fused.c), and any other is made by Python, in batches (batches.c). On the agents' own
+ * clocks, clocks.h says who updates when, and on which values. The updates themselves are the same. */
 
 #ifndef BYZOPT_NETWORK_H
 #define BYZOPT_NETWORK_H
@@ -19,6 +19,8 @@ enum { DELIVERED, SILENT, DROPPED, LATE, REJECTED, CORRUPTED, TIMED_OUT };
 
 /* states.MAX_SENT, and how much of a liar's raw bytes the log keeps. */
 enum { MOST_PARTS = 8, HEAD_BYTES = 64 };
+/* So many step sizes are remembered. */
+enum { KEPT_STEPS = 1024 };
 /* Where a node's messages are, if arcs with no fault simply deliver them: in its state, or each on its arc. */
 enum { IN_STATE = 1, ON_ARCS = 2 };
 /* In place of the extra bytes of an addressed message. */
@@ -27,7 +29,7 @@ enum { IN_STATE = 1, ON_ARCS = 2 };
 /* The rows of the tables that Python passes in. It has the same fields, in the same order. */
 typedef struct {
     int64_t role, every, mute;
-    /* An index into the objectives, or -1 to step in Python. */
+    /* An index into the objectives, or -1 if its subgradient is left to Python. */
     int64_t objective;
     /* The length of its message at tick 0. */
     int64_t message_size;
@@ -108,6 +110,25 @@ typedef struct {
     Plan plan;
 } Objective;
 
+enum {
+    /* The vector `second` bytes into the packed state is read, or is set to the register `first`. */
+    LOAD, STORE,
+    /* The update's call number `first` of its rule, on the part that begins `second` doubles into each message. */
+    MIX,
+    /* Of the register `first`. */
+    GRADIENT, PROJECT,
+    /* Of the registers `first` and `second`. */
+    ADD, SUBTRACT,
+    /* The register `first`, times `factor`, or times the step size of `second` updates later. */
+    SCALE, STEP,
+};
+
+/* One of the above, in a traced update. Its result goes into the register that has its own index. */
+typedef struct {
+    int64_t code, first, second;
+    double factor;
+} Operation;
+
 /* What follows the vectors in a packed state. A state with no tail is x alone. */
 typedef struct {
     char *bytes;
@@ -117,15 +138,17 @@ typedef struct {
 typedef struct {
     PyObject_HEAD
     /* The doubles in x, in a message, and at the front of a state, which begins with x and ends with the message.
-     * If `fused`, all three are the same. Then those in each part of a message. */
+     * Then those in each part of a message. */
     Py_ssize_t d, width, front, part_count, parts[MOST_PARTS];
     Py_ssize_t n, beta, needs, max_age;
     double deadline;
-    int drops_missing, fused, addressed;
+    int drops_missing, addressed;
 
     Node *nodes;
     /* Node i listens on the arcs first[i] to first[i + 1], whose senders ascend. */
     int32_t *first, *senders;
+    /* One for each arc, or NULL if they are equal. */
+    double *weights;
     /* With clocks or addresses: its arcs to its receivers are out_arcs[first_out[i]] on, or -1 where nobody listens. */
     int32_t *first_out, *out_arcs;
     Link *links;
@@ -138,6 +161,16 @@ typedef struct {
     Lie *posts;
     int32_t *post_arcs, *post_receivers, *victims;
     Objective *objectives;
+    /* The projection's index among the objectives, or -1 if it is left to Python. */
+    Py_ssize_t constraint;
+    /* The traced update, if it has any operations, and whether its states are x alone. */
+    Operation *operations;
+    Py_ssize_t operation_count;
+    int is_plain;
+    /* For updating up to `group_size` agents at once: their registers, and the places of those left to Python. */
+    Py_ssize_t group_size;
+    double *registers;
+    int32_t *left;
     /* By the number of values: a Mixer, None to mix in Python, or NULL if Python has not been asked yet. */
     PyObject **mixers;
     /* If `addressed`: for each node, and then for each arc its message and the bytes that it has beyond a plain one. */
@@ -154,22 +187,28 @@ typedef struct {
     Tail *tails;
     Py_ssize_t tail_count;
     /* A byte for each node: its role, that and whether it updated, IN_STATE, ON_ARCS or 0,
-     * whether the message in its state is finite, and whether all of its own in-arcs delivered a value. */
-    uint8_t *roles, *logged_roles, *plain, *finite, *whole;
+     * whether the message in its state is finite, whether all of its own in-arcs delivered a value,
+     * whether they will deliver from the same places while `plain` stays as it was, and whether it is lying. */
+    uint8_t *roles, *logged_roles, *plain, *finite, *whole, *steady, *plain_before, *lying;
     /* A message for each post, one vector of each of a liar's lies, and the messages that faults have changed. */
     double *lies, *vector_lies, *changed;
-    /* The values that one node is about to mix, if `fused`. Otherwise each arc's value, or NULL if it is missing. */
-    const double **rows, **values;
-    /* The nodes that update now, those of them that are left to Python, and how many rows each of those hears. */
+    /* Each arc's value, or NULL if it is missing. Then the rows that one node is about to mix, and their weights. */
+    const double **values, **rows;
+    double *kept_weights;
+    /* The nodes that update now, those of them whose x is finite, and how many rows each of those hears. */
     int32_t *due, *deferred, *counts;
     double *scratch;
     Py_ssize_t scratch_size;
     Packer notes, told, rests;
+    /* Step sizes that Python has given, each with one more than its update. */
+    struct {
+        int64_t update;
+        double size;
+    } steps[KEPT_STEPS];
 
     /* These hold during `run`. */
     PyObject *python, *hypot, *step_size;
     int64_t tick;
-    double step;
     int logging, honest_finite;
     Attention attention;
 } Network;
@@ -216,7 +255,13 @@ int log_lies(Network *network);
 int step_for(Network *network, int64_t update, double *step);
 /* Update the first `count` of the nodes that are `due`, into `next`. */
 int update_due(Network *network, Py_ssize_t count);
+int update_fused(Network *network, const int32_t *numbers, Py_ssize_t count);
+/* Check the operations against states with a tail of this length, and make room to run them. */
+int read_operations(Network *network, Py_ssize_t tail);
 int run_tick(Network *network);
+/* Copy between rows of `size` bytes, one for each node, and the bytes from `offset` on in each node's packed state. */
+int copy_entry(Network *network, double *fronts, const int32_t *numbers, Py_ssize_t count, Py_ssize_t offset, char *rows,
+               Py_ssize_t size, int storing);
 int put_state(Network *network, double *fronts, int32_t number, const char *state, Py_ssize_t size);
 
 /* Zeroed memory for `count` items and one more. After one failure, all the later calls fail. */

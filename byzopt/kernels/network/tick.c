@@ -24,7 +24,7 @@ int reserve_scratch(Network *network, Py_ssize_t size) {
 }
 
 /* Write the value of each of a node's in-arcs to `values`, or NULL if it has none. Returns how many have none, or -1. */
-INLINE int listen_to_links(Network *network, int32_t number, const double **values) {
+static int listen_to_links(Network *network, int32_t number, const double **values) {
     if (network->clocks) return take_offers(network, number, values);
     const int32_t first = network->first[number], end = network->first[number + 1], *senders = network->senders;
     const int faultless = !network->max_age && (!network->fault_count ||
@@ -33,6 +33,7 @@ INLINE int listen_to_links(Network *network, int32_t number, const double **valu
     const uint8_t *plain = network->plain;
     const ptrdiff_t front = network->front;
     int missing = 0;
+    network->steady[number] = 1;
     for (int32_t arc = first; arc < end; arc++) {
         const int32_t sender = senders[arc];
         if (faultless && plain[sender]) {
@@ -40,6 +41,7 @@ INLINE int listen_to_links(Network *network, int32_t number, const double **valu
             continue;
         }
         Settled settled;
+        network->steady[number] = 0;
         if (settle(network, arc, &settled)) return -1;
         missing += !(*values++ = settled.value);
         if (network->logging && (settled.fate != DELIVERED || settled.surplus)) {
@@ -51,107 +53,25 @@ INLINE int listen_to_links(Network *network, int32_t number, const double **valu
     return missing;
 }
 
-static int find_mixer(Network *network, int32_t number, int count) {
-    PyObject *found = PyObject_CallMethod(network->python, "kernel", "iLi", number, (long long)network->tick, count);
-    if (!found) return -1;
-    const Mixer *mixer = (const Mixer *)found;
-    if (!is_mixer(found) || mixer->shape.m != count || mixer->shape.d != network->d) {
-        Py_DECREF(found);
-        found = Py_NewRef(Py_None);
-    } else if (reserve_scratch(network, mixer->scratch_size)) {
-        Py_DECREF(found);
-        return -1;
-    }
-    network->mixers[count] = found;
-    return 0;
-}
-
-static int mix_in_python(Network *network, int32_t number, const double *own, int count, double *mixed) {
-    const Py_ssize_t row_size = network->d * (Py_ssize_t)sizeof(double);
-    PyObject *rows = PyBytes_FromStringAndSize(NULL, count * row_size);
-    if (!rows) return -1;
-    for (int i = 0; i < count; i++) memcpy(PyBytes_AsString(rows) + i * row_size, network->rows[i], row_size);
-    PyObject *result = PyObject_CallMethod(network->python, "mix", "iLy#N", number, (long long)network->tick,
-                                           (const char *)own, row_size, rows);
-    return take_doubles(result, mixed, network->d);
-}
-
-INLINE int mix(Network *network, int32_t number, const double *own, int count, double *mixed) {
-    if (count < network->needs || (network->drops_missing && !count)) {
-        copy_doubles(mixed, own, network->d);
-        return 0;
-    }
-    if (!network->mixers[count] && find_mixer(network, number, count)) return -1;
-    if (network->mixers[count] != Py_None) {
-        const Mixer *mixer = (const Mixer *)network->mixers[count];
-        if (mixer->rule->mix(&mixer->shape, own, network->rows, network->scratch, mixed) == MIXED) return 0;
-    }
-    return mix_in_python(network, number, own, count, mixed);
-}
-
-/* Returns 0 for a step that was taken, 1 for one that is left to Python, or -1. */
-INLINE int descend(Network *network, int32_t number, const double *mixed, double step, double *next) {
-    const int64_t index = network->nodes[number].objective;
-    if (index < 0) return 1;
-    const Objective *objective = &network->objectives[index];
-    const ObjectiveCall call = {objective->plan, network->d, network->hypot, network->scratch};
-    const int outcome = step_down(objective->kernel, &call, mixed, step, next);
-    if (outcome == FLAT) copy_doubles(next, mixed, network->d);
-    return outcome == FAILED ? -1 : outcome == DECLINED;
-}
-
-/* The paper's update, which is `Subgradient` with its defaults. The steps that have no C are taken in one batch. */
-static int update_fused(Network *network, Py_ssize_t due) {
-    const ptrdiff_t d = network->d;
-    const double **rows = network->rows;
-    Py_ssize_t deferred = 0;
-    for (Py_ssize_t place = 0; place < due; place++) {
-        const int32_t number = network->due[place];
-        const double step = network->clocks ? network->clocks->turn_of[number]->step : network->step;
-        const double *own = network->states + number * d;
-        double *next = network->next + number * d, *mixed = network->mixed + number * d;
-        const int degree = network->first[number + 1] - network->first[number], missing = listen_to_links(network, number, rows);
-        int count = missing ? 0 : degree;
-        if (missing < 0) return -1;
-        for (int i = 0; missing && i < degree; i++)
-            if (rows[i] || !network->drops_missing) rows[count] = rows[i] ? rows[i] : own, count++;
-        /* A state that has overflowed stays as it is, for the results to show. */
-        if (!network->finite[number]) copy_doubles(mixed, own, d);
-        else if (mix(network, number, own, count, mixed)) return -1;
-        int left = 0;
-        if (!is_finite_row(mixed, d)) copy_doubles(next, mixed, d);
-        else if ((left = descend(network, number, mixed, step, next)) < 0) return -1;
-        if (left) network->deferred[deferred++] = number;
-        if (count_work(&network->attention, count, d)) return -1;
-    }
-    if (!deferred) return 0;
-    PyObject *points = PyByteArray_FromStringAndSize(NULL, deferred * d * (Py_ssize_t)sizeof(double));
-    if (!points) return -1;
-    double *point = (double *)PyByteArray_AsString(points);
-    for (Py_ssize_t i = 0; i < deferred; i++) copy_doubles(point + i * d, network->mixed + network->deferred[i] * d, d);
-    PyObject *done = PyObject_CallMethod(network->python, "descend", "Ly#N", (long long)network->tick,
-                                         (const char *)network->deferred, deferred * (Py_ssize_t)sizeof(int32_t), points);
-    Py_XDECREF(done);
-    return done ? 0 : -1;
-}
-
-/* Any other update. Python is told which nodes have how many rows, and stores their states in `next`. */
-static int update_in_batches(Network *network, Py_ssize_t due) {
+int update_due(Network *network, Py_ssize_t due) {
     const ptrdiff_t d = network->d;
     Py_ssize_t count = 0;
     for (Py_ssize_t place = 0; place < due; place++) {
         const int32_t number = network->due[place], first = network->first[number], degree = network->first[number + 1] - first;
-        const int missing = listen_to_links(network, number, network->values + first);
+        const int missing = network->steady[number] ? 0 : listen_to_links(network, number, network->values + first);
         const double *x = network->states + number * network->front;
         if (missing < 0) return -1;
         network->whole[number] = !missing;
+        network->logged_roles[number] |= UPDATED;
         if (is_finite_row(x, d)) {
             network->deferred[count] = number;
             network->counts[count++] = network->drops_missing ? degree - missing : degree;
         } else {
+            /* A state that has overflowed stays as it is, for the results to show. */
             copy_doubles(network->mixed + number * d, x, d);
         }
     }
+    if (network->operation_count) return update_fused(network, network->deferred, count);
     const Py_ssize_t size = count * (Py_ssize_t)sizeof(int32_t);
     PyObject *done = PyObject_CallMethod(network->python, "update", "Ly#y#", (long long)network->tick,
                                          (const char *)network->deferred, size, (const char *)network->counts, size);
@@ -159,16 +79,17 @@ static int update_in_batches(Network *network, Py_ssize_t due) {
     return done ? 0 : -1;
 }
 
-int update_due(Network *network, Py_ssize_t count) {
-    for (Py_ssize_t place = 0; place < count; place++) network->logged_roles[network->due[place]] |= UPDATED;
-    return network->fused ? update_fused(network, count) : update_in_batches(network, count);
-}
-
 int step_for(Network *network, int64_t update, double *step) {
-    PyObject *size = PyObject_CallFunction(network->step_size, "L", (long long)update);
-    *step = size ? PyFloat_AsDouble(size) : 0;
-    Py_XDECREF(size);
-    return PyErr_Occurred() ? -1 : 0;
+    const size_t place = update % KEPT_STEPS;
+    if (network->steps[place].update != update + 1) {
+        PyObject *size = PyObject_CallFunction(network->step_size, "L", (long long)update);
+        network->steps[place].size = size ? PyFloat_AsDouble(size) : 0;
+        Py_XDECREF(size);
+        if (PyErr_Occurred()) return -1;
+        network->steps[place].update = update + 1;
+    }
+    *step = network->steps[place].size;
+    return 0;
 }
 
 int ask_for_messages(Network *network, const int32_t *numbers, Py_ssize_t count, int64_t update) {
@@ -179,10 +100,10 @@ int ask_for_messages(Network *network, const int32_t *numbers, Py_ssize_t count,
 }
 
 /* Most addressed messages are posted with the update before. Have Python make the others, and count them all. */
-static int fill_outboxes(Network *network, const uint8_t *lying) {
+static int fill_outboxes(Network *network) {
     Py_ssize_t count = 0;
     for (int32_t number = 0; number < network->n; number++)
-        if (network->roles[number] <= BYZANTINE && !lying[number] && network->outboxes[number].tick != network->tick)
+        if (network->roles[number] <= BYZANTINE && !network->lying[number] && network->outboxes[number].tick != network->tick)
             network->deferred[count++] = number;
     if (count && ask_for_messages(network, network->deferred, count, network->tick)) return -1;
     for (int32_t number = 0; number < network->n; number++) {
@@ -195,12 +116,11 @@ static int fill_outboxes(Network *network, const uint8_t *lying) {
 }
 
 /* Mark who is heard without more ado, and list who may update. Returns how many may. */
-static Py_ssize_t begin_tick(Network *network, uint8_t *lying) {
+static Py_ssize_t begin_tick(Network *network) {
     const Py_ssize_t n = network->n;
+    uint8_t *lying = network->lying;
     const int all_are_finite = all_finite(network->states, n * network->front);
-    memcpy(network->next, network->states, n * network->front * sizeof(double));
     memcpy(network->logged_roles, network->roles, n);
-    memset(lying, 0, n);
     packer_clear(&network->notes);
     for (const Liar *liar = network->liars; liar < network->liars + network->liar_count; liar++) {
         lying[liar->number] = (uint8_t)is_lying(liar, network->tick);
@@ -223,11 +143,13 @@ static Py_ssize_t begin_tick(Network *network, uint8_t *lying) {
 }
 
 int run_tick(Network *network) {
-    /* Nobody has listened yet, so that room is free. */
-    uint8_t *lying = network->whole;
-    const Py_ssize_t due = begin_tick(network, lying);
+    const Py_ssize_t due = begin_tick(network);
     if (network->clocks) return run_timetable(network, due);
-    if (step_for(network, network->tick, &network->step) || (network->addressed && fill_outboxes(network, lying))) return -1;
+    if (network->addressed && fill_outboxes(network)) return -1;
+    if (memcmp(network->plain, network->plain_before, network->n)) {
+        memcpy(network->plain_before, network->plain, network->n);
+        memset(network->steady, 0, network->n);
+    }
     for (const Liar *liar = network->liars; liar < network->liars + network->liar_count; liar++)
         if (speak(network, liar, network->tick)) return -1;
     draw_for_faults(network);

@@ -280,7 +280,7 @@ static int plan_turn(Network *network, int32_t number, double now) {
         if (offer != NONE && clocks->parcels.items[offer].level > level) level = clocks->parcels.items[offer].level;
         offers[arc - first] = offer;
     }
-    clocks->turns.items[clocks->turns.count++] = (Turn){clock->update, clock->level = level + 1, now, 0, clocks->offers.count, number, NONE};
+    clocks->turns.items[clocks->turns.count++] = (Turn){clock->update, clock->level = level + 1, now, clocks->offers.count, number, NONE};
     clocks->offers.count += end - first;
     if (clock->level > clocks->highest) clocks->highest = clock->level;
     return 0;

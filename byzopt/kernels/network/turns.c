@@ -74,10 +74,6 @@ static int take_level(Network *network, Turn *const *turns, Py_ssize_t count) {
     Clocks *clocks = network->clocks;
     for (Py_ssize_t i = 0; i < count; i++) {
         Turn *turn = turns[i];
-        const size_t place = turn->update % KEPT_STEPS;
-        if (clocks->steps[place].update != turn->update + 1 && step_for(network, turn->update, &clocks->steps[place].size)) return -1;
-        clocks->steps[place].update = turn->update + 1;
-        turn->step = clocks->steps[place].size;
         clocks->turn_of[network->due[i] = turn->node] = turn;
         clocks->nodes.items[turn->node].updates++;
         if (network->addressed) network->outboxes[turn->node].tick = -1;
@@ -111,7 +107,7 @@ int take_turns(Network *network) {
     return 0;
 }
 
-static int fill_moments(const Network *network, const Py_buffer *given, const Py_buffer *found) {
+static int fill_moments(Network *network, const Py_buffer *given, const Py_buffer *found) {
     const Py_ssize_t count = count_nodes(network, given);
     if (count < 0 || !network->clocks) return misfit();
     const Py_ssize_t columns = found->len / count / (Py_ssize_t)sizeof(double);
@@ -121,7 +117,8 @@ static int fill_moments(const Network *network, const Py_buffer *given, const Py
         const int32_t number = ((const int32_t *)given->buf)[i], first = network->first[number];
         const Turn *turn = network->clocks->turn_of[number];
         if (!turn || (columns != 3 && columns != 3 + network->first[number + 1] - first)) return misfit();
-        row[0] = (double)turn->update, row[1] = turn->time, row[2] = turn->step;
+        row[0] = (double)turn->update, row[1] = turn->time;
+        if (step_for(network, turn->update, &row[2])) return -1;
         memcpy(row + 3, network->clocks->ages + first, (columns - 3) * sizeof *row);
     }
     return 0;

@@ -41,9 +41,7 @@ static int fill_slopes(const ObjectiveKernel *kernel, ObjectiveCall call, const 
     for (Py_ssize_t row = 0; row < rows; row++) {
         call.plan.numbers = (double *)plans->buf + (is_shared ? 0 : row * size);
         if (!kernel->fits(call.plan, d)) return PyErr_SetString(PyExc_ValueError, "the value does not fit the plan"), -1;
-        const double *x = points + row * d;
-        const int outcome = has_negative_zero_row(x, d) || !is_finite_row(x, d) ? DECLINED : kernel->subgradient(&call, x, slopes + row * d);
-        if (outcome == FLAT) memset(slopes + row * d, 0, d * sizeof *slopes);
+        const int outcome = call_kernel(kernel, &call, points + row * d, slopes + row * d);
         if (outcome == FAILED || (outcome == DECLINED && list_row(declined, row))) return -1;
     }
     return 0;

@@ -1,4 +1,4 @@
-/* objectives/sets.py and quadratic.py, compiled. Each class there lays out its plan. */
+/* objectives/sets.py, quadratic.py and constraints.py, compiled. Each class there lays out its plan. */
 
 #include "objectives.h"
 
@@ -153,7 +153,7 @@ static int quadratic_fits(Plan plan, ptrdiff_t d) {
     return plan.count > d && plan.count - 1 - d == (plan.numbers[0] == DIAGONAL ? d : d <= LONGEST_PAIRWISE_SUM ? d * d : 0);
 }
 
-static int quadratic(const ObjectiveCall *call, const double *x, double *slope) {
+FUSING static int quadratic(const ObjectiveCall *call, const double *x, double *slope) {
     const ptrdiff_t d = call->d;
     const double order = call->plan.numbers[0], *b = call->plan.numbers + 1, *q = b + d;
     for (ptrdiff_t i = 0; order == DIAGONAL && i < d; i++) slope[i] = q[i] * x[i] + b[i];
@@ -168,6 +168,31 @@ static int quadratic(const ObjectiveCall *call, const double *x, double *slope) 
     return SLOPED;
 }
 
+/* A constraint has the plan of its shape. */
+static int project_on_box(const ObjectiveCall *call, const double *x, double *nearest) {
+    const double *lower = call->plan.numbers + 1, *upper = lower + call->d;
+    for (ptrdiff_t j = 0; j < call->d; j++) {
+        nearest[j] = lesser(greater(x[j], lower[j]), upper[j]);
+        if (nearest[j] == 0 && (is_negative_zero(lower[j]) || is_negative_zero(upper[j]))) return DECLINED;
+    }
+    return SLOPED;
+}
+
+static int project_on_ball(const ObjectiveCall *call, const double *x, double *nearest) {
+    const double radius = call->plan.numbers[0], *center = call->plan.numbers + 1;
+    const int outcome = ball(call, x, nearest);
+    if (outcome == FAILED || outcome == DECLINED) return outcome;
+    for (ptrdiff_t j = 0; j < call->d; j++) nearest[j] = outcome == FLAT ? x[j] : center[j] + radius * nearest[j];
+    return SLOPED;
+}
+
+/* Only a point that is surely inside is settled here. */
+static int project_on_polytope(const ObjectiveCall *call, const double *x, double *nearest) {
+    if (polytope(call, x, nearest) != FLAT) return DECLINED;
+    memcpy(nearest, x, call->d * sizeof *x);
+    return SLOPED;
+}
+
 const ObjectiveKernel *find_objective(const char *name) {
     static const ObjectiveKernel table[] = {
         {"zero", zero_fits, zero},
@@ -175,6 +200,9 @@ const ObjectiveKernel *find_objective(const char *name) {
         {"ball", ball_fits, ball},
         {"polytope", polytope_fits, polytope},
         {"quadratic", quadratic_fits, quadratic},
+        {"project on box", box_fits, project_on_box},
+        {"project on ball", ball_fits, project_on_ball},
+        {"project on polytope", polytope_fits, project_on_polytope},
     };
     for (size_t i = 0; i < sizeof table / sizeof *table; i++)
         if (!strcmp(table[i].name, name)) return &table[i];

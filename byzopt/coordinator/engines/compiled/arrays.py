@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from byzopt.algorithms.weights import EQUAL, METROPOLIS
+from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -62,6 +64,8 @@ class Arcs:
         # These are replaced when arcs change, and so stay as they are now.
         self._heard, self._in_graph = heard, cluster.in_neighbours()
         self._tables = [member.senders for member in members]
+        # One for each arc, or None if they are equal.
+        self.weights = self._weights(cluster)
 
     @cached_property
     def outgoing(self) -> Outgoing:
@@ -99,6 +103,15 @@ class Arcs:
         lasting &= self.epochs[receivers] == earlier.epochs[receivers]
         senders = self.senders[arcs[lasting]]
         return Carried(arcs[lasting], before[lasting], self.epochs[senders] == earlier.epochs[senders])
+
+    def _weights(self, cluster: ClusterState) -> Array | None:
+        if cluster.scenario.weights == EQUAL:
+            return None
+        if cluster.scenario.weights == METROPOLIS:
+            degrees = _array(map(len, self._tables))
+            return np.asarray(1 / (1 + np.maximum(degrees[self.receivers], degrees[self.senders])))
+        listening = np.flatnonzero(np.diff(self.first)).tolist()
+        return np.concatenate([[], *(cluster.weights(cluster.members[n]) or [] for n in listening)])
 
     @cached_property
     def _generations(self) -> NDArray[np.int64]:

@@ -1,5 +1,7 @@
 """What the compiled network leaves to Python. It calls each public method here."""
 
+import numpy as np
+
 from byzopt import kernels
 from byzopt.coordinator.engines.compiled.instances import Instances
 from byzopt.coordinator.engines.compiled.kept_lies import KEPT_LIES
@@ -41,10 +43,10 @@ class PythonCalls:
         self._threads.hold()
         self._updates.send(tick, update, numbers)
 
-    def descend(self, tick: int, numbers: bytes, mixed: bytearray) -> None:
-        """In the fused loop: take the step down for agents whose objective is not compiled."""
+    def apply(self, method: str, tick: int, numbers: bytes, points: bytearray) -> bytes:
+        """In the fused loop: `gradient` or `project`, at those agents' points that no kernel has taken."""
         self._threads.hold()
-        self._updates.descend(tick, numbers, mixed)
+        return self._updates.apply(method, tick, numbers, points).tobytes()
 
     def kernel(self, number: int, tick: int, count: int) -> Kernel | None:
         """In the fused loop: the compiled rule for this many values."""
@@ -56,14 +58,14 @@ class PythonCalls:
         except Exception as error:
             raise self._instances.failure(number, tick, error) from None
 
-    def mix(self, number: int, tick: int, own: bytes, rows: bytes) -> bytes:
-        """In the fused loop: mix where the rule is not compiled."""
+    def mix(self, number: int, tick: int, call: int, own: bytes, rows: bytes, weights: bytes | None) -> bytes:
+        """In the fused loop: an update's first, second, … mix, where the rule is not compiled."""
         instances = self._instances
         self._threads.hold()
         try:
-            return (instances.mixer if instances.mixer.is_shared else instances.agent(number).mixer).mix(
-                own, rows
-            )
+            mixer = instances.parts(number).mixer
+            assert mixer
+            return mixer(call).mix(own, rows, None if weights is None else np.frombuffer(weights))
         except (Exception, SystemExit) as error:
             raise instances.failure(number, tick, error) from None
 

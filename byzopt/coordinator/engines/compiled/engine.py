@@ -16,20 +16,21 @@ from byzopt.coordinator.engines.compiled.arrays import Arcs
 from byzopt.coordinator.engines.compiled.calls import PythonCalls
 from byzopt.coordinator.engines.compiled.instances import Instances
 from byzopt.coordinator.engines.compiled.link_faults import FaultTable
+from byzopt.coordinator.engines.compiled.tracing import trace_of
 from byzopt.coordinator.engines.compiled.updates import Updates
 from byzopt.coordinator.engines.threads import OneThread
 from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
 from byzopt.core.codes import Role
 from byzopt.core.kinds import Context
+from byzopt.kernels import Plan
 from byzopt.node import wire
 from byzopt.node.codec import Codec
-from byzopt.node.kernel_plans import Plan, Receiver, attack_plan, objective_plan
+from byzopt.node.kernel_plans import Receiver, attack_plan
 from byzopt.node.liar import attack_on_part
 from byzopt.objectives import Objective
 from byzopt.scenario.clocks import Accept
 from byzopt.scenario.cluster_state import ClusterState
-from byzopt.scenario.schema import Scenario
 from byzopt.topologies.construction import collector_paused
 
 # A `Record`'s tick, roles, states and mixed values, its notes, lies and any rest as msgpack, and `totals`.
@@ -37,7 +38,7 @@ Fields: TypeAlias = tuple[int, bytes, bytes, bytes, bytes, bytes, bytes | None, 
 _Liar: TypeAlias = tuple[int, int, int, int, int, str | None, list[Array]]
 
 _NEVER = 2**63 - 1
-_STEPS_IN_PYTHON = -1
+_IN_PYTHON = -1
 
 
 class CompiledEngine(Engine):
@@ -60,21 +61,20 @@ class CompiledEngine(Engine):
         if self._instances is None:
             self._instances = Instances(cluster, self._folder)
             self._faults = FaultTable(replace(self._instances.context, dimension=scenario.layout.width))
-            self._step_size = _step_size(cluster)
+            self._step_size, self._trace = _step_size(cluster), trace_of(scenario)
         arcs = Arcs(cluster)
         receivers = arcs.receivers_of_liars()
         carried = arcs.carried_from(self._arcs) if self._arcs else None
         self._faults.follow(cluster, arcs, carried, tick)
         self.threads.hold()
         self._instances.follow(arcs, receivers, states, tick)
-        fused = is_fused(scenario)
-        plans = self._objective_plans(cluster) if fused else {}
+        plans = self._objective_plans(cluster) if self._trace.operations else {}
+        projection = scenario.constraint and scenario.constraint.plan
         outgoing = arcs.outgoing if scenario.counts_bits else None
         self._network = kernels._native.Network(
             dimension=scenario.dimension,
             parts=np.array(scenario.layout.lengths, np.int64),
             front=scenario.layout.front // 8,
-            fused=fused,
             addressed=scenario.layout.addressed,
             beta=scenario.beta,
             needs=min(math.ceil(scenario.rule.needs(scenario.dimension, scenario.beta)), len(states)),
@@ -85,8 +85,12 @@ class CompiledEngine(Engine):
             nodes=_nodes(cluster, arcs, list(plans), outgoing.degrees if outgoing else 0 * arcs.roles),
             first=arcs.first,
             senders=arcs.senders,
+            weights=arcs.weights,
             out_arcs=outgoing.arcs if outgoing else b"",
-            objectives=list(plans.values()),
+            objectives=[*plans.values(), *filter(None, [projection])],
+            constraint=len(plans) if projection else _IN_PYTHON,
+            operations=self._trace.operations,
+            tail=self._trace.tail,
             liars=_liars(cluster, arcs, receivers, self._instances.context),
             faults=self._faults.packed,
             timings=self._timing_table(cluster) if scenario.is_timed else None,
@@ -149,17 +153,12 @@ class CompiledEngine(Engine):
         """Those of the members' objectives that are compiled."""
         objectives = dict.fromkeys(member.objective for member in cluster.members)
         for objective in objectives.keys() - self._plans.keys():
-            self._plans[objective] = objective_plan(objective)
+            self._plans[objective] = objective._byzopt_kernel()
         return {objective: plan for objective in objectives if (plan := self._plans[objective])}
 
 
-def is_fused(scenario: Scenario) -> bool:
-    """Whether the C updates the agents too. It would call a batched rule for one agent at a time."""
-    return scenario.all_plain and not scenario.batches(scenario.rule)
-
-
 def _step_size(cluster: ClusterState) -> Callable[[int], float]:
-    """Each agent has its own instance of a plug-in's step, so NaN then sends each to Python."""
+    """Each agent has its own instance of a plug-in's step, so the C then gets a NaN that nothing reads."""
     step, ticks = cluster.scenario.step, cluster.scenario.ticks
     if is_built_in(type(step)):
         return lambda tick: step.size(tick, ticks)
@@ -182,7 +181,7 @@ def _nodes(
         arcs.roles,
         [member.every if member.stalls else 1 for member in members],
         [member.mute if member.stalls else False for member in members],
-        [indices.get(member.objective, _STEPS_IN_PYTHON) for member in members],
+        [indices.get(member.objective, _IN_PYTHON) for member in members],
         [len(wire.encode(0, member.name, b"")) + value_size for member in members],
         out_degrees,
     ]

@@ -19,7 +19,6 @@ from byzopt.algorithms.running.batch import Batch
 from byzopt.algorithms.running.batch_calls import States, send_batch, start_batch, update_batch
 from byzopt.algorithms.running.batch_view import BatchView
 from byzopt.algorithms.running.execution import Execution
-from byzopt.algorithms.weights import EQUAL, METROPOLIS
 from byzopt.coordinator.engines.compiled.arrays import Arcs, Numbers
 from byzopt.coordinator.engines.compiled.forms import Forms
 from byzopt.coordinator.engines.compiled.instances import Instances
@@ -155,15 +154,16 @@ class Updates:
                 except (Exception, SystemExit) as error:
                     raise self._instances.failure(number, tick, error) from None
 
-    def descend(self, tick: int, numbers: bytes, points: bytearray) -> None:
-        """Take the plain default's step from these agents' mixed values."""
+    def apply(self, method: str, tick: int, numbers: bytes, points: bytearray) -> Array:
+        """A method of `BatchView` that takes a point for each of these agents, whatever their in-degrees."""
         [group] = self._kept.get(numbers) or self._keep(
-            numbers, [self._group(np.frombuffer(numbers, np.int32), 0)]
+            numbers, [self._group(np.frombuffer(numbers, np.int32), 0, 0)]
         )
-        mixed, agents = np.frombuffer(points).reshape(len(group.numbers), -1), None
+        agents = None
         try:
             agents = self._view(group, tick, None, 0)
-            self._network.store(numbers, b"", [0], [mixed - agents.step * agents.gradient(mixed)], b"")
+            found: Array = getattr(agents, method)(np.frombuffer(points).reshape(len(group.numbers), -1))
+            return found
         except (Exception, SystemExit) as error:
             raise self._failure(group, agents, tick, error) from None
 
@@ -275,14 +275,13 @@ class Updates:
             form, count = self._keys[: _HEARD + 1, same[0]].tolist()
             most = max(_MOST_HEARD // max(count * self._layout.width, 1), 1)
             for first in range(0, len(same), most):
-                yield self._group(same[first : first + most], count, form)
+                yield self._group(same[first : first + most], int(self._degrees[same[0]]), count, form)
 
-    def _group(self, numbers: Numbers, count: int, form: int = _UNKNOWN) -> _Group:
+    def _group(self, numbers: Numbers, degree: int, count: int, form: int = _UNKNOWN) -> _Group:
         instances, first = self._instances, int(numbers[0])
-        degree, algorithm = int(self._degrees[first]), instances.algorithm(first)
-        weights = None
-        if self._weights is not None:
-            weights = self._weights[self._arcs.first[numbers][:, None] + np.arange(degree)]
+        algorithm, weights = instances.algorithm(first), self._arcs.weights
+        if weights is not None:
+            weights = weights[self._arcs.first[numbers][:, None] + np.arange(degree)]
         batch = Batch(
             len(numbers),
             lambda row: instances.parts(int(numbers[row])),
@@ -321,17 +320,3 @@ class Updates:
     @cached_property
     def _stacks(self) -> Stacks:
         return Stacks([member.objective for member in self._cluster.members], self._instances.batched)
-
-    @cached_property
-    def _weights(self) -> Array | None:
-        """One for each arc."""
-        scheme, members, arcs = self._cluster.scenario.weights, self._cluster.members, self._arcs
-        if scheme == METROPOLIS:
-            degrees = np.array([len(member.senders) for member in members])
-            return np.asarray(1 / (1 + np.maximum(degrees[arcs.receivers], degrees[arcs.senders])))
-        listening = np.flatnonzero(self._degrees).tolist()
-        return (
-            None
-            if scheme == EQUAL
-            else np.concatenate([[], *(self._cluster.weights(members[n]) or [] for n in listening)])
-        )
