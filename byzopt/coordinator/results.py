@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 import byzopt
 from byzopt.coordinator.recomputing import open_history
 from byzopt.core.arrays import Array
+from byzopt.core.codes import ROLE_NAMES
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.files.whole_folder import copy_folder, read_files, write_files
 from byzopt.runs.convergence import Convergence
@@ -24,8 +25,7 @@ from byzopt.runs.judging.stored import Judgement
 from byzopt.runs.log.ticklog import Lie
 from byzopt.runs.measures.delivery import count_deliveries
 from byzopt.runs.measures.times import time_fields
-from byzopt.runs.tables.states import ROLE_NAMES, StateArrays, data_frame, state_arrays
-from byzopt.runs.tables.vectors import state_at, vector_names
+from byzopt.runs.states import StateArrays, data_frame, state_arrays, state_at, vector_names
 from byzopt.topologies.construction import collector_paused
 
 # The largest file of a temporary run that is sent to another process.

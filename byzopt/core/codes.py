@@ -20,3 +20,8 @@ class Fate(IntEnum):
     REJECTED = 4  # malformed, not finite, or on a closed link
     CORRUPTED = 5  # delivered, but changed on the way
     TIMED_OUT = 6  # missed a real deadline
+
+
+# What messages, tables and pages call each code.
+ROLE_NAMES = [role.name.lower() for role in Role]
+FATE_NAMES = [fate.name.lower().replace("_", " ") for fate in Fate]

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
+from byzopt.core.codes import Role
 from byzopt.measures.built_in import bits_sent
 from byzopt.measures.declaration import HonestAgents, Measure, Stretch
 from byzopt.measures.geometry import diameter, farthest
-from byzopt.node.protocol import Role
 from byzopt.objectives import Objective
 from byzopt.optimum import Optimum
 from byzopt.runs.checks.conformance import Conformance, check_conformance, may_have_foreign_nodes

@@ -10,16 +10,22 @@ from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 
+from byzopt.core.codes import ROLE_NAMES, Role
 from byzopt.core.errors import InputError
 from byzopt.core.extras import optional
 from byzopt.core.files.whole_file import whole_file
 from byzopt.core.text import cell
-from byzopt.node.protocol import Role
 from byzopt.runs.history import History
+from byzopt.runs.matlab_cells import cell_array
 from byzopt.runs.measures.curves import curves
-from byzopt.runs.tables.matlab import cell_array
-from byzopt.runs.tables.states import ROLE_NAMES, coordinate_names, row_batches, state_arrays, state_bytes
-from byzopt.runs.tables.vectors import snapshots_of, vector_names
+from byzopt.runs.states import (
+    coordinate_names,
+    row_batches,
+    snapshots_of,
+    state_arrays,
+    state_bytes,
+    vector_names,
+)
 
 MAX_PARQUET_DIMENSION = 10_000
 # MATLAB reads no larger variable from a level 5 file.
@@ -61,9 +67,8 @@ def _write_errors(history: History, stream: BinaryIO, format_: str) -> None:
     if format_ == "npz":
         np.savez_compressed(stream, **columns)
     elif format_ == "parquet":
-        optional("pyarrow.parquet", "tables").write_table(
-            optional("pyarrow", "tables").table(columns), stream
-        )
+        arrow, parquet = optional("pyarrow", "tables"), optional("pyarrow.parquet", "tables")
+        parquet.write_table(arrow.table(columns), stream)
     else:
         from scipy.io import savemat
 
@@ -110,12 +115,11 @@ def _write_npz(history: History, stream: BinaryIO) -> None:
 
 def _other_arrays(history: History) -> dict[str, Any]:
     """Each vector but x. One whose name is taken, or is no variable in MATLAB, goes by its place instead."""
-    return {
-        name if _VARIABLE.fullmatch(name) and name not in _TAKEN else f"vector_{place}": state_arrays(
-            history, [name]
-        ).states
-        for place, name in enumerate(vector_names(history)[1:], 1)
-    }
+    arrays = {}
+    for place, name in enumerate(vector_names(history)[1:], 1):
+        variable = name if _VARIABLE.fullmatch(name) and name not in _TAKEN else f"vector_{place}"
+        arrays[variable] = state_arrays(history, [name]).states
+    return arrays
 
 
 def _write_mat(history: History, stream: BinaryIO) -> None:

@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 
 from byzopt.core import journal
 from byzopt.core.arrays import Array
+from byzopt.core.codes import Fate
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import Spec
-from byzopt.node.protocol import Fate
 from byzopt.runs.folder import EVENTS, MANIFEST, SCENARIO, TICKS, layout_of, read_manifest
 from byzopt.runs.log import ticklog
 from byzopt.runs.log.frames import Frame as Frame
@@ -135,10 +135,8 @@ class History:
 
     def snapshots(self) -> Iterator[Snapshot]:
         """The tick, roles and states, for ticks 0 … `ticks`."""
-        for frame in self.frames(skim=True):
-            if frame.tick >= 0:
-                yield Snapshot(frame.tick, frame.roles, frame.before)
-        yield Snapshot(frame.tick + 1, frame.final_roles, frame.after)
+        for tick, _, roles, states in states_by_tick(self, skim=True):
+            yield Snapshot(tick, roles, states)
 
     @cached_property
     @collector_paused()
@@ -249,6 +247,16 @@ class History:
             elif links:
                 faults.append({"kind": "timeout", "at": frame.tick, "until": frame.tick + 1, "links": links})
         return faults
+
+
+def states_by_tick(
+    history: History, *, skim: bool = False
+) -> Iterator[tuple[int, Frame, NDArray[np.uint8], Array]]:
+    """Ticks 0 … `ticks`, each with its frame, roles and states. The last shares the frame before it."""
+    for frame in history.frames(skim=skim):
+        if frame.tick >= 0:
+            yield frame.tick, frame, frame.roles, frame.before
+    yield frame.tick + 1, frame, frame.final_roles, frame.after
 
 
 class Cursor:

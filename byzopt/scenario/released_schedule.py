@@ -6,6 +6,7 @@ the end of one could undo another, or bring back one that was over. A `byzantine
 
 from typing import NamedTuple
 
+from byzopt.core.codes import ROLE_NAMES
 from byzopt.faults import Fault
 from byzopt.faults.cluster import Undo
 from byzopt.faults.cluster.graph import ArcChanges, Layer
@@ -29,8 +30,8 @@ def first_wrong_tick(scenario: Scenario, ticks: int) -> WrongTick | None:
         for was, should in zip(released.members, right.members, strict=True):
             node = f"node {was.name!r}"
             if was.role is not should.role:
-                roles = was.role.name.lower(), should.role.name.lower()
-                return WrongTick(tick, f"{node} was {roles[0]}, but should have been {roles[1]}")
+                had, due = ROLE_NAMES[was.role], ROLE_NAMES[should.role]
+                return WrongTick(tick, f"{node} was {had}, but should have been {due}")
             if should.alive and was.attack is not should.attack:
                 return WrongTick(tick, f"{node} had the wrong attack")
             if was.senders.keys() != should.senders.keys():

@@ -13,7 +13,6 @@ from scipy.io import loadmat
 import byzopt
 from byzopt.cli.results.export import export_command
 from byzopt.runs import exports
-from byzopt.runs.tables import states as tables
 from tests.scenarios import command, scenario
 
 NAMES = ["007", "=1+1🛰é", "Zürich 東京 ", "NaN", 'a,"b"\nc']
@@ -43,7 +42,7 @@ def test_a_frame_has_a_row_for_each_present_node_and_tick(run):
 
 @pytest.mark.parametrize("batch", [1, 200, 2**20])
 def test_parquet_holds_the_frame_however_it_is_batched(run, tmp_path, monkeypatch, batch):
-    monkeypatch.setattr(tables, "_BATCH_NUMBERS", batch)
+    monkeypatch.setattr("byzopt.runs.states._BATCH_NUMBERS", batch)
     export(run, "-o", tmp_path / "x.parquet")
     pandas.testing.assert_frame_equal(
         pandas.read_parquet(tmp_path / "x.parquet"), run.to_frame(), check_exact=True

@@ -14,6 +14,7 @@ from byzopt.coordinator.control.docker_address import is_live, locate
 from byzopt.coordinator.control.server import MAX_REQUEST_BYTES, Request
 from byzopt.coordinator.recomputing import open_history
 from byzopt.coordinator.results import Run
+from byzopt.core.codes import ROLE_NAMES
 from byzopt.core.errors import InputError, RunError
 from byzopt.core.files.pinned_folder import PinnedFolder
 from byzopt.core.files.store import stored_name
@@ -24,7 +25,6 @@ from byzopt.faults.links import Fault
 from byzopt.node.transport import Socket
 from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.folder import CONTROL, MANIFEST, Manifest, read_manifest
-from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.scenario.size import check_injected
 
 # The seconds of silence after which a coordinator is given up on.

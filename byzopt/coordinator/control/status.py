@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from byzopt.coordinator.engines.base import Engine
+from byzopt.core.codes import ROLE_NAMES, Fate, Role
 from byzopt.core.specs import Spec, spec_of
 from byzopt.faults.cluster.graph import Ends
 from byzopt.measures.declaration import HonestAgents, Stretch
-from byzopt.node.protocol import Fate, Role
 from byzopt.runs.log.ticklog import PackedRecord, Record
 from byzopt.runs.measures.recorded import running_agents
 from byzopt.scenario.checked import Scenario
@@ -58,7 +58,7 @@ class ClusterSnapshot:
         return [
             {
                 "name": name,
-                "role": Role(role).name.lower(),
+                "role": ROLE_NAMES[role],
                 "attack": self.attacks.get(n),
                 "faults": self.stalls.get(n, []),
             }

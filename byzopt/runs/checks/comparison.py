@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from byzopt.algorithms.running.states import OWNERS
+from byzopt.core.codes import FATE_NAMES, ROLE_NAMES, Fate
 from byzopt.core.errors import RunError
 from byzopt.core.specs import Spec, spec_of
-from byzopt.node.protocol import Fate, Role
 from byzopt.runs.history import Frame
 from byzopt.runs.log.digests import digest_of, filled, first_mismatch
 from byzopt.runs.log.ticklog import UPDATED, Changes, Lie, Note, Record
@@ -250,7 +250,7 @@ def _used(note: Note) -> str:
 
 
 def _fate(note: Note) -> str:
-    words = Fate(note.fate).name.lower().replace("_", " ")
+    words = FATE_NAMES[note.fate]
     return f"{words} with {note.surplus:,} more" if note.surplus else words
 
 
@@ -260,7 +260,7 @@ def _packaging(lie: Lie) -> str:
 
 
 def _role(code: int) -> str:
-    return Role(code % UPDATED).name.lower() + (" and updating" if code >= UPDATED else "")
+    return ROLE_NAMES[code % UPDATED] + (" and updating" if code >= UPDATED else "")
 
 
 def _setting(value: object) -> str:

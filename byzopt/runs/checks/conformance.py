@@ -20,12 +20,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from byzopt.core.arrays import Array
+from byzopt.core.codes import FATE_NAMES, Fate, Role
 from byzopt.core.errors import InputError
 from byzopt.core.specs import Spec
 from byzopt.faults.links import Bandwidth
 from byzopt.node import wire
 from byzopt.node.agent import Agent
-from byzopt.node.protocol import AgentConfig, Fate, LinkConfig, Report, Role
+from byzopt.node.protocol import AgentConfig, LinkConfig, Report
 from byzopt.runs.folder import SCENARIO
 from byzopt.runs.history import Frame, History, NotRecomputed
 from byzopt.scenario.cluster_state import ClusterState
@@ -294,4 +295,4 @@ def _in_range(point: Array, values: list[Array]) -> bool:
 
 
 def _words(fate: Fate) -> str:
-    return "ignored" if fate is Fate.SILENT else fate.name.lower().replace("_", " ")
+    return "ignored" if fate is Fate.SILENT else FATE_NAMES[fate]

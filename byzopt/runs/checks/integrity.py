@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
+from byzopt.core.codes import Fate
 from byzopt.core.errors import InputError
 from byzopt.faults.nodes import Crash, Pause
-from byzopt.node.protocol import Fate
 from byzopt.runs.folder import EVENTS, MANIFEST, SCENARIO, TICKS
 from byzopt.runs.history import Frame, History
 from byzopt.scenario.schema import Scenario

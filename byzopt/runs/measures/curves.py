@@ -6,13 +6,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.measures.built_in import bits_sent
 from byzopt.measures.declaration import MAX_COSTLY_TICKS, Measure, Stretch
-from byzopt.runs.history import Frame, History, NotRecomputed
+from byzopt.runs.history import Frame, History, NotRecomputed, states_by_tick
 from byzopt.runs.measures.problems import Problems
 from byzopt.runs.measures.recorded import read_recorded
 
@@ -49,14 +48,6 @@ def curves(
             warnings.warn(f"{lacking}, since {error.file} {error.cause}", stacklevel=2)
             found |= _from_sparse_log(history, rest, problems)
     return {each.name: found[each.name] for each in measures}
-
-
-def states_by_tick(history: History) -> Iterator[tuple[int, Frame, NDArray[np.uint8], Array]]:
-    """Ticks 0 … `ticks`, each with its frame, roles and states. The last shares the frame before it."""
-    for frame in history.frames():
-        if frame.tick >= 0:
-            yield frame.tick, frame, frame.roles, frame.before
-    yield frame.tick + 1, frame, frame.final_roles, frame.after
 
 
 def logged_errors_at(history: History, ticks: Collection[int]) -> dict[int, tuple[float, float]] | None:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from byzopt.node.protocol import Fate, Role
+from byzopt.core.codes import Fate, Role
 from byzopt.runs.history import Frame, History
 from byzopt.runs.log.ticklog import Traffic
 

@@ -12,7 +12,6 @@ from byzopt.measures.declaration import Measure
 from byzopt.measures.own import own_measure
 from byzopt.runs.history import History
 from byzopt.runs.measures.curves import curves as measured
-from byzopt.runs.measures.curves import states_by_tick as states_by_tick
 from byzopt.runs.measures.problems import Problems
 from byzopt.view.scale import thinned
 

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
+from byzopt.core.codes import ROLE_NAMES
 from byzopt.node.protocol import Role
-from byzopt.runs.history import Frame, History
-from byzopt.runs.tables.states import ROLE_NAMES
-from byzopt.view.data.curves import states_by_tick
+from byzopt.runs.history import Frame, History, states_by_tick
 
 MAX_PATHS = 30
 MAX_COORDINATES = 4

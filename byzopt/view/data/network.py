@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from byzopt.coordinator.results import Run, history_of
 from byzopt.core.arrays import Array
-from byzopt.runs.tables.states import ROLE_NAMES
+from byzopt.core.codes import ROLE_NAMES
 from byzopt.view.data.layout import run_positions
 from byzopt.view.scale import spread_out
 

@@ -10,13 +10,12 @@ import numpy as np
 
 from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.coordinator.recomputing import open_history
-from byzopt.core.codes import Role
+from byzopt.core.codes import ROLE_NAMES, Role
 from byzopt.core.errors import ByzoptError
 from byzopt.optimum import Optimum
 from byzopt.runs.folder import SCENARIO, read_manifest
 from byzopt.runs.history import History
 from byzopt.runs.measures.problems import Problems
-from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.scenario.tables import read_table
 from byzopt.topologies.resilience.witness import list_nodes
 from byzopt.topologies.size import counted

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from byzopt.coordinator.results import TemporaryRun, judgement_of
+from byzopt.core.codes import ROLE_NAMES
 from byzopt.core.errors import InputError
 from byzopt.core.shell import command_line
 from byzopt.guarantee import check
 from byzopt.runs.judging.ending import ending_of
 from byzopt.runs.judging.wording import expectation_lines
 from byzopt.runs.measures.times import seconds_at
-from byzopt.runs.tables.states import ROLE_NAMES
 from byzopt.search.diagnosis import diagnose
 from byzopt.view import style
 from byzopt.view.data.curves import curve_of, worth_showing

@@ -1,22 +1,24 @@
 """A run's states as arrays, and as the long table `tick, node, role, x0, x1, …`, then any other vectors."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from byzopt.algorithms.running.states import with_names
 from byzopt.core.arrays import Array
-from byzopt.core.errors import InputError
+from byzopt.core.codes import ROLE_NAMES, Role
+from byzopt.core.errors import InputError, suggest
 from byzopt.core.extras import optional
-from byzopt.node.protocol import Role
-from byzopt.runs.history import History
-from byzopt.runs.tables.vectors import snapshots_of, vector_names
+from byzopt.runs.history import Frame, History, Snapshot, states_by_tick
 
-ROLE_NAMES = [role.name.lower() for role in Role]
 MAX_STATE_BYTES = 16 * 2**30
 # About how many numbers one batch of the long table holds.
 _BATCH_NUMBERS = 2**20
+# Any string can be a key of a state, but only a plain word can head a column.
+_WORD = re.compile(r"\w{1,40}")
 
 
 class StateArrays(NamedTuple):
@@ -28,7 +30,7 @@ class StateArrays(NamedTuple):
     roles: NDArray[np.uint8]
 
 
-class Rows(NamedTuple):
+class RowBatch(NamedTuple):
     """Some rows of the long table, as columns. A node that is absent has no row."""
 
     ticks: NDArray[np.intp]
@@ -36,6 +38,54 @@ class Rows(NamedTuple):
     nodes: NDArray[np.intp]
     roles: NDArray[np.uint8]
     states: Array
+
+
+def vector_names(history: History) -> list[str]:
+    """x, then the vectors that are sent, then the others with shape (d,) in any node's last state."""
+    if history.all_plain:
+        return ["x"]
+    last = history.last
+    names = dict.fromkeys(history.layout.vectors)
+    for packed in last.packed_after():
+        state = _unpacked(history, last, packed)
+        names |= {name: None for name, value in state.items() if np.shape(value) == (last.dimension,)}
+    return [name for name in names if _WORD.fullmatch(name)]
+
+
+def state_at(history: History, tick: int, node: str) -> dict[str, Any]:
+    """One node's whole state."""
+    frame = history.last if tick == history.ticks else next(f for f in history.frames() if f.tick == tick)
+    if node not in frame.nodes:
+        raise InputError(f"no node {node!r} at tick {tick:,}; {suggest(node, frame.nodes)}", key="node")
+    packed = _packed_at(frame, tick)[frame.nodes.index(node)]
+    return with_names(_unpacked(history, frame, packed), frame.nodes)
+
+
+def snapshots_of(history: History, names: Sequence[str]) -> Iterator[Snapshot]:
+    """As `History.snapshots`, with these vectors side by side in a row. One that a node lacks is NaN."""
+    if list(names) == ["x"]:
+        yield from history.snapshots()
+        return
+    for tick, frame, roles, _ in states_by_tick(history):
+        rows = np.full((len(roles), len(names), frame.dimension), np.nan)
+        for node, packed in enumerate(_packed_at(frame, tick)):
+            state = _unpacked(history, frame, packed)
+            for index, name in enumerate(names):
+                if name in state and np.shape(state[name]) == (frame.dimension,):
+                    rows[node, index] = state[name]
+        yield Snapshot(tick, roles, rows.reshape(len(roles), -1))
+
+
+def _packed_at(frame: Frame, tick: int) -> list[bytes]:
+    """Each node's whole state at the frame's own tick, or at the next."""
+    return frame.packed_before() if tick == frame.tick else frame.packed_after()
+
+
+def _unpacked(history: History, frame: Frame, packed: bytes) -> dict[str, Array]:
+    try:
+        return frame.layout.unpack(packed)
+    except ValueError as error:
+        raise history.damaged(frame.tick, str(error)) from None
 
 
 def state_bytes(history: History) -> int:
@@ -65,17 +115,17 @@ def coordinate_names(history: History) -> list[str]:
     return [f"{stem}{i}" for stem in stems for i in range(history.manifest.dimension)]
 
 
-def row_batches(history: History) -> Iterator[Rows]:
+def row_batches(history: History) -> Iterator[RowBatch]:
     """The long table, some rows at a time so that memory stays flat."""
-    pieces: list[Rows] = []
+    pieces: list[RowBatch] = []
     size = 0
     for tick, roles, states in snapshots_of(history, vector_names(history)):
         nodes = np.flatnonzero(roles != Role.ABSENT)
-        pieces.append(Rows(np.full(len(nodes), tick), nodes, roles[nodes], states[nodes]))
+        pieces.append(RowBatch(np.full(len(nodes), tick), nodes, roles[nodes], states[nodes]))
         # A piece's four array headers weigh as much as 64 numbers.
         size += states.size + 64
         if size >= _BATCH_NUMBERS or tick == history.ticks:
-            yield Rows._make(map(np.concatenate, zip(*pieces, strict=True)))
+            yield RowBatch._make(map(np.concatenate, zip(*pieces, strict=True)))
             pieces = []
             size = 0
 

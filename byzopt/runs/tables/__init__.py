@@ -1,1 +1,0 @@
-"""A run's states as arrays and tables, for `Run` and the exports."""
