@@ -1,5 +1,6 @@
 """Count what became of the messages on each arc."""
 
+import itertools
 from collections import Counter, defaultdict
 from typing import TypeAlias
 
@@ -9,47 +10,32 @@ from byzopt.core.codes import Fate, Role
 from byzopt.runs.history import Frame, History
 from byzopt.runs.log.ticklog import Traffic
 
-# By sender and receiver, as node numbers.
-_Counts: TypeAlias = Counter[tuple[int, int]]
+# For each column of the table, a count by sender and receiver, as node numbers.
+_Counts: TypeAlias = defaultdict[str, Counter[tuple[int, int]]]
+
+_LOST = ("dropped", "late", "rejected")
+# The column that counts each fate.
+_COLUMNS: dict[int, str] = {
+    Fate.DROPPED: "dropped",
+    Fate.LATE: "late",
+    Fate.TIMED_OUT: "late",
+    Fate.REJECTED: "rejected",
+    Fate.CORRUPTED: "corrupted",
+}
 
 
 def count_deliveries(history: History) -> dict[tuple[str, str], dict[str, int]]:
-    """The table that `Run.delivery` describes."""
-    if history.is_timed:
-        return _count_timed(history)
-    # The log has a note only where an arc did not simply deliver one message.
-    noted: dict[int, _Counts] = {fate: Counter() for fate in Fate}
-    surplus: _Counts = Counter()
-    listened: _Counts = Counter()
-    # Ticks with the same arcs and the same updating nodes are counted together.
-    stretch: Counter[bytes] = Counter()
-    in_neighbours: list[list[int]] = []
-    for frame in history.stored():
-        if frame.in_neighbours is not in_neighbours:
-            _add_stretch(listened, stretch, in_neighbours)
-            stretch.clear()
-            in_neighbours = frame.in_neighbours
-        stretch[frame.updated.tobytes()] += 1
-        for note in frame.record.notes:
-            noted[note.fate][note.sender, note.receiver] += 1
-            surplus[note.sender, note.receiver] += note.surplus
-    _add_stretch(listened, stretch, in_neighbours)
-
-    table = {}
-    names = history.last_stored.nodes
-    for arc in sorted(listened):
-        sent = listened[arc] - noted[Fate.SILENT][arc]
-        lost = {
-            "dropped": noted[Fate.DROPPED][arc],
-            "late": noted[Fate.LATE][arc] + noted[Fate.TIMED_OUT][arc],
-            "rejected": noted[Fate.REJECTED][arc],
-        }
+    """The table that `Run.delivery` describes. A message that is still on its way counts as delivered."""
+    counts = _count_timed(history) if history.is_timed else _count_in_lockstep(history)
+    table, names = {}, history.last_stored.nodes
+    for arc, sent in sorted(counts["sent"].items()):
+        lost = {column: counts[column][arc] for column in _LOST}
         table[names[arc[0]], names[arc[1]]] = {
             "sent": sent,
             "delivered": sent - sum(lost.values()),
             **lost,
-            "corrupted": noted[Fate.CORRUPTED][arc],
-            "surplus": surplus[arc],
+            "corrupted": counts["corrupted"][arc],
+            "surplus": counts["surplus"][arc],
         }
     return table
 
@@ -64,25 +50,30 @@ def timed_traffic(frame: Frame) -> list[Traffic]:
     return [each for each in (usual | noted).values() if each.sent or each.late]
 
 
-def _count_timed(history: History) -> dict[tuple[str, str], dict[str, int]]:
-    """A message that is still on its way counts as delivered."""
-    totals: dict[tuple[int, int], Counter[str]] = defaultdict(Counter)
+def _count_timed(history: History) -> _Counts:
+    counts: _Counts = defaultdict(Counter)
     for frame in history.stored():
-        for sender, receiver, sent, dropped, late, rejected, corrupted in timed_traffic(frame):
-            totals[sender, receiver].update(
-                sent=sent,
-                delivered=sent - dropped - late - rejected,
-                dropped=dropped,
-                late=late,
-                rejected=rejected,
-                corrupted=corrupted,
-            )
-    names = history.last_stored.nodes
-    return {(names[u], names[v]): dict(counts, surplus=0) for (u, v), counts in sorted(totals.items())}
+        for traffic in timed_traffic(frame):
+            for column in ("sent", *_LOST, "corrupted"):
+                counts[column][traffic.sender, traffic.receiver] += getattr(traffic, column)
+    return counts
 
 
-def _add_stretch(listened: _Counts, stretch: Counter[bytes], in_neighbours: list[list[int]]) -> None:
-    """Count, for each arc, the ticks of a stretch on which its receiver updated."""
-    for updated, ticks in stretch.items():
-        for receiver in np.flatnonzero(np.frombuffer(updated, np.bool_)).tolist():
-            listened.update({(sender, receiver): ticks for sender in in_neighbours[receiver]})
+def _count_in_lockstep(history: History) -> _Counts:
+    """An arc delivers one message whenever its receiver updates, unless the log has a note on it."""
+    counts: _Counts = defaultdict(Counter)
+    for in_neighbours, frames in itertools.groupby(history.stored(), lambda frame: frame.in_neighbours):
+        # Ticks with the same arcs and the same updating nodes are counted together.
+        ticks_by_updated: Counter[bytes] = Counter()
+        for frame in frames:
+            ticks_by_updated[frame.updated.tobytes()] += 1
+            for receiver, sender, fate, _, surplus in frame.record.notes:
+                counts["surplus"][sender, receiver] += surplus
+                if fate in _COLUMNS:
+                    counts[_COLUMNS[fate]][sender, receiver] += 1
+                elif fate == Fate.SILENT:
+                    counts["sent"][sender, receiver] -= 1
+        for updated, ticks in ticks_by_updated.items():
+            for receiver in np.flatnonzero(np.frombuffer(updated, np.bool_)).tolist():
+                counts["sent"].update({(sender, receiver): ticks for sender in in_neighbours[receiver]})
+    return counts
