@@ -3,10 +3,9 @@
 The summary, `Run.errors()`, exports, `[expect]`, sweeps, plots, the report and the reference then have it.
 """
 
-import inspect
 import itertools
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from byzopt.core.codes import Fate, Role
 from byzopt.measures.declaration import Frames, Measure, Problem, Stretch
 from byzopt.measures.geometry import diameter, diameters, mean_states, values_at, worst_values
 
-_Compute: TypeAlias = Callable[[Stretch], Array]
+F = TypeVar("F", bound=Callable[[Any], Array])
 
 # The worst value takes every objective at every agent's state. This many agents² × coordinates take seconds,
 # which a summary does not spend.
@@ -24,13 +23,17 @@ MAX_VALUE_WORK = 2 * 10**8
 BUILT_IN: dict[str, Measure] = {}
 
 
-def _declare(short: str, label: str, **traits: Any) -> Callable[[_Compute], _Compute]:
-    """Declare a function as the measure of its name. `traits` are the other fields of `Measure`."""
+def _declare(short: str, label: str, *, from_log: bool = False, **traits: Any) -> Callable[[F], F]:
+    """Declare a function as the measure of its name. `traits` are the other fields of `Measure`.
 
-    def add(compute: _Compute) -> _Compute:
-        doc = " ".join((inspect.getdoc(compute) or "").split())
-        BUILT_IN[compute.__name__] = Measure(compute.__name__, short, label, doc, compute, **traits)
-        return compute
+    The function takes a `Stretch` of states or, if it is `from_log`, the log's `Frames`.
+    """
+
+    def add(function: F) -> F:
+        name, doc = function.__name__, " ".join((function.__doc__ or "").split())
+        compute, read = (Stretch.unknown, function) if from_log else (function, None)
+        BUILT_IN[name] = Measure(name, short, label, doc, compute, read=read, **traits)
+        return function
 
     return add
 
@@ -97,22 +100,7 @@ def test_accuracy(at: Stretch) -> Array:
     return np.array([classifier.accuracies(x).mean() for x in at.states]) if classifier else at.unknown()
 
 
-def _of_log(
-    short: str, label: str, **traits: Any
-) -> Callable[[Callable[[Frames], Array]], Callable[[Frames], Array]]:
-    """Declare a measure that is read from the log's records, and not from the states."""
-
-    def add(read: Callable[[Frames], Array]) -> Callable[[Frames], Array]:
-        name, doc = read.__name__, " ".join((read.__doc__ or "").split())
-        BUILT_IN[name] = Measure(
-            name, short, label, doc, Stretch.unknown, in_errors=False, read=read, **traits
-        )
-        return read
-
-    return add
-
-
-@_of_log("bits", "bits sent")
+@_declare("bits", "bits sent", from_log=True, in_errors=False)
 def bits_sent(frames: Frames) -> Array:
     """The payload of honest agents' messages so far: 64 bits a number, or what the compressor declares."""
     totals, arcs, degrees = [0], None, np.zeros(0, np.intp)
@@ -130,13 +118,13 @@ def bits_sent(frames: Frames) -> Array:
     return np.array(totals, np.float64)
 
 
-@_of_log("age", "mean age of values, ms", in_summary=False)
+@_declare("age", "mean age of values, ms", from_log=True, in_summary=False, in_errors=False)
 def mean_age(frames: Frames) -> Array:
     """With `[clock]`: the mean age of the values that honest agents have used so far, in milliseconds."""
     return np.array([frame.record.times.mean_age if frame.record.times else np.nan for frame in frames])
 
 
-@_of_log("updates", "updates, slowest agent", in_summary=False)
+@_declare("updates", "updates, slowest agent", from_log=True, in_summary=False, in_errors=False)
 def updates(frames: Frames) -> Array:
     """With `[clock]`: the fewest updates that an honest agent has made so far."""
     counts: Iterable[Any] = (
@@ -152,7 +140,7 @@ def _distance(at: Stretch, problem: Problem) -> Array:
     return at.where_finite(lambda states: optimum.distances(states).reshape(len(states), -1).max(axis=1))
 
 
-def _gap(at: Stretch, value: _Compute) -> Array:
+def _gap(at: Stretch, value: Callable[[Stretch], Array]) -> Array:
     """How far `value` is above that on X*. Outside a constraint it can be below, which counts as 0."""
     optimum = at.agents.problem.optimum
     if optimum is None or np.isnan(optimum.value):
