@@ -119,14 +119,6 @@ class Convergence:
         return self.value("distance_at_mean")
 
     @property
-    def objective_gap(self) -> float | None:
-        return self.value("objective_gap")
-
-    @property
-    def gap_at_mean(self) -> float | None:
-        return self.value("gap_at_mean")
-
-    @property
     def test_accuracy(self) -> float | None:
         return self.value("test_accuracy")
 

@@ -13,6 +13,6 @@ wording.py         the forecast and `[expect]` in sentences
 from byzopt.runs.judging.curves import MAX_TICKS, Curves, sample_ticks
 from byzopt.runs.judging.forecast import Outcome
 from byzopt.runs.judging.settings import last_change
-from byzopt.runs.judging.verdict import Breach, Verdict
+from byzopt.runs.judging.verdict import Verdict
 
-__all__ = ["MAX_TICKS", "Breach", "Curves", "Outcome", "Verdict", "last_change", "sample_ticks"]
+__all__ = ["MAX_TICKS", "Curves", "Outcome", "Verdict", "last_change", "sample_ticks"]

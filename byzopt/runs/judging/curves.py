@@ -99,21 +99,24 @@ class Curves:
         larger: Array = np.fmax(self.consensus, self.distance)
         return larger
 
+    @property
+    def halfway(self) -> int:
+        """The place of the last sample in the first half of the run, or else of the first sample."""
+        return int(np.flatnonzero(self.ticks <= self.ticks[-1] / 2).max(initial=0))
+
     def level(self, tick: float) -> float:
         """The mean error in the window that ends at a tick. Infinity if it is not known."""
         error = self.error[window(self.ticks, tick)]
-        return (
-            float(np.where(np.isnan(error), math.inf, error / len(error)).sum()) if len(error) else math.inf
-        )
+        if not len(error):
+            return math.inf
+        return float(np.where(np.isnan(error), math.inf, error / len(error)).sum())
 
 
 def _stacked(samples: Sequence[Snapshot]) -> Iterator[Array]:
     """The samples' states[tick, honest agent, :], a few at a time that have the same roles."""
     for roles, same in itertools.groupby(samples, lambda sample: sample.roles.tobytes()):
-        states, honest = (
-            [sample.states for sample in same],
-            np.frombuffer(roles, np.uint8) == int(Role.HONEST),
-        )
+        states = [sample.states for sample in same]
+        honest = np.frombuffer(roles, np.uint8) == int(Role.HONEST)
         count = max(_STACKED_NUMBERS // states[0].size, 1)
         for start in range(0, len(states), count):
             yield np.array(states[start : start + count]).compress(honest, axis=1)

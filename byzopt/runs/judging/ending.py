@@ -9,9 +9,10 @@ import numpy as np
 from byzopt.core.codes import Role
 from byzopt.measures.geometry import farthest
 from byzopt.objectives.geometry import lengths
-from byzopt.optimum.solver import falls_for_ever, solve
+from byzopt.optimum.solver import solve
 from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.convergence import Convergence
+from byzopt.runs.judging.verdict import has_no_minimiser
 from byzopt.runs.measures.times import time_fields
 from byzopt.topologies.size import counted
 
@@ -76,11 +77,8 @@ def ending_of(end: Convergence) -> Ending:
 
 def _of_clocks(end: Convergence) -> list[str]:
     """On the agents' own clocks: how often they updated, how old their values were, and who is blocked."""
-    if (
-        not end.history.is_timed
-        or not len(end.honest)
-        or not (times := time_fields(end.history, None))["updates"]
-    ):
+    times = time_fields(end.history, None) if end.history.is_timed else {}
+    if not len(end.honest) or not times.get("updates"):
         return []
     counts = [times["updates"][end.history.last.nodes[node]] for node in end.honest]
     span = f"{min(counts):,}" + f" to {max(counts):,}" * (max(counts) > min(counts))
@@ -145,8 +143,9 @@ def _measurements(end: Convergence, apart: float) -> Iterator[str]:
     if stragglers := _stragglers(end):
         yield f"All are in it but {stragglers}."
     if end.arrived is False and (middle := end.distance_at_mean) is not None:
-        gap = "" if end.gap_at_mean is None else f", with an objective gap of {end.gap_at_mean:.3g}"
-        yield f"Their mean state is {middle:.{digits}g} from it{gap}."
+        gap = end.value("gap_at_mean")
+        with_gap = "" if gap is None else f", with an objective gap of {gap:.3g}"
+        yield f"Their mean state is {middle:.{digits}g} from it{with_gap}."
     if beyond := _dragged(end):
         yield f"They were dragged out of the hull of their starts, by {beyond:.3g} or more."
     yield from _about_optimum(end)
@@ -160,21 +159,14 @@ def _measurements(end: Convergence, apart: float) -> Iterator[str]:
 
 def _dragged(end: Convergence) -> float:
     """How far a liar has taken the agents outside the box of their starts, if no objective can have."""
-    lied = (end.history.first.roles == Role.BYZANTINE).any() or (
-        end.history.last.roles == Role.BYZANTINE
-    ).any()
-    if (
-        not lied
-        or not len(end.starts)
-        or not end.objectives
-        or len(end.history.last.nodes) > len(end.history.first.nodes)
-    ):
+    first, last = end.history.first, end.history.last
+    lied = Role.BYZANTINE in first.roles or Role.BYZANTINE in last.roles
+    if not lied or not len(end.starts) or not end.objectives or len(last.nodes) > len(first.nodes):
         return 0.0
     if end.history.goal.constraint or any(each.bound() != 0 for each in set(end.objectives)):
         return 0.0
-    beyond = float(
-        lengths(end.states - end.states.clip(end.starts.min(axis=0), end.starts.max(axis=0))).max()
-    )
+    nearest = end.states.clip(end.starts.min(axis=0), end.starts.max(axis=0))
+    beyond = float(lengths(end.states - nearest).max())
     return beyond if beyond > end.tolerance.distance else 0.0
 
 
@@ -186,7 +178,7 @@ def _about_optimum(end: Convergence) -> Iterator[str]:
     if goal.unreadable:
         yield f"The stored scenario cannot be read, so its constraint is unknown: {goal.unreadable}."
     elif optimum is None:
-        if goal.constraint is None and falls_for_ever(end.objectives):
+        if has_no_minimiser(end):
             yield "The sum of the objectives has no minimiser: it falls for ever."
     elif optimum.stated:
         yield "The optimal set is the one that the scenario states."

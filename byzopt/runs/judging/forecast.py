@@ -188,10 +188,8 @@ class Curve:
             fall = math.log(_log_mean(first.level, middle.level) / height)
             power = max(0.0, math.log(speed_before / speed) / fall)
         error = float(self._errors[-1])
-        start, goal = (
-            (error if error > tolerance else last.level) / height,
-            max(tolerance / height, _ROUNDING),
-        )
+        start = (error if error > tolerance else last.level) / height
+        goal = max(tolerance / height, _ROUNDING)
         with np.errstate(over="ignore"):
             # The integral of error ** -power, which is a logarithm at a power of 1.
             bend = (1 - power) or _ROUNDING

@@ -41,8 +41,7 @@ class Judgement:
     @cached_property
     def curves(self) -> Curves:
         """At the `sample_ticks`."""
-        measured, samples = self._measured_curves, sample_ticks(self.end.history.ticks)
-        return measured.at(samples) if len(measured.ticks) > len(samples) else measured
+        return self._measured_curves.at(sample_ticks(self.end.history.ticks))
 
     @cached_property
     def verdict(self) -> Verdict:

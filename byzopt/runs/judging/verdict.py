@@ -98,11 +98,6 @@ class Verdict:
         return self.outcome != Outcome.UNDECIDED
 
     @property
-    def is_forecast(self) -> bool:
-        """Whether the outcome is neither measured nor proven."""
-        return not self.proven and self.outcome in (Outcome.CONVERGING, Outcome.STALLED, Outcome.DRIFTING)
-
-    @property
     def fails(self) -> bool:
         """Whether more ticks would not bring it within the tolerance."""
         return self.outcome in (Outcome.STALLED, Outcome.DRIFTING, Outcome.OVERFLOWED)
@@ -149,9 +144,7 @@ def judge(end: Convergence, curves: Curves, settings: Settings, always: Mapping[
     if math.isinf(verdict.error):
         return replace(verdict, outcome=Outcome.OVERFLOWED)
     if verdict.converged_at is not None:
-        return replace(
-            verdict, outcome=Outcome.CONVERGED, agreement=ARRIVES, distance=ARRIVES, settles_at=0.0
-        )
+        return replace(_arriving(verdict), outcome=Outcome.CONVERGED)
     if has_no_minimiser(end):
         return replace(verdict, outcome=Outcome.DRIFTING, proven=True)
     samples = curves.at(sample_ticks(verdict.ticks))
@@ -160,8 +153,8 @@ def judge(end: Convergence, curves: Curves, settings: Settings, always: Mapping[
         verdict.ticks < _AFTER_CHANGE * at and at < _BEFORE_CHANGE * verdict.ticks for at in settings.changes
     ):
         verdict = _forecast(verdict, end, samples, error, settings)
-    if not verdict.knows_optimum:
-        verdict = _without_optimum(verdict, end, samples)
+    if not (verdict.knows_optimum or verdict.fails) and _loss_rises(verdict, end, samples):
+        verdict = replace(verdict, outcome=Outcome.DRIFTING)
     if not verdict.fails and (short := shortfall(end, settings)):
         left = Forecast(Outcome.STALLED, short.away - short.to_come)
         verdict = replace(verdict, outcome=Outcome.STALLED, distance=left, settles_at=left.settles_at)
@@ -170,6 +163,11 @@ def judge(end: Convergence, curves: Curves, settings: Settings, always: Mapping[
     if on_its_way and verdict.knows_optimum and settings.step:
         verdict = replace(verdict, more_ticks=error.more_ticks(verdict.tolerance))
     return _with_neighbourhood(verdict, curves)
+
+
+def _arriving(verdict: Verdict) -> Verdict:
+    """The verdict, with the forecast that both errors fall to 0."""
+    return replace(verdict, agreement=ARRIVES, distance=ARRIVES, settles_at=0.0)
 
 
 def has_no_minimiser(end: Convergence) -> bool:
@@ -290,7 +288,7 @@ def _descends_freely(end: Convergence, samples: Curves, settings: Settings) -> b
     """
     if not (end.agreed and end.optimum and end.objectives and samples.means.size and settings.step):
         return False
-    middle = int(np.flatnonzero(samples.ticks <= samples.ticks[-1] / 2)[-1])
+    middle = samples.halfway
     since, ticks = int(samples.ticks[middle]), int(samples.ticks[-1])
     before, now = (_slope(end.objectives, mean) for mean in samples.means[[middle, -1]])
     point = end.optimum.point
@@ -300,32 +298,20 @@ def _descends_freely(end: Convergence, samples: Curves, settings: Settings) -> b
     return shared and lasts and _FULL_SPEED * now < speed < before / _FULL_SPEED
 
 
-def _without_optimum(verdict: Verdict, end: Convergence, samples: Curves) -> Verdict:
-    """With X* unknown, agents that agree may be anywhere. Only a loss that rises says that they are wrong."""
-    if verdict.fails or not samples.means.size or len(samples.ticks) < 2:
-        return verdict
-    middle = int(np.flatnonzero(samples.ticks <= verdict.ticks / 2)[-1])
-    moves = not length(samples.means[-1] - samples.means[middle]) <= verdict.tolerance
-    if losses := _losses_at_mean(end, samples):
-        first, halfway, last = losses
-        rose = last > first + _LOSS_RESOLUTION * abs(first)
-        if (
-            rose
-            and last >= halfway
-            and (end.start_spread == 0 or (moves and last > halfway + _LOSS_RESOLUTION * (last - first)))
-        ):
-            return replace(verdict, outcome=Outcome.DRIFTING)
-    return verdict
+def _loss_rises(verdict: Verdict, end: Convergence, samples: Curves) -> bool:
+    """Whether the mean objective at the agents' mean state has risen since the start, and has not turned.
 
-
-def _losses_at_mean(end: Convergence, curves: Curves) -> list[float]:
-    """The mean objective at the agents' mean state: at the start, half-way and at the end, if it is known."""
-    middle = int(np.flatnonzero(curves.ticks <= curves.ticks[-1] / 2).max(initial=0))
-    points = curves.means[[0, middle, -1]]
-    if not end.objectives or not points.size or np.isnan(points).any():
-        return []
+    With X* unknown, agents that agree may be anywhere. Only this says that they are wrong.
+    """
+    points = samples.means[[0, samples.halfway, -1]]
+    if len(samples.ticks) < 2 or not end.objectives or not points.size or np.isnan(points).any():
+        return False
     with np.errstate(all="ignore"):
-        return [float(value) for value in mean_value(end.objectives, points)]
+        first, halfway, last = map(float, mean_value(end.objectives, points))
+    rose = last > first + _LOSS_RESOLUTION * abs(first) and last >= halfway
+    moves = not length(points[2] - points[1]) <= verdict.tolerance
+    still_rises = moves and last > halfway + _LOSS_RESOLUTION * (last - first)
+    return rose and (end.start_spread == 0 or still_rises)
 
 
 def _with_proof(verdict: Verdict, end: Convergence, settings: Settings) -> Verdict:
@@ -337,14 +323,7 @@ def _with_proof(verdict: Verdict, end: Convergence, settings: Settings) -> Verdi
     if guarantee and end.optimum and not end.optimum.stated:
         if guarantee.caveat:
             return replace(withdrawn, outcome=Outcome.STALLED, proven=True, agreement=ARRIVES)
-        return replace(
-            verdict,
-            outcome=Outcome.CONVERGING,
-            proven=True,
-            agreement=ARRIVES,
-            distance=ARRIVES,
-            settles_at=0.0,
-        )
+        return replace(_arriving(verdict), outcome=Outcome.CONVERGING, proven=True)
     if guarantee.lacks_only_time and verdict.fails:
         return withdrawn
     if guarantee.consensus and verdict.agreement.outcome == Outcome.STALLED:
