@@ -13,9 +13,9 @@ from byzopt.core import catalog
 from byzopt.core.kinds import Kind, parameters
 from byzopt.faults.links import LinkFault
 from byzopt.measures.built_in import BUILT_IN
+from byzopt.measures.declaration import MAX_COSTLY_TICKS
 from byzopt.measures.expectations import Expect
 from byzopt.node.links import Network
-from byzopt.runs.measures.curves import MAX_COSTLY_TICKS
 from byzopt.scenario.clocks import Clock
 from byzopt.scenario.goal import StatedOptimum
 from byzopt.scenario.random_liars import RandomLiars

@@ -68,11 +68,9 @@ def unpacked_suffix(path: Path) -> str:
     return Path(path.stem).suffix.lower() if suffix in _PACKED_SUFFIXES else suffix
 
 
-def read_text(
-    path: Path, encoding: str | None = None, *, limit: int = MAX_FILE_BYTES, remedy: str = "save it as UTF-8"
-) -> str:
+def read_text(path: Path, encoding: str | None = None, *, limit: int = MAX_FILE_BYTES) -> str:
     """A file's text: see `read_unpacked` and `decode`."""
-    return decode(read_unpacked(path, limit), path, encoding, remedy=remedy)
+    return decode(read_unpacked(path, limit), path, encoding)
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None, *, remedy: str = "save it as UTF-8") -> str:

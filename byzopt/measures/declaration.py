@@ -1,5 +1,6 @@
 """What a measure is, and what it is computed from."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -108,7 +109,12 @@ class Measure:
     read: Callable[[Frames], Array] | None = None
 
 
+def costly_period(ticks: int) -> int:
+    """A run of this length has its costly measures at every multiple of this tick, and at its last."""
+    return max(math.ceil(ticks / MAX_COSTLY_TICKS), 1)
+
+
 def spaced_ticks(ticks: int) -> list[int]:
     """About 50 evenly spaced ticks of a run, with its first and last. Each has the costly measures too."""
-    every = max(-(-ticks // MAX_COSTLY_TICKS), 1)
+    every = costly_period(ticks)
     return [*range(0, ticks, every * max(ticks // every // 50, 1)), ticks]

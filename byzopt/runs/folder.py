@@ -188,10 +188,6 @@ def write_scenario(scenario: Scenario, path: Path, graph: str, files: str) -> No
         raise
 
 
-def keep(folder: Path, files: str, name: str, content: bytes) -> str:
-    return store(folder, name, content, files)
-
-
 def refuse_taken(path: Path) -> None:
     """A run needs a folder that is new or empty, or whose run never began."""
     whole_folder.refuse_taken(path, never_began)

@@ -16,7 +16,7 @@ from byzopt.deploy.targets import docker, image
 from byzopt.deploy.targets.layout import lay_out, neighbour_warnings
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO
-from tests.deploy.testbed import ROOT
+from tests.deploy.testbed import CHECKOUT, ROOT
 from tests.deploy.watching import ATTACK
 from tests.scenarios import scenario
 
@@ -39,9 +39,9 @@ def write(tmp_path, *flags, code=0):
 
 
 def test_the_checked_in_files_are_what_the_generator_writes():
-    text = docker.compose_file(lay_out(load_scenario(DEMO), 2), image.CHECKOUT)
+    text = docker.compose_file(lay_out(load_scenario(DEMO), 2), CHECKOUT)
     assert (ROOT / "docker-compose.yml").read_text() == text
-    assert (ROOT / "Dockerfile").read_text() == image.dockerfile(image.CHECKOUT.base)
+    assert (ROOT / "Dockerfile").read_text() == image.dockerfile(CHECKOUT.base)
 
 
 def test_every_node_has_a_service_with_its_own_key_alone_whatever_its_name(tmp_path):

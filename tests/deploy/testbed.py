@@ -28,6 +28,8 @@ from byzopt.runs.folder import is_live
 from tests.scenarios import cli, until
 
 ROOT = Path(__file__).parents[2]
+# What the compose file of a clone builds. Its Python is the one that constraints.txt is made for.
+CHECKOUT = image.Image("byzopt:checkout", "python:3.11-slim", ".")
 
 
 def sh(*words, check=True, **options):
@@ -65,7 +67,7 @@ class DockerTestbed(contextlib.ExitStack):
     def base(self):
         name = f"{self.name}:base"
         if not self._bootstraps:
-            recipe = f"FROM {self._given or image.CHECKOUT.base}\nLABEL {self.label}\n"
+            recipe = f"FROM {self._given or CHECKOUT.base}\nLABEL {self.label}\n"
             sh("docker", "build", "-t", name, "-", input=recipe)
             return name
         release, root = platform.freedesktop_os_release()["VERSION_CODENAME"], self.folder / "root"

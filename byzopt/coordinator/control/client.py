@@ -21,7 +21,7 @@ from byzopt.core.files.store import stored_name
 from byzopt.core.kinds import Context
 from byzopt.core.specs import build, spec_of
 from byzopt.core.text import read_bytes
-from byzopt.faults.links import Fault
+from byzopt.faults import Fault
 from byzopt.node.transport import Socket
 from byzopt.runs.checks.integrity import log_flaw
 from byzopt.runs.folder import CONTROL, MANIFEST, Manifest, read_manifest

@@ -5,11 +5,13 @@ from pathlib import Path
 
 from byzopt.coordinator.control.server import Request
 from byzopt.core.errors import InputError
+from byzopt.core.files.store import store
 from byzopt.core.kinds import parameters
 from byzopt.core.specs import build
+from byzopt.faults import Fault
 from byzopt.faults.cluster import Change
-from byzopt.faults.links import Bandwidth, Fault, LinkFault
-from byzopt.runs.folder import SCENARIO, keep
+from byzopt.faults.links import Bandwidth, LinkFault
+from byzopt.runs.folder import SCENARIO
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.data_files import objectives_with_files, read_as_one
 from byzopt.scenario.dry_run import dry_run
@@ -23,7 +25,7 @@ def check(request: Request, cluster: ClusterState, tick: int, folder: Path) -> t
     scenario = cluster.scenario
     check_injected(request.fault)
     for place, content in request.files.items():
-        keep(folder, "files", place, content)
+        store(folder, place, content)
     spec = {"at": tick, **request.fault}
     names = [*(scenario.context.nodes or ()), *cluster.numbers, *joiners([spec])]
     names += [name for fault in cluster.faults if fault.kind == "join" and (name := vars(fault)["node"])]

@@ -9,7 +9,7 @@ from byzopt.coordinator.engines.process import ProcessEngine
 from byzopt.coordinator.results import Run
 from byzopt.core.errors import RunError
 from byzopt.deploy.remote.launcher import RemoteLauncher
-from byzopt.faults.links import Fault
+from byzopt.faults import Fault
 from byzopt.faults.nodes import Byzantine, Join, Recover, Restart
 from byzopt.node.protocol import Report, Turned, Turns
 from byzopt.scenario.cluster_state import ClusterState

@@ -37,10 +37,6 @@ class Image(NamedTuple):
     digest: str = ""
 
 
-# What the compose file of a clone builds. Its Python is the one that constraints.txt is made for.
-CHECKOUT = Image("byzopt:checkout", "python:3.11-slim", ".")
-
-
 def dockerfile(base: str, *, impair: bool = False, scenario: bool = False) -> str:
     """The Dockerfile, which can add the `impair` command and the folder `scenario` to the image."""
     text = fill("Dockerfile", base=base)

@@ -60,14 +60,13 @@ def _flaw(history: History) -> str:
 
 def require_same_settings(history: History, scenario: Scenario) -> None:
     """Refuse a manifest that contradicts the stored scenario."""
-    for key in _REPEATED:
-        planned, stated = getattr(scenario, key), getattr(history.manifest, key)
+    settings = {key: (getattr(scenario, key), getattr(history.manifest, key)) for key in _REPEATED}
+    if history.manifest.deadline is not None:
+        settings["network.deadline"] = scenario.network.deadline, history.manifest.deadline
+    for key, (planned, stated) in settings.items():
         if planned != stated:
             cause = f"is {_setting(planned)}, but in {MANIFEST} it is {_setting(stated)}"
             raise InputError(cause, key=key, file=history.folder / SCENARIO)
-    if history.manifest.deadline not in (None, scenario.network.deadline):
-        cause = f"is {scenario.network.deadline}, but in {MANIFEST} it is {history.manifest.deadline}"
-        raise InputError(cause, key="network.deadline", file=history.folder / SCENARIO)
     if scenario.keep_every != history.keep_every:
         cause = f"is {scenario.keep_every}, but by {MANIFEST} it is {history.keep_every}"
         raise InputError(cause, key="keep_every", file=history.folder / SCENARIO)

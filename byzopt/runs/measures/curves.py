@@ -10,7 +10,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.core.codes import Role
 from byzopt.measures.built_in import bits_sent
-from byzopt.measures.declaration import MAX_COSTLY_TICKS, Measure, Stretch
+from byzopt.measures.declaration import Measure, Stretch, costly_period
 from byzopt.runs.history import Frame, History, NotRecomputed, states_by_tick
 from byzopt.runs.measures.problems import Problems
 from byzopt.runs.measures.recorded import read_recorded
@@ -96,7 +96,7 @@ def _read(history: History, read: Callable[[Iterable[Frame]], Array]) -> Array:
 
 def _measured(history: History, measures: list[Measure], problems: Problems) -> dict[str, Array]:
     spaced = [each for each in measures if each.is_costly and each.name not in history.goal.always]
-    every, parts = max(-(-history.ticks // MAX_COSTLY_TICKS), 1), []
+    every, parts = costly_period(history.ticks), []
     for stretch in _stretches(history, problems):
         part = stretch.measure(each for each in measures if each not in spaced)
         if spaced:

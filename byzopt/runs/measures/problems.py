@@ -146,12 +146,8 @@ def _optimum(
     """`goal.optimum` of objectives from a log. A sweep or a search asks for the same one in every run."""
     if all(objective in _kept for objective in set(objectives)):
         bare = Goal(goal.constraint, goal.stated, unreadable=goal.unreadable)
-        return _kept_optimum(bare, objectives, dimension, as_started)
+        return _kept_optimum(bare, objectives, dimension, as_started=as_started)
     return goal.optimum(objectives, dimension, as_started=as_started)
 
 
-@functools.lru_cache(maxsize=8)
-def _kept_optimum(
-    goal: Goal, objectives: tuple[Objective, ...], dimension: int, as_started: bool
-) -> Optimum | None:
-    return goal.optimum(objectives, dimension, as_started=as_started)
+_kept_optimum = functools.lru_cache(maxsize=8)(Goal.optimum)
