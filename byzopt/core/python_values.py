@@ -95,11 +95,8 @@ def _attributes(made: Kind) -> dict[str, Any]:
 def _is_default(value: object, parameter: Parameter) -> bool:
     if value is parameter.default:
         return True
-    return (
-        type(value) in (int, float, str)
-        and type(value) is type(parameter.default)
-        and (value == parameter.default)
-    )
+    same_type = type(value) is type(parameter.default)
+    return same_type and type(value) in (int, float, str) and value == parameter.default
 
 
 def _known_name(cls: type[Kind]) -> str:

@@ -1,15 +1,18 @@
 """Link faults that follow a table of measurements over time."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context, param
 from byzopt.faults.links import LinkFault, Series
+
+if TYPE_CHECKING:
+    from byzopt.objectives.samples import Samples
 
 MAX_ROWS = 200_000
 _MILLISECONDS = {"ms": 1.0, "s": 1000.0}
@@ -38,47 +41,30 @@ class Trace(LinkFault):
 
     def setup(self, context: Context) -> None:
         from byzopt.objectives.samples import read_samples
-        from byzopt.objectives.samples.columns import DROP_ADVICE
 
         super().setup(context)
         with in_file(self.file):
             table = read_samples(self.file, header=True)
-            places = [table.find(self.time, "time"), table.find(self.column or self.quantity, "column")]
-            try:
-                times, values = (table.numbers(places) * [_MILLISECONDS[self.unit], self.scale]).T
-            except InputError as error:
-                # That advice is for an objective.
-                raise InputError(error.cause.removesuffix(f"; {DROP_ADVICE}"), key=error.key) from None
-            if len(times) > MAX_ROWS:
-                raise InputError(f"has {len(times):,} rows, and the limit for a trace is {MAX_ROWS:,}")
-            most = 1e9 if self.quantity == "delay" else 1.0
-            for row in np.flatnonzero((values < 0) | (values > most))[:1].tolist():
-                cause = (
-                    f"{values[row]:g} is no {self.quantity}, which times scale lies between 0 and {most:g}"
-                )
-                raise InputError(cause, key=table.row_place(row))
-            headings = {heading.strip().casefold(): place for place, heading in enumerate(table.headings)}
-            named = {
-                key: table.labels(headings[key]) for key in ("sender", "receiver", "node") if key in headings
-            }
-            if set(named) not in (set(), {"node"}, {"sender", "receiver"}):
-                raise InputError(
-                    f"has {' and '.join(named)}; give both sender and receiver, or node, or none"
-                )
-            rows: dict[_Ends, dict[float, float]] = defaultdict(dict)
-            for row in np.argsort(times, kind="stable").tolist():
-                names = [column[row] for column in named.values()]
-                if context.nodes is not None and (
-                    unknown := [name for name in names if name not in context.nodes]
-                ):
-                    raise InputError(f"the graph has no node {unknown[0]!r}", key=table.row_place(row))
-                first, second = (*names, None, None)[:2]
-                if rows[first, second].setdefault(float(times[row]), float(values[row])) != values[row]:
-                    raise InputError(
-                        "gives another value for a time that an earlier row has", key=table.row_place(row)
-                    )
-        self._rows = dict(rows)
+            self._rows = _rows_by_ends(table, *self._numbers(table), context.nodes)
         self._series: dict[tuple[_Ends, ...], Series] = {}
+
+    def _numbers(self, table: "Samples") -> tuple[Array, Array]:
+        """Each row's time in milliseconds, and its scaled value."""
+        from byzopt.objectives.samples.columns import DROP_ADVICE
+
+        places = [table.find(self.time, "time"), table.find(self.column or self.quantity, "column")]
+        try:
+            times, values = (table.numbers(places) * [_MILLISECONDS[self.unit], self.scale]).T
+        except InputError as error:
+            # That advice is for an objective.
+            raise InputError(error.cause.removesuffix(f"; {DROP_ADVICE}"), key=error.key) from None
+        if len(times) > MAX_ROWS:
+            raise InputError(f"has {len(times):,} rows, and the limit for a trace is {MAX_ROWS:,}")
+        most = 1e9 if self.quantity == "delay" else 1.0
+        for row in np.flatnonzero((values < 0) | (values > most))[:1].tolist():
+            cause = f"{values[row]:g} is no {self.quantity}, which times scale lies between 0 and {most:g}"
+            raise InputError(cause, key=table.row_place(row))
+        return times, values
 
     def on_arc(self, sender: str, receiver: str, attributes: Mapping[str, Any]) -> Sequence[LinkFault]:
         keys = tuple(
@@ -92,14 +78,10 @@ class Trace(LinkFault):
         """Where both ends of an arc have rows, delays add up, and a message must get past both."""
         times = np.unique([time for key in keys for time in self._rows[key]])
         idle = 0.0 if self.quantity in ("loss", "delay") else 1.0
-        values = np.array(
-            [
-                np.array([idle, *self._rows[key].values()])[
-                    np.searchsorted([*self._rows[key]], times, "right")
-                ]
-                for key in keys
-            ]
-        )
+        values = np.empty((len(keys), len(times)))
+        for index, key in enumerate(keys):
+            rows = self._rows[key]
+            values[index] = np.array([idle, *rows.values()])[np.searchsorted([*rows], times, "right")]
         passing = (1 - values if self.quantity == "loss" else values).prod(axis=0)
         numbers = values.sum(axis=0) if self.quantity == "delay" else 1 - passing
         return Series(
@@ -110,3 +92,24 @@ class Trace(LinkFault):
             on=self.on,
             off=self.off,
         )
+
+
+def _rows_by_ends(
+    table: "Samples", times: Array, values: Array, nodes: Container[str] | None
+) -> dict[_Ends, dict[float, float]]:
+    """For each arc or node that the table names, its values by time, in rising order of time."""
+    headings = {heading.strip().casefold(): place for place, heading in enumerate(table.headings)}
+    named = {key: table.labels(headings[key]) for key in ("sender", "receiver", "node") if key in headings}
+    if set(named) not in (set(), {"node"}, {"sender", "receiver"}):
+        raise InputError(f"has {' and '.join(named)}; give both sender and receiver, or node, or none")
+    rows: dict[_Ends, dict[float, float]] = {}
+    for row in np.argsort(times, kind="stable").tolist():
+        names = [column[row] for column in named.values()]
+        if unknown := [name for name in names if nodes is not None and name not in nodes]:
+            raise InputError(f"the graph has no node {unknown[0]!r}", key=table.row_place(row))
+        first, second = (*names, None, None)[:2]
+        by_time = rows.setdefault((first, second), {})
+        if by_time.setdefault(float(times[row]), float(values[row])) != values[row]:
+            cause = "gives another value for a time that an earlier row has"
+            raise InputError(cause, key=table.row_place(row))
+    return rows

@@ -32,15 +32,7 @@ def describe_liars(attacks: dict[str, Spec], dimension: int) -> list[str]:
 
 def _saying(attack: Spec, count: int, dimension: int) -> str:
     s = "s" if count == 1 else ""
-    timing = "".join(
-        [
-            f", from tick {attack['at']:,}" if attack.get("at") else "",
-            f", until tick {attack['until']:,}" if "until" in attack else "",
-            f", for {counted(attack.get('on', 1), 'tick')} in every {attack.get('on', 1) + attack['off']}"
-            if attack.get("off")
-            else "",
-        ]
-    )
+    timing = _timing(attack)
     if is_plan(attack):
         return f"tell{s} each receiver {_plan(attack)}{timing}"
     if attack["kind"] == "silent":
@@ -56,6 +48,17 @@ def _saying(attack: Spec, count: int, dimension: int) -> str:
     given = inline(settings)[2:-2]
     shown = f" with {given}" if 0 < len(given) <= 80 else ""
     return f"run{s} the attack {short_name(attack['kind'])}{shown}{timing}"
+
+
+def _timing(attack: Spec) -> str:
+    """The clauses that say when an attack is on, each after a comma."""
+    words = f", from tick {attack['at']:,}" if attack.get("at") else ""
+    if "until" in attack:
+        words += f", until tick {attack['until']:,}"
+    if attack.get("off"):
+        on = attack.get("on", 1)
+        words += f", for {counted(on, 'tick')} in every {on + attack['off']}"
+    return words
 
 
 def _lean(attack: Spec, dimension: int) -> str:
@@ -76,12 +79,10 @@ def _lean(attack: Spec, dimension: int) -> str:
         way = "up the honest objectives"
     elif not isinstance(direction, list):
         way = "along (1, …, 1)" if direction > 0 else "along (-1, …, -1)"
+    elif len(direction) <= _SPELLED_OUT:
+        way = f"along ({', '.join(f'{x:g}' for x in direction)})"
     else:
-        way = (
-            f"along ({', '.join(f'{x:g}' for x in direction)})"
-            if len(direction) <= _SPELLED_OUT
-            else "in a fixed direction"
-        )
+        way = "in a fixed direction"
     turned = ["those behind the mean"] * bool(attack.get("split"))
     turned += [nodes_text(attack["against"])] if attack.get("against") else []
     if turned:

@@ -139,15 +139,15 @@ def _match_columns(sources: list[_Source], context: Context) -> Iterator[str]:
             if [*found.features, found.target] != list(range(found.samples.width)):
                 source.spec |= {"columns": features, "target": source.spec.get("target", found.target + 1)}
             if found.unused:
-                names = listed([found.samples.name(place) for place in found.unused[:6]], 5)
+                names = listed(map(found.samples.name, found.unused))
                 yield f"{source.file.name}: {names} is left out, as it is no feature in {first.file.name}"
         elif objective.columns is None:
             ours, theirs = ([plain_heading(name) for name in each] for each in (found.headings, like))
             if ours[:-1] == theirs[:-1]:
                 continue
             cause = (
-                f"{source.file.name} has the features {listed([repr(name) for name in features[:6]], 5)}, "
-                f"but {first.file.name} has {listed([repr(name) for name in like[:-1][:6]], 5)}"
+                f"{source.file.name} has the features {listed(map(repr, features))}, "
+                f"but {first.file.name} has {listed(map(repr, like[:-1]))}"
             )
             if any(name in theirs and name not in theirs[at : at + 1] for at, name in enumerate(ours)):
                 raise InputError(f"{cause}; list its features in columns, in the same order", key=source.key)
@@ -179,7 +179,7 @@ def _share_classes(sources: list[_Source]) -> list[str]:
         return []
     for source in lacking:
         source.spec["classes"] = classes
-    names = listed([repr(name) for name in classes[:11]], 10)
+    names = listed(map(repr, classes), 10)
     warning = f"the files hold different labels, so the classes are all {len(classes):,} of them: {names}"
     return [] if given else [warning, *lookalike_warnings(classes)]
 
@@ -202,7 +202,7 @@ def _share_signs(sources: list[_Source]) -> list[str]:
         if len(labels) == 2:
             source.spec["classes"] = labels
         elif len(set(map(folded, labels))) > 2:
-            names = listed([repr(name) for name in labels[:6]], 5)
+            names = listed(map(repr, labels))
             cause = f"expected two classes in the problem's files, got {names}; choose one with positive"
             raise InputError(cause, key=source.key)
     return [] if every in [source.labels for source in sources] else lookalike_warnings(every)

@@ -166,11 +166,8 @@ def stored_goal(path: Path, context: Context) -> Goal:
 
 def _stored_classifier(spec: object, context: Context) -> Labelled | None:
     """None too if its data is gone, which leaves the accuracy unknown."""
-    if (
-        not isinstance(spec, dict)
-        or "test" not in spec
-        or spec.get("kind") not in [*catalog.built_in(Labelled)]
-    ):
+    kinds = list(catalog.built_in(Labelled))
+    if not isinstance(spec, dict) or "test" not in spec or spec.get("kind") not in kinds:
         return None
     if not all(is_stored_name(spec[key]) for key in ("file", "test") if isinstance(spec.get(key), str)):
         return None

@@ -59,9 +59,9 @@ def _pasted(text: str, place: str) -> str:
     rest = text.split("\n")[int(at[1]) - 1][int(at[2]) - 1 :]
     if rest.startswith("```"):
         return "; delete the ``` lines"
-    return (
-        "" if rest[:1].isascii() else f"; there is a {unicodedata.name(rest[0], ascii(rest[0])).lower()} here"
-    )
+    if rest[:1].isascii():
+        return ""
+    return f"; there is a {unicodedata.name(rest[0], ascii(rest[0])).lower()} here"
 
 
 def parse_value(text: str) -> Any:

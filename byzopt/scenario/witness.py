@@ -108,11 +108,8 @@ def short_spec(kind: Kind, place: Place = str) -> Spec:
             spec[name] = {key: short_spec(item, place) for key, item in value.items()}
         elif name in spec:
             hints = (parameter.type, *get_args(parameter.type))
-            if (
-                (Vector in hints or AnyVector in hints)
-                and len(set(map(repr, np.ravel(value)))) == 1
-                and isinstance(value, np.ndarray)
-            ):
+            is_vector = isinstance(value, np.ndarray) and (Vector in hints or AnyVector in hints)
+            if is_vector and len(set(map(repr, np.ravel(value)))) == 1:
                 spec[name] = spec[name][0]
             if not isinstance(parameter.default, np.ndarray) and spec[name] == parameter.default:
                 del spec[name]
@@ -133,7 +130,7 @@ def _toml(table: Spec) -> str:
 
 
 def _pair(key: str, value: Any) -> str:
-    return f"{tomli_w.dumps({key: 0}).removesuffix(' = 0' + chr(10))} = {inline(value)}"
+    return tomli_w.dumps({key: 0}).removesuffix("0\n") + inline(value)
 
 
 def inline(value: Any) -> str:
@@ -145,8 +142,6 @@ def inline(value: Any) -> str:
         if len(value) > _LONG_TABLE and all(isinstance(row, list) for row in value):
             return "[\n" + "".join(f"  {item},\n" for item in items) + "]"
         return f"[{', '.join(items)}]"
-    return (
-        repr(value)
-        if type(value) is float
-        else tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
-    )
+    if type(value) is float:
+        return repr(value)
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")

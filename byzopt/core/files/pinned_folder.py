@@ -77,9 +77,8 @@ class PinnedFolder:
         if sys.platform == "darwin" and self._descriptor is not None:
             import fcntl
 
-            return Path(
-                os.fsdecode(fcntl.fcntl(self._descriptor, fcntl.F_GETPATH, bytes(1024)).rstrip(b"\0"))
-            )
+            name = fcntl.fcntl(self._descriptor, fcntl.F_GETPATH, bytes(1024))
+            return Path(os.fsdecode(name.rstrip(b"\0")))
         return Path(os.path.realpath(self.anchor))
 
 

@@ -127,10 +127,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if type(value) is functools.cached_property:
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
         if isinstance(value, _CACHED_FUNCTION) and self._is_copied(value):
-            return operator.call, (
-                _Call(functools.lru_cache, *value.cache_parameters().values()),
-                value.__wrapped__,
-            )
+            decorator = _Call(functools.lru_cache, *value.cache_parameters().values())
+            return operator.call, (decorator, value.__wrapped__)
         if isinstance(value, FunctionType):
             self._functions.append(value)
         reduced = super().reducer_override(value)

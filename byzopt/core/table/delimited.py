@@ -46,8 +46,8 @@ def parse_table(text: str, comments: bool | None = None, delimiter: str | None =
     delimiter = delimiter or (declared[1] if declared else _delimiter(lines))
     if delimiter == '"':
         raise InputError("a quotation mark cannot be the delimiter", key="line 1")
-    rows = _rows(lines, delimiter, MarksAsText())
     as_text = MarksAsText()
+    rows = _rows(lines, delimiter, as_text)
     has_marks = any(mark in text for mark in MARKS)
     if has_marks and not comments:
         body = rows[_count_titles(rows, delimiter) :]

@@ -48,6 +48,11 @@ def load_mat(data: bytes, variable: str | None = None) -> dict[str, Any]:
         raise InputError(f"is a damaged MATLAB file ({str(error)[:80]}); save it again") from None
 
 
+def unknown_array(name: str, known: Collection[str], key: str = "variable") -> InputError:
+    """The error for an array that the option `key` names, and that the file does not hold."""
+    return InputError(f"no array of numbers is called {name!r}; {suggest(name, known)}", key=key)
+
+
 def _check_unpacked(size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         cause = f"is larger than the limit of {MAX_UNPACKED_BYTES // 2**20} MB when unpacked"
@@ -84,9 +89,7 @@ def _from_scipy(data: bytes, wanted: str | None) -> Iterator[tuple[str, Any]]:
 def _chosen(names: Collection[str], wanted: str | None) -> Collection[str]:
     """The variables to load: the wanted one, or else all."""
     if wanted and wanted not in names:
-        raise InputError(
-            f"no array of numbers is called {wanted!r}; {suggest(wanted, names)}", key="variable"
-        )
+        raise unknown_array(wanted, names)
     return [wanted] if wanted else names
 
 

@@ -44,9 +44,7 @@ def load_npy(data: bytes, limit: int = MAX_ENTRIES) -> NDArray[Any]:
         raise InputError(f"holds more than the limit of {limit:,} numbers")
     if min(shape, default=0) < 0:
         raise InputError(_DAMAGED)
-    if len(data) > stream.tell() + count * dtype.itemsize and is_npy(
-        data[stream.tell() + count * dtype.itemsize :]
-    ):
+    if is_npy(data[stream.tell() + count * dtype.itemsize :]):
         raise InputError("holds several arrays, one after another; save them with numpy.savez")
     try:
         flat = np.frombuffer(data, dtype, count, stream.tell())

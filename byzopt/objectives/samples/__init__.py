@@ -36,12 +36,8 @@ def read_samples(
     With `allow_short_rows`, a row with too few cells counts as incomplete, and is not refused.
     A sparse file, which need not mention its last features, is given `features` of them at least.
     """
-    data = read_unpacked(path)
-    is_sheet, is_npz, is_mat = (
-        is_workbook(data),
-        bool(npz_names(data)),
-        is_matlab(data, unpacked_suffix(path)),
-    )
+    data, suffix = read_unpacked(path), unpacked_suffix(path)
+    is_sheet, is_npz, is_mat = is_workbook(data), bool(npz_names(data)), is_matlab(data, suffix)
     if sheet is not None and not is_sheet:
         raise InputError("applies only to an .xlsx workbook", key="sheet")
     if array is not None and not is_npz and not is_mat:
@@ -56,7 +52,7 @@ def read_samples(
         return arrays.from_npy(data)
     if data.startswith(ZIP_START):
         raise InputError("is an archive; unpack it, and name the table in it")
-    if unpacked_suffix(path) in (".npy", ".npz"):
+    if suffix in (".npy", ".npz"):
         raise InputError("is not in the format that numpy.save writes")
     # A number is followed by one mark, and may hold a decimal comma. A short file cannot hold too many.
     if len(data) > 2 * MAX_NUMBERS:

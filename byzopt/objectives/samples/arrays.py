@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from byzopt.core.errors import InputError, suggest
-from byzopt.core.table.matlab import load_mat
+from byzopt.core.errors import InputError
+from byzopt.core.table.matlab import load_mat, unknown_array
 from byzopt.core.table.numpy_files import load_npy, load_npz, npz_names
 from byzopt.objectives.samples.columns import MAX_NUMBERS, ArraySamples, check_size, listed
 
@@ -33,7 +33,7 @@ def from_mat(data: bytes, wanted: str | tuple[str, str] | None) -> ArraySamples:
 
     def load(name: str) -> NDArray[Any]:
         if name not in found:
-            raise InputError(f"no array of numbers is called {name!r}; {suggest(name, found)}", key="array")
+            raise unknown_array(name, found, "array")
         check_size(math.prod(found[name].shape))
         return np.asarray(found[name] if isinstance(found[name], np.ndarray) else found[name].toarray())
 
@@ -59,15 +59,14 @@ def _from_named(
         if fits and targets.dtype.kind in _REAL + "U" and (wanted or len(set(rank.values())) == 2):
             samples = _with_targets(features, targets.ravel())
             samples.headings = [""] * features.shape[1] + [target_name]
-            samples.notes += [f"the array {target_name!r} is the last column, after {features_name!r}"] * (
-                not wanted
-            )
+            if not wanted:
+                samples.notes.append(f"the array {target_name!r} is the last column, after {features_name!r}")
             return samples
         if wanted:
             cause = f"expected a target for each row, but the shapes are {features.shape} and {targets.shape}"
             raise InputError(cause, key="array")
     raise InputError(
-        f"holds {len(names)} arrays ({listed([repr(name) for name in names], 8)}); set array to the one "
+        f"holds {len(names)} arrays ({listed(map(repr, names), 8)}); set array to the one "
         'that is the table, or to the features and the targets, as in array = ["X", "y"]'
     )
 

@@ -1,5 +1,6 @@
 """A table of samples, whose columns are read as numbers, labels or classes."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -92,7 +93,7 @@ class Samples:
         if len(dropped) == len(incomplete):
             raise InputError("every row lacks a value; choose other columns", key="missing")
         if dropped:
-            places = listed([self.row_place(row) for row in dropped[:6]], 5)
+            places = listed(map(self.row_place, dropped))
             self.notes.append(f"dropped {len(dropped):,} of {len(incomplete):,} rows as incomplete: {places}")
             self.keep(np.flatnonzero(~incomplete).tolist())
 
@@ -162,9 +163,10 @@ def plain_heading(heading: str) -> str:
     return heading.strip().casefold()
 
 
-def listed(items: list[str], most: int) -> str:
-    """The first few items, for a message."""
-    return ", ".join(items if len(items) <= most else [*items[:most], "…"])
+def listed(items: Iterable[str], most: int = 5) -> str:
+    """The first few items, for a message. No more are taken than it needs."""
+    first = list(itertools.islice(items, most + 1))
+    return ", ".join(first if len(first) <= most else [*first[:most], "…"])
 
 
 def not_finite(cell: str) -> str:
@@ -188,8 +190,7 @@ def class_name(label: str) -> str:
     label = label_of(unquoted(label))
     if label.casefold() in ("true", "false"):
         return label.capitalize()
-    signed = label.replace("−", "-")
-    number = plain_number(signed)
+    number = plain_number(label.replace("−", "-"))
     # Codes such as 01 and 1 stay apart.
     if number is None or number % 1 != 0 or abs(number) >= 2**53 or re.fullmatch(r"0\d+", label):
         return label
@@ -214,5 +215,5 @@ def lookalike_warnings(names: list[str]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for name in names:
         groups.setdefault(folded(name), []).append(repr(name[:40]))
-    alike = listed([" and ".join(group[:5]) for group in groups.values() if len(group) > 1], 5)
+    alike = listed(" and ".join(group[:5]) for group in groups.values() if len(group) > 1)
     return [f"the labels {alike} differ only by case or spaces, but are different classes"] * bool(alike)

@@ -132,11 +132,10 @@ class OnRows(Vectorised):
     def read(self, file: Path, dimension: int, like: Dataset | None = None) -> Dataset:
         """A file's rows. Test rows must have the features of the training rows, which are given as `like`."""
         count = self.feature_count(dimension) if like is None else like.features.shape[1]
+        expected = like.headings if like else ()
         with in_file(file):
-            samples, chosen, target, owner, headings, _ = self.select(
-                file, count, like.headings if like else ()
-            )
-            for ours, theirs in zip(headings[:-1], like.headings if like else (), strict=False):
+            samples, chosen, target, owner, headings, _ = self.select(file, count, expected)
+            for ours, theirs in zip(headings[:-1], expected, strict=False):
                 if plain_heading(ours) != plain_heading(theirs):
                     cause = f"has the feature {ours!r} where the training rows have {theirs!r}"
                     raise InputError(f"{cause}; give both files the same headings")
@@ -233,7 +232,7 @@ class OnRows(Vectorised):
 
     def _wrong_dimension(self, samples: Samples, chosen: list[int], target: int, count: int) -> str:
         """The cause for refusing a file whose features are too many or too few."""
-        names = listed([samples.name(place) for place in chosen[:9]], 8)
+        names = listed(map(samples.name, chosen), 8)
         intercept = " and an intercept" if self.intercept else ""
         cause = (
             f"has {len(chosen)} feature columns ({names or 'none'}){intercept} beside the target "

@@ -144,8 +144,7 @@ def from_table(table: Table, header: bool | None, allow_short_rows: bool) -> Sam
         samples = TableSamples(width=width, headings=_commented_headings(table), table=table, rows=rows)
         if table.titles:
             # With no headings below them, these could be rows that are cut short.
-            places = listed([row.place for row in table.titles], 5)
-            samples.notes.append(f"skipped as a title: {places}")
+            samples.notes.append(f"skipped as a title: {listed(row.place for row in table.titles)}")
     _refuse_totals(samples)
     return samples
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from byzopt.core.errors import InputError, suggest
+from byzopt.core.errors import InputError
 from byzopt.core.table import Row, Table
-from byzopt.core.table.matlab import is_matlab, load_mat
+from byzopt.core.table.matlab import is_matlab, load_mat, unknown_array
 from byzopt.core.table.numpy_files import checked_sparse, is_npy, load_npy, load_npz, npz_names
 from byzopt.core.text import node_name
 from byzopt.topologies.io.formats.arrays import matpower
@@ -79,9 +79,7 @@ def choose(arrays: dict[str, Any], variable: str | None) -> str:
     if variable in arrays:
         return variable
     if variable and not any(name.startswith(variable + ".") for name in arrays):
-        raise InputError(
-            f"no array of numbers is called {variable!r}; {suggest(variable, arrays)}", key="variable"
-        )
+        raise unknown_array(variable, arrays)
     tables = [name for name, array in arrays.items() if len(array.shape) == 2 and min(array.shape) > 1]
     # Complex numbers are no weights, so such a matrix is no rival to a real one.
     tables = [name for name in tables if arrays[name].dtype.kind != "c"] or tables
