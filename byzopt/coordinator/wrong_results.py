@@ -18,8 +18,8 @@ from byzopt.objectives.samples import sparse_indices
 from byzopt.runs.checks.comparison import Difference
 from byzopt.runs.history import History
 from byzopt.scenario.data_files import objectives_with_files, read_as_one
+from byzopt.scenario.first_release_faults import first_wrong_tick
 from byzopt.scenario.problem_checks import declared_objectives
-from byzopt.scenario.released_schedule import first_wrong_tick
 from byzopt.scenario.schema import Scenario
 
 FIRST_RELEASE = "0.1.0"

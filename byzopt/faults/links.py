@@ -304,7 +304,7 @@ class Bandwidth(LinkFault):
                 message.delay += wait + each
 
 
-class Series(LinkFault):
+class TraceSeries(LinkFault):
     """What a `trace` puts on one arc: a rate of loss or a delay, which changes at the given times."""
 
     times: tuple[float, ...] = param(doc="In rising order.")
@@ -319,8 +319,9 @@ class Series(LinkFault):
                 message.end(Fate.DROPPED)
 
 
-# The built-in kinds that a receiver can be sent: all that this module declares. No scenario names `Series`.
-BUILT_IN = {cls.kind: cls for cls in LinkFault.__subclasses__() if cls is not Series} | {SERIES: Series}
+# The built-in kinds that a receiver can be sent: all that this module declares.
+# No scenario can name a `TraceSeries`, so it has no `kind` of its own.
+BUILT_IN = {SERIES if cls is TraceSeries else cls.kind: cls for cls in LinkFault.__subclasses__()}
 
 
 def link_fault(spec: Mapping[str, Any], context: Context) -> LinkFault:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from byzopt.core.errors import InputError, at_key, suggest
 from byzopt.core.kinds import Context, Node, param
-from byzopt.faults.cluster import Change, Cluster, Undo
+from byzopt.faults.cluster import Cluster, ClusterChange, Undo
 from byzopt.faults.links import ArcChoice, Delay, LinkFault, Loss
 
 
@@ -80,7 +80,7 @@ class Measured(LinkFault):
         return [Loss(rate=rate, at=self.at, on=self.on, off=self.off)]
 
 
-class Heal(Change, ArcChoice):
+class Heal(ClusterChange, ArcChoice):
     """The link faults in force end, on all arcs or on some. Those planned for later still come."""
 
     kind = "heal"

@@ -8,12 +8,12 @@ from byzopt.core.kinds import Context, Node, param
 from byzopt.core.message import MAX_NAME
 from byzopt.core.text import node_name
 from byzopt.faults import TimedFault
-from byzopt.faults.cluster import Change, Cluster, Undo
+from byzopt.faults.cluster import Cluster, ClusterChange, Undo
 from byzopt.faults.cluster.members import StallEffect
 from byzopt.objectives import Objective
 
 
-class NodeFault(Change):
+class NodeFault(ClusterChange):
     """A fault of one node."""
 
     node: Node = param(doc="The node.")
@@ -122,7 +122,7 @@ class Slow(Stall):
         return StallEffect(every=self.every, silent=False)
 
 
-class Join(Change):
+class Join(ClusterChange):
     """A new node enters. With neither `hears` nor `tells`, it is linked both ways with every node."""
 
     kind = "join"

@@ -9,7 +9,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context, param
-from byzopt.faults.links import LinkFault, Series
+from byzopt.faults.links import LinkFault, TraceSeries
 
 if TYPE_CHECKING:
     from byzopt.objectives.samples import Samples
@@ -46,7 +46,7 @@ class Trace(LinkFault):
         with in_file(self.file):
             table = read_samples(self.file, header=True)
             self._rows = _rows_by_ends(table, *self._numbers(table), context.nodes)
-        self._series: dict[tuple[_Ends, ...], Series] = {}
+        self._series: dict[tuple[_Ends, ...], TraceSeries] = {}
 
     def _numbers(self, table: "Samples") -> tuple[Array, Array]:
         """Each row's time in milliseconds, and its scaled value."""
@@ -74,7 +74,7 @@ class Trace(LinkFault):
             self._series[keys] = self._joined(keys)
         return [self._series[keys]] if keys else []
 
-    def _joined(self, keys: tuple[_Ends, ...]) -> Series:
+    def _joined(self, keys: tuple[_Ends, ...]) -> TraceSeries:
         """Where both ends of an arc have rows, delays add up, and a message must get past both."""
         times = np.unique([time for key in keys for time in self._rows[key]])
         idle = 0.0 if self.quantity in ("loss", "delay") else 1.0
@@ -84,7 +84,7 @@ class Trace(LinkFault):
             values[index] = np.array([idle, *rows.values()])[np.searchsorted([*rows], times, "right")]
         passing = (1 - values if self.quantity == "loss" else values).prod(axis=0)
         numbers = values.sum(axis=0) if self.quantity == "delay" else 1 - passing
-        return Series(
+        return TraceSeries(
             times=tuple(times.tolist()),
             values=tuple(numbers.tolist()),
             delays=self.quantity == "delay",

@@ -8,14 +8,14 @@ from byzopt.core import randomness
 from byzopt.core.errors import InputError, at_key, suggest
 from byzopt.core.kinds import Context, Node, param
 from byzopt.faults import TimedFault
-from byzopt.faults.cluster import Change, Cluster, Undo
+from byzopt.faults.cluster import Cluster, ClusterChange, Undo
 from byzopt.faults.cluster.graph import Ends
 from byzopt.faults.cluster.members import Attributes
 from byzopt.topologies.checking import graph_of
 from byzopt.topologies.generators import Topology
 
 
-class _Layout:
+class _TopologyArcs:
     """A topology's arcs, which take the place of those among its nodes."""
 
     def __init__(self, topology: Topology, context: Context, *purpose: object) -> None:
@@ -29,7 +29,7 @@ class _Layout:
         self.arcs = {(sender, receiver): dict(data) for sender, receiver, data in graph.edges(data=True)}
 
 
-class Rewire(Change, TimedFault):
+class Rewire(ClusterChange, TimedFault):
     """Arcs are added or removed, or another topology takes over. With `until`, that is then undone.
 
     Where several of these and `schedule` are in force, the one that began last decides each arc it names.
@@ -45,7 +45,7 @@ class Rewire(Change, TimedFault):
         if not (self.add or self.remove or self.topology):
             raise InputError("give add, remove or topology")
         with at_key("topology"):
-            self._layout = self.topology and _Layout(self.topology, context, "rewire", self.at)
+            self._layout = self.topology and _TopologyArcs(self.topology, context, "rewire", self.at)
 
     def apply(self, cluster: Cluster) -> Undo:
         arcs: dict[Ends, Attributes | None] = dict(self._layout.arcs) if self._layout else {}
@@ -61,7 +61,7 @@ class Rewire(Change, TimedFault):
         return f"there is no arc {missing[0][0]!r} → {missing[0][1]!r}" if missing else ""
 
 
-class Schedule(Change, TimedFault):
+class Schedule(ClusterChange, TimedFault):
     """The graph goes round a list of topologies. With `until`, the earlier arcs then return."""
 
     kind = "schedule"
@@ -75,7 +75,7 @@ class Schedule(Change, TimedFault):
         self._layouts = []
         for turn, topology in enumerate(self.topologies):
             with at_key(f"topologies[{turn}]"):
-                self._layouts.append(_Layout(topology, context, "schedule", self.at, turn))
+                self._layouts.append(_TopologyArcs(topology, context, "schedule", self.at, turn))
 
     def apply(self, cluster: Cluster) -> Undo:
         layer = cluster.new_layer()

@@ -18,10 +18,10 @@ from byzopt.core.errors import InputError
 from byzopt.core.kinds import Kind
 from byzopt.core.specs import Spec, spec_of
 from byzopt.faults import Fault, TimedFault
-from byzopt.faults.cluster import Change, Cluster, Undo
+from byzopt.faults.cluster import Cluster, ClusterChange, Undo
 from byzopt.faults.cluster.graph import Ends
 from byzopt.faults.cluster.members import Member as Member
-from byzopt.faults.links import SERIES, LinkFault, Series
+from byzopt.faults.links import SERIES, LinkFault, TraceSeries
 from byzopt.node.protocol import AgentConfig, Arc, GlobalView, LinkConfig
 from byzopt.objectives import Objective
 from byzopt.scenario.beginning import FIRST_GENERATION, beginning_of
@@ -109,7 +109,7 @@ class ClusterState(Cluster):
             self._later(fault.until, fault, undo, begins=False)
 
     def _apply(self, fault: Fault, name: str) -> Undo:
-        if isinstance(fault, Change):
+        if isinstance(fault, ClusterChange):
             return fault.apply(self)
         if not isinstance(fault, LinkFault):
             raise InputError(
@@ -249,5 +249,5 @@ class ClusterState(Cluster):
     def _for_receiver(self, fault: LinkFault) -> Spec:
         # A plug-in may look at its own `node` or `until`.
         unused = _ARC_CHOICE if is_built_in(type(fault)) else ("links",)
-        spec = spec_of(fault, self._place) | ({"kind": SERIES} if isinstance(fault, Series) else {})
+        spec = spec_of(fault, self._place) | ({"kind": SERIES} if isinstance(fault, TraceSeries) else {})
         return {key: value for key, value in spec.items() if key not in unused}

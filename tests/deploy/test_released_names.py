@@ -10,6 +10,7 @@ from byzopt import InputError
 from byzopt.cli.deploy.cluster import coordinator_command, keys_command, node_command
 from byzopt.cli.deploy.compose import compose_command
 from byzopt.deploy import container
+from byzopt.deploy.kubernetes import messages as pod
 from byzopt.deploy.remote import curve, keys, messages
 
 FILE = "files/0123456789ab/part.msgpack"
@@ -52,6 +53,19 @@ def test_replies_keep_their_tags_and_the_order_of_their_fields():
         ["Noted"],
         ["Dismissed", "why"],
     ]
+
+
+@pytest.mark.parametrize(
+    ("sent", "answer"),
+    [
+        ({"type": "Hello", "version": 1}, pod.PodHello(1)),
+        ({"type": "Piece", "name": "a", "offset": 2, "content": b"x"}, pod.FilePiece("a", 2, b"x")),
+        ({"type": "Result", "value": 3}, pod.PodResult(3)),
+        ({"type": "Failure", "message": "m", "exit_code": 3, "not_live": True}, pod.PodFailure("m", 3, True)),
+    ],
+)
+def test_the_answers_of_a_pod_keep_their_tags(sent, answer):
+    assert pod.ANSWERS.decode(msgpack.packb(sent)) == answer
 
 
 def test_stored_keys_are_kept_and_new_ones_have_the_same_fields(tmp_path):

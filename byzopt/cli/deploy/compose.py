@@ -10,7 +10,7 @@ from byzopt.cli.deploy.cluster import hosts_option, scenario_argument, spares_op
 from byzopt.cli.output import say, warn
 from byzopt.core.shell import command_line
 from byzopt.deploy.kubernetes.kubectl import find_deployment
-from byzopt.deploy.targets.folder import FILES, Options, Written, write_deployment
+from byzopt.deploy.targets.folder import FILES, ComposeOptions, Written, write_deployment
 from byzopt.deploy.targets.kubernetes import KubernetesOptions
 from byzopt.scenario.schema import load_scenario
 from byzopt.scenario.tables import DEMO
@@ -58,7 +58,7 @@ def compose_command(
     Each agent gets a container, unless --hosts puts many in each.
     """
     kubernetes = KubernetesOptions(namespace, paused, pace, openshift)
-    options = Options(target, hosts, spares, image, net_admin, kubernetes)
+    options = ComposeOptions(target, hosts, spares, image, net_admin, kubernetes)
     with contextlib.redirect_stdout(sys.stderr):
         scenario = load_scenario(file or DEMO)
         written = write_deployment(scenario, out, options)

@@ -9,7 +9,7 @@ from byzopt.core.files.store import store
 from byzopt.core.kinds import parameters
 from byzopt.core.specs import build
 from byzopt.faults import Fault
-from byzopt.faults.cluster import Change
+from byzopt.faults.cluster import ClusterChange
 from byzopt.faults.links import Bandwidth, LinkFault
 from byzopt.runs.folder import SCENARIO
 from byzopt.scenario.cluster_state import ClusterState
@@ -43,7 +43,7 @@ def check(request: Request, cluster: ClusterState, tick: int, folder: Path) -> t
             raise InputError(f"{fault.kind} cannot be given a duration")
         fault = build(Fault, {**spec, "until": fault.at + request.ticks}, context)
     if fault.at == tick:
-        if isinstance(fault, Change) and (objection := fault.objection(cluster)):
+        if isinstance(fault, ClusterChange) and (objection := fault.objection(cluster)):
             raise InputError(objection)
         if isinstance(fault, LinkFault) and not any(cluster.covered_by(fault)):
             raise InputError(f"this {fault.kind} covers no arc of the graph")

@@ -12,7 +12,7 @@ from byzopt.optimum import Optimum
 from byzopt.runs.history import Snapshot
 from byzopt.runs.judging import MAX_TICKS, Curves, Outcome, Verdict, sample_ticks
 from byzopt.runs.judging.curves import within_from
-from byzopt.runs.judging.settings import CHECK_SECONDS, Settings
+from byzopt.runs.judging.settings import CHECK_SECONDS, RunSettings
 from byzopt.runs.judging.stored import measured_ticks
 from byzopt.runs.judging.verdict import judge
 from byzopt.scenario.schema import Scenario
@@ -44,7 +44,7 @@ class JudgedTrial:
         sample = [*sample_ticks(scenario.ticks), *spaced]
         self.trial = Trial(scenario, sample, deadline=deadline, watch=scenario.goal.always)
         self.sketch = self.trial.curves(sketch, set(spaced)) if sketch else {}
-        self._settings = Settings(self.trial.end.history)
+        self._settings = RunSettings(self.trial.end.history)
         # Of the whole run so far.
         self.curves = self._measured()
         # The end of the run at each length that it has had, and the verdicts on those.

@@ -14,7 +14,7 @@ from byzopt.core.files.whole_folder import whole_folder
 from byzopt.core.shell import command_line
 from byzopt.deploy.kubernetes import copying, messages, paths
 from byzopt.deploy.kubernetes.kubectl import Connection, Deployment, connect
-from byzopt.deploy.kubernetes.messages import Ask, Copy, Failure, Piece, Read, Request, Result
+from byzopt.deploy.kubernetes.messages import Ask, Copy, FilePiece, PodFailure, PodResult, Read, Request
 from byzopt.runs.folder import MANIFEST, TICKS, Manifest
 
 # The run's folder as the pod's messages name it.
@@ -61,12 +61,12 @@ class PodHandle(Handle):
         with self._turn:
             self._call(Copy(copying.held_in(folder), list(skip)), lambda piece: copying.put(folder, piece))
 
-    def _call(self, request: Request, take: Callable[[Piece], None] = lambda _: None) -> Any:
+    def _call(self, request: Request, take: Callable[[FilePiece], None] = lambda _: None) -> Any:
         with self._turn:
             connection = self._connection = self._connection or connect(self._deployment, self._note)
             try:
                 connection.send(request)
-                while isinstance(answer := connection.receive(), Piece):
+                while isinstance(answer := connection.receive(), FilePiece):
                     take(answer)
             except EOFError:
                 raise RunError(
@@ -76,12 +76,12 @@ class PodHandle(Handle):
                 # The rest of this answer must not be taken for the next.
                 self._disconnect()
                 raise
-        if isinstance(answer, Failure):
+        if isinstance(answer, PodFailure):
             raise self._error(answer)
-        assert isinstance(answer, Result)
+        assert isinstance(answer, PodResult)
         return answer.value
 
-    def _error(self, failure: Failure) -> ByzoptError:
+    def _error(self, failure: PodFailure) -> ByzoptError:
         """The pod's error, with commands that work on this machine."""
         logs = command_line(*self._deployment.kubectl("logs", self._deployment.pod))
         message = _RUN_IN_POD.sub(lambda _: command_line(self._given), failure.message)

@@ -10,7 +10,7 @@ from typing import IO
 
 from byzopt.core.errors import RunError
 from byzopt.core.files.whole_file import DRAFT_NAME
-from byzopt.deploy.kubernetes.messages import Held, Piece
+from byzopt.deploy.kubernetes.messages import FilePiece, Held
 from byzopt.runs.folder import CONTROL, MANIFEST, TICKS
 
 _PIECE_BYTES = 2**20
@@ -29,17 +29,17 @@ def held_in(folder: Path) -> dict[str, Held]:
     return held
 
 
-def pieces(folder: Path, held: Mapping[str, Held], skip: Collection[str]) -> Iterator[Piece]:
+def pieces(folder: Path, held: Mapping[str, Held], skip: Collection[str]) -> Iterator[FilePiece]:
     """What a copy lacks. The manifest comes last."""
     # It is read first, so that it never says "finished" of a log that was not.
     manifest = (folder / MANIFEST).read_bytes()
     for name, size in _sizes_at_one_moment(folder).items():
         if name not in (MANIFEST, *skip):
             yield from _pieces_of(folder, name, size, held.get(name))
-    yield Piece(MANIFEST, 0, manifest)
+    yield FilePiece(MANIFEST, 0, manifest)
 
 
-def put(folder: Path, piece: Piece) -> None:
+def put(folder: Path, piece: FilePiece) -> None:
     """Add a piece to a copy."""
     name = PurePosixPath(piece.name)
     path = folder.joinpath(*name.parts)
@@ -53,7 +53,7 @@ def put(folder: Path, piece: Piece) -> None:
         stream.truncate()
 
 
-def _pieces_of(folder: Path, name: str, size: int, held: Held | None) -> Iterator[Piece]:
+def _pieces_of(folder: Path, name: str, size: int, held: Held | None) -> Iterator[FilePiece]:
     with (folder / name).open("rb") as stream:
         start = 0
         if held and held.size <= size and _ending(stream, held.size) == held.ending:
@@ -67,7 +67,7 @@ def _pieces_of(folder: Path, name: str, size: int, held: Held | None) -> Iterato
             content = stream.read(wanted)
             if len(content) < wanted:
                 raise RunError(f"{folder}: the run was resumed while it was being copied; try again")
-            yield Piece(name, offset, content)
+            yield FilePiece(name, offset, content)
 
 
 def _sizes_at_one_moment(folder: Path) -> dict[str, int]:

@@ -14,7 +14,7 @@ from byzopt.core.errors import InputError, RunError
 from byzopt.core.shell import command_line
 from byzopt.core.text import read_text
 from byzopt.deploy.kubernetes import messages
-from byzopt.deploy.kubernetes.messages import Answer, Hello, Request
+from byzopt.deploy.kubernetes.messages import Answer, PodHello, Request
 from byzopt.runs.folder import MANIFEST
 
 FILE = "kubernetes.yml"
@@ -121,7 +121,7 @@ def connect(deployment: Deployment, note: Callable[[str], None]) -> Connection:
         except EOFError:
             complaint = connection.close()
         else:
-            if hello == Hello(messages.VERSION):
+            if hello == PodHello(messages.VERSION):
                 return connection
             connection.close()
             raise RunError(

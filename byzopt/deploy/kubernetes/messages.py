@@ -1,7 +1,8 @@
 """What the user's byzopt and `serving.py` say to each other, through the pipes of one `kubectl exec`.
 
-A message is msgpack, after four bytes that give its length. The pod begins with `Hello`. It answers each
-request with a `Result` or a `Failure`. Before that, it answers a `Copy` with `Piece`s.
+A message is msgpack, after four bytes that give its length. The pod begins with `PodHello`. It
+answers each request with a `PodResult` or a `PodFailure`. Before that, it answers a `Copy` with `FilePiece`s.
+The tags are part of the released protocol.
 """
 
 from typing import IO, Any, TypeAlias, TypeVar
@@ -9,7 +10,7 @@ from typing import IO, Any, TypeAlias, TypeVar
 import msgspec
 
 VERSION = 1
-# In a `Failure`, it stands for the command that shows the coordinator's output.
+# In a `PodFailure`, it stands for the command that shows the coordinator's output.
 LOGS_COMMAND = "{kubectl logs}"
 # No message comes near it. It tells a length from the text of something that is not `serving.py`.
 _MAX_BYTES = 2**28
@@ -46,13 +47,13 @@ class Copy(msgspec.Struct, tag=True):
     skip: list[str]
 
 
-class Hello(msgspec.Struct, tag=True):
+class PodHello(msgspec.Struct, tag="Hello"):
     """The pod's first message."""
 
     version: int
 
 
-class Piece(msgspec.Struct, tag=True):
+class FilePiece(msgspec.Struct, tag="Piece"):
     """A file's bytes from `offset` on. They replace all that follows there."""
 
     name: str
@@ -60,13 +61,13 @@ class Piece(msgspec.Struct, tag=True):
     content: bytes
 
 
-class Result(msgspec.Struct, tag=True):
+class PodResult(msgspec.Struct, tag="Result"):
     """The answer to a request."""
 
     value: Any
 
 
-class Failure(msgspec.Struct, tag=True):
+class PodFailure(msgspec.Struct, tag="Failure"):
     """A request's error."""
 
     message: str
@@ -76,7 +77,7 @@ class Failure(msgspec.Struct, tag=True):
 
 
 Request: TypeAlias = Ask | Read | Copy
-Answer: TypeAlias = Hello | Piece | Result | Failure
+Answer: TypeAlias = PodHello | FilePiece | PodResult | PodFailure
 REQUESTS: msgspec.msgpack.Decoder[Request] = msgspec.msgpack.Decoder(Request)
 ANSWERS: msgspec.msgpack.Decoder[Answer] = msgspec.msgpack.Decoder(Answer)
 

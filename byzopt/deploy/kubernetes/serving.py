@@ -9,7 +9,7 @@ from typing import IO, Any
 from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.core.errors import ByzoptError, RunError
 from byzopt.deploy.kubernetes import copying, messages, paths
-from byzopt.deploy.kubernetes.messages import Ask, Copy, Failure, Hello, Read, Request, Result
+from byzopt.deploy.kubernetes.messages import Ask, Copy, PodFailure, PodHello, PodResult, Read, Request
 from byzopt.runs.folder import CONTROL, MANIFEST, is_live, read_manifest
 
 # The seconds that a coordinator gets to load its scenario or its log, and those between looks at it.
@@ -28,18 +28,18 @@ class Server:
     def serve(self, requests: IO[bytes]) -> None:
         """Answer until the user has gone."""
         with contextlib.suppress(EOFError, BrokenPipeError):
-            messages.send(self._output, Hello(messages.VERSION))
+            messages.send(self._output, PodHello(messages.VERSION))
             while True:
                 messages.send(self._output, self._answer(messages.receive(requests, messages.REQUESTS)))
 
-    def _answer(self, request: Request) -> Result | Failure:
+    def _answer(self, request: Request) -> PodResult | PodFailure:
         try:
             self._await_coordinator()
-            return Result(self._do(request))
+            return PodResult(self._do(request))
         except ByzoptError as error:
-            return Failure(str(error), error.exit_code, isinstance(error, NotLiveError))
+            return PodFailure(str(error), error.exit_code, isinstance(error, NotLiveError))
         except OSError as error:
-            return Failure(str(error), RunError.exit_code, False)
+            return PodFailure(str(error), RunError.exit_code, False)
 
     def _do(self, request: Request) -> Any:
         handle = Handle(self._run)

@@ -29,11 +29,11 @@ _Offset: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
 _Place: TypeAlias = Annotated[str, msgspec.Meta(pattern=NAME_PATTERN)]
 
 
-class _Message(msgspec.Struct, array_like=True, frozen=True):
+class _RegistryMessage(msgspec.Struct, array_like=True, frozen=True):
     """Each message spells out its tag, which is part of the released protocol."""
 
 
-class Heartbeat(_Message, tag="Call", frozen=True):
+class Heartbeat(_RegistryMessage, tag="Call", frozen=True):
     """How things stand with a supervisor and its agent."""
 
     version: int
@@ -54,7 +54,7 @@ class Heartbeat(_Message, tag="Call", frozen=True):
     leaving: bool = False
 
 
-class Assignment(_Message, tag="Duty", frozen=True):
+class Assignment(_RegistryMessage, tag="Duty", frozen=True):
     """The agent that is to run on a slot. Any other is to be killed."""
 
     # Random, and new whenever any other field changes.
@@ -74,7 +74,7 @@ class Assignment(_Message, tag="Duty", frozen=True):
     degree: int = 0
 
 
-class FileChunk(_Message, tag="Piece", frozen=True):
+class FileChunk(_RegistryMessage, tag="Piece", frozen=True):
     """The bytes of a file that a heartbeat asked for."""
 
     file: str
@@ -82,18 +82,18 @@ class FileChunk(_Message, tag="Piece", frozen=True):
     content: bytes
 
 
-class Noted(_Message, tag="Noted", frozen=True):
+class Noted(_RegistryMessage, tag="Noted", frozen=True):
     """There is nothing new."""
 
 
-class Dismissed(_Message, tag="Dismissed", frozen=True):
+class Dismissed(_RegistryMessage, tag="Dismissed", frozen=True):
     """The supervisor is to exit."""
 
     # Empty when the run is over.
     cause: str = ""
 
 
-class Claim(_Message, tag="Claim", frozen=True):
+class Claim(_RegistryMessage, tag="Claim", frozen=True):
     """Sent under a slot's key: the host that this names holds that key, and may speak for the slot."""
 
     version: int
@@ -110,7 +110,7 @@ class SlotStatus(msgspec.Struct, array_like=True, frozen=True, gc=False):
     ended: _Text = ""
 
 
-class HostHeartbeat(_Message, tag="Host", frozen=True):
+class HostHeartbeat(_RegistryMessage, tag="Host", frozen=True):
     """How things stand with a host and all its agents."""
 
     version: int
@@ -127,7 +127,7 @@ class HostHeartbeat(_Message, tag="Host", frozen=True):
     leaving: bool = False
 
 
-class Challenge(_Message, tag="Prove", frozen=True):
+class Challenge(_RegistryMessage, tag="Prove", frozen=True):
     """The host is not heard until it has sent a `Claim` for each of these slots."""
 
     unproven: list[str]
@@ -151,7 +151,7 @@ class HostedAssignment(msgspec.Struct, array_like=True, frozen=True):
     longest: int = 0
 
 
-class Duties(_Message, tag="Duties", frozen=True):
+class Duties(_RegistryMessage, tag="Duties", frozen=True):
     """The assignments that a host does not hold yet, by slot."""
 
     assignments: dict[str, HostedAssignment]

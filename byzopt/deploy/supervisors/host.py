@@ -21,7 +21,7 @@ from byzopt.deploy.remote.messages import Challenge, Claim, Duties, HostedAssign
 from byzopt.deploy.supervisors.agents import HeldSlot
 from byzopt.deploy.supervisors.relay import Relay, Route
 from byzopt.deploy.supervisors.starvation import StarvationSampler
-from byzopt.deploy.supervisors.supervisor import Addresses, Source, Supervisor
+from byzopt.deploy.supervisors.supervisor import Addresses, Pollable, Supervisor
 from byzopt.node.launching import Launch
 
 # The seconds that a claim gets to arrive before it is made again, and how many may be under way.
@@ -56,13 +56,13 @@ class HostSupervisor(Supervisor):
         super()._open(folder)
         self._relay = Relay(self._context, self._agents.processes.sockets)
 
-    def _sources(self) -> list[Source]:
+    def _sources(self) -> list[Pollable]:
         return [*super()._sources(), *self._relay.sockets()]
 
     def _next_due(self) -> float:
         return min(self._heartbeat_at, self._relay.due())
 
-    def _tend(self, ready: Collection[Source]) -> None:
+    def _tend(self, ready: Collection[Pollable]) -> None:
         # First, so that what an agent said before it died is heard.
         self._relay.pass_on(ready)
         super()._tend(ready)

@@ -37,7 +37,7 @@ _GATHER_SECONDS = 0.02
 _GATHER_SECONDS_PER_SLOT = 0.001
 
 # A socket or a descriptor.
-Source: TypeAlias = "Socket | int"
+Pollable: TypeAlias = "Socket | int"
 
 
 class Addresses(NamedTuple):
@@ -110,7 +110,7 @@ class Supervisor:
         """Get ready to run agents, whose files will go in `folder`."""
         self._agents = Agents(self._slots, folder, self._launch, self._forget)
 
-    def _sources(self) -> list[Source]:
+    def _sources(self) -> list[Pollable]:
         """What to wait for, besides the coordinator."""
         return [self._agents.processes.connection.fileno()]
 
@@ -118,7 +118,7 @@ class Supervisor:
         """When to stop waiting, on the monotonic clock."""
         return self._heartbeat_at
 
-    def _tend(self, ready: Collection[Source]) -> None:
+    def _tend(self, ready: Collection[Pollable]) -> None:
         """See to the agents, after each wait. `ready` are the sources that have input."""
         processes = self._agents.processes
         if processes.unborn or processes.connection.fileno() in ready:

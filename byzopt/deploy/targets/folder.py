@@ -30,7 +30,7 @@ FILES = {"compose": "docker-compose.yml", "swarm": "stack.yml", "kubernetes": FI
 _IGNORED = {"compose": "/runs/", "swarm": "/keys/", "kubernetes": f"/{FILE}"}
 
 
-class Options(NamedTuple):
+class ComposeOptions(NamedTuple):
     """The flags of `byzopt compose`."""
 
     target: str = "compose"
@@ -69,14 +69,14 @@ def compose(
     Returns the target's main file, such as `kubernetes.yml`.
     """
     kubernetes = KubernetesOptions(namespace, paused, pace, openshift)
-    options = Options(target, hosts, spares, image, net_admin, kubernetes)
+    options = ComposeOptions(target, hosts, spares, image, net_admin, kubernetes)
     written = write_deployment(load_scenario(scenario), Path(out), options)
     for text in written.warnings:
         warnings.warn(text, stacklevel=2)
     return written.file
 
 
-def write_deployment(scenario: Scenario, folder: Path, options: Options) -> Written:
+def write_deployment(scenario: Scenario, folder: Path, options: ComposeOptions) -> Written:
     """Fill a new or empty folder with all that the target needs."""
     _check(options)
     layout = lay_out(scenario, options.spares, options.hosts)
@@ -116,7 +116,7 @@ def write_deployment(scenario: Scenario, folder: Path, options: Options) -> Writ
     return Written(folder / main, image, found)
 
 
-def _check(options: Options) -> None:
+def _check(options: ComposeOptions) -> None:
     if options.target not in FILES:
         raise InputError(
             f"unknown target {options.target!r}; {suggest(options.target, FILES)}", key="--target"

@@ -83,7 +83,7 @@ class Cluster(LayeredGraph, ABC):
         """Take the first turn now and the next every `period` ticks, round and round until the fault ends."""
 
 
-class Change(Fault):
+class ClusterChange(Fault):
     """A fault that changes who is in the network, what they are, or how they are linked.
 
     Applying one never fails once the dry run has passed it, since a real crash may come between planning it

@@ -100,7 +100,7 @@ def check_conformance(history: History) -> Conformance:
 
 def _check_steps(history: History, cluster: ClusterState, own_rule: bool) -> Conformance:
     found: dict[str, IgnoredFaults] = {}
-    models: dict[int, _Model] = {}
+    models: dict[int, _ModelAgent] = {}
     for frame in history.frames():
         if frame.tick < 0:
             continue
@@ -111,7 +111,7 @@ def _check_steps(history: History, cluster: ClusterState, own_rule: bool) -> Con
         if not _same_network(cluster, frame):
             cause = f"from tick {frame.tick:,} the log's nodes are not the scenario's; see `byzopt replay`"
             return Conformance(tuple(found.values()), cause)
-        traffic = _Traffic(frame)
+        traffic = _LoggedMessages(frame)
         for number, model in models.items():
             if evidence := model.step(number, traffic):
                 name = frame.nodes[number]
@@ -152,7 +152,7 @@ def _same_network(cluster: ClusterState, frame: Frame) -> bool:
     return np.array_equal([member.role for member in cluster.members], frame.roles)
 
 
-class _Traffic:
+class _LoggedMessages:
     """What the log says was sent and received in one tick."""
 
     def __init__(self, frame: Frame) -> None:
@@ -191,7 +191,7 @@ class _Traffic:
         return self._roles[sender] != Role.BYZANTINE or (sender, receiver) in self._lies
 
 
-class _Model:
+class _ModelAgent:
     """byzopt's own agent, in the place of one honest process."""
 
     def __init__(self, config: AgentConfig, epoch: int, folder: Path, own_rule: bool) -> None:
@@ -203,7 +203,7 @@ class _Model:
         # Senders whose traffic was not all seen, so that a queue on their arc is of unknown length.
         self._unsure: set[int] = set()
 
-    def step(self, number: int, traffic: _Traffic) -> str:
+    def step(self, number: int, traffic: _LoggedMessages) -> str:
         """Repeat the node's step. Returns what it did against its faults, or nothing."""
         report = _repeat(self.agent, number, traffic)
         if not traffic.updated[number]:
@@ -234,7 +234,7 @@ class _Model:
             return "reported its faults, but mixed the values as they were sent"
         return evidence
 
-    def _mixed_withheld(self, number: int, traffic: _Traffic, report: Report) -> bool:
+    def _mixed_withheld(self, number: int, traffic: _LoggedMessages, report: Report) -> bool:
         """Whether the logged mixed value provably rests on a message that the faults withheld."""
         mixed = traffic.mixed[number]
         if report.mixed is None or mixed.tobytes() == report.mixed:
@@ -258,8 +258,8 @@ class _Model:
 
 
 def _arrange(
-    cluster: ClusterState, old: dict[int, _Model], folder: Path, own_rule: bool
-) -> dict[int, _Model]:
+    cluster: ClusterState, old: dict[int, _ModelAgent], folder: Path, own_rule: bool
+) -> dict[int, _ModelAgent]:
     """A model of each honest node that has a fault to apply, or old values to remember."""
     models = {}
     for number, config in cluster.link_configs().items():
@@ -267,7 +267,8 @@ def _arrange(
         if member.role is Role.HONEST and (_has_faults(config) or cluster.scenario.network.max_age):
             model = old.get(number)
             if model is None or model.epoch != member.epoch:
-                model = _Model(cluster.agent_config(number, member.start), member.epoch, folder, own_rule)
+                agent_config = cluster.agent_config(number, member.start)
+                model = _ModelAgent(agent_config, member.epoch, folder, own_rule)
             model.agent.follow(config)
             models[number] = model
     return models
@@ -277,7 +278,7 @@ def _has_faults(config: LinkConfig) -> bool:
     return config.every != 1 or any(arc.faults or arc.mute for arc in config.arcs)
 
 
-def _repeat(agent: Agent, number: int, traffic: _Traffic) -> Report:
+def _repeat(agent: Agent, number: int, traffic: _LoggedMessages) -> Report:
     """Have an agent take the tick's messages, and update from the logged state."""
     tick = traffic.frame.tick
     agent.state = traffic.states[number].tobytes()

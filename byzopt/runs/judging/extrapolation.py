@@ -35,7 +35,7 @@ _ROUNDS, _GRID = 5, np.linspace(-1, 1, 17)
 _DEPENDENT = 1e-11
 
 
-class Model(NamedTuple):
+class CurveModel(NamedTuple):
     """How many terms follow the step, and how many decay: exp(-λS), then S·exp(-λS), and so on.
 
     The later decaying terms stand for further curvatures near λ.
@@ -45,8 +45,9 @@ class Model(NamedTuple):
     decaying: int
 
 
-_SHRINKING = (Model(1, 0), Model(0, 1), Model(1, 1), Model(3, 0), Model(3, 1), Model(3, 2), Model(5, 3))
-_CONSTANT = (Model(0, 1), Model(0, 2), Model(0, 4))
+# The models that are tried under a shrinking step, and under a constant one, the simplest first.
+_SHRINKING = [CurveModel(*counts) for counts in ((1, 0), (0, 1), (1, 1), (3, 0), (3, 1), (3, 2), (5, 3))]
+_CONSTANT = [CurveModel(*counts) for counts in ((0, 1), (0, 2), (0, 4))]
 
 
 class Limit(NamedTuple):
@@ -85,10 +86,10 @@ def extrapolate(ticks: NDArray[np.intp], values: Array, steps: Array, clock: Arr
     step, inverse = steps / steps[-1], (ticks[-1] + 1) / (ticks + 1)
     following = np.column_stack([step**0, step, inverse, step**2, step * inverse, inverse**2 / step])
 
-    def fit(model: Model, used: NDArray[np.bool_]) -> _Fit:
+    def fit(model: CurveModel, used: NDArray[np.bool_]) -> _Fit:
         return _fit(following[:, : model.following + 1], model.decaying, clock, series, used)
 
-    best: tuple[float, Model, _Fit] | None = None
+    best: tuple[float, CurveModel, _Fit] | None = None
     for model in _SHRINKING if steps[-1] < steps[0] else _CONSTANT:
         if sum(model) + _SPARE_SAMPLES <= stretches[0].sum():
             early = fit(model, stretches[0])

@@ -72,7 +72,7 @@ class Forecast(NamedTuple):
 ARRIVES = Forecast(Outcome.CONVERGING, 0.0)
 
 
-class Path(NamedTuple):
+class MeanPath(NamedTuple):
     """The agents' mean state at each sample, with the distance to X* and the objectives' slope at any point.
 
     The path is smoother than its distance from X*, which can fall for long while it heads for a point beside.
@@ -92,7 +92,7 @@ class _Window(NamedTuple):
     tick: int
 
 
-class Curve:
+class ErrorCurve:
     """An error at the `sample_ticks` of a run."""
 
     def __init__(self, ticks: NDArray[np.intp], errors: Array, step: StepSize) -> None:
@@ -110,7 +110,7 @@ class Curve:
         """Whether the last level is below the one before, by more than noise."""
         return self.is_readable and _change(*self._windows[-2:]) < 0
 
-    def forecast(self, tolerance: float, path: Path | None = None) -> Forecast:
+    def forecast(self, tolerance: float, path: MeanPath | None = None) -> Forecast:
         """Where the error settles. If it is the distance from a `path` to X*, give that too."""
         if not self.is_readable:
             return Forecast()

@@ -22,7 +22,7 @@ K = TypeVar("K", bound=Kind)
 CHECK_SECONDS = 1.0
 
 
-class Settings:
+class RunSettings:
     """Each part is read when it is first needed. No plug-in is run unless the history allows it."""
 
     def __init__(self, history: History, check_seconds: float = CHECK_SECONDS) -> None:

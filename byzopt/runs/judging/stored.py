@@ -11,7 +11,7 @@ import numpy as np
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.history import NotRecomputed, Snapshot
 from byzopt.runs.judging.curves import Curves, sample_ticks
-from byzopt.runs.judging.settings import Settings
+from byzopt.runs.judging.settings import RunSettings
 from byzopt.runs.judging.verdict import Verdict, judge
 from byzopt.runs.measures.curves import logged_errors_at
 
@@ -35,7 +35,7 @@ class Judgement:
     def __init__(self, end: Convergence, deadline: float = math.inf) -> None:
         """If the log is not read by `deadline`, on the monotonic clock, only the run's end is judged."""
         self.end = end
-        self.settings = Settings(end.history)
+        self.settings = RunSettings(end.history)
         self.deadline = deadline
 
     @cached_property

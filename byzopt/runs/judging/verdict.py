@@ -17,8 +17,8 @@ from byzopt.optimum.groups import count_equal
 from byzopt.optimum.solver import falls_for_ever
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.judging.curves import MAX_TICKS, Curves, sample_ticks, step_sum, window, within_from
-from byzopt.runs.judging.forecast import ARRIVES, Curve, Forecast, Outcome, Path
-from byzopt.runs.judging.settings import Settings
+from byzopt.runs.judging.forecast import ARRIVES, ErrorCurve, Forecast, MeanPath, Outcome
+from byzopt.runs.judging.settings import RunSettings
 
 # A run has had a setback if its error grew to this many times an earlier one, and has blown up at this many.
 SETBACK, BLOW_UP = 2.0, 10.0
@@ -133,7 +133,7 @@ class Verdict:
         }
 
 
-def judge(end: Convergence, curves: Curves, settings: Settings, always: Mapping[str, Array]) -> Verdict:
+def judge(end: Convergence, curves: Curves, settings: RunSettings, always: Mapping[str, Array]) -> Verdict:
     """The verdict on a run. `curves` has at least its last tick, and `always` all of `Goal.always`.
 
     Only the `sample_ticks` bear on the outcome. Further ticks make the peak, the radius and the ticks exact.
@@ -148,7 +148,7 @@ def judge(end: Convergence, curves: Curves, settings: Settings, always: Mapping[
     if has_no_minimiser(end):
         return replace(verdict, outcome=Outcome.DRIFTING, proven=True)
     samples = curves.at(sample_ticks(verdict.ticks))
-    error = Curve(samples.ticks, samples.error, settings.step_size)
+    error = ErrorCurve(samples.ticks, samples.error, settings.step_size)
     if not any(
         verdict.ticks < _AFTER_CHANGE * at and at < _BEFORE_CHANGE * verdict.ticks for at in settings.changes
     ):
@@ -185,7 +185,7 @@ class Shortfall(NamedTuple):
     away: float
 
 
-def shortfall(end: Convergence, settings: Settings) -> Shortfall | None:
+def shortfall(end: Convergence, settings: RunSettings) -> Shortfall | None:
     """None unless the agents have agreed on a point from which all the steps to come cannot reach X*."""
     away, apart = end.distance_at_mean, end.consensus_error
     if away is None or apart is None or not apart < away / BLOW_UP:
@@ -234,12 +234,12 @@ def _measured(end: Convergence, curves: Curves) -> Verdict:
 
 
 def _forecast(
-    verdict: Verdict, end: Convergence, samples: Curves, error: Curve, settings: Settings
+    verdict: Verdict, end: Convergence, samples: Curves, error: ErrorCurve, settings: RunSettings
 ) -> Verdict:
     """Forecast agreement and distance apart. The first falls to 0 in most runs, and hides the second."""
     if verdict.level > verdict.first_error and error.grows():
         return replace(verdict, outcome=Outcome.DRIFTING)
-    apart = Curve(samples.ticks, samples.consensus, settings.step_size)
+    apart = ErrorCurve(samples.ticks, samples.consensus, settings.step_size)
     agreement = ARRIVES if apart.follows_step() else apart.forecast(verdict.tolerance)
     distance = _distance(end, samples, settings, verdict.tolerance)
     if agreement == ARRIVES and error.falls and error.shrinks and _descends_freely(end, samples, settings):
@@ -260,13 +260,13 @@ def _forecast(
     return replace(verdict, outcome=outcome, agreement=agreement, distance=distance, settles_at=limit)
 
 
-def _distance(end: Convergence, samples: Curves, settings: Settings, tolerance: float) -> Forecast:
+def _distance(end: Convergence, samples: Curves, settings: RunSettings, tolerance: float) -> Forecast:
     """Of the mean state, or of the farthest agent where the log has no more than that."""
     optimum, means = end.optimum, samples.means
     if optimum is None or end.arrived is None or not means.size or not np.isfinite(means).all():
-        return Curve(samples.ticks, samples.distance, settings.step_size).forecast(tolerance)
-    curve = Curve(samples.ticks, optimum.distances(means), settings.step_size)
-    path = Path(
+        return ErrorCurve(samples.ticks, samples.distance, settings.step_size).forecast(tolerance)
+    curve = ErrorCurve(samples.ticks, optimum.distances(means), settings.step_size)
+    path = MeanPath(
         means, lambda point: float(optimum.distances(point[None])[0]), partial(_slope, end.objectives)
     )
     return curve.forecast(tolerance, path)
@@ -280,7 +280,7 @@ def _slope(objectives: Sequence[Objective], point: Array) -> float:
     return length(total) / max(len(objectives), 1)
 
 
-def _descends_freely(end: Convergence, samples: Curves, settings: Settings) -> bool:
+def _descends_freely(end: Convergence, samples: Curves, settings: RunSettings) -> bool:
     """Whether the agents move as plain descent would, on objectives that are all least at one point of X*.
 
     However far they still have to go, nothing then holds them back, and no weighting of the objectives can
@@ -314,7 +314,7 @@ def _loss_rises(verdict: Verdict, end: Convergence, samples: Curves) -> bool:
     return rose and (end.start_spread == 0 or still_rises)
 
 
-def _with_proof(verdict: Verdict, end: Convergence, settings: Settings) -> Verdict:
+def _with_proof(verdict: Verdict, end: Convergence, settings: RunSettings) -> Verdict:
     """What `check` proves overrules any forecast, and so may what it had no time to prove."""
     guarantee = None if end.conformance.ignored else settings.guarantee
     if guarantee is None:

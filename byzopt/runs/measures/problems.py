@@ -31,7 +31,7 @@ _kept: weakref.WeakSet[Objective] = weakref.WeakSet()
 _Known: TypeAlias = dict[tuple[bool, tuple[Objective, ...]], Problem]
 
 
-class Solutions:
+class ProblemCache:
     """Builds each objective of a run once, and solves each set of them once."""
 
     def __init__(self, goal: Goal, dimension: int, at_start: Callable[[], list[Spec]]) -> None:
@@ -68,7 +68,7 @@ class Solutions:
         return known.get(key) or Problem(objectives)
 
 
-class Problems(Solutions):
+class Problems(ProblemCache):
     """The objectives and X* at each tick of a stored run."""
 
     def __init__(self, history: History) -> None:
@@ -85,7 +85,7 @@ class Problems(Solutions):
         return self.agents(frame.nodes, starts, frame.objectives, roles)
 
 
-class ClusterProblems(Solutions):
+class ClusterProblems(ProblemCache):
     """The objectives and X* of a run as it goes, just as a reader of its log would find them."""
 
     def __init__(self, cluster: ClusterState) -> None:

@@ -17,7 +17,7 @@ from byzopt.objectives.losses import LeastSquares
 from byzopt.objectives.quadratic import Quadratic
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.judging import MAX_TICKS, Outcome, Verdict
-from byzopt.runs.judging.settings import Settings
+from byzopt.runs.judging.settings import RunSettings
 from byzopt.runs.judging.verdict import BLOW_UP, has_no_minimiser, shortfall
 from byzopt.search.diagnosis.traffic import Traffic
 from byzopt.topologies.resilience.witness import list_nodes
@@ -58,7 +58,7 @@ class Sign(NamedTuple):
     text: str
 
 
-def network_signs(end: Convergence, traffic: Traffic, settings: Settings) -> Iterator[Sign]:
+def network_signs(end: Convergence, traffic: Traffic, settings: RunSettings) -> Iterator[Sign]:
     """Of the messages, the graph and the liars."""
     # States that have overflowed are rejected, which is no fault of the network's.
     finite = bool(np.isfinite(end.states).all())
@@ -131,7 +131,7 @@ def _cut_off(end: Convergence, traffic: Traffic) -> str:
     )
 
 
-def step_signs(end: Convergence, verdict: Verdict, settings: Settings) -> Iterator[Sign]:
+def step_signs(end: Convergence, verdict: Verdict, settings: RunSettings) -> Iterator[Sign]:
     """Of the step and the objectives."""
     step, horizon = settings.step, max(end.history.manifest.ticks, 1)
     if has_no_minimiser(end):
@@ -172,7 +172,7 @@ def _still_steps(end: Convergence) -> bool:
     return bool((last.mixed[stepped] != last.after[stepped]).any())
 
 
-def _too_large(end: Convergence, first_step: float, first_error: float, settings: Settings) -> str:
+def _too_large(end: Convergence, first_step: float, first_error: float, settings: RunSettings) -> str:
     """A gradient step on a quadratic overshoots by more than it gains once α × curvature passes 2."""
     distinct = list({id(each): each for each in end.objectives}.values())
     curvature = max(map(_curvature, distinct[:_SAMPLED_AGENTS]), default=0.0)

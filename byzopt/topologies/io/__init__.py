@@ -1,6 +1,6 @@
 """Read graphs, and matrices of numbers per link, from the files that people have.
 
-A file becomes a `source.Source`. The `registry` picks its module in `formats/`, which gives a
+A file becomes a `source.GraphSource`. The `registry` picks its module in `formats/`, which gives a
 `listing.Listing`. `assembly` makes that a graph. `writing` goes the other way.
 """
 
@@ -23,7 +23,7 @@ from byzopt.topologies.io.formats.tables import layout
 from byzopt.topologies.io.listing import FORMAT_OPTIONS
 from byzopt.topologies.io.options import Delimiter, Format, Options
 from byzopt.topologies.io.positions import place_nodes
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.io.square import Square
 
 __all__ = ["graph_in", "read_graph", "read_matrix", "read_with"]
@@ -65,14 +65,14 @@ def read_graph(
 def read_with(path: Path, options: Options) -> nx.DiGraph:
     """`read_graph`, with options that are already validated."""
     with in_file(path):
-        graph = graph_in(Source.read(path, options.encoding), options)
+        graph = graph_in(GraphSource.read(path, options.encoding), options)
     if options.positions:
         with in_file(options.positions):
-            place_nodes(graph, Source.read(options.positions, options.encoding))
+            place_nodes(graph, GraphSource.read(options.positions, options.encoding))
     return graph
 
 
-def graph_in(source: Source, options: Options) -> nx.DiGraph:
+def graph_in(source: GraphSource, options: Options) -> nx.DiGraph:
     """The graph in a file's content."""
     with collector_paused():
         listing = registry.listing_in(source, options)
@@ -91,7 +91,7 @@ def read_matrix(path: Path) -> Mapping[tuple[str, str], float]:
     sparse matrix does not store. Empty cells are left out, as are "-", "NA" and "NaN".
     """
     with in_file(path):
-        source = Source.read(path, None)
+        source = GraphSource.read(path, None)
         arrays = registry.arrays_in(source, None)
         format = None if arrays is not None or source.is_workbook else registry.detect(source)
         if format == "json":

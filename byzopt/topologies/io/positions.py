@@ -10,7 +10,7 @@ from byzopt.core.table import Row, is_number
 from byzopt.topologies.io.formats.tables.cells import table_of
 from byzopt.topologies.io.listing import whole_number
 from byzopt.topologies.io.options import DELIMITER_NAMES, Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.size import counted
 
 # The attribute that each heading stands for.
@@ -20,7 +20,7 @@ _AXES = {"x": "x", "y": "y", "lat": "lat", "latitude": "lat"} | dict.fromkeys(
 _NAME_HEADINGS = ("node", "name", "id", "label")
 
 
-def place_nodes(graph: nx.DiGraph, source: Source) -> None:
+def place_nodes(graph: nx.DiGraph, source: GraphSource) -> None:
     """Give the nodes the attributes x and y, or lon and lat, and say in the summary how many have them."""
     # The mark before an axis' heading is the delimiter, whatever the other cells hold.
     before_axis = re.search(rb'(?i)([,;\t|]) *"?(y|lat|latitude)"? *(\1|\r|\n)', source.data[:2000])

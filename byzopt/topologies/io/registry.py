@@ -18,13 +18,13 @@ from byzopt.topologies.io.formats.arrays import matpower, matrix_market, variabl
 from byzopt.topologies.io.formats.tables import adjacency_list, layout, writers
 from byzopt.topologies.io.listing import Listing
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 
 
 class GraphFormat(NamedTuple):
     """How one format is recognised, read and written."""
 
-    read: Callable[[Source, Options], Listing] | None = None
+    read: Callable[[GraphSource, Options], Listing] | None = None
     write: Callable[[nx.DiGraph], str] | None = None
     suffixes: tuple[str, ...] = ()
     # A pattern for the start of the text, after any comments.
@@ -72,7 +72,7 @@ _HEAD = 20_000
 _COMMENTS = re.compile(r"(?:\s+|#[^\n]*|//[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 
 
-def listing_in(source: Source, options: Options) -> Listing:
+def listing_in(source: GraphSource, options: Options) -> Listing:
     """What a file lists, in whichever format it is."""
     if (arrays := arrays_in(source, options.variable)) is not None:
         return variables.read(arrays, options)
@@ -83,7 +83,7 @@ def listing_in(source: Source, options: Options) -> Listing:
     return (read or layout.read)(source, options)
 
 
-def arrays_in(source: Source, variable: str | None) -> dict[str, Any] | None:
+def arrays_in(source: GraphSource, variable: str | None) -> dict[str, Any] | None:
     """The named arrays of a binary MATLAB or NumPy file, or None for a file of another kind."""
     if (arrays := variables.load(source, variable)) is not None:
         return arrays
@@ -94,7 +94,7 @@ def arrays_in(source: Source, variable: str | None) -> dict[str, Any] | None:
     return None
 
 
-def detect(source: Source) -> str | None:
+def detect(source: GraphSource) -> str | None:
     """The format of a text file, or None for a table whose layout is still to be told."""
     comments = _COMMENTS.match(source.head)
     head = source.head[comments.end() if comments else 0 :][:_HEAD]

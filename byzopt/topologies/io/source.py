@@ -16,7 +16,7 @@ _HEAD_BYTES = 2**20
 
 
 @dataclass
-class Source:
+class GraphSource:
     """The bytes of a file. They are decoded only when needed, so that a huge graph is refused cheaply."""
 
     path: Path
@@ -24,7 +24,7 @@ class Source:
     encoding: str | None = None
 
     @classmethod
-    def read(cls, path: Path, encoding: str | None) -> "Source":
+    def read(cls, path: Path, encoding: str | None) -> "GraphSource":
         return cls(path, read_unpacked(path), encoding)
 
     @functools.cached_property

@@ -13,7 +13,7 @@ from byzopt.topologies.io import graph_in, registry
 from byzopt.topologies.io.formats.output import is_numbered
 from byzopt.topologies.io.listing import plain
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 
 _WRITERS = {name: format.write for name, format in registry.FORMATS.items() if format.write}
 _SUFFIXES = {suffix: name for name in _WRITERS for suffix in registry.FORMATS[name].suffixes} | {
@@ -70,7 +70,7 @@ def _holds_text(graph: nx.DiGraph) -> bool:
 def _check_reads_back(graph: nx.DiGraph, text: str, format: str) -> None:
     """Each format has names that it cannot spell. Reading the text finds them all."""
     try:
-        source = Source(Path(), text.encode(errors="replace"))
+        source = GraphSource(Path(), text.encode(errors="replace"))
         back = graph_in(source, Options(format="adjlist" if format == "adjlist" else None))
     except InputError as error:
         flaw = f"it would not read back ({error})"

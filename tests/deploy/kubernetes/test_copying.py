@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import byzopt
 from byzopt.deploy.kubernetes import copying
-from byzopt.deploy.kubernetes.messages import Piece
+from byzopt.deploy.kubernetes.messages import FilePiece
 
 
 def contents(folder):
@@ -48,11 +48,11 @@ def test_only_what_is_new_is_sent_and_never_the_control_secret(tmp_path):
         (source / name).write_text("old")
     assert {piece.name for piece in update(source, copy)} == {"run.json", "ticks.log", "graph.json"}
     (source / "ticks.log").write_text("old and new")
-    assert update(source, copy) == [Piece("ticks.log", 3, b" and new"), Piece("run.json", 0, b"old")]
+    assert update(source, copy) == [FilePiece("ticks.log", 3, b" and new"), FilePiece("run.json", 0, b"old")]
 
 
 @pytest.mark.parametrize("name", ["../beside", "files/../../beside", "{folder}/beside", ""])
 def test_nothing_is_written_outside_the_copy(tmp_path, name):
     with pytest.raises(byzopt.RunError, match="not in the run's folder"):
-        copying.put(tmp_path / "copy", Piece(name.format(folder=tmp_path), 0, b"text"))
+        copying.put(tmp_path / "copy", FilePiece(name.format(folder=tmp_path), 0, b"text"))
     assert not list(tmp_path.iterdir())

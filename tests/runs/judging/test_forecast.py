@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from byzopt.runs.judging import sample_ticks
-from byzopt.runs.judging.forecast import Curve
+from byzopt.runs.judging.forecast import ErrorCurve
 
 TICKS = np.array(sample_ticks(4000)[1:])
 
@@ -20,7 +20,7 @@ def travelled(ticks):
 
 
 def curve(formula, unit=1.0):
-    return Curve(TICKS, unit * formula(TICKS), step)
+    return ErrorCurve(TICKS, unit * formula(TICKS), step)
 
 
 SHAPES = {
@@ -79,10 +79,10 @@ def test_noise_is_not_taken_for_an_arrival_nor_a_noisy_fall_for_a_stall():
     rng = np.random.default_rng(1)
     for _ in range(50):
         noise = rng.uniform(0.5, 1.5, len(TICKS))
-        flat, falling = (Curve(TICKS, noise * TICKS**power, step).forecast(1e-6) for power in (0, -0.6))
+        flat, falling = (ErrorCurve(TICKS, noise * TICKS**power, step).forecast(1e-6) for power in (0, -0.6))
         assert flat.outcome != "converging" and falling.outcome != "stalled"
 
 
 def test_a_curve_of_too_few_ticks_is_not_read():
     ticks = np.array(sample_ticks(8))
-    assert Curve(ticks, np.ones(len(ticks)), step).forecast(1e-3).outcome == "undecided"
+    assert ErrorCurve(ticks, np.ones(len(ticks)), step).forecast(1e-3).outcome == "undecided"

@@ -13,7 +13,7 @@ from byzopt.core.table import plain_number
 from byzopt.topologies.io.formats.output import as_lines, folded
 from byzopt.topologies.io.listing import Attributes, Listing, Value, check_counts, is_whole, line_of, plain
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.size import check_size, counted
 
 _TOKEN = re.compile(
@@ -245,7 +245,7 @@ class _Parser:
             listing.notes.append(f"followed the dir attribute of {counted(changed, 'link')}")
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The graph in a DOT file."""
     undirected = re.search(r"\bdigraph\b", source.head, re.IGNORECASE) is None
     # A rule of dashes in a comment is no link.

@@ -5,7 +5,7 @@ from byzopt.core.table import plain_number
 from byzopt.topologies.io.formats.xml_events import Element, XmlReader
 from byzopt.topologies.io.listing import DIRECTED, Attributes, Listing
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 
 _TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 
@@ -67,7 +67,7 @@ class _GexfReader(XmlReader):
         return element.typed(declared.get("title", identity), declared.get("type", "string"), text)
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The graph in a GEXF file. Nodes are named by id."""
     reader = _GexfReader()
     listing = reader.read(source, options)

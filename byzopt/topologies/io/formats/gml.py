@@ -15,7 +15,7 @@ from byzopt.core.table import plain_number
 from byzopt.topologies.io.formats.output import as_lines, folded
 from byzopt.topologies.io.listing import Listing, Value, check_counts
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 
 _TOKEN = re.compile(r'#.*|"[^"]*"|[\[\]"\n]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,30};")
@@ -37,7 +37,7 @@ class _Block(NamedTuple):
         return str(self.values.pop(key))
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The graph in a GML file. Nodes are named by label where each has its own."""
     nodes, links = (source.count(f"{key} [", f"{key}\n  [") for key in ("node", "edge"))
     check_counts(nodes, links, options, undirected=re.search(rb"directed\s+1", source.data) is None)

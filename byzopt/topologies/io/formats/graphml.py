@@ -7,7 +7,7 @@ from byzopt.topologies.io.formats.output import as_lines, folded
 from byzopt.topologies.io.formats.xml_events import TRUTH, Element, XmlReader
 from byzopt.topologies.io.listing import Attributes, Listing
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 
 _DIRECTED = {"directed": True, "undirected": False}
 
@@ -70,7 +70,7 @@ class _GraphmlReader(XmlReader):
         )
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The graph in a GraphML file. Nodes are named by id."""
     return _GraphmlReader().read(source, options)
 

@@ -15,14 +15,14 @@ from byzopt.topologies.io.formats.arrays import variables
 from byzopt.topologies.io.formats.output import as_lines, folded
 from byzopt.topologies.io.listing import Listing, check_counts
 from byzopt.topologies.io.options import Options, remedy
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.size import MAX_ARCS
 
 # How many nodes or links are encoded at a time. Few enough not to wake the older garbage collections.
 _BATCH = 500
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The graph in a JSON object."""
     links = min(source.count('"source"'), source.count('"target"'))
     if pairs := re.search(rb'"(?:links|edges)":\s*\[\s*\[', source.data):
@@ -119,7 +119,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def arrays(source: Source) -> dict[str, Any]:
+def arrays(source: GraphSource) -> dict[str, Any]:
     """The matrices in a JSON object, by their keys."""
     document = _decode(source.text)
     return _matrices(document) if isinstance(document, dict) else {}

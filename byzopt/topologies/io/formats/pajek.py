@@ -10,7 +10,7 @@ from byzopt.core.errors import InputError
 from byzopt.core.table import Row, plain_number
 from byzopt.topologies.io.listing import Listing, check_counts, is_whole
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.size import MAX_ARCS, check_size, counted
 
 # NetworkX leaves the quotation marks inside a name as they are, so only one before a blank ends it.
@@ -30,7 +30,7 @@ class _Section(NamedTuple):
     quoted: set[int]
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The network in a Pajek file. Nodes are named by label where each has its own, and else by number."""
     _check_counts(source, options)
     listing = Listing("Pajek", label="label")
@@ -53,7 +53,7 @@ def read(source: Source, options: Options) -> Listing:
     return listing
 
 
-def _check_counts(source: Source, options: Options) -> None:
+def _check_counts(source: GraphSource, options: Options) -> None:
     """Refuse too large a file by its stated number of nodes and its number of lines."""
     stated = re.search(r"^\*vertices\s+(\d{1,18})", source.head, re.IGNORECASE | re.MULTILINE)
     nodes = int(stated[1]) if stated else 0

@@ -13,7 +13,7 @@ from byzopt.core.table import plain_number
 from byzopt.core.text import node_name
 from byzopt.topologies.io.listing import Attributes, Listing, Value, check_counts
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.size import MAX_ARCS, counted
 
 TRUTH = {"true": True, "1": True, "false": False, "0": False}
@@ -92,7 +92,7 @@ class XmlReader:
                 self._awaited.setdefault(node, element.place)
         self.listing.link(sender, receiver, directed, attributes)
 
-    def read(self, source: Source, options: Options) -> Listing:
+    def read(self, source: GraphSource, options: Options) -> Listing:
         """Parse the whole file."""
         links = source.count("<edge ")
         undirected = 2 * links > MAX_ARCS and _is_undirected(source)
@@ -141,7 +141,7 @@ class XmlReader:
         self.open.append(element)
 
 
-def _is_undirected(source: Source) -> bool:
+def _is_undirected(source: GraphSource) -> bool:
     """Whether every link is undirected, by a quick look."""
     default = re.search(r"(edgedefault|defaultedgetype)=.undirected", source.head)
     return default is not None and not source.count('"directed"', 'directed="true"')

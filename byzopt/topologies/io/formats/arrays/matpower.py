@@ -10,7 +10,7 @@ from byzopt.core.errors import InputError
 from byzopt.core.table import plain_number
 from byzopt.topologies.io.listing import Listing, check_counts, line_of
 from byzopt.topologies.io.options import Options, remedy
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.size import MAX_ARCS, counted
 
 # The columns of the table of branches, from 0, that become attributes.
@@ -25,7 +25,7 @@ _BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", re.MULTILI
 _Rows = list[list[float | None]]
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The network of a case's text."""
     if source.count_rows(MAX_ARCS // 2) and (start := source.data.find(b"branch = [")) >= 0:
         lines = source.data.count(b"\n", start, source.data.find(b"]", start))

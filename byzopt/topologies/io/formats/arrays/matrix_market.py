@@ -16,7 +16,7 @@ from byzopt.core.table import parse_table
 from byzopt.topologies.io.formats.output import as_lines, folded, is_numbered, matrix_entry
 from byzopt.topologies.io.listing import NO_ATTRIBUTES, Listing, is_whole, line_of
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.io.square import Square, listing_of
 from byzopt.topologies.size import check_size, counted
 
@@ -36,7 +36,7 @@ class _Header(NamedTuple):
     line: int
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The graph of the matrix. Any symmetry but "general" makes it undirected."""
     header = _header(source, options)
     listing = listing_of(
@@ -50,12 +50,12 @@ def read(source: Source, options: Options) -> Listing:
     return listing
 
 
-def square(source: Source) -> Square:
+def square(source: GraphSource) -> Square:
     """The whole matrix."""
     return _square(source, _header(source, Options()))
 
 
-def _header(source: Source, options: Options) -> _Header:
+def _header(source: GraphSource, options: Options) -> _Header:
     """Read the lines above the entries, and refuse too large a matrix by them."""
     match source.head.lstrip()[:200].partition("\n")[0].lower().lstrip("%").split():
         case ["matrixmarket", "matrix", "coordinate" | "array" as form, field, symmetry] if (
@@ -85,7 +85,7 @@ def _header(source: Source, options: Options) -> _Header:
     return _Header(coordinate, _VALUES_PER_ENTRY[field], symmetry, size, entries, line)
 
 
-def _square(source: Source, header: _Header) -> Square:
+def _square(source: GraphSource, header: _Header) -> Square:
     """The matrix, with the triangle that a symmetric file leaves out filled in."""
     entries = _entries(source, header)
     if header.coordinate:
@@ -130,7 +130,7 @@ def _square(source: Source, header: _Header) -> Square:
     return found
 
 
-def _entries(source: Source, header: _Header) -> Any:
+def _entries(source: GraphSource, header: _Header) -> Any:
     """A row of numbers for each entry. NumPy reads a sound file, and the table reader any other."""
     ends = 2 if header.coordinate else 0
     width = ends + header.values

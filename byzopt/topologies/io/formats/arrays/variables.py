@@ -14,7 +14,7 @@ from byzopt.topologies.io.formats.arrays import matpower
 from byzopt.topologies.io.formats.tables import edge_list
 from byzopt.topologies.io.listing import LinkArrays, Listing, whole_if_possible
 from byzopt.topologies.io.options import Options, remedy
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.io.square import Square, is_laplacian, listing_of
 from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size
 
@@ -25,7 +25,7 @@ _SHOWN_NAMES = 8
 _MAX_STORED = 2 * MAX_ARCS + MAX_NODES
 
 
-def load(source: Source, variable: str | None) -> dict[str, Any] | None:
+def load(source: GraphSource, variable: str | None) -> dict[str, Any] | None:
     """A file's arrays, or only `variable`. A lone array has the empty name. None for a file of no arrays."""
     data = source.data
     if is_matlab(data, source.suffix):

@@ -14,7 +14,7 @@ from byzopt.core.table import BLANKS, Row, Table, is_number, plain_number
 from byzopt.topologies.io.formats.tables.cells import dictionary, table_of, with_names_joined
 from byzopt.topologies.io.listing import MISSING, Listing, is_gap, is_whole, whole_names
 from byzopt.topologies.io.options import DELIMITER_NAMES, DELIMITERS, Options, remedy
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.size import MAX_ARCS, MAX_NODES, check_size, counted
 
 # The multiline form opens with senders and their counts of links, and then a receiver and its attributes.
@@ -41,7 +41,7 @@ class _SplitScore(NamedTuple):
     has_links: bool
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The nodes that start the lines, and a link to each node after them."""
     if (delimiter := multiline_delimiter(source)) is not None:
         return _read_multiline(source, delimiter)
@@ -58,7 +58,7 @@ def read(source: Source, options: Options) -> Listing:
     return listing
 
 
-def multiline_delimiter(source: Source) -> str | None:
+def multiline_delimiter(source: GraphSource) -> str | None:
     """The delimiter of a list in NetworkX's multiline form, or None for any other file."""
     opening = _MULTILINE.match(source.head[:100_000])
     if not opening:
@@ -68,7 +68,7 @@ def multiline_delimiter(source: Source) -> str | None:
     return opening[1] if is_by_networkx(source) or opening[1] not in receiver.strip() else None
 
 
-def _read_multiline(source: Source, delimiter: str) -> Listing:
+def _read_multiline(source: GraphSource, delimiter: str) -> Listing:
     """Read each sender and its count of links, and then that many lines of a receiver and attributes."""
     check_size(arcs=source.count("{") if source.count_rows(MAX_ARCS) else 0)
     listing = Listing("multiline adjacency list")
@@ -91,7 +91,7 @@ def _read_multiline(source: Source, delimiter: str) -> Listing:
     return listing
 
 
-def _split_exactly(source: Source, options: Options) -> list[Row] | None:
+def _split_exactly(source: GraphSource, options: Options) -> list[Row] | None:
     """The rows of a list as NetworkX wrote it, where all but the delimiter is part of a name."""
     if not is_by_networkx(source) or options.words or options.delimiter or '"' in source.text:
         return None
@@ -103,13 +103,13 @@ def _split_exactly(source: Source, options: Options) -> list[Row] | None:
     return None
 
 
-def _split_as_table(source: Source, options: Options, notes: list[str]) -> list[Row]:
+def _split_as_table(source: GraphSource, options: Options, notes: list[str]) -> list[Row]:
     """The rows of any other list."""
     by_networkx = is_by_networkx(source)
     if by_networkx:
         # Its three comments are its only ones.
         body = "\n\n\n" + source.text.split("\n", 3)[3]
-        source = Source(source.path, re.sub(r"(?m)(?<!\S)[#%/][^\s,;]*", r'"\g<0>"', body).encode())
+        source = GraphSource(source.path, re.sub(r"(?m)(?<!\S)[#%/][^\s,;]*", r'"\g<0>"', body).encode())
     delimiter, rows = _best_split(source, options)
     if delimiter in ",;" and not options.delimiter:
         _refuse_lone_delimiter(source, delimiter)
@@ -120,7 +120,7 @@ def _split_as_table(source: Source, options: Options, notes: list[str]) -> list[
     return _numbered(rows, notes)
 
 
-def _refuse_lone_delimiter(source: Source, mark: str) -> None:
+def _refuse_lone_delimiter(source: GraphSource, mark: str) -> None:
     """Refuse "a, b" where that is the list's only comma, since it may as well end the sender's name."""
     lines = [] if source.is_workbook else re.findall(rf"(?m)^[^#\n]*{mark}.*", source.text)
     if len(lines) == 1 and re.fullmatch(rf"[^\s{mark}]+{mark} [^{mark}]+", lines[0].strip()):
@@ -129,7 +129,7 @@ def _refuse_lone_delimiter(source: Source, mark: str) -> None:
         raise InputError(f"{cause}; {remedy('delimiter', name, 'space')}")
 
 
-def _best_split(source: Source, options: Options) -> tuple[str, list[Row]]:
+def _best_split(source: GraphSource, options: Options) -> tuple[str, list[Row]]:
     """The delimiter, and the rows that it gives.
 
     A table's delimiter is the one in most of its lines. That misleads here, where a leaf's line has none and
@@ -194,15 +194,15 @@ def _numbered(rows: list[Row], notes: list[str]) -> list[Row]:
     return [Row(line, [names[c] if merged else c for c in listed if c in names]) for line, listed in rows]
 
 
-def is_by_networkx(source: Source) -> bool:
+def is_by_networkx(source: GraphSource) -> bool:
     """Whether the file has the three comments that NetworkX starts an adjacency list with."""
     return re.match(rb"#.*\n# GMT .*\n#.*\n", source.data) is not None
 
 
-def _check_counts(source: Source, options: Options) -> None:
+def _check_counts(source: GraphSource, options: Options) -> None:
     """Refuse too large a list by its lines and delimiters, where each one surely starts a name."""
     if len(source.data) > 2 * MAX_ARCS and not options.words and not source.count('"', "("):
-        body = Source(source.path, re.sub(rb"#.*", b"", source.data))
+        body = GraphSource(source.path, re.sub(rb"#.*", b"", source.data))
         counts = {mark: count for mark in _MARKS if (count := body.count(mark))}
         padding = [p for m in counts for p in (m * 2, f"{m} {m}", m + "\n", m + "\r", "\n" + m)]
         if counts and not body.count(*padding):
@@ -243,7 +243,7 @@ def _split_name_error(rows: list[Row], row: Row) -> InputError:
     )
 
 
-def read_lgl(source: Source, options: Options) -> Listing:
+def read_lgl(source: GraphSource, options: Options) -> Listing:
     """Read "# sender", then a receiver and perhaps a weight on each line. LGL marks no direction."""
     check_size(arcs=source.count_rows(MAX_ARCS + 1) - 1)
     listing = Listing("LGL")
@@ -266,7 +266,7 @@ def read_lgl(source: Source, options: Options) -> Listing:
     return listing
 
 
-def refuse_possible_lgl(source: Source) -> None:
+def refuse_possible_lgl(source: GraphSource) -> None:
     """Refuse a file of another name that may be LGL. As an edge list, its senders would be comments."""
     if not re.match(r"\s*# \S+[ \t]*\n", source.head):
         return

@@ -8,7 +8,7 @@ from byzopt.core.table import BLANKS, Row, Table, parse_table
 from byzopt.core.table.workbook import parse_workbook
 from byzopt.topologies.io.formats.tables.headings import named_ends
 from byzopt.topologies.io.options import DELIMITER_NAMES, DELIMITERS, Options, remedy
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 
 # NetworkX names the nodes of a grid (0, 1), and writes that with no quotes.
 _TUPLE = re.compile(r"\((?:-?\d+, )+-?\d+\)")
@@ -16,7 +16,7 @@ _TWO_TUPLES = re.compile(rf"^{_TUPLE.pattern}[ \t,;]{_TUPLE.pattern}", re.MULTIL
 _SAMPLE_ROWS = 200
 
 
-def table_of(source: Source, options: Options) -> Table:
+def table_of(source: GraphSource, options: Options) -> Table:
     """The table in a workbook, or in delimited text."""
     if source.is_workbook:
         return parse_workbook(source.data, options.sheet)

@@ -10,7 +10,7 @@ from byzopt.topologies.io.formats.tables.columns import are_links, could_be_node
 from byzopt.topologies.io.formats.tables.headings import commented_headings, named_ends
 from byzopt.topologies.io.listing import Listing
 from byzopt.topologies.io.options import Options, remedy
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.io.square import Square, is_laplacian, listing_of
 from byzopt.topologies.size import MAX_ARCS
 
@@ -19,7 +19,7 @@ _SPARE_LINES = 25
 _SUFFIXES_OF_EDGES = (".edges", ".edgelist")
 
 
-def read(source: Source, options: Options) -> Listing:
+def read(source: GraphSource, options: Options) -> Listing:
     """The graph in a table, laid out as the option `format` says or else as the table shows."""
     if options.format in ("matrix", "laplacian") or options.rows:
         return listing_of(square(source, options), options)
@@ -40,13 +40,13 @@ def read(source: Source, options: Options) -> Listing:
     return edge_list.from_table(table, options, by_r=bool(re.match(rb'(?:\xef\xbb\xbf)?".*\n"', source.data)))
 
 
-def square(source: Source, options: Options) -> Square:
+def square(source: GraphSource, options: Options) -> Square:
     """The square matrix in a table."""
     wide = None if source.is_workbook else matrix.wide(source)
     return matrix.arrange(_table(source, options)).square() if wide is None else wide
 
 
-def _table(source: Source, options: Options) -> Table:
+def _table(source: GraphSource, options: Options) -> Table:
     """The file's cells, which may stand in the brackets of MATLAB or NumPy."""
     if source.is_workbook:
         return table_of(source, options)

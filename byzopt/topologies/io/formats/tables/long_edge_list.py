@@ -20,7 +20,7 @@ from byzopt.topologies.io.formats.tables.cells import table_of
 from byzopt.topologies.io.formats.tables.columns import Columns, find
 from byzopt.topologies.io.listing import DIRECTED, LinkArrays, Listing, is_whole, whole_if_possible
 from byzopt.topologies.io.options import Options
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.size import MAX_NODES
 
 # A shorter list is quick enough anyway.
@@ -32,13 +32,13 @@ _NAME = r"""[^\s,;|"'#%{/\x00\ufeff]++"""
 _NUMBER = r"[-+]?+[0-9]++(?:\.[0-9]*+)?+(?:[eE][-+]?+[0-9]++)?+"
 
 
-def read(source: Source, options: Options) -> Listing | None:
+def read(source: GraphSource, options: Options) -> Listing | None:
     """The same listing that `edge_list.from_table` gives, or None if the file is short or not plain."""
     head = re.match(rb"(?:[^\n]*+\n){%d}" % HEAD_LINES, source.data)
     if not head or options.encoding or options.words or re.search(rb"\0|\r(?!\n)", head[0]):
         return None
     try:
-        table = table_of(Source(source.path, head[0]), options)
+        table = table_of(GraphSource(source.path, head[0]), options)
         if len(table.rows) < HEAD_LINES // 2 or len(table.rows[-1].cells) > _MAX_WIDTH:
             return None
         listing = Listing("edge list", takes=set(edge_list.OPTIONS))
@@ -64,7 +64,7 @@ def read(source: Source, options: Options) -> Listing | None:
     return listing
 
 
-def _links(source: Source, table: Table, columns: Columns, options: Options) -> LinkArrays | None:
+def _links(source: GraphSource, table: Table, columns: Columns, options: Options) -> LinkArrays | None:
     """Every link, or None if some line is not names and numbers in the first link's columns."""
     first = columns.rows[0]
     ends = columns.sender, columns.receiver

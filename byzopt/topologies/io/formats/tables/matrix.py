@@ -12,7 +12,7 @@ from byzopt.core.errors import InputError
 from byzopt.core.table import Row, Table, is_number
 from byzopt.core.table.delimited import MAX_CELLS
 from byzopt.topologies.io.listing import is_whole
-from byzopt.topologies.io.source import Source
+from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.io.square import Square
 from byzopt.topologies.size import counted
 
@@ -66,7 +66,7 @@ def is_entry(cell: str) -> bool:
     )
 
 
-def wide(source: Source) -> Square | None:
+def wide(source: GraphSource) -> Square | None:
     """A large matrix of plain numbers with no labels, read by NumPy with no object for each cell."""
     first = source.data[: source.data.find(b"\n") + 1]
     delimiter = "," if b"," in first else None

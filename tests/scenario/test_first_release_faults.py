@@ -1,6 +1,6 @@
 import pytest
 
-from byzopt.scenario.released_schedule import first_wrong_tick
+from byzopt.scenario.first_release_faults import first_wrong_tick
 from byzopt.scenario.schema import load_scenario
 from tests.scenarios import scenario
 

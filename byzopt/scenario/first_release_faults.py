@@ -15,15 +15,15 @@ from byzopt.scenario.cluster_state import ClusterState
 from byzopt.scenario.schema import Scenario
 
 
-class WrongTick(NamedTuple):
+class MishandledTick(NamedTuple):
     tick: int
     # A clause, such as "node '1' was honest, but should have been crashed".
     cause: str
 
 
-def first_wrong_tick(scenario: Scenario, ticks: int) -> WrongTick | None:
+def first_wrong_tick(scenario: Scenario, ticks: int) -> MishandledTick | None:
     """The first tick before `ticks` at which that release had a wrong role, attack or arc, if any."""
-    released, right = _ReleasedCluster(scenario), ClusterState(scenario)
+    released, right = _FirstReleaseCluster(scenario), ClusterState(scenario)
     while (tick := right.next_change) is not None and tick < ticks:
         released.advance(tick)
         right.advance(tick)
@@ -31,19 +31,19 @@ def first_wrong_tick(scenario: Scenario, ticks: int) -> WrongTick | None:
             node = f"node {was.name!r}"
             if was.role is not should.role:
                 had, due = ROLE_NAMES[was.role], ROLE_NAMES[should.role]
-                return WrongTick(tick, f"{node} was {had}, but should have been {due}")
+                return MishandledTick(tick, f"{node} was {had}, but should have been {due}")
             if should.alive and was.attack is not should.attack:
-                return WrongTick(tick, f"{node} had the wrong attack")
+                return MishandledTick(tick, f"{node} had the wrong attack")
             if was.senders.keys() != should.senders.keys():
-                return WrongTick(tick, f"{node} had the wrong in-neighbours")
+                return MishandledTick(tick, f"{node} had the wrong in-neighbours")
             if any(
                 arc.attributes != should.senders[sender].attributes for sender, arc in was.senders.items()
             ):
-                return WrongTick(tick, f"an arc to {node} had the wrong attributes")
+                return MishandledTick(tick, f"an arc to {node} had the wrong attributes")
     return None
 
 
-class _ReleasedCluster(ClusterState):
+class _FirstReleaseCluster(ClusterState):
     def _apply(self, fault: Fault, name: str) -> Undo:
         if not isinstance(fault, Byzantine | Crash):
             return super()._apply(fault, name)
