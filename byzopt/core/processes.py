@@ -139,7 +139,7 @@ def guard_group(leader: int, mark: str = "", folder: Path | None = None) -> None
 
 @functools.cache
 def _drop_guards_in_forks() -> None:
-    """A fork that kept the pipes open would hide its parent's death from the guards."""
+    """Have every fork close the guards' pipes. Left open, they would hide this process's death."""
 
     def drop() -> None:
         while _guards:

@@ -63,7 +63,7 @@ def _class_name(cls: type) -> str:
 
 
 def _instance_table(made: Kind) -> dict[str, Any]:
-    """Its parameters go in the table, where they are checked and can be varied. The rest is pickled."""
+    """An instance as a table of its parameters, which can be checked and varied. The rest is pickled."""
     cls = type(made)
     declared = _parameters(cls)
     values = {name: getattr(made, name, each.default) for name, each in declared.items()}
@@ -87,7 +87,7 @@ def _instance_table(made: Kind) -> dict[str, Any]:
 
 
 def _attributes(made: Kind) -> dict[str, Any]:
-    """Those in its dictionary, and those in slots."""
+    """An instance's attributes, whether in its dictionary or in slots."""
     state: Any = object.__getstate__(made)
     return {**(state[0] or {}), **state[1]} if isinstance(state, tuple) else dict(state or {})
 
@@ -112,7 +112,7 @@ def _known_name(cls: type[Kind]) -> str:
 
 
 def _parameters(cls: type) -> dict[str, Parameter]:
-    """Read afresh, since a later cell may have changed a default."""
+    """A class's parameters, read afresh, since a notebook's later cell may have changed a default."""
     try:
         return read_parameters(cls)
     except NameError as error:

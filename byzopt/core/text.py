@@ -105,7 +105,7 @@ def _unmarked(data: bytes) -> str:
 
 
 def node_name(value: object) -> str:
-    """An accent can be stored in two ways that look the same, so names keep to one, as graph files do."""
+    """A node's name in Unicode's form NFC, as graph files are read. An accent can be stored in two ways."""
     return unicodedata.normalize("NFC", str(value))
 
 

@@ -52,7 +52,7 @@ class Expect(Kind):
     at_end: list[str] = param([], doc="Lines that must hold after the last tick.")
 
     def parsed(self, own: Collection[str]) -> tuple[Expectation, ...]:
-        """Its lines, which may name the built-in measures and the `own`."""
+        """Every line, parsed. A line may name a built-in measure, or one of the scenario's `own`."""
         found = []
         groups: dict[When, list[str]] = {"always": self.always, "at_end": self.at_end}
         for when, lines in groups.items():

@@ -69,7 +69,7 @@ def check_name(name: str) -> None:
 
 
 def own_measure(name: str, plug_in: OwnMeasure | None) -> Measure:
-    """Its declaration. A stored run has no plug-in, and the values that were kept are read instead."""
+    """Declare a user's measure. A stored run has no plug-in, and its recorded values are read instead."""
     if plug_in is None:
         return Measure(name, name, name, "", Stretch.unknown, is_signed=True)
     doc = inspect.cleandoc(type(plug_in).__doc__ or "")

@@ -15,7 +15,7 @@ def resume_line(folder: Path) -> str:
 
 
 def explain_line(folder: Path) -> str:
-    """The command that explains such a run."""
+    """The command that explains a run, with consent to its plug-ins as in `resume_line`."""
     return command_line("byzopt", "explain", folder, *_consent(folder))
 
 

@@ -56,7 +56,7 @@ class Convergence:
 
     @cached_property
     def states(self) -> Array:
-        """Their final states."""
+        """The final states of the agents that are judged."""
         states: Array = self.history.last.after[self.honest]
         return states
 
@@ -139,7 +139,7 @@ class Convergence:
 
     @cached_property
     def start_spread(self) -> float:
-        """The largest distance between two of those."""
+        """The largest distance between two of the `starts`."""
         return diameter(self.starts) or 0.0
 
     @cached_property
@@ -161,24 +161,24 @@ class Convergence:
 
     @property
     def agreed(self) -> bool | None:
-        """None if nobody honest is left."""
-        return self._is_none(self.consensus_error)
+        """Whether the consensus error is within the tolerance. None if nobody honest is left."""
+        return self._within_tolerance(self.consensus_error)
 
     @property
     def arrived(self) -> bool | None:
         """Whether all are in X*. None where that is unknown."""
-        return self._is_none(self.distance_to_optimum)
+        return self._within_tolerance(self.distance_to_optimum)
 
     @property
     def converged(self) -> bool | None:
-        """Both of those. A run in which a node ignored its faults shows nothing either way."""
+        """Whether they both `agreed` and `arrived`. None too if a node ignored its faults."""
         return None if self.conformance.ignored else self.agreed and self.arrived
 
-    def _is_none(self, distance: float | None) -> bool | None:
+    def _within_tolerance(self, distance: float | None) -> bool | None:
         return None if distance is None else distance <= self.tolerance.distance
 
     def _share_of_start(self) -> Tolerance | None:
-        """A share of the first of these lengths that is more than rounding."""
+        """A share of the starts' spread, or else of their distance from X*, or else of the first move."""
         rounding = _rounding(self.starts)
         if self.start_spread > rounding:
             return Tolerance(OF_START * self.start_spread, "a ten-thousandth of the spread of the starts")

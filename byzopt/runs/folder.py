@@ -101,7 +101,7 @@ def described(scenario: Scenario) -> dict[str, Any]:
 
 
 def layout_of(manifest: Manifest) -> StateLayout:
-    """That of the run's states."""
+    """How each state in the run's log is packed into bytes."""
     sends = ("x",) if manifest.sends is msgspec.UNSET else manifest.sends
     if manifest.lengths is msgspec.UNSET:
         return StateLayout(manifest.dimension, sends)
@@ -173,7 +173,7 @@ def _records(folder: Path) -> int:
 
 
 def write_scenario(scenario: Scenario, path: Path, graph: str, files: str) -> None:
-    """Write a scenario that stands alone: its graph and a folder of its files lie beside it, so named."""
+    """Write a scenario to `path`. Beside it go its graph, named `graph`, and its files, under `files`."""
     table = scenario.table(lambda file: store(path.parent, file.name, read_bytes(file), files))
     text = tomli_w.dumps({"topology": {"file": graph}, **table})
     with in_file(scenario.name):

@@ -55,7 +55,7 @@ def _not_recomputed(history: "History", since: int) -> Iterator[Frame]:
 class History:
     """A run's folder as it was when opened, even if the run goes on."""
 
-    # Whether computing again is known to begin at tick 0 each time, since something in the run remembers.
+    # Whether ticks are always recomputed from tick 0, as the run keeps state that the log does not hold.
     recomputes_from_start = False
     # Whether only link faults are known to have acted, so that the same nodes sent on the same arcs always.
     is_steady = False
@@ -141,7 +141,7 @@ class History:
     @cached_property
     @collector_paused()
     def first(self) -> Frame:
-        """The start."""
+        """The frame of the start, before any update."""
         return next(self.stored())
 
     @cached_property
@@ -152,7 +152,7 @@ class History:
 
     @cached_property
     def last_stored(self) -> Frame:
-        """The same as the log has it. It is thin only if the run is live, or its coordinator was killed."""
+        """The log's last frame as stored. It is thin only if the run is live, or its coordinator died."""
         frames = self.stored()
         with collector_paused():
             frame = next(frames)
@@ -161,7 +161,7 @@ class History:
         return frame
 
     def trust(self, first: Frame, last: Frame, *, is_steady: bool) -> None:
-        """Take both ends from whoever has just computed and written the log, and that all between fits."""
+        """Take the first and last frames from the writer of the log, which spares reading and checking it."""
         if last.end == self._size:
             self.first, self.last_stored, self.is_steady = first, last, is_steady
             self._fitted = _stamp(self.folder / TICKS)
@@ -182,7 +182,7 @@ class History:
         return self._size - self.last_stored.end
 
     def ends_mid_record(self) -> bool:
-        """Whether those bytes are the start of a record, as a writer that is cut off leaves them."""
+        """Whether the `unread` bytes are the start of a record, as a writer that is cut off leaves them."""
         return ticklog.is_cut_short(self.folder / TICKS, self.last_stored.end, self._size)
 
     def damaged(self, tick: int, cause: str) -> InputError:

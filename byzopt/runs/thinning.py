@@ -84,7 +84,7 @@ class SparseLog:
         self._thinned = None if is_kept else record
 
     def complete(self) -> None:
-        """Have a run that ends early end in full too, so that its result can be read with nothing run."""
+        """Append the last update in full if it was thin, so that a stopped run needs no recomputing."""
         if self._thinned:
             self._writer.append_if_possible(self._thinned)
         self._thinned = None

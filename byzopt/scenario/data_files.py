@@ -95,7 +95,7 @@ def objectives_with_files(table: Mapping[str, Any]) -> tuple[Spec, dict[str, Spe
 
 
 def _share_indices(sources: list[_Source]) -> list[str]:
-    """A sparse file need not mention its first feature or its last, so it cannot tell its own range."""
+    """Give all LIBSVM files one range of indices, since one need not mention its first feature or last."""
     ranges: list[tuple[_Source, Path, tuple[int, int]]] = []
     for source in sources:
         for file in (source.file, getattr(source.objective, "test", None)):

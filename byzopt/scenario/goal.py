@@ -165,7 +165,7 @@ def stored_goal(path: Path, context: Context) -> Goal:
 
 
 def _stored_classifier(spec: object, context: Context) -> Labelled | None:
-    """None too if its data is gone, which leaves the accuracy unknown."""
+    """A stored objective that has held-out rows. None if it has none, or if its data is gone."""
     kinds = list(catalog.built_in(Labelled))
     if not isinstance(spec, dict) or "test" not in spec or spec.get("kind") not in kinds:
         return None

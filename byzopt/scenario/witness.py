@@ -36,7 +36,7 @@ Place = Callable[[Path], str]
 
 
 def refuse_unwritable(path: Path, command: str = "falsify") -> None:
-    """Fail before the search, not after it. Only an earlier result may be written over."""
+    """Refuse, before the search, a path that cannot be written. Only an earlier result may be replaced."""
     with write_errors(path):
         if path.is_dir():
             name = "fixed" if command == "explain" else "witness"
@@ -56,7 +56,10 @@ def refuse_unwritable(path: Path, command: str = "falsify") -> None:
 def write_witness(
     scenario: Scenario, topology: object, story: str, path: Path, *, copies: bool, command: str = "falsify"
 ) -> None:
-    """`topology` is as the user gave it. Files are named where they lie, or with `copies` copied beside."""
+    """Write a scenario to `path`, under a comment that tells its `story`.
+
+    `topology` is as the user gave it. Files are named where they lie, or with `copies` are copied beside it.
+    """
     folder, files = Path(os.path.realpath(path)).parent, f"{path.stem}-files"
 
     def place(file: Path) -> str:

@@ -97,7 +97,7 @@ def snapshot(cluster: ClusterState, earlier: ClusterSnapshot | None = None) -> C
 def describe(
     shown: ClusterSnapshot, tick: int, points: bytes, engine: Engine, detail: bool
 ) -> dict[str, Any]:
-    """The part of the status that tells of the nodes, the link faults and the errors."""
+    """The keys of `Handle.status` for the nodes, the link faults and the measures."""
     rows = np.frombuffer(points).reshape(-1, shown.scenario.dimension)
     honest = rows[[number for number in shown.honest if number < len(rows)]]
     nodes = [{**node, "pid": engine.pid(number)} for number, node in enumerate(shown.nodes)]

@@ -102,7 +102,7 @@ def write_files(files: dict[str, bytes], folder: Path) -> None:
 
 
 def _draft_beside(target: Path) -> Path:
-    """Named by a hash, since the folder's own name may be as long as a name can be."""
+    """The draft of a new folder. It is named by a hash, since the folder's name may be at the limit."""
     return target.with_name(f"{DRAFT}-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}")
 
 

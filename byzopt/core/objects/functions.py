@@ -43,7 +43,7 @@ _NAMED_TYPES = {"int": int, "float": float, "str": str, "bool": bool}
 
 
 def class_for(base: type[K], function: Any, name: str) -> type[K]:
-    """The function gets the method's arguments. Those that it has besides are the kind's parameters."""
+    """A class under `base` whose method calls `function`. Its further arguments become the parameters."""
     if base.family not in _METHODS:
         raise InputError(f"a {base.family} cannot be a function, as {name} is")
     method = _METHODS[base.family]

@@ -22,7 +22,7 @@ class GivenClass(NamedTuple):
     """What is pickled for a class or an instance. For a function, it is the function alone."""
 
     cls: type[Kind]
-    # Those that a table can set. Their annotations have been evaluated, which only their own module can do.
+    # The parameters that a table can set, with annotations already evaluated in their own module.
     parameters: dict[str, Parameter]
     # The other attributes of each instance.
     attributes: dict[str, Any]
@@ -73,7 +73,7 @@ def _unpickle(file: stored.Pickled) -> object:
 
 
 def _restored(given: GivenClass) -> Any:
-    """A subclass, since the class itself may be an installed package's, which must not be changed."""
+    """The given class with its attributes, as a subclass: an installed package's must not be changed."""
     owners = (each for each in given.cls.__mro__ if each.__module__.startswith("byzopt."))
     maker: Any = next(owners) if given.made is not None else given.cls
 

@@ -41,7 +41,7 @@ class _Versioned(msgspec.Struct):
 
 
 class Pickled(msgspec.Struct, kw_only=True):
-    """The file's content."""
+    """The content of a pickled plug-in's file."""
 
     format: int = FORMAT
     python: str = PYTHON
@@ -58,7 +58,7 @@ class Pickled(msgspec.Struct, kw_only=True):
 
 
 def write(pickled: Pickled) -> str:
-    """Keep it until this interpreter ends. Returns the kind that names it."""
+    """Write a file that lasts until this interpreter ends. Returns the kind that names the plug-in."""
     content = msgspec.msgpack.encode(pickled)
     if len(content) > MAX_BYTES:
         raise InputError(

@@ -38,6 +38,8 @@ class Layer:
 
 
 class LayeredGraph:
+    """The members and the arcs between them, under the layers that faults have laid."""
+
     def __init__(self) -> None:
         # Numbered in the order in which they first entered.
         self.members: list[Member] = []

@@ -71,7 +71,7 @@ class Member:
 
     @property
     def listens(self) -> bool:
-        """A liar that never rests has no use for its in-arcs."""
+        """Whether it reads its in-arcs. A liar does so only if its attack is off at some ticks."""
         attack = self.attack
         return self.alive and (attack is None or bool(attack.at or attack.off or attack.until is not None))
 
@@ -96,7 +96,7 @@ class Member:
             self._choose_attack()
 
     def _choose_attack(self) -> None:
-        """A process has one attack for life, so another attack needs another process."""
+        """Take the attack that began last. A process has one attack for life, so a change starts another."""
         latest = next(reversed(self._attacks.values()), None)
         if latest is not self.attack:
             self.attack = latest

@@ -21,7 +21,7 @@ _unpacked: "weakref.WeakValueDictionary[str, Array]" = weakref.WeakValueDictiona
 
 
 def pack(rows: Array) -> str:
-    """The table, to the bit."""
+    """A table as text, from which `unpack` restores every bit."""
     numbers = np.ascontiguousarray(rows, "<f8").ravel()
     present = numbers.view("<u8") != 0
     data = b"".join([_SHAPE.pack(*rows.shape), np.packbits(present).data, numbers.compress(present).data])

@@ -1,6 +1,6 @@
-"""A quick way through large files of plain numbers between commas, as programs write them.
+"""A fast reader for large CSV files of plain numbers, as programs write them.
 
-It gives what `tables` would, several times sooner. Any file that is not quite so is left to `tables`.
+It gives the same samples as `tables`, several times faster. Any other file is left to `tables`.
 """
 
 import hashlib

@@ -154,7 +154,7 @@ def _lies(frame: Frame, record: Record, lost: Collection[int]) -> Iterator[Diffe
 
 
 def _arcs(frame: Frame, record: Record, lost: Collection[int]) -> Iterator[Difference]:
-    """An audit takes these on trust, and the delivery counts are made of them."""
+    """Compare each message's fate. An audit takes the fates on trust, and deliveries are counted by them."""
     sides = (
         {(note.receiver, note.sender): note for note in map(Note._make, side.notes)}
         for side in (frame.record, record)
@@ -192,7 +192,7 @@ def _values(frame: Frame, record: Record) -> Iterator[Difference]:
 
 
 def _one_nan(doubles: bytes) -> bytes:
-    """IEEE 754 leaves the sign of a NaN open. It differs between processors, and between sizes of batch."""
+    """The doubles with every NaN made the same, since its sign differs by processor and by size of batch."""
     numbers = np.frombuffer(doubles, count=len(doubles) // 8)
     return np.where(np.isnan(numbers), np.nan, numbers).tobytes() + doubles[numbers.nbytes :]
 
@@ -232,7 +232,7 @@ def _times(frame: Frame, record: Record) -> Iterator[Difference]:
 
 
 def _deaths(frame: Frame, record: Record, unforeseen: Collection[int]) -> Iterator[Difference]:
-    """The last record's deaths decide which agents are judged."""
+    """Compare who dies as the update ends. In the last record, that decides which agents are judged."""
     logged, computed = set(frame.record.dying), set(record.dying)
     for node in sorted(logged ^ computed):
         if node in logged or node not in unforeseen:

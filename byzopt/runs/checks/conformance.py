@@ -187,7 +187,7 @@ class _LoggedMessages:
         return not (lie and lie.head)
 
     def is_known(self, sender: int, receiver: int) -> bool:
-        """A liar that died in the tick could not say what it had sent."""
+        """Whether the log says what was sent. It does not for a liar that died in the tick."""
         return self._roles[sender] != Role.BYZANTINE or (sender, receiver) in self._lies
 
 

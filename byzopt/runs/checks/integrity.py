@@ -45,7 +45,7 @@ def require_whole(history: History) -> None:
 
 
 def log_flaw(history: History) -> str:
-    """What `require_whole` would refuse, as a warning from those that show whatever the log still holds."""
+    """What `require_whole` would refuse, or nothing. It is the warning of commands that read on."""
     # A run that was resumed since it was opened has events beyond the log that was seen. So look again.
     return _flaw(history) and _flaw(History(history.folder))
 

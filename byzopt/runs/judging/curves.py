@@ -123,7 +123,7 @@ def _stacked(samples: Sequence[Snapshot]) -> Iterator[Array]:
 
 
 def _outermost(states: Array, means: Array, optimum: Optimum | None) -> list[Array]:
-    """Of very many agents at each tick: those farthest from their mean, or from X*, and an even choice."""
+    """For each tick, a sample of many agents: the farthest from their mean and from X*, and some others."""
     ticks, agents, dimension = states.shape
     chosen = np.zeros((ticks, agents), np.bool_)
     chosen[:, np.linspace(0, agents - 1, _MEASURED // 2).astype(np.intp)] = True

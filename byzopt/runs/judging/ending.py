@@ -171,7 +171,7 @@ def _dragged(end: Convergence) -> float:
 
 
 def _about_optimum(end: Convergence) -> Iterator[str]:
-    """Where X* comes from, or why there is none, if that is not plain."""
+    """Sentences on an X* that is stated, constrained or missing. An ordinary one needs none."""
     goal, optimum = end.history.goal, end.optimum
     if goal.stated and not (optimum and optimum.stated):
         yield "The optimum that the scenario states is not used, since nodes have joined or left."

@@ -141,7 +141,7 @@ class ErrorCurve:
 
     def follows_step(self) -> bool:
         """Whether the step shrinks, and the error keeps pace with it, as that of agents who mix does."""
-        if not (self.is_readable and self.shrinks):
+        if not (self.is_readable and self.step_shrinks):
             return False
         return all(
             later.level <= earlier.level * (self._step(later.tick) / self._step(earlier.tick)) ** _FOLLOWS
@@ -163,7 +163,7 @@ class ErrorCurve:
         levels = np.array([each.level for each in self._windows])
         with np.errstate(all="ignore"):
             rates, rises = np.diff(np.log(levels)), np.diff(levels)
-        if self.shrinks and rates.max() > math.log(_EXPLOSIVE):
+        if self.step_shrinks and rates.max() > math.log(_EXPLOSIVE):
             return bool(rates[-1] >= 2 * _SUSTAINED * rates[-2])
         return bool(rises[0] > 0 and (rises[1:] >= _SUSTAINED * rises[:-1]).all())
 
@@ -201,15 +201,15 @@ class ErrorCurve:
         return _change(*self._windows[-2:]) > 0
 
     @property
-    def shrinks(self) -> bool:
-        """Whether the step does."""
+    def step_shrinks(self) -> bool:
+        """Whether the step is smaller in the last window than in the first."""
         return 0 < self._step(self._windows[-1].tick) < self._step(self._windows[0].tick)
 
     def _is_flat(self) -> bool:
         """Whether the level has stopped changing. Under a shrinking step, noise can hide a slow fall."""
         last = self._windows[-1]
         quiet = _SIGNIFICANT * last.noise <= _ROUNDING * last.level
-        earlier = self._windows[:-1] if self.shrinks and not quiet else self._windows[-2:-1]
+        earlier = self._windows[:-1] if self.step_shrinks and not quiet else self._windows[-2:-1]
         return all(
             not _change(each, last) and _least_change(each, last) <= _RESOLUTION * last.level
             for each in earlier
@@ -262,7 +262,7 @@ def _log_mean(high: float, low: float) -> float:
 
 
 def _ticks_to_cover(way: float, start: int, step: StepSize) -> float:
-    """How many steps from a tick on add up to `way`."""
+    """How many ticks from `start` it takes for the steps to add up to `way`. Infinity if too many."""
     tick = float(start)
     while way > 0 and tick < MAX_TICKS:
         stretch, size = max(1.0, tick * (_STRETCH - 1)), step(int(tick))

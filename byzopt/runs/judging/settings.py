@@ -23,7 +23,7 @@ CHECK_SECONDS = 1.0
 
 
 class RunSettings:
-    """Each part is read when it is first needed. No plug-in is run unless the history allows it."""
+    """A run's step, rule and faults, each read on first use. No plug-in runs unless the history allows it."""
 
     def __init__(self, history: History, check_seconds: float = CHECK_SECONDS) -> None:
         self._history = history
@@ -38,7 +38,7 @@ class RunSettings:
 
     @cached_property
     def step(self) -> Step | None:
-        """None if it is a plug-in that may not be run."""
+        """The scenario's step, or None if it is a plug-in that may not be run."""
         built_in = self._built(Step, self._table.get("step", {}))
         return built_in or (self._scenario.step if self._scenario else None)
 
@@ -48,7 +48,7 @@ class RunSettings:
 
     @cached_property
     def rule(self) -> Rule | None:
-        """None if it is a plug-in, or if some agent's algorithm may not use it."""
+        """The scenario's rule. None if it is a plug-in, or if some agent's algorithm may not use it."""
         rule = self._table.get("rule", {})
         if not isinstance(rule, dict) or not all(each and each.uses_rule for each in self._algorithms):
             return None
@@ -99,7 +99,7 @@ class RunSettings:
         return [self._built(Algorithm, spec) for spec in (self._table.get("algorithm", {}), *own)]
 
     def _built(self, family: type[K], spec: object) -> K | None:
-        """A built-in kind, or None."""
+        """The kind that a table describes, or None if it is a plug-in or the table is wrong."""
         manifest = self._history.manifest
         try:
             return build(

@@ -24,9 +24,9 @@ _NUMBERS_AT_ONCE = 20_000
 
 
 def measured_ticks(ticks: int, numbers: int) -> Sequence[int]:
-    """Every tick where that is cheap, and otherwise the `sample_ticks`. The states have so many `numbers`."""
-    is_dear = ticks * numbers > MAX_MEASURED_NUMBERS or ticks > MAX_MEASURED_TICKS
-    return sample_ticks(ticks) if is_dear else range(ticks + 1)
+    """Every tick if that is cheap, or else the `sample_ticks`. `numbers` is agents × dimension."""
+    is_costly = ticks * numbers > MAX_MEASURED_NUMBERS or ticks > MAX_MEASURED_TICKS
+    return sample_ticks(ticks) if is_costly else range(ticks + 1)
 
 
 class Judgement:
@@ -40,7 +40,7 @@ class Judgement:
 
     @cached_property
     def curves(self) -> Curves:
-        """At the `sample_ticks`."""
+        """The run's errors at the `sample_ticks`."""
         return self._measured_curves.at(sample_ticks(self.end.history.ticks))
 
     @cached_property
@@ -62,7 +62,7 @@ class Judgement:
             return Curves.of(snapshots, end.optimum).ending_as(end)
 
     def curves_at(self, ticks: Collection[int]) -> Curves:
-        """At any of the run's ticks. Raises `TimeoutError` past the deadline."""
+        """The run's errors at any of its ticks. Raises `TimeoutError` past the deadline."""
         history = self.end.history
         if history.keep_every > 1:
             if not self.end.converged and history.ticks * len(history.last.nodes) <= MAX_RECOMPUTED:

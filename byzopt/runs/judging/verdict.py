@@ -104,7 +104,7 @@ class Verdict:
 
     @property
     def began_off(self) -> bool:
-        """Whether the first error is more than none, so that later ones can be compared with it."""
+        """Whether the first error is beyond the tolerance, so that later ones can be compared with it."""
         return self.first_error > (0.0 if self.tolerance < _RAN_AWAY * self.error else self.tolerance)
 
     @property
@@ -112,7 +112,7 @@ class Verdict:
         return self.began_off and self.peak > BLOW_UP * self.first_error
 
     def withdrawn(self) -> "Verdict":
-        """With nothing forecast."""
+        """The same verdict with only what was measured, and every forecast undecided."""
         return replace(
             self, **{name: getattr(Verdict, name) for name in ("outcome", "more_ticks", *_FORECAST)}
         )
@@ -123,7 +123,7 @@ class Verdict:
         return replace(self, outcome=outcome, more_ticks=more_ticks, followed=longer.ticks, **forecast)
 
     def fields(self) -> dict[str, Any]:
-        """What a summary has of it."""
+        """The keys that it adds to `Run.summary()`."""
         return {
             "outcome": self.outcome.value,
             "converged_at": self.converged_at,
@@ -178,10 +178,12 @@ def has_no_minimiser(end: Convergence) -> bool:
 
 
 class Shortfall(NamedTuple):
-    """How far all the steps of the longest run could carry an agent, how much of that is left, and X*."""
+    """The lengths which show that the steps are too small ever to reach X*."""
 
+    # How far all the steps of the longest possible run could carry an agent, and those not yet taken.
     reach: float
     to_come: float
+    # The distance from the agents' mean state to X*.
     away: float
 
 
@@ -242,7 +244,8 @@ def _forecast(
     apart = ErrorCurve(samples.ticks, samples.consensus, settings.step_size)
     agreement = ARRIVES if apart.follows_step() else apart.forecast(verdict.tolerance)
     distance = _distance(end, samples, settings, verdict.tolerance)
-    if agreement == ARRIVES and error.falls and error.shrinks and _descends_freely(end, samples, settings):
+    is_closing_in = agreement == ARRIVES and error.falls and error.step_shrinks
+    if is_closing_in and _descends_freely(end, samples, settings):
         distance = ARRIVES
     outcome, limit = Outcome.UNDECIDED, None
     if agreement == ARRIVES:
@@ -261,7 +264,7 @@ def _forecast(
 
 
 def _distance(end: Convergence, samples: Curves, settings: RunSettings, tolerance: float) -> Forecast:
-    """Of the mean state, or of the farthest agent where the log has no more than that."""
+    """Forecast the mean state's distance to X*, or the farthest agent's if the log holds no means."""
     optimum, means = end.optimum, samples.means
     if optimum is None or end.arrived is None or not means.size or not np.isfinite(means).all():
         return ErrorCurve(samples.ticks, samples.distance, settings.step_size).forecast(tolerance)
@@ -273,7 +276,7 @@ def _distance(end: Convergence, samples: Curves, settings: RunSettings, toleranc
 
 
 def _slope(objectives: Sequence[Objective], point: Array) -> float:
-    """The length of their mean subgradient. It is 0 if they are not known."""
+    """The length of the objectives' mean subgradient at a point. It is 0 if there are none."""
     counted = count_equal(objectives)
     with np.errstate(all="ignore"):
         total = sum((count * each.subgradient(point.copy()) for each, count in counted), np.zeros_like(point))
@@ -315,7 +318,7 @@ def _loss_rises(verdict: Verdict, end: Convergence, samples: Curves) -> bool:
 
 
 def _with_proof(verdict: Verdict, end: Convergence, settings: RunSettings) -> Verdict:
-    """What `check` proves overrules any forecast, and so may what it had no time to prove."""
+    """What `check` proves overrules any forecast. If it only lacked time, no failure is forecast."""
     guarantee = None if end.conformance.ignored else settings.guarantee
     if guarantee is None:
         return verdict

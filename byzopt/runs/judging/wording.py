@@ -108,6 +108,6 @@ def breach_text(breach: Breach) -> str:
 
 
 def rounded(ticks: float) -> int:
-    """Up to two significant digits, which is all that an estimate has."""
+    """Round up to two significant digits, which is all that an estimate has."""
     unit: int = 10 ** max(len(str(math.ceil(ticks))) - 2, 0)
     return math.ceil(ticks / unit) * unit

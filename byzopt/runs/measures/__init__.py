@@ -1,1 +1,1 @@
-"""Take the measures of `byzopt.measures` of a run, at its end and at every tick, and count deliveries."""
+"""Apply the measures that `byzopt.measures` declares to a run, and count its deliveries and times."""

@@ -27,7 +27,7 @@ def curves(
     *,
     stored: bool = False,
 ) -> dict[str, Array]:
-    """The named measures at ticks 0 … `ticks`, of the agents then honest. By default, those of `Run.errors`.
+    """The named measures at ticks 0 … `ticks`, of the agents then honest. By default, `Goal.shown`.
 
     NaN is unknown or not measured, and infinity an overflow. A costly measure is taken at every tick only if
     `[expect]` needs that. With `stored`, a sparse log is not computed again, and gives only what it holds.
@@ -127,7 +127,7 @@ def _stretches(history: History, problems: Problems) -> Iterator[Stretch]:
 
 
 def _from_sparse_log(history: History, measures: list[Measure], problems: Problems) -> dict[str, Array]:
-    """Those that are `LOGGED` at every tick, and the rest where the states were kept.
+    """The `LOGGED` measures at every tick, and the others only at the ticks whose states were kept.
 
     Each is measured as the update before ends, so what changes at a tick shows from the next.
     """

@@ -46,7 +46,7 @@ class ProblemCache:
     def agents(
         self, names: Sequence[str], starts: Array, specs: Sequence[Spec], roles: NDArray[np.uint8]
     ) -> HonestAgents:
-        """Those that are honest among some nodes. Each argument has an item for every node."""
+        """The honest agents among some nodes, with their problem. Each argument has an item a node."""
         honest = np.flatnonzero(roles == Role.HONEST).tolist()
         present = np.flatnonzero(roles != Role.ABSENT).tolist()
         as_started = self.goal.stated is not None and [specs[node] for node in present] == self._at_start()
@@ -114,7 +114,7 @@ def logged_objectives(specs: Sequence[Spec], dimension: int) -> list[Objective] 
 def _build_each(
     specs: Sequence[Spec], dimension: int, built: dict[bytes, Objective | None]
 ) -> list[Objective | None]:
-    """Most nodes have the same table as many others, and then share the one objective in `built`."""
+    """Each node's objective. Nodes with equal tables share one, which is remembered in `built`."""
     tables = list(map(msgspec.msgpack.Encoder().encode, specs))
     for table, spec in dict(zip(tables, specs, strict=True)).items():
         if table not in built:

@@ -123,7 +123,7 @@ class Recorder:
 
 
 def read_recorded(folder: Path, names: Collection[str], ticks: int) -> dict[str, Array]:
-    """Those of `names` that were recorded, at ticks 0 … `ticks`. NaN is a tick at which one was not."""
+    """The curve over ticks 0 … `ticks` of each named measure that was recorded. NaN marks a gap."""
     path = folder / MEASURES
     found: dict[str, Array] = {}
     for number, line in journal.entries(path) if names and path.exists() else ():

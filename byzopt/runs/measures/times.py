@@ -11,7 +11,7 @@ def seconds_at(history: History, tick: int | None) -> float | None:
 
 
 def time_fields(history: History, converged_at: int | None) -> dict[str, Any]:
-    """What a summary has of time. Ages, updates and who is blocked are known only with clocks."""
+    """The keys of `Run.summary()` on time. Ages, updates and who is blocked are known only with clocks."""
     last = history.last_stored
     times, names = last.record.times, last.nodes
     blocked = times.blocked if times else []
