@@ -26,6 +26,8 @@ _TAKEN = """
     ticks_per_second startup_seconds optimum_source guaranteed expect breaches status message seed
     cell at inputs runs failed seconds file allow_pickle states graph
 """
+# A summary has these keys too. A stored run may have a measure of such a name, so it is not refused.
+HIDDEN_NAMES = ("emulated_seconds", "seconds_to_converge", "oldest_age", "blocked")
 
 
 @dataclass(frozen=True)

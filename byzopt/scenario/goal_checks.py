@@ -3,6 +3,7 @@
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, RunError
 from byzopt.faults.nodes import Join, Leave
+from byzopt.measures.own import HIDDEN_NAMES
 from byzopt.optimum.solver import falls_for_ever
 from byzopt.scenario.checked import Scenario
 
@@ -15,6 +16,11 @@ def check_goal(scenario: Scenario) -> list[str]:
             _at_start(scenario, name)
         except RunError as error:
             raise InputError(str(error), key=f"measures.{name}") from None
+        if name in HIDDEN_NAMES:
+            warnings.append(
+                f"byzopt already uses the name {name!r} in summaries, which will not show this measure; "
+                f"choose another, such as 'my_{name}'"
+            )
     for each in goal.expect:
         needs, key = goal.measures[each.measure].needs, f"expect.{each.when}"
         if needs == "held-out rows" and not goal.classifier:

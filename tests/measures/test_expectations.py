@@ -5,6 +5,7 @@ import pytest
 import tomli_w
 
 import byzopt
+from byzopt.scenario.schema import load_scenario
 from tests.scenarios import cli, scenario
 
 MINE = "import numpy as np\n\ndef moved(view):\n    return np.abs(view.x - view.start.mean(0)).max()\n"
@@ -73,6 +74,15 @@ def test_a_wrong_line_is_refused_before_the_run(tmp_path, line, cause):
     with pytest.raises(byzopt.InputError, match=cause):
         byzopt.run(dragged(expect={"at_end": [line]}), "inline", tmp_path / "run")
     assert not list(tmp_path.iterdir())
+
+
+def test_no_key_of_a_summary_hides_an_own_measure_in_silence():
+    for key in byzopt.run(dragged(ticks=0), "inline").summary().keys() - {"moved"}:
+        try:
+            said = " ".join(load_scenario(dragged(measures={"moved": moved, key: moved})).warnings)
+        except byzopt.InputError as error:
+            said = str(error)
+        assert f"byzopt already uses the name {key!r}" in said
 
 
 def test_a_plot_shows_an_own_measure_unasked_and_any_measure_when_asked():
