@@ -35,6 +35,16 @@ class Peek(byzopt.Attack):
     def lie(self, view, receiver):
         return [sum(objective.value(view.own) for objective in view.objectives.values())]
 """
+SINGLE = """
+import numpy as np, byzopt
+
+class Single(byzopt.Compressor):
+    def encode(self, vector, rng):
+        return vector.astype(np.float32).tobytes()
+
+    def decode(self, data, length):
+        return np.frombuffer(data, np.float32)
+"""
 
 
 class Hosts(contextlib.ExitStack):

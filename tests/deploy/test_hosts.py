@@ -14,7 +14,7 @@ import pytest
 import byzopt
 from byzopt.deploy.container import SERVICE
 from byzopt.deploy.remote.keys import issue_in, slots_for
-from tests.deploy.loopback import OBJECTIVE, PEEK, Hosts
+from tests.deploy.loopback import OBJECTIVE, PEEK, SINGLE, Hosts
 from tests.deploy.watching import ATTACK, becomes, detected, next_lie, role, same_states
 from tests.scenarios import alive, cli, until
 
@@ -30,6 +30,15 @@ def test_files_travel_to_the_nodes_that_need_them_and_the_states_equal_the_inlin
         assert [process.wait(120) for process in (coordinator, *nodes)] == [0] * 6
     assert same_states(hosts.run, tmp_path / "s.toml")
     assert not list(hosts.elsewhere.iterdir())
+
+
+def test_a_compressors_file_travels_to_the_nodes(tmp_path):
+    (tmp_path / "single.py").write_text(SINGLE)
+    with Hosts(tmp_path, hosts=1, compression="single.py:Single") as hosts:
+        coordinator, host = hosts.coordinator("--out", "run"), hosts.node("host-1")
+        said = coordinator.communicate(timeout=120)[1]
+        assert (coordinator.returncode, host.wait(120)) == (0, 0), said
+    assert same_states(hosts.run, tmp_path / "s.toml")
 
 
 @pytest.mark.slow

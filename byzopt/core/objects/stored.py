@@ -126,7 +126,7 @@ def short_name(kind: str) -> str:
 
 def files_named(table: object) -> list[str]:
     """The pickled plug-ins' files that a scenario's tables name."""
-    files = (text.rpartition(":")[0] for text in _strings(table))
+    files = (text.rpartition(":")[0] for text in strings_in(table))
     return list(dict.fromkeys(file for file in files if file.endswith(SUFFIX)))
 
 
@@ -138,7 +138,7 @@ def has_only_own_code(read_table: Callable[[], object], folder: Path) -> bool:
     if not _written:
         return False
     table = read_table()
-    if any(text == "command" or text.rpartition(":")[0].endswith(".py") for text in _strings(table)):
+    if any(text == "command" or text.rpartition(":")[0].endswith(".py") for text in strings_in(table)):
         return False
     files = files_named(table)
     return bool(files) and all(_was_written(folder / file) for file in files)
@@ -148,9 +148,10 @@ def _was_written(path: Path) -> bool:
     return hashlib.sha256(read_bytes(path, MAX_BYTES)).digest() in _written
 
 
-def _strings(value: object) -> Iterator[str]:
+def strings_in(value: object) -> Iterator[str]:
+    """Every string among the values of nested tables and lists."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping | list):
         for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _strings(item)
+            yield from strings_in(item)

@@ -1,7 +1,7 @@
 """Starts and kills agents on other hosts, by giving assignments to the supervisors of their slots."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError, RunError
 from byzopt.core.files.store import is_stored_name, stored_name
 from byzopt.core.kinds import Kind
+from byzopt.core.objects.stored import strings_in
 from byzopt.deploy.remote import curve, messages
 from byzopt.deploy.remote.placement import CONNECT_SECONDS, Placement
 from byzopt.deploy.remote.registry import Registry
@@ -185,14 +186,8 @@ class RemoteLauncher(Launcher):
         encoded = protocol.encode(cluster.agent_config(number, b""))
         place = stored_name("part.msgpack", encoded)
         algorithm = scenario.algorithm_of(member.name)
-        kinds = [
-            scenario.rule,
-            scenario.step,
-            algorithm,
-            member.attack,
-            *seen,
-            *_plug_in_link_faults(cluster),
-        ]
+        shared = [scenario.rule, scenario.step, scenario.compression, scenario.constraint]
+        kinds = [*shared, algorithm, member.attack, *seen, *_plug_in_link_faults(cluster)]
         slot.assign(
             {place: encoded, **self._files(cluster, kinds)},
             identity=identity,
@@ -227,7 +222,7 @@ class RemoteLauncher(Launcher):
         found = {}
         for kind in filter(None, kinds):
             if kind not in self._places:
-                texts = (text for text in _strings(cluster.spec(kind)) if is_stored_name(text))
+                texts = (text for text in strings_in(cluster.spec(kind)) if is_stored_name(text))
                 places = (place for text in texts for place in (text, text.rpartition(":")[0]))
                 self._places[kind] = [place for place in places if (self._folder / place).is_file()]
             for place in self._places[kind]:
@@ -242,12 +237,3 @@ def _plug_in_link_faults(cluster: ClusterState) -> list[LinkFault]:
     return [
         fault for fault in cluster.faults if isinstance(fault, LinkFault) and not is_built_in(type(fault))
     ]
-
-
-def _strings(value: object) -> Iterator[str]:
-    """Every string among the values of nested tables and lists."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _strings(item)
