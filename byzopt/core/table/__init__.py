@@ -5,7 +5,7 @@ Both give the `Table` of `cells`. `numpy_files` reads .npy and .npz, `matlab` re
 the zipped ones.
 """
 
-from byzopt.core.table.cells import BLANKS, ERROR_VALUES, Row, Table, is_number, plain_number
+from byzopt.core.table.cells import BLANKS, ERROR_VALUES, Row, Table, counts_up, is_number, plain_number
 from byzopt.core.table.delimited import parse_table
 
-__all__ = ["BLANKS", "ERROR_VALUES", "Row", "Table", "is_number", "parse_table", "plain_number"]
+__all__ = ["BLANKS", "ERROR_VALUES", "Row", "Table", "counts_up", "is_number", "parse_table", "plain_number"]

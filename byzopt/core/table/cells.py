@@ -101,6 +101,11 @@ def is_number(cell: str) -> bool:
     return any(style.fullmatch(text) for style in (_PLAIN, _COMMA, _GROUPED))
 
 
+def counts_up(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
+    return any(cells == [str(first + index) for index in range(len(cells))] for first in (0, 1))
+
+
 def _tidy(cell: str) -> str:
     """A number without its typography: the long minus, a per cent sign and spaces between thousands."""
     return _SPACED.sub("", cell.replace("−", "-").removesuffix("%").rstrip())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
-from byzopt.core.table import BLANKS, ERROR_VALUES, Row, Table, is_number, parse_table
+from byzopt.core.table import BLANKS, ERROR_VALUES, Row, Table, counts_up, is_number, parse_table
 from byzopt.objectives.geometry import LARGEST
 from byzopt.objectives.samples.columns import (
     DROP_ADVICE,
@@ -197,7 +197,7 @@ def _are_identifiers(cells: list[str]) -> bool:
     """Whether cells count the rows, or are names that all differ."""
     if not any(map(is_number, cells)):
         return len(set(cells)) == len(cells)
-    return any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
+    return counts_up(cells)
 
 
 def _is_value(cell: str) -> bool:

@@ -52,9 +52,8 @@ def from_table(table: Table, options: Options, *, by_r: bool = False) -> Listing
             elif cell.startswith("{"):
                 attributes = _with_dictionary(attributes, row, column, layout, table)
             else:
-                attributes[layout.attribute(column)] = (
-                    table.number(cell, row.line) if is_number(cell) else cell
-                )
+                value = table.number(cell, row.line) if is_number(cell) else cell
+                attributes[layout.attribute(column)] = value
         listing.link(names[row.cells[layout.sender]], names[row.cells[layout.receiver]], directed, attributes)
     _mention_stray_text(listing)
     use_counts(listing, table.comments, layout.titles)

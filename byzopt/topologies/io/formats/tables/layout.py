@@ -3,7 +3,7 @@
 import re
 
 from byzopt.core.errors import InputError
-from byzopt.core.table import Row, Table, is_number, plain_number
+from byzopt.core.table import Row, Table, counts_up, is_number, plain_number
 from byzopt.topologies.io.formats.tables import edge_list, long_edge_list, matrix
 from byzopt.topologies.io.formats.tables.cells import table_of
 from byzopt.topologies.io.formats.tables.columns import are_links, could_be_nodes, is_bare_count
@@ -116,7 +116,7 @@ def _refuse_near_misses(table: Table, flaw: InputError) -> None:
         cause = "could have a link in each column (an edge index) or in each row"
         raise InputError(f"{cause}; {remedy('format', 'edge-index', 'edges')}")
     labels = len(top) > 2 and not any(is_number(cell) or "{" in cell for cell in top[2:])
-    if len(rows) == 1 and (table.indented or labels or (len(top) > 3 and matrix.counts_up(top[1:]))):
+    if len(rows) == 1 and (table.indented or labels or (len(top) > 3 and counts_up(top[1:]))):
         cause = "has only one row, which could be the headings of a matrix with no rows"
         raise InputError(f"{cause}; if it is a link, {remedy('format', 'edges')}", key=rows[0].place)
     if _is_broken_matrix(rows):

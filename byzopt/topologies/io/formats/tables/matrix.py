@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from byzopt.core.errors import InputError
-from byzopt.core.table import Row, Table, is_number
+from byzopt.core.table import Row, Table, counts_up, is_number
 from byzopt.core.table.delimited import MAX_CELLS
 from byzopt.topologies.io.listing import is_whole
 from byzopt.topologies.io.source import GraphSource
@@ -135,11 +135,6 @@ def arrange(table: Table) -> Matrix:
     matrix = _square(table, numbers, numbers, table.rows, 0)
     matrix.labelled = False
     return matrix
-
-
-def counts_up(cells: list[str]) -> bool:
-    """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
-    return any(cells == [str(first + index) for index in range(len(cells))] for first in (0, 1))
 
 
 def _has_numbered_labels(table: Table) -> bool:
