@@ -15,25 +15,14 @@ import stat
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
 from byzopt.core.text import printable_line
 
-recompute_option = click.option(
-    "--allow-plugins",
-    is_flag=True,
-    help="For a run with keep_every: run the plug-in files in its folder, to compute the other ticks again.",
-)
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
-
-
-class MeasureName(click.Choice[str]):
-    """One of the built-in names, or a name that the scenario gives. The command itself checks that."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        return str(value)
+# For yes, no and undecided.
+_EXIT_CODES = {True: 0, False: 1, None: 3}
 
 
 def spell_out_unencodable() -> None:
@@ -55,6 +44,17 @@ def is_closed_output(error: OSError) -> bool:
 def say(*lines: str) -> None:
     """Print a result for people, a line for each argument."""
     click.echo(_joined(lines))
+
+
+def table(rows: list[list[str]]) -> list[str]:
+    """A line for each row, with the columns aligned."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def prints_to_stderr() -> contextlib.AbstractContextManager[object]:
+    """Within the block, what plug-ins print goes to standard error, since it is not the result."""
+    return contextlib.redirect_stdout(sys.stderr)
 
 
 @contextlib.contextmanager
@@ -89,6 +89,19 @@ def _joined(lines: Iterable[str]) -> str:
 def emit(result: Mapping[str, Any]) -> None:
     """Print a result as strict JSON, in which a non-finite number is null."""
     click.echo(json.dumps(_finite(result), default=str))
+
+
+def print_result(as_json: bool, result: Mapping[str, Any], *lines: str) -> None:
+    """Print the result as JSON if that was asked for, and otherwise the lines."""
+    if as_json:
+        emit(result)
+    else:
+        say(*lines)
+
+
+def exit_with(answer: bool | None) -> NoReturn:
+    """End the command with 0 for yes, 1 for no and 3 for undecided."""
+    click.get_current_context().exit(_EXIT_CODES[answer])
 
 
 def _finite(value: Any) -> Any:

@@ -7,18 +7,13 @@ from collections.abc import Iterator
 
 import click
 
+from byzopt.cli.options import seconds_option
 from byzopt.cli.output import note
 from byzopt.topologies.resilience import TIME_LIMIT
 
-# For yes, no and undecided.
-EXIT_CODES = {True: 0, False: 1, None: 3}
-
-time_limit_option = click.option(
-    "--time-limit",
+time_limit_option = seconds_option(
     type=click.FloatRange(min=0),
     default=TIME_LIMIT,
-    show_default=True,
-    metavar="SECONDS",
     help="How long to search. 0 leaves only the cheap tests, and inf sets no limit.",
 )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from byzopt.core.errors import InputError
+from byzopt.view.saving import PICTURE_FORMATS, check_destination
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,3 +83,9 @@ def require(*libraries: str) -> None:
     for library in libraries:
         if importlib.util.find_spec(library) is None:
             raise InputError(f"this needs {library}, which comes with: pip install 'byzopt[view]'")
+
+
+def check_picture(path: Path) -> None:
+    """Refuse, before a long computation, a picture that could not be drawn after it."""
+    require("matplotlib")
+    check_destination(path, PICTURE_FORMATS)

@@ -6,6 +6,8 @@ from pathlib import Path
 from byzopt.core.errors import InputError
 from byzopt.core.files.whole_file import replace_file, write_errors
 
+PICTURE_FORMATS = ("png", "svg", "pdf")
+
 
 def check_destination(path: Path, suffixes: Collection[str]) -> str:
     """The file's format. The suffix also keeps a slip of the hand from replacing a scenario or a log."""

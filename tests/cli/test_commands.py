@@ -121,3 +121,9 @@ def test_every_command_has_help():
     ]:
         assert invoke(*words, "--help").stdout.startswith("Usage:")
     assert cli("--version").stdout.split()[:2] == ["byzopt", byzopt.__version__]
+
+
+@pytest.mark.parametrize("words", [["run"], ["inject", "RUN", "byzantine", "1"]], ids=lambda words: words[0])
+@pytest.mark.parametrize("setting", ["attack.value", "attack.value=[9,"])
+def test_a_malformed_setting_names_its_flag(words, setting):
+    assert invoke(*words, "--set", setting, code=2).stderr.startswith("error: --set: ")

@@ -12,7 +12,16 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.output import json_option, note, say
+from byzopt.cli.options import (
+    PATH,
+    json_option,
+    new_run_option,
+    out_option,
+    pace_option,
+    paused_option,
+    scenario_or_demo_argument,
+)
+from byzopt.cli.output import note, prints_to_stderr, say
 from byzopt.core.errors import InputError, at_key
 from byzopt.core.processes import require_agent_processes
 from byzopt.core.shell import command_line
@@ -29,9 +38,6 @@ from byzopt.deploy.remote.keys import (
     spread,
 )
 
-scenario_argument = click.argument(
-    "file", metavar="[SCENARIO]", required=False, type=click.Path(path_type=Path)
-)
 spares_option = click.option(
     "--spares",
     type=click.IntRange(0, 1000),
@@ -45,17 +51,15 @@ hosts_option = click.option(
     type=click.IntRange(1),
     help="Share the nodes and spares among N hosts, each one `byzopt node`. [default: one for each]",
 )
-_key_option = functools.partial(
-    click.option, "--key", metavar="FILE", required=True, type=click.Path(path_type=Path)
-)
+_key_option = functools.partial(click.option, "--key", metavar="FILE", required=True, type=PATH)
 _wait_option = functools.partial(
     click.option, "--wait", metavar="SECONDS", type=click.IntRange(1), default=120, show_default=True
 )
 
 
 @click.command("keys")
-@scenario_argument
-@click.option("-o", "--out", metavar="FOLDER", required=True, type=click.Path(path_type=Path))
+@scenario_or_demo_argument
+@out_option(metavar="FOLDER", required=True)
 @hosts_option
 @spares_option
 def keys_command(file: Path | None, out: Path, hosts: int | None, spares: int) -> None:
@@ -66,7 +70,7 @@ def keys_command(file: Path | None, out: Path, hosts: int | None, spares: int) -
     from byzopt.scenario.schema import load_scenario
     from byzopt.scenario.tables import DEMO
 
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         names = list(load_scenario(file or DEMO).context.nodes or ())
     slots = slots_for(names, spares)
     shares = spread(slots, hosts) if hosts else None
@@ -81,7 +85,7 @@ def keys_command(file: Path | None, out: Path, hosts: int | None, spares: int) -
 
 
 @click.command("coordinator")
-@scenario_argument
+@scenario_or_demo_argument
 @_key_option(help="The coordinator's key, from `byzopt keys`.")
 @click.option(
     "--listen",
@@ -90,15 +94,11 @@ def keys_command(file: Path | None, out: Path, hosts: int | None, spares: int) -
     show_default=True,
     help="Where nodes connect. The next port is used too.",
 )
-@click.option(
-    "--out", metavar="RUN", type=click.Path(path_type=Path), help="A new folder. [default: in runs/]"
-)
-@click.option(
-    "--resume", metavar="RUN", type=click.Path(path_type=Path), help="Finish this run, not the scenario."
-)
+@new_run_option
+@click.option("--resume", metavar="RUN", type=PATH, help="Finish this run, not the scenario.")
 @click.option("--allow-plugins", is_flag=True, help="With --resume, run the plug-in files in the folder.")
-@click.option("--pace", type=float, metavar="TICKS_PER_S", help="Go no faster, for watching.")
-@click.option("--paused", is_flag=True, help="Start the agents, then wait for step or continue.")
+@pace_option
+@paused_option
 @_wait_option(help="How long to wait for the nodes, before going on without those that are missing.")
 @click.option("--wait-for-spares", is_flag=True, help="Wait for the spare nodes too.")
 @json_option
@@ -162,7 +162,7 @@ def coordinator_command(
         note(f"Listening for nodes on {host}:{registry.port}")
         if unfinished:
             note(f"Resuming {unfinished}, which was cut short. For a new run, remove the containers first.")
-        with contextlib.redirect_stdout(sys.stderr):
+        with prints_to_stderr():
             if resume:
                 guarantee = None
                 runner = resumed_run(resume, RemoteEngine.name, run_options, plugins=allow_plugins, make=make)

@@ -1,13 +1,12 @@
 """`byzopt compose`."""
 
-import contextlib
-import sys
 from pathlib import Path
 
 import click
 
-from byzopt.cli.deploy.cluster import hosts_option, scenario_argument, spares_option
-from byzopt.cli.output import say, warn
+from byzopt.cli.deploy.cluster import hosts_option, spares_option
+from byzopt.cli.options import out_option, scenario_or_demo_argument
+from byzopt.cli.output import prints_to_stderr, say, warn
 from byzopt.core.shell import command_line
 from byzopt.deploy.kubernetes.kubectl import find_deployment
 from byzopt.deploy.targets.folder import FILES, ComposeOptions, Written, write_deployment
@@ -17,10 +16,8 @@ from byzopt.scenario.tables import DEMO
 
 
 @click.command("compose")
-@scenario_argument
-@click.option(
-    "-o", "--out", metavar="FOLDER", required=True, type=click.Path(path_type=Path), help="A new folder."
-)
+@scenario_or_demo_argument
+@out_option(metavar="FOLDER", required=True, help="A new folder.")
 @click.option(
     "--target",
     type=click.Choice(list(FILES)),
@@ -59,7 +56,7 @@ def compose_command(
     """
     kubernetes = KubernetesOptions(namespace, paused, pace, openshift)
     options = ComposeOptions(target, hosts, spares, image, net_admin, kubernetes)
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         scenario = load_scenario(file or DEMO)
         written = write_deployment(scenario, out, options)
     for text in written.warnings:
@@ -81,16 +78,12 @@ def _say_how_to_apply(out: Path, written: Written, named: bool) -> None:
     image = written.image.name
     deployment = find_deployment(written.file)
     assert deployment
-    say(
-        f"It holds the keys, so keep it private. The names in it begin with {deployment.name}.",
-        "Run it with:",
-    )
+    say(f"It holds the keys, so keep it private. The names in it begin with {deployment.name}.")
+    say("Run it with:")
     say(f"  {command_line('docker', 'build', '-t', image, out / written.image.context)}")
     if named:
         say(f"  {command_line('docker', 'push', image)}")
-    say(
-        f"  {command_line('kubectl', 'apply', '-f', written.file)}",
-        f"  {command_line('byzopt', 'status', out)}",
-    )
+    say(f"  {command_line('kubectl', 'apply', '-f', written.file)}")
+    say(f"  {command_line('byzopt', 'status', out)}")
     if not named:
         say("The cluster's nodes must have that image. To push it to a registry, name it with --image.")

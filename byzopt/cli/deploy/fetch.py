@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.output import emit, json_option, note, say
+from byzopt.cli.options import PATH, json_option, out_option
+from byzopt.cli.output import emit, note, say
 from byzopt.core.errors import InputError
 from byzopt.core.shell import command_line
 from byzopt.deploy.kubernetes.client import PodHandle
@@ -13,10 +14,8 @@ from byzopt.runs.history import History
 
 
 @click.command("fetch")
-@click.argument("folder", metavar="FOLDER", type=click.Path(path_type=Path))
-@click.option(
-    "-o", "--out", metavar="RUN", required=True, type=click.Path(path_type=Path), help="A new folder."
-)
+@click.argument("folder", metavar="FOLDER", type=PATH)
+@out_option(metavar="RUN", required=True, help="A new folder.")
 @json_option
 def fetch_command(folder: Path, out: Path, as_json: bool) -> None:
     """Copy a run from Kubernetes to this machine.

@@ -1,7 +1,5 @@
-"""`byzopt graph`: check, build, repair and convert networks."""
+"""`byzopt graph`: check, build, repair, draw and convert networks."""
 
-import contextlib
-import sys
 import time
 import typing
 from collections.abc import Callable
@@ -11,10 +9,10 @@ from typing import Any
 import click
 import networkx as nx
 
-from byzopt.cli.graph.draw import draw_command
-from byzopt.cli.graph.options import reading_options
-from byzopt.cli.output import emit, json_option, note, say
-from byzopt.cli.time_limit import EXIT_CODES, reassurance, time_limit_option
+from byzopt.cli.graph.options import reading_flags, reading_options
+from byzopt.cli.options import PATH, json_option, out_option, picture_option
+from byzopt.cli.output import emit, exit_with, note, print_result, prints_to_stderr, say, warnings_as_lines
+from byzopt.cli.time_limit import reassurance, time_limit_option
 from byzopt.core import specs
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context
@@ -26,17 +24,15 @@ from byzopt.topologies.resilience import largest_beta, resilience
 from byzopt.topologies.resilience.kappa import MAX_SEARCHED_NODES
 from byzopt.topologies.resilience.repair import repair
 from byzopt.topologies.size import counted
+from byzopt.view import check_picture
 
 if typing.TYPE_CHECKING:
     from byzopt.scenario.schema import Scenario
 
-_PATH = click.Path(path_type=Path)
 _COUNT = click.IntRange(0, 10**6)
 _SHOWN_LINKS = 40
 
-_out_option = click.option(
-    "-o", "--out", "output", type=_PATH, required=True, metavar="FILE", help="Where to write the graph."
-)
+_out_option = out_option(required=True, help="Where to write the graph.")
 _to_option = click.option(
     "--to", type=click.Choice(FORMATS), help="The format to write. By default, the one that the suffix names."
 )
@@ -54,11 +50,8 @@ def graph_command() -> None:
     """Check, build, repair, draw and convert networks."""
 
 
-graph_command.add_command(draw_command)
-
-
 @graph_command.command("check")
-@click.argument("file", type=_PATH)
+@click.argument("file", type=PATH)
 @_removal_options(required=False)
 @click.option(
     "--dimension", type=click.IntRange(1, 10**6), metavar="D", help="Find the largest β that it bears in R^D."
@@ -107,34 +100,15 @@ def _check(
         if verdict is None:
             lines.insert(2, "Raise --time-limit to search for longer.")
         elif answer.witness and len(graph) > r + 2 * s:
-            repairing = command_line("byzopt", "graph", "repair", file, "--r", r, "--s", s, *_reading_flags())
+            repairing = command_line("byzopt", "graph", "repair", file, "--r", r, "--s", s, *reading_flags())
             lines.insert(2, f"To find links that make it resilient: {repairing}")
         elif answer.kappa_bounds and answer.kappa is None:
             if len(graph) > MAX_SEARCHED_NODES:
                 lines.insert(2, f"The exact κ is searched for only up to {MAX_SEARCHED_NODES:,} nodes.")
             else:
                 lines.insert(2, "Raise --time-limit to narrow the bounds on κ.")
-    if as_json:
-        emit(result)
-    else:
-        say(*lines)
-    click.get_current_context().exit(EXIT_CODES[verdict])
-
-
-def _reading_flags() -> list[str]:
-    """The flags with which this command read its graph, for another that must read it the same way."""
-    context = click.get_current_context()
-    words = []
-    for option in context.command.params:
-        value = context.params.get(option.name or "")
-        if not (option.name or "").startswith("reading_") or value is None:
-            continue
-        if isinstance(value, bool):
-            words += option.opts[:1] if value else option.secondary_opts[:1]
-            continue
-        for each in value if option.multiple else [value]:
-            words += [option.opts[0], *map(str, each if option.nargs > 1 else [each])]
-    return words
+    print_result(as_json, result, *lines)
+    exit_with(verdict)
 
 
 def _beta_in_words(low: int, high: int, dimension: int) -> str:
@@ -160,26 +134,26 @@ def _beta_in_words(low: int, high: int, dimension: int) -> str:
 @_to_option
 @json_option
 def _build(
-    n: int, r: int, s: int, goal: str, undirected: bool, output: Path, to: str | None, as_json: bool
+    n: int, r: int, s: int, goal: str, undirected: bool, out: Path, to: str | None, as_json: bool
 ) -> None:
     """Build an (R,S)-resilient graph, and prove it so before writing it."""
-    format_for(output, to)
+    format_for(out, to)
     settings = {"kind": Resilient.kind, "n": n, "r": r, "s": s, "goal": goal, "undirected": undirected}
     graph = specs.build(Resilient, settings, Context()).graph(Context())
     answer = resilience(graph, r, s, time_limit=0)
     if not answer:
         raise AssertionError("the graph failed its check; please report this with the command")
-    write_graph(graph, output, to)
+    write_graph(graph, out, to)
     degrees = [degree for _, degree in graph.in_degree]
     if as_json:
-        emit({"file": output, **_size(graph), "largest_in_degree": max(degrees), **answer.as_dict()})
+        emit({"file": out, **_size(graph), "largest_in_degree": max(degrees), **answer.as_dict()})
     else:
-        say(f"Wrote {output}: {graph.graph['summary'].partition(': ')[2]}")
+        say(f"Wrote {out}: {graph.graph['summary'].partition(': ')[2]}")
         say(f"{answer}. No node hears more than {max(degrees):,}.", answer.reason)
 
 
 @graph_command.command("repair")
-@click.argument("file", type=_PATH)
+@click.argument("file", type=PATH)
 @_removal_options(required=False)
 @click.option("--scenario", is_flag=True, help="FILE is a scenario, though its name does not end in .toml.")
 @click.option(
@@ -187,7 +161,7 @@ def _build(
     default=None,
     help="Whether new links go both ways. By default they do if all of the graph's links do.",
 )
-@click.option("-o", "--out", "output", type=_PATH, metavar="FILE", help="Write the repaired graph here.")
+@out_option(help="Write the repaired graph here.")
 @_to_option
 @time_limit_option
 @json_option
@@ -198,7 +172,7 @@ def _repair(
     s: int | None,
     scenario: bool,
     both_ways: bool | None,
-    output: Path | None,
+    out: Path | None,
     to: str | None,
     time_limit: float,
     as_json: bool,
@@ -210,11 +184,11 @@ def _repair(
 
     The result is always proven resilient. More time may find fewer links.
     """
-    if output:
-        format_for(output, to)
-        _refuse_overwriting(file, output)
+    if out:
+        format_for(out, to)
+        _refuse_overwriting(file, out)
     if scenario or file.suffix.lower() == ".toml":
-        loaded = _read_scenario(file, reading, output)
+        loaded = _read_scenario(file, reading, out)
         graph = loaded.graph
         r = loaded.beta if r is None else r
         s = loaded.dimension * loaded.beta if s is None else s
@@ -228,11 +202,11 @@ def _repair(
         found = repair(graph, r, s, undirected=both_ways, time_limit=time_limit)
     arcs = found.links + [(v, u) for u, v in found.links if both_ways]
     graph.add_edges_from(arcs)
-    if output:
-        write_graph(graph, output, to)
+    if out:
+        write_graph(graph, out, to)
     if as_json:
         outcome = {"links": found.links, "both_ways": both_ways, "fewest_possible": found.floor}
-        emit({"r": r, "s": s, **outcome, "file": output, **_size(graph)})
+        emit({"r": r, "s": s, **outcome, "file": out, **_size(graph)})
         return
     if not found.links:
         say(f"{file.name} is ({r},{s})-resilient already.")
@@ -240,31 +214,69 @@ def _repair(
         count = counted(len(found.links), "link" if both_ways else "arc")
         best = "Fewer cannot." if len(found.links) == found.floor else f"It takes at least {found.floor:,}."
         say(f"Adding {count} makes {file.name} ({r},{s})-resilient. {best}")
-    shown = found.links[:_SHOWN_LINKS] if output else found.links
+    shown = found.links[:_SHOWN_LINKS] if out else found.links
     for u, v in shown:
         say(f"  {u} {'↔' if both_ways else '→'} {v}")
     if len(shown) < len(found.links):
         say(f"  and {len(found.links) - len(shown):,} more")
-    if output:
-        say(f"Wrote {output}.")
+    if out:
+        say(f"Wrote {out}.")
+
+
+@graph_command.command("draw")
+@click.argument("file", type=PATH)
+@picture_option
+@_removal_options(required=False)
+@time_limit_option
+@json_option
+@reading_options
+def _draw(
+    file: Path,
+    out: Path,
+    r: int | None,
+    s: int | None,
+    time_limit: float,
+    as_json: bool,
+    reading: dict[str, Any],
+) -> None:
+    """Draw the graph in FILE and, if it is not (R,S)-resilient, the witness.
+
+    A line with no arrow goes both ways. It exits with 0 whatever the answer.
+    """
+    if (r is None) != (s is None):
+        raise click.UsageError("Give both --r and --s, or neither.")
+    check_picture(out)
+    from byzopt.view.figures.diagram import check_size, write_diagram
+
+    with warnings_as_lines():
+        graph, answer = _read(file, reading), None
+        with in_file(file):
+            check_size(graph)
+        title, caption = file.name, graph.graph["summary"].partition(": ")[2]
+        if r is not None and s is not None:
+            with reassurance(time_limit):
+                answer = resilience(graph, r, s, kappa=False, time_limit=time_limit)
+            title, caption = f"{file.name}: {answer}", answer.reason
+        write_diagram(graph, out, title, caption, None if answer is None else answer.witness)
+    if answer is None:
+        print_result(as_json, {"file": out}, f"Wrote {out}.")
+    else:
+        print_result(as_json, {"file": out, **answer.as_dict()}, title, f"Wrote {out}.")
 
 
 @graph_command.command("convert")
-@click.argument("file", type=_PATH)
+@click.argument("file", type=PATH)
 @_out_option
 @_to_option
 @json_option
 @reading_options
-def _convert(file: Path, output: Path, to: str | None, as_json: bool, reading: dict[str, Any]) -> None:
+def _convert(file: Path, out: Path, to: str | None, as_json: bool, reading: dict[str, Any]) -> None:
     """Write the graph in FILE in another format."""
-    written = format_for(output, to)
-    _refuse_overwriting(file, output)
+    written = format_for(out, to)
+    _refuse_overwriting(file, out)
     graph = _read(file, reading)
-    write_graph(graph, output, to)
-    if as_json:
-        emit({"file": output, "format": written, **_size(graph)})
-    else:
-        say(f"Wrote {output} ({written}).")
+    write_graph(graph, out, to)
+    print_result(as_json, {"file": out, "format": written, **_size(graph)}, f"Wrote {out} ({written}).")
 
 
 def _read(file: Path, reading: dict[str, Any]) -> nx.DiGraph:
@@ -273,19 +285,18 @@ def _read(file: Path, reading: dict[str, Any]) -> nx.DiGraph:
     return graph
 
 
-def _read_scenario(file: Path, reading: dict[str, Any], output: Path | None) -> "Scenario":
-    """The scenario whose graph is to be repaired. `output` may be neither it nor its graph's file."""
+def _read_scenario(file: Path, reading: dict[str, Any], out: Path | None) -> "Scenario":
+    """The scenario whose graph is to be repaired. `out` may be neither it nor its graph's file."""
     from byzopt.scenario.schema import load_scenario
     from byzopt.scenario.tables import read_table
 
     if reading:
         raise click.UsageError(f"A scenario says how its graph is read: drop --{next(iter(reading))}.")
-    # What plug-ins print is not the result.
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         scenario = load_scenario(file)
     topology = read_table(file)[0]["topology"]
-    if output and isinstance(topology, dict) and "file" in topology:
-        _refuse_overwriting(file.parent / topology["file"], output)
+    if out and isinstance(topology, dict) and "file" in topology:
+        _refuse_overwriting(file.parent / topology["file"], out)
     return scenario
 
 
@@ -293,7 +304,7 @@ def _size(graph: nx.DiGraph) -> dict[str, Any]:
     return {"nodes": len(graph), "arcs": graph.number_of_edges(), "summary": graph.graph.get("summary")}
 
 
-def _refuse_overwriting(source: Path, output: Path) -> None:
+def _refuse_overwriting(source: Path, out: Path) -> None:
     """Reading drops comments, loops and filtered links, so writing over the source would lose them."""
-    if output.is_file() and source.is_file() and output.samefile(source):
-        raise InputError("is the file being read; write to another", file=output)
+    if out.is_file() and source.is_file() and out.samefile(source):
+        raise InputError("is the file being read; write to another", file=out)

@@ -48,3 +48,19 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         text = parameter.doc + (" May be repeated." if shape.get("multiple") else "")
         click.option(flag, f"reading_{name}", default=None, help=text, **shape)(gathered)
     return gathered
+
+
+def reading_flags() -> list[str]:
+    """The flags with which this command read its graph, for another that must read it the same way."""
+    context = click.get_current_context()
+    words = []
+    for option in context.command.params:
+        value = context.params.get(option.name or "")
+        if not (option.name or "").startswith("reading_") or value is None:
+            continue
+        if isinstance(value, bool):
+            words += option.opts[:1] if value else option.secondary_opts[:1]
+            continue
+        for each in value if option.multiple else [value]:
+            words += [option.opts[0], *map(str, each if option.nargs > 1 else [each])]
+    return words

@@ -1,14 +1,11 @@
 """`byzopt explain`."""
 
-import contextlib
-import sys
 from pathlib import Path
 
 import click
 
-from byzopt.cli.output import emit, json_option, note, say
-from byzopt.cli.running.live import run_argument
-from byzopt.cli.running.run import plugins_option
+from byzopt.cli.options import PATH, json_option, plugins_option, run_argument, seconds_option
+from byzopt.cli.output import emit, note, prints_to_stderr, say
 from byzopt.core.shell import command_line
 from byzopt.search.explaining.answer import Explanation
 from byzopt.search.explaining.api import TIME_LIMIT, explain
@@ -23,15 +20,12 @@ _SUSPECTS_SHOWN = 8
 @click.option(
     "--fix",
     metavar="FILE",
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="Write the smallest change that was seen to converge, as a scenario.",
 )
-@click.option(
-    "--time-limit",
+@seconds_option(
     type=click.FloatRange(min=0),
     default=TIME_LIMIT,
-    show_default=True,
-    metavar="SECONDS",
     help="How long to test. 0 only reads the log, and inf sets no limit.",
 )
 @plugins_option
@@ -45,8 +39,7 @@ def explain_command(
     weights, the starts, the deadline, max_age, the topology, the objectives, the liars and the faults. It
     exits with 0 whatever it finds.
     """
-    # What plug-ins print is not the result.
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         result = explain(folder, fix=fix, time_limit=time_limit, allow_plugins=allow_plugins, progress=True)
     if as_json:
         emit(result.as_dict())

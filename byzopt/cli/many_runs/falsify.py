@@ -1,14 +1,20 @@
 """`byzopt falsify`."""
 
-import contextlib
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 from byzopt.cli.interrupts import interruptible
-from byzopt.cli.output import emit, json_option, say
+from byzopt.cli.options import (
+    dask_option,
+    json_option,
+    out_option,
+    scenario_argument,
+    seconds_option,
+    workers_option,
+)
+from byzopt.cli.output import emit, exit_with, prints_to_stderr, say, table
 from byzopt.core.shell import command_line
 from byzopt.search.falsifying.answer import Falsification, number
 from byzopt.search.falsifying.api import LEAST_RUNS, falsify
@@ -20,7 +26,7 @@ _COUNT = click.IntRange(min=0)
 
 
 @click.command("falsify")
-@click.argument("file", metavar="SCENARIO", type=click.Path(path_type=Path))
+@scenario_argument
 @click.option(
     "--liars", type=_COUNT, metavar="K", help="Choose up to K liars. [default: keep the scenario's]"
 )
@@ -34,10 +40,8 @@ _COUNT = click.IntRange(min=0)
     help="In place of lies, search for at most K benign faults: loss, delay, partitions, pauses, "
     "restarts and skewed clocks.",
 )
-@click.option(
-    "--time-limit",
+@seconds_option(
     type=click.FloatRange(min=0, min_open=True),
-    metavar="SECONDS",
     help="How long to search. [default: 15 to 60, as the runs and the planned attacks need]",
 )
 @click.option(
@@ -49,15 +53,9 @@ _COUNT = click.IntRange(min=0)
 @click.option(
     "--seed", type=int, default=0, metavar="N", help="Seeds the search, not the scenario. [default: 0]"
 )
-@click.option(
-    "-o",
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Write the worst scenario found here.",
-)
-@click.option("--workers", type=int, metavar="N", help="Local processes. [default: one for each core]")
-@click.option("--dask", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
+@out_option(help="Write the worst scenario found here.")
+@workers_option
+@dask_option
 @json_option
 def falsify_command(file: Path, as_json: bool, **options: Any) -> None:
     """Search for the attack that breaks a scenario, and rank the nodes by the harm that each can do.
@@ -69,15 +67,14 @@ def falsify_command(file: Path, as_json: bool, **options: Any) -> None:
     Exits with 1 if it is broken, 0 if the theorem or an upper bound proves it safe, and 3 if nothing was
     found and there is no proof.
     """
-    # What plug-ins print is not the result.
-    with interruptible(), contextlib.redirect_stdout(sys.stderr):
+    with interruptible(), prints_to_stderr():
         result = falsify(file, **options)
     if as_json:
         emit(result.as_dict())
     else:
         say(*filter(None, [result.verdict, result.description]), *result.evidence, *result.notes)
         say(*_ranking(result), "", _ending(result))
-    click.get_current_context().exit(1 if result.broken else 0 if result.proven else 3)
+    exit_with(False if result.broken else result.proven or None)
 
 
 def _ranking(result: Falsification) -> list[str]:
@@ -87,17 +84,10 @@ def _ranking(result: Falsification) -> list[str]:
         return []
     rows = [["only liar", "error", "with no liar", "at tick", "mean error", "attack"]]
     for harm in shown:
-        figures = [
-            number(harm.error),
-            number(harm.baseline_error),
-            f"{harm.ticks:,}",
-            number(harm.mean_error),
-        ]
-        rows.append([harm.node, *figures, harm.attack])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        errors = [number(harm.error), number(harm.baseline_error)]
+        rows.append([harm.node, *errors, f"{harm.ticks:,}", number(harm.mean_error), harm.attack])
     rest = len(result.ranking) - len(shown)
-    return ["", *lines, *([f"and {rest:,} more, which --json lists"] if rest else [])]
+    return ["", *table(rows), *([f"and {rest:,} more, which --json lists"] if rest else [])]
 
 
 def _ending(result: Falsification) -> str:

@@ -9,7 +9,8 @@ from pathlib import Path
 import click
 
 from byzopt.audit.soak import soak, trial_folder
-from byzopt.cli.output import emit, json_option, note, say
+from byzopt.cli.options import json_option
+from byzopt.cli.output import emit, exit_with, note, say
 from byzopt.core.processes import require_agent_processes
 from byzopt.core.shell import command_line
 from byzopt.runs.folder import fresh_name
@@ -72,7 +73,7 @@ def soak_command(inline: int, process: int, seed: int, out: Path, as_json: bool)
         say(f"{headline}: {schedules}, from seed {seed}, in {seconds:.0f} s.")
         for name, count in counts.items():
             say(f"  {count:9,}  {name.replace('_', ' ')}")
-    raise SystemExit(1 if failures else 0)
+    exit_with(not failures)
 
 
 def _failure(engine: str, seed: int, cause: str, kept: Path) -> list[str]:

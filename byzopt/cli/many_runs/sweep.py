@@ -10,7 +10,8 @@ import click
 
 from byzopt import __version__
 from byzopt.cli.interrupts import interruptible
-from byzopt.cli.output import MeasureName, emit, json_option, note, say, warn
+from byzopt.cli.options import PATH, MeasureName, dask_option, json_option, workers_option
+from byzopt.cli.output import emit, note, say, warn
 from byzopt.core.errors import InputError, RunError, at_key
 from byzopt.core.files.own_files import refuse_link
 from byzopt.core.files.whole_file import write_errors, write_text
@@ -24,19 +25,18 @@ from byzopt.sweeps.outcome import RAN, WORST_CASE
 from byzopt.sweeps.ranking import ranking_lines
 from byzopt.sweeps.results import Sweep, status_line
 from byzopt.sweeps.summary import Summary, summarise
+from byzopt.view import check_picture, require
 from byzopt.workers.pool import TIMEOUT
 
 
 @click.command("sweep")
-@click.argument("file", metavar="[FILE]", required=False, type=click.Path(path_type=Path))
+@click.argument("file", metavar="[FILE]", required=False, type=PATH)
 @click.option(
     "--vary", metavar="KEY=V1,V2", multiple=True, help="An axis: rule=all, loss=0,0.2 or seed=1..5."
 )
-@click.option(
-    "--out", metavar="FOLDER", type=click.Path(path_type=Path), help="For the results. [default: in runs/]"
-)
-@click.option("--workers", type=int, metavar="N", help="Local processes. [default: one for each core]")
-@click.option("--dask", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
+@click.option("--out", metavar="FOLDER", type=PATH, help="For the results. [default: in runs/]")
+@workers_option
+@dask_option
 @click.option(
     "--timeout", type=float, default=TIMEOUT, metavar="SECONDS", help="For each cell. [default: an hour]"
 )
@@ -55,12 +55,10 @@ from byzopt.workers.pool import TIMEOUT
 @click.option(
     "--plot",
     metavar="FILE",
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="The heat map, as PNG, SVG or PDF. [default: heatmap.png in the folder]",
 )
-@click.option(
-    "--latex", metavar="FILE", type=click.Path(path_type=Path), help="Write the comparison as a LaTeX table."
-)
+@click.option("--latex", metavar="FILE", type=PATH, help="Write the comparison as a LaTeX table.")
 @json_option
 def sweep_command(
     file: Path | None,
@@ -80,9 +78,7 @@ def sweep_command(
     It exits with 3 if a cell failed, and otherwise with 0, whether or not the agents converged.
     """
     if plot:
-        from byzopt.view.figures.heatmap import check_target
-
-        check_target(plot)
+        check_picture(plot)
     if file and file.is_dir():
         folder, result = file, stored_sweep(file, adding=bool(vary or out))
     else:
@@ -158,15 +154,17 @@ def _split(text: str) -> list[str]:
 
 def _draw(summary: Summary, plot: Path | None, folder: Path) -> Path | None:
     """A heat map that was not asked for is no reason to fail."""
+    path = plot or folder / "heatmap.png"
     try:
+        require("matplotlib")
         from byzopt.view.figures.heatmap import save_heatmap
 
-        save_heatmap(summary, plot or folder / "heatmap.png")
+        save_heatmap(summary, path)
     except InputError as error:
         if plot:
             raise
         note(f"There is no heat map: {error}")
         with contextlib.suppress(OSError):
-            (folder / "heatmap.png").unlink()
+            path.unlink()
         return None
-    return plot or folder / "heatmap.png"
+    return path

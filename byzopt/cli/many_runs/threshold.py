@@ -8,16 +8,23 @@ from typing import Any
 import click
 
 from byzopt.cli.interrupts import interruptible
-from byzopt.cli.output import emit, json_option, say
-from byzopt.cli.results.plot import drawing
-from byzopt.core.errors import InputError, at_key
-from byzopt.scenario.tables import parse_value
+from byzopt.cli.options import (
+    dask_option,
+    json_option,
+    out_option,
+    parse_settings,
+    scenario_argument,
+    seconds_option,
+    set_option,
+    workers_option,
+)
+from byzopt.cli.output import print_result, say, table, warnings_as_lines
+from byzopt.core.errors import InputError
 from byzopt.search.thresholds.answer import Threshold, value_text
 from byzopt.search.thresholds.api import SEEDS, TIME_LIMIT, threshold
 from byzopt.search.thresholds.curve import Point
 from byzopt.topologies.size import counted
-from byzopt.view import plot, require
-from byzopt.view.saving import check_destination
+from byzopt.view import check_picture, plot
 from byzopt.view.style import measure_text
 
 _BAR_LENGTH = 20
@@ -25,7 +32,7 @@ _VERDICTS = {True: "holds", False: "fails", None: "undecided"}
 
 
 @click.command("threshold")
-@click.argument("file", metavar="SCENARIO", type=click.Path(path_type=Path))
+@scenario_argument
 @click.option(
     "--vary",
     "ranges",
@@ -42,23 +49,11 @@ _VERDICTS = {True: "holds", False: "fails", None: "undecided"}
     metavar="TICKS",
     help="How far to follow a slow run. [default: up to 256 times its length]",
 )
-@click.option(
-    "--time-limit",
-    default=TIME_LIMIT,
-    show_default=True,
-    metavar="SECONDS",
-    help="How long to search. With inf, the answer repeats exactly.",
-)
-@click.option("--set", "settings", metavar="KEY=VALUE", multiple=True, help="Override any key: step.scale=2.")
-@click.option(
-    "-o",
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Draw the curve in a .png, .svg or .pdf.",
-)
-@click.option("--workers", type=int, metavar="N", help="Local processes. [default: one for each core]")
-@click.option("--dask", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
+@seconds_option(default=TIME_LIMIT, help="How long to search. With inf, the answer repeats exactly.")
+@set_option
+@out_option(help="Draw the curve in a .png, .svg or .pdf.")
+@workers_option
+@dask_option
 @json_option
 def threshold_command(
     file: Path,
@@ -76,31 +71,17 @@ def threshold_command(
     if len(ranges) > 1:
         raise InputError("takes one key; `byzopt sweep` varies several", key="--vary")
     if out:
-        require("matplotlib")
-        check_destination(out, ("png", "svg", "pdf"))
+        check_picture(out)
     with interruptible():
-        result = threshold(file, ranges[0], overrides=_overrides(settings), **options)
+        result = threshold(file, ranges[0], overrides=dict(parse_settings(settings)), **options)
     if not as_json:
         say(result.verdict, *(f"  {note}" for note in result.notes), *_curve(result))
     if out:
-        with drawing():
+        with warnings_as_lines():
             plot(result, out=out)
-    if as_json:
-        emit(result.as_dict() | {"file": out})
-    else:
-        figure = f"Wrote {out}." if out else "For a figure, add -o curve.png"
-        say("", f"{counted(result.runs, 'run')} in {result.seconds:.0f} s. {figure}")
-
-
-def _overrides(settings: tuple[str, ...]) -> dict[str, Any]:
-    overrides = {}
-    for setting in settings:
-        key, equals, text = setting.partition("=")
-        with at_key("--set"):
-            if not equals:
-                raise InputError(f"expected KEY=VALUE, got {setting!r}")
-            overrides[key.strip()] = parse_value(text)
-    return overrides
+    figure = f"Wrote {out}." if out else "For a figure, add -o curve.png"
+    effort = f"{counted(result.runs, 'run')} in {result.seconds:.0f} s."
+    print_result(as_json, result.as_dict() | {"file": out}, "", f"{effort} {figure}")
 
 
 def _curve(result: Threshold) -> list[str]:
@@ -125,8 +106,7 @@ def _curve(result: Threshold) -> list[str]:
                 f"{measure_text(max(errors, default=None)):9} {bar}",
             ]
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    return ["", *table(rows)]
 
 
 def _excess(point: Point) -> float:

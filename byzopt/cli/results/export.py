@@ -10,7 +10,8 @@ from typing import TextIO
 
 import click
 
-from byzopt.cli.output import recompute_option, warn, warnings_as_lines
+from byzopt.cli.options import out_option, recompute_option, run_argument
+from byzopt.cli.output import warn, warnings_as_lines
 from byzopt.coordinator.results import Run, history_of
 from byzopt.core.errors import InputError
 from byzopt.core.text import printable_line
@@ -20,13 +21,11 @@ from byzopt.runs.history import History
 
 
 @click.command("export")
-@click.argument("folder", metavar="RUN", type=click.Path(path_type=Path))
+@run_argument
 @click.option(
     "--format", "format_", type=click.Choice(list(FORMATS)), help="[default: the file's extension, or csv]"
 )
-@click.option(
-    "-o", "--out", metavar="FILE", type=click.Path(path_type=Path), help="[default: standard output]"
-)
+@out_option(help="[default: standard output]")
 @click.option("--errors", is_flag=True, help="Write each tick's errors and accuracy, in place of the states.")
 @recompute_option
 @warnings_as_lines()
@@ -46,15 +45,15 @@ def export_command(
 
     On a terminal or in a pipe, control characters in names are spelled out. A file has them as they are.
     """
-    run = Run(folder, allow_plugins=allow_plugins)
-    if flaw := log_flaw(history_of(run)):
+    history = history_of(Run(folder, allow_plugins=allow_plugins))
+    if flaw := log_flaw(history):
         warn(flaw)
     if out is not None and str(out) != "-":
-        export(history_of(run), out, format_, errors=errors)
+        export(history, out, format_, errors=errors)
     elif errors and format_ in (None, "csv"):
-        write_errors_csv(history_of(run), _output())
+        write_errors_csv(history, _output())
     elif format_ in (None, "csv"):
-        _print_csv(history_of(run))
+        _print_csv(history)
     else:
         raise InputError(f"{format_} is not text; name a file, as in -o states.{format_}", key="--format")
 

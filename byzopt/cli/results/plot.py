@@ -1,13 +1,12 @@
 """`byzopt plot`."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
 
-from byzopt.cli.output import MeasureName, emit, json_option, say, warnings_as_lines
+from byzopt.cli.options import MeasureName, json_option, picture_option
+from byzopt.cli.output import print_result, warnings_as_lines
 from byzopt.cli.results.report import labelled, runs_arguments
 from byzopt.core.errors import InputError
 from byzopt.measures.built_in import BUILT_IN
@@ -17,24 +16,6 @@ from byzopt.view import require
 from byzopt.view.data.time_axis import AXES
 
 _PANELS = [*(each.short for each in BUILT_IN.values()), "states", "graph"]
-
-picture_option = click.option(
-    "-o",
-    "--out",
-    "output",
-    type=click.Path(path_type=Path),
-    required=True,
-    metavar="FILE",
-    help="A .png, .svg or .pdf file.",
-)
-
-
-@contextlib.contextmanager
-def drawing() -> Iterator[None]:
-    """Needs Matplotlib, and tells its warnings in a line each."""
-    require("matplotlib")
-    with warnings_as_lines():
-        yield
 
 
 @click.command("plot")
@@ -75,7 +56,7 @@ def plot_command(
     labels: tuple[str, ...],
     allow_plugins: bool,
     worst_case: bool,
-    output: Path,
+    out: Path,
     shown: tuple[str, ...],
     tick: int | None,
     x: str,
@@ -86,21 +67,22 @@ def plot_command(
     as_json: bool,
 ) -> None:
     """Draw the report's figures for a paper, with several runs overlaid, or a sweep's curves with bands."""
-    with drawing():
-        from byzopt.view.figures.run_figure import write_figure
-        from byzopt.view.figures.sweep_figure import write_sweep_figure
+    require("matplotlib")
+    from byzopt.view.figures.run_figure import write_figure
+    from byzopt.view.figures.sweep_figure import write_sweep_figure
 
-        # With none named, the panels are those that suit the runs.
-        source = click.get_current_context().get_parameter_source("shown")
-        names = [] if source is click.core.ParameterSource.DEFAULT else list(dict.fromkeys(shown))
-        options: dict[str, Any] = {"x": x, "log_ticks": log_ticks, "size": size, "dpi": dpi}
+    # With none named, the panels are those that suit the runs.
+    source = click.get_current_context().get_parameter_source("shown")
+    names = [] if source is click.core.ParameterSource.DEFAULT else list(dict.fromkeys(shown))
+    options: dict[str, Any] = {"x": x, "log_ticks": log_ticks, "size": size, "dpi": dpi}
+    with warnings_as_lines():
         if len(folders) == 1 and (folders[0] / MANIFEST).is_file():
             if worst_case or labels or tick is not None:
                 raise InputError("--worst-case, --label and --tick are for runs, not for a sweep")
-            write_sweep_figure(Sweep(folders[0]), output, names, panels=panels, **options)
+            write_sweep_figure(Sweep(folders[0]), out, names, panels=panels, **options)
         elif panels:
             raise InputError("--panels is for a sweep")
         else:
             runs = labelled(folders, labels, allow_plugins)
-            write_figure(runs, output, names, tick=tick, worst_case=worst_case, **options)
-    emit({"file": output}) if as_json else say(f"Wrote {output}.")
+            write_figure(runs, out, names, tick=tick, worst_case=worst_case, **options)
+    print_result(as_json, {"file": out}, f"Wrote {out}.")

@@ -1,15 +1,12 @@
 """`byzopt replay`."""
 
-import contextlib
-import sys
 from dataclasses import asdict
 from pathlib import Path
 
 import click
 
-from byzopt.cli.output import emit, json_option, note, say
-from byzopt.cli.running.live import run_argument
-from byzopt.cli.running.run import plugins_option
+from byzopt.cli.options import PATH, json_option, plugins_option, run_argument
+from byzopt.cli.output import emit, exit_with, note, prints_to_stderr, say
 from byzopt.coordinator.replaying import Replay, replay, run_again, write_reproduction
 from byzopt.core.shell import command_line
 from byzopt.runs.commands import resume_line
@@ -18,11 +15,7 @@ from byzopt.runs.commands import resume_line
 @click.command("replay")
 @run_argument
 @click.option(
-    "--scenario",
-    "file",
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="Also write a scenario that reproduces the run.",
+    "--scenario", "file", metavar="FILE", type=PATH, help="Also write a scenario that reproduces the run."
 )
 @plugins_option
 @json_option
@@ -33,7 +26,7 @@ def replay_command(folder: Path, file: Path | None, allow_plugins: bool, as_json
     first difference, and with 2 if the log is not whole or the run's files contradict one another. For a
     run that failed, it says whether the failure repeats, and exits with 3.
     """
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         if file:
             write_reproduction(folder, file, allow_plugins=allow_plugins)
             note(f"Wrote {file}.")
@@ -44,7 +37,7 @@ def replay_command(folder: Path, file: Path | None, allow_plugins: bool, as_json
         _print_failure(result, folder)
     else:
         _print_comparison(result, folder)
-    raise SystemExit(1 if not result.identical else 3 if result.state == "failed" else 0)
+    exit_with(None if result.identical and result.state == "failed" else result.identical)
 
 
 def _print_failure(result: Replay, folder: Path) -> None:

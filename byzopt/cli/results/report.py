@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from byzopt.cli.output import emit, json_option, recompute_option, say, warnings_as_lines
+from byzopt.cli.options import PATH, json_option, out_option, recompute_option
+from byzopt.cli.output import print_result, warnings_as_lines
 from byzopt.coordinator.results import Run
 from byzopt.core.errors import InputError
 from byzopt.view import report
@@ -19,8 +20,7 @@ def runs_arguments(command: Callable[..., Any]) -> Callable[..., Any]:
     command = click.option("--worst-case", is_flag=True, help=text)(command)
     text = "A name for each run, in order. By default, what sets it apart from the others."
     command = click.option("--label", "labels", multiple=True, metavar="TEXT", help=text)(command)
-    path = click.Path(path_type=Path)
-    return click.argument("folders", metavar="RUN...", nargs=-1, required=True, type=path)(command)
+    return click.argument("folders", metavar="RUN...", nargs=-1, required=True, type=PATH)(command)
 
 
 def labelled(
@@ -35,14 +35,7 @@ def labelled(
 
 @click.command("report")
 @runs_arguments
-@click.option(
-    "-o",
-    "--out",
-    "output",
-    type=click.Path(path_type=Path),
-    metavar="FILE.html",
-    help="[default: report.html, in the run's folder if there is one run]",
-)
+@out_option(metavar="FILE.html", help="[default: report.html, in the run's folder if there is one run]")
 @json_option
 @warnings_as_lines()
 def report_command(
@@ -50,12 +43,12 @@ def report_command(
     labels: tuple[str, ...],
     allow_plugins: bool,
     worst_case: bool,
-    output: Path | None,
+    out: Path | None,
     as_json: bool,
 ) -> None:
     """Write one self-contained HTML page on a run, or on several overlaid.
 
     It has the verdict, the guarantee, the errors, the trajectories and the graph, and needs no network.
     """
-    path = report(labelled(folders, labels, allow_plugins), output, worst_case=worst_case)
-    emit({"file": path, "bytes": path.stat().st_size}) if as_json else say(f"Wrote {path}.")
+    path = report(labelled(folders, labels, allow_plugins), out, worst_case=worst_case)
+    print_result(as_json, {"file": path, "bytes": path.stat().st_size}, f"Wrote {path}.")

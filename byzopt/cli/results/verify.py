@@ -9,8 +9,8 @@ import click
 
 from byzopt.audit.findings import Audit, Break, Overrun, Safety
 from byzopt.audit.verifying import verify
-from byzopt.cli.output import emit, json_option, recompute_option, say
-from byzopt.cli.running.live import run_argument
+from byzopt.cli.options import json_option, recompute_option, run_argument
+from byzopt.cli.output import exit_with, print_result
 from byzopt.runs.judging.ending import telling_digits
 from byzopt.topologies.size import counted
 
@@ -29,8 +29,8 @@ def verify_command(folder: Path, allow_plugins: bool, as_json: bool) -> None:
     its faults. It exits with 3 if it found neither, but does not cover the run's algorithm.
     """
     audit = verify(folder, allow_plugins=allow_plugins)
-    emit(asdict(audit)) if as_json else say(*_lines(audit))
-    raise SystemExit(0 if audit.safe else 3 if audit.undecided else 1)
+    print_result(as_json, asdict(audit), *_lines(audit))
+    exit_with(None if audit.undecided else audit.safe)
 
 
 def _lines(audit: Audit) -> Iterator[str]:

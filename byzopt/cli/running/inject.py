@@ -1,7 +1,6 @@
 """`byzopt inject`, with a subcommand made from each fault's declaration."""
 
 import contextlib
-import sys
 import typing
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,11 @@ from typing import Any
 import click
 
 from byzopt.cli.declarations import default_words, describe, type_words, without_none
-from byzopt.cli.output import emit, json_option, say, warn
+from byzopt.cli.options import json_option, parse_settings, run_argument
+from byzopt.cli.output import print_result, prints_to_stderr, warn
 from byzopt.cli.running.live import handle_of
 from byzopt.core import catalog
-from byzopt.core.errors import InputError, at_key
+from byzopt.core.errors import at_key
 from byzopt.core.kinds import REQUIRED, Context, Kind, Node, Parameter, parameters
 from byzopt.faults.links import Fault
 from byzopt.scenario.tables import assign, parse_value
@@ -39,7 +39,7 @@ class _Faults(click.Group):
 
 
 @click.group("inject", cls=_Faults, subcommand_metavar="FAULT [NODE] [SETTINGS]")
-@click.argument("folder", metavar="RUN", type=click.Path(path_type=Path))
+@run_argument
 @json_option
 def inject_command(folder: Path, as_json: bool) -> None:
     """Inject a fault into a live run, from its next tick.
@@ -71,11 +71,8 @@ def _command(kind: str, cls: type[Fault]) -> click.Command:
             if value is not None and value != ():
                 with at_key(name):
                     spec[name] = _value(value, without_none(declared[name].type))
-        for setting in settings:
-            key, equals, text = setting.partition("=")
-            if not equals:
-                raise InputError(f"expected KEY=VALUE, got {setting!r}", key="--set")
-            assign(spec, key.strip(), parse_value(text))
+        for key, value in parse_settings(settings):
+            assign(spec, key, value)
         _inject(spec, duration or 0)
 
     about = describe(cls)
@@ -121,11 +118,11 @@ def _value(given: Any, hint: Any) -> Any:
 def _inject(spec: dict[str, Any], duration: int) -> None:
     outer = click.get_current_context().parent
     assert outer is not None
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         reply = handle_of(outer.params["folder"])._inject(spec, duration)
     for text in reply["warnings"]:
         warn(text)
     until = f" until tick {reply['fault']['until']:,}" if "until" in reply["fault"] else ""
-    emit(reply) if outer.params["as_json"] else say(
-        f"{spec['kind']} applies from tick {reply['tick']:,}{until}."
+    print_result(
+        outer.params["as_json"], reply, f"{spec['kind']} applies from tick {reply['tick']:,}{until}."
     )

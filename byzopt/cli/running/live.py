@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from byzopt.cli.output import emit, json_option, note, say, warn
+from byzopt.cli.options import json_option, run_argument
+from byzopt.cli.output import emit, exit_with, note, print_result, say, warn
 from byzopt.coordinator.control.client import Handle, NotLiveError
 from byzopt.core.text import printable_line
 from byzopt.deploy.kubernetes.client import PodHandle
@@ -13,8 +14,6 @@ from byzopt.deploy.kubernetes.kubectl import find_deployment
 
 # How many links that have timed out `status` names.
 _MOST_LINKS = 40
-
-run_argument = click.argument("folder", metavar="RUN", type=click.Path(path_type=Path))
 
 
 def handle_of(folder: Path) -> Handle:
@@ -40,7 +39,7 @@ def status_command(folder: Path, as_json: bool) -> None:
         status = handle.status()
     except NotLiveError:
         _print_status(_stored_status(handle), as_json)
-        raise SystemExit(1) from None
+        exit_with(False)
     _print_status(status, as_json)
 
 
@@ -52,7 +51,7 @@ def stop_command(folder: Path, as_json: bool) -> None:
     handle = handle_of(folder)
     handle._stop()
     status = _stored_status(handle)
-    emit(status) if as_json else say(f"The run has {status['state']} at tick {status['tick']:,}.")
+    print_result(as_json, status, f"The run has {status['state']} at tick {status['tick']:,}.")
 
 
 @click.command("pause")
@@ -81,7 +80,7 @@ def continue_command(folder: Path, as_json: bool) -> None:
 
 
 def _print_tick(tick: int, words: str, as_json: bool) -> None:
-    emit({"tick": tick}) if as_json else say(f"{words} tick {tick:,}.")
+    print_result(as_json, {"tick": tick}, f"{words} tick {tick:,}.")
 
 
 def _stored_status(handle: Handle) -> dict[str, Any]:

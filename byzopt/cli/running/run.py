@@ -1,8 +1,6 @@
 """`byzopt run` and `byzopt resume`."""
 
-import contextlib
 import signal
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +8,25 @@ import click
 
 from byzopt import view
 from byzopt.cli.interrupts import interrupt
-from byzopt.cli.output import emit, json_option, note, say, warn, warnings_as_lines
-from byzopt.cli.progress import progress_bar
+from byzopt.cli.options import (
+    json_option,
+    new_run_option,
+    pace_option,
+    parse_settings,
+    paused_option,
+    plugins_option,
+    run_argument,
+    scenario_or_demo_argument,
+    set_option,
+)
+from byzopt.cli.output import emit, exit_with, note, prints_to_stderr, say, warn, warnings_as_lines
+from byzopt.cli.running.progress import progress_bar
 from byzopt.coordinator.advice import advice
 from byzopt.coordinator.control.server import ControlServer
 from byzopt.coordinator.preparation import ENGINES, check_options, new_run, resumed_run
 from byzopt.coordinator.results import Run, judgement_of
 from byzopt.coordinator.runner import Runner, RunOptions
-from byzopt.core.errors import ByzoptError, InputError, RunError, at_key
+from byzopt.core.errors import ByzoptError, RunError, at_key
 from byzopt.core.processes import ending_signals
 from byzopt.core.shell import command_line
 from byzopt.guarantee import Guarantee, check
@@ -30,22 +39,10 @@ from byzopt.scenario.schema import Scenario, load_scenario
 from byzopt.scenario.tables import DEMO, parse_value
 from byzopt.search.diagnosis import diagnose
 
-pace_option = click.option("--pace", type=float, metavar="TICKS_PER_S", help="Go no faster, for watching.")
-paused_option = click.option(
-    "--paused", is_flag=True, help="Start the agents, then wait for step or continue."
-)
-plugins_option = click.option(
-    "--allow-plugins",
-    is_flag=True,
-    help="Run the plug-in files in the folder. They are code: trust them first.",
-)
-
 
 @click.command("run")
-@click.argument("file", metavar="[SCENARIO]", required=False, type=click.Path(path_type=Path))
-@click.option(
-    "--out", metavar="RUN", type=click.Path(path_type=Path), help="A new folder. [default: in runs/]"
-)
+@scenario_or_demo_argument
+@new_run_option
 @click.option(
     "--engine", type=click.Choice(ENGINES), default="process", show_default=True, help="Same results."
 )
@@ -57,7 +54,7 @@ plugins_option = click.option(
 @click.option("--rule", metavar="KIND", help="Override the rule, with a kind or a TOML table.")
 @click.option("--algorithm", metavar="KIND", help="Override the algorithm likewise.")
 @click.option("--attack", metavar="KIND", help="Override the attack of every liar from the start likewise.")
-@click.option("--set", "settings", metavar="KEY=VALUE", multiple=True, help="Override any key: step.scale=2.")
+@set_option
 @click.option("--report", "reported", is_flag=True, help="End by writing report.html in the run's folder.")
 @json_option
 def run_command(
@@ -76,7 +73,7 @@ def run_command(
     It exits with 1 if a line of the scenario's [expect] fails, and otherwise with 0, whether or not the
     agents converged.
     """
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         scenario = load_scenario(file or DEMO, _overrides(file or DEMO, flags, settings))
         check_options(scenario, engine, pace)
         if reported:
@@ -90,7 +87,7 @@ def run_command(
 
 
 @click.command("resume")
-@click.argument("folder", metavar="RUN", type=click.Path(path_type=Path))
+@run_argument
 @click.option("--engine", type=click.Choice(ENGINES), help="[default: the run's own]")
 @pace_option
 @paused_option
@@ -103,7 +100,7 @@ def resume_command(
 
     The result is the same as if it had never ended.
     """
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         runner = resumed_run(folder, engine, RunOptions(pace, paused, ControlServer), plugins=allow_plugins)
     run_and_print(runner, as_json)
 
@@ -115,12 +112,7 @@ def _overrides(file: Path, flags: dict[str, Any], settings: tuple[str, ...]) -> 
         if flags[key] is not None:
             with at_key(f"--{key}"):
                 overrides[place] = _from_here(parse_value(flags[key]), file)
-    for setting in settings:
-        key, equals, text = setting.partition("=")
-        with at_key("--set"):
-            if not equals:
-                raise InputError(f"expected KEY=VALUE, got {setting!r}")
-            overrides[key.strip()] = parse_value(text)
+    overrides.update(parse_settings(settings))
     # Liars must be there before --attack can change them.
     return {key: overrides[key] for key in ("liars", "liars.count") if key in overrides} | overrides
 
@@ -163,7 +155,7 @@ def run_and_print(
     agents = f"{len(scenario.graph):,} agents, {len(scenario.liars):,} of them Byzantine"
     if guarantee is not None and not guarantee:
         note(f"To see why: {command_line('byzopt', 'check', file or runner.folder / SCENARIO)}")
-    note(f"Running {agents}, on the {runner.engine_name} engine: {_named(runner)}")
+    note(f"Running {agents}, on the {runner.engine_name} engine: {command_line(runner.folder)}")
     _run_to_end(runner, as_json)
     run = runner.opened(Run(runner.folder))
     for event in run.events:
@@ -174,11 +166,14 @@ def run_and_print(
     if guarantee and judgement.settings.guarantee is None:
         note("The guarantee above was for the run as planned, without the faults that came later.")
     with warnings_as_lines():
-        emit(run.summary()) if as_json else say(*_result_lines(run, runner))
+        if as_json:
+            emit(run.summary())
+        else:
+            say(*_result_lines(run, runner))
     if reported:
         (note if as_json else say)(f"Its report is {command_line(view.report(run))}.")
     if judgement.verdict.expected is False:
-        click.get_current_context().exit(1)
+        exit_with(False)
 
 
 def _result_lines(run: Run, runner: Runner) -> list[str]:
@@ -192,15 +187,14 @@ def _result_lines(run: Run, runner: Runner) -> list[str]:
         if not verdict.holds:
             paragraphs.append([f"To find the cause: {explain_line(runner.folder)}"])
     early = f" It was stopped before its {planned:,} ticks were up." if run.ticks < planned else ""
-    paragraphs.append([f"The run is stored in {_named(runner)}.{early}"])
+    paragraphs.append([f"The run is stored in {command_line(runner.folder)}.{early}"])
     return ["  " * bool(place) + line for lines in paragraphs for place, line in enumerate(lines)]
 
 
 def _run_to_end(runner: Runner, as_json: bool) -> None:
     """Run. If it fails or is interrupted, the JSON result says so before the error is raised."""
     try:
-        # What plug-ins print is not the result.
-        with contextlib.redirect_stdout(sys.stderr), progress_bar(runner):
+        with prints_to_stderr(), progress_bar(runner):
             runner.run()
     except KeyboardInterrupt:
         cause = f"interrupted at tick {runner.tick}; go on with: {resume_line(runner.folder)}"
@@ -219,8 +213,3 @@ def _cut_short(runner: Runner, state: str, error: str) -> dict[str, Any]:
     """The JSON result of a run that did not reach its end. It needs no folder, since that may be gone."""
     run = str(runner.folder)
     return {"run": run, "state": state, "engine": runner.engine_name, "ticks": runner.tick, "error": error}
-
-
-def _named(runner: Runner) -> str:
-    """The run's folder as it is now, ready to paste into a shell."""
-    return command_line(runner.folder)

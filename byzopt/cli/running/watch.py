@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.output import emit, json_option, note, say
-from byzopt.cli.running.live import run_argument
+from byzopt.cli.options import json_option, run_argument
+from byzopt.cli.output import note, print_result
 from byzopt.coordinator.control.client import NotLiveError
 from byzopt.core.shell import command_line
 from byzopt.deploy.kubernetes.client import MirroredHandle
@@ -50,6 +50,6 @@ def watch_command(folder: Path, port: int, as_json: bool) -> None:
     for ending in (signal.SIGINT, signal.SIGTERM):
         signal.signal(ending, signal.default_int_handler)
     with dashboard, contextlib.suppress(KeyboardInterrupt):
-        emit({"url": dashboard.url}) if as_json else say(dashboard.url)
+        print_result(as_json, {"url": dashboard.url}, dashboard.url)
         note("Open that address in a browser. Ctrl-C ends the page, but not the run.")
         threading.Event().wait()

@@ -1,15 +1,14 @@
 """`byzopt check`."""
 
-import contextlib
 import shutil
-import sys
 import textwrap
 from pathlib import Path
 
 import click
 
-from byzopt.cli.output import emit, json_option, note, say, warn
-from byzopt.cli.time_limit import EXIT_CODES, reassurance, time_limit_option
+from byzopt.cli.options import PATH, json_option, scenario_argument
+from byzopt.cli.output import emit, exit_with, note, prints_to_stderr, say, warn
+from byzopt.cli.time_limit import reassurance, time_limit_option
 from byzopt.core.shell import command_line
 from byzopt.guarantee import Guarantee
 from byzopt.guarantee.counterexample import refuse_foreign_file, write_counterexample
@@ -19,10 +18,10 @@ from byzopt.topologies.resilience import resilience
 
 
 @click.command("check")
-@click.argument("file", metavar="SCENARIO", type=click.Path(path_type=Path))
+@scenario_argument
 @click.option(
     "--counterexample",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="If the graph is not even (β,β)-resilient, write a scenario in which the honest agents stay apart.",
 )
@@ -35,8 +34,7 @@ def check_command(file: Path, counterexample: Path | None, time_limit: float, as
     """
     if counterexample:
         refuse_foreign_file(counterexample)
-    # What plug-ins print is not the result.
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_to_stderr():
         scenario = load_scenario(file)
         if summary := scenario.graph.graph.get("summary"):
             note(summary)
@@ -56,8 +54,7 @@ def check_command(file: Path, counterexample: Path | None, time_limit: float, as
         say(guarantee.verdict)
         if counterexample and written:
             say(f"To see the honest agents stay apart: {command_line('byzopt', 'run', counterexample)}")
-    unproven = False if guarantee.refuted else None
-    click.get_current_context().exit(EXIT_CODES[guarantee.guaranteed or unproven])
+    exit_with(False if guarantee.refuted else guarantee.guaranteed or None)
 
 
 def _beyond_theorem(scenario: Scenario, file: Path) -> str:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from byzopt.cli.output import emit, json_option, say
+from byzopt.cli.options import json_option
+from byzopt.cli.output import print_result
 from byzopt.core.errors import InputError
 from byzopt.core.files.whole_file import whole_file
 from byzopt.core.shell import command_line
@@ -22,13 +23,11 @@ def init_command(file: Path, as_json: bool) -> None:
     """
     text = DEMO.read_text(encoding="utf-8")
     if str(file) == "-":
-        emit({"scenario": text}) if as_json else say(*text.splitlines())
+        print_result(as_json, {"scenario": text}, *text.splitlines())
         return
     if os.path.lexists(file):
         raise InputError("already exists; name another file", file=file)
     with whole_file(file) as stream:
         stream.write(text.encode())
-    if as_json:
-        emit({"file": str(file)})
-    else:
-        say(f"Wrote {file}. Edit it, then: {command_line('byzopt', 'run', file)}")
+    then = command_line("byzopt", "run", file)
+    print_result(as_json, {"file": file}, f"Wrote {file}. Edit it, then: {then}")

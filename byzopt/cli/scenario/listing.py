@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from byzopt.cli.declarations import FAMILIES, describe
-from byzopt.cli.output import emit, json_option, say
+from byzopt.cli.options import json_option
+from byzopt.cli.output import emit, say
 from byzopt.core import catalog
 from byzopt.core.errors import InputError, suggest
 from byzopt.core.kinds import Context

@@ -19,9 +19,8 @@ from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.view import style
 from byzopt.view.data.time_axis import BITS, TICKS, TimeAxis
-from byzopt.view.saving import check_destination, save
+from byzopt.view.saving import PICTURE_FORMATS, check_destination, save
 
-FORMATS = ("png", "svg", "pdf")
 MAX_PIXELS = 10**8
 # The most points in a curve.
 POINTS = 3000
@@ -74,7 +73,7 @@ class StyledFigure(Figure):
 @contextmanager
 def canvas(path: Path | None, size: tuple[float, float], dpi: int = 200) -> Iterator[StyledFigure]:
     """A figure of `size` inches, which is saved when the block ends, if there is a `path`."""
-    suffix = check_destination(path, FORMATS) if path else "png"
+    suffix = check_destination(path, PICTURE_FORMATS) if path else "png"
     if not size[0] * size[1] * dpi**2 <= MAX_PIXELS:
         raise InputError(
             f"would have more than {MAX_PIXELS:,} pixels; lower --size or --dpi", file=path or ""

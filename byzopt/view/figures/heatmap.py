@@ -8,12 +8,16 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from byzopt.core.errors import InputError
 from byzopt.sweeps.summary import Panel, Summary, two_digits, upper_median
-from byzopt.view import require
-from byzopt.view.saving import check_destination, save
+from byzopt.view.saving import PICTURE_FORMATS, check_destination, save
 from byzopt.view.scale import LinearAxis
 from byzopt.view.style import BLUE, GREY, GRID, INK, VERMILION, shortened
 
@@ -37,27 +41,19 @@ _STYLE = {
 }
 
 
-def check_target(path: Path) -> str:
-    """Refuse before the sweep what could not be drawn after it. Returns the format."""
-    require("matplotlib")
-    return check_destination(path, ("png", "svg", "pdf"))
-
-
 def save_heatmap(summary: Summary, path: Path) -> None:
     """Write the heat map, in the format of the file's suffix."""
-    format_ = check_target(path)
+    format_ = check_destination(path, PICTURE_FORMATS)
     rows = len(summary.panels) * (len(summary.rows) + 4)
     if len(summary.columns) > MAX_COLUMNS or rows > MAX_ROWS:
         raise InputError(
             f"a heat map has room for {MAX_COLUMNS} columns and {MAX_ROWS} rows, four of them for each "
             f"panel's labels, but this one has {len(summary.columns):,} and {rows:,}; use the table"
         )
-    import matplotlib
-
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         content = io.BytesIO()
-        heatmap(summary).savefig(content, format=format_, dpi=130, bbox_inches="tight", pad_inches=0.15)
+        _heatmap(summary).savefig(content, format=format_, dpi=130, bbox_inches="tight", pad_inches=0.15)
     save(path, content.getvalue())
 
 
@@ -65,8 +61,6 @@ class _Scale:
     """Powers of ten. Zero, divergence and failure are not on it, and have colours of their own."""
 
     def __init__(self, cells: Iterable[Sequence[float | None]]) -> None:
-        from matplotlib import colormaps
-
         seen = [value for cell in cells for value in cell if value and math.isfinite(value)] or [1.0]
         least, most = min(seen), max(seen)
         if least < _CEILING and most > _FLOOR:
@@ -74,7 +68,7 @@ class _Scale:
         self.low = math.floor(math.log10(least))
         self.high = max(math.ceil(math.log10(most)), self.low + 1)
         self.under, self.over = math.log10(min(seen)) < self.low, math.log10(max(seen)) > self.high
-        self.colours = colormaps["YlGnBu"]
+        self.colours = matplotlib.colormaps["YlGnBu"]
 
     def place(self, value: float) -> float:
         """From 0 to 1, or beyond for zero and infinity."""
@@ -84,8 +78,6 @@ class _Scale:
 
     def colour(self, value: float | None) -> Any:
         """A value's colour as RGBA."""
-        from matplotlib.colors import to_rgba
-
         if value is None or value == 0 or math.isinf(value):
             return to_rgba(_MISSING if value is None else VERMILION if value else _ZERO)
         return self.colours(self.place(value))
@@ -105,10 +97,8 @@ class _LinearScale(_Scale):
 
     def __init__(self, summary: Summary, cells: Iterable[Sequence[float | None]]) -> None:
         super().__init__([])
-        seen = [value for cell in cells for value in cell if value is not None and math.isfinite(value)] or [
-            0
-        ]
-        self._labels = LinearAxis.between(min(seen), max(seen)).labels
+        seen = [value for cell in cells for value in cell if value is not None and math.isfinite(value)]
+        self._labels = LinearAxis.between(min(seen, default=0), max(seen, default=0)).labels
         if summary.is_accuracy:
             self._labels = {step / 4: f"{100 - 25 * step}%" for step in range(5)}
 
@@ -129,10 +119,8 @@ def _scale_of(summary: Summary, cells: Iterable[Sequence[float | None]]) -> _Sca
     return _LinearScale(summary, cells) if summary.is_accuracy or is_negative else _Scale(cells)
 
 
-def heatmap(summary: Summary) -> Any:
+def _heatmap(summary: Summary) -> Figure:
     """The Matplotlib figure. Its parts are placed in inches, down from the top, and saving trims it."""
-    from matplotlib.figure import Figure
-
     figure = Figure((1, 1))
     scale = _scale_of(summary, (cell for panel in summary.panels for row in panel.values for cell in row))
     width, height = _WIDTH * len(summary.columns), _HEIGHT * len(summary.rows)
@@ -148,7 +136,7 @@ def heatmap(summary: Summary) -> Any:
     return figure
 
 
-def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
+def _cells(axes: Axes, summary: Summary, panel: Panel, scale: _Scale) -> None:
     """Each cell's median over the seeds, above a strip with a colour for each seed."""
     rows, columns, seeds = len(summary.rows), len(summary.columns), summary.seeds
     colours = np.zeros((rows, 2, columns, seeds, 4))
@@ -168,8 +156,8 @@ def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
     axes.hlines(range(rows + 1), 0, columns, GRID, linewidth=1.2)
     axes.vlines(range(columns + 1), 0, rows, GRID, linewidth=1.2)
     labels = [shortened(label, 30) for label in summary.columns]
-    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if max(map(len, labels)) > 6 else {}
-    axes.set_xticks(np.arange(columns) + 0.5, labels, **slanted)
+    slanted: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(np.arange(columns) + 0.5, labels, **(slanted if max(map(len, labels)) > 6 else {}))
     axes.set_yticks(np.arange(rows) + 0.5, [shortened(label) for label in summary.rows])
     axes.set(xlim=(0, columns), ylim=(rows, 0))
     axes.set_xlabel(shortened(summary.across), color=GREY)
@@ -179,7 +167,7 @@ def _cells(axes: Any, summary: Summary, panel: Panel, scale: _Scale) -> None:
     axes.spines[:].set_visible(False)
 
 
-def _worst_cases(axes: Any, summary: Summary, panel: Panel) -> None:
+def _worst_cases(axes: Axes, summary: Summary, panel: Panel) -> None:
     """Each row's worst case over the columns: a stroke for each seed, and a dot for their median."""
     scale = _scale_of(summary, (worst.values for worst in panel.worst))
     for y, worst in enumerate(panel.worst):
@@ -207,10 +195,8 @@ def _worst_cases(axes: Any, summary: Summary, panel: Panel) -> None:
     axes.spines[:].set_visible(False)
 
 
-def _key(figure: Any, top: float, summary: Summary, scale: _Scale, width: float) -> None:
+def _key(figure: Figure, top: float, summary: Summary, scale: _Scale, width: float) -> None:
     """The colour bar, the special colours and the caption."""
-    from matplotlib.patches import Patch
-
     bar = figure.add_axes((0, -top - 0.13, 1.9, 0.13))
     bar.imshow([np.linspace(0, 1, 256)], cmap=scale.colours, aspect="auto", extent=(0, 1, 0, 1))
     bar.set_xticks(*scale.ticks(), size=6.5)
