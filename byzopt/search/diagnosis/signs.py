@@ -59,7 +59,7 @@ class Sign(NamedTuple):
 
 
 def network_signs(end: Convergence, traffic: Traffic, settings: RunSettings) -> Iterator[Sign]:
-    """Of the messages, the graph and the liars."""
+    """The signs that concern the messages, the graph and the liars."""
     # States that have overflowed are rejected, which is no fault of the network's.
     finite = bool(np.isfinite(end.states).all())
     missing = _missing(traffic, end.history.ticks) if finite else None
@@ -132,7 +132,7 @@ def _cut_off(end: Convergence, traffic: Traffic) -> str:
 
 
 def step_signs(end: Convergence, verdict: Verdict, settings: RunSettings) -> Iterator[Sign]:
-    """Of the step and the objectives."""
+    """The signs that concern the step and the objectives."""
     step, horizon = settings.step, max(end.history.manifest.ticks, 1)
     if has_no_minimiser(end):
         yield Sign(SignKind.NO_MINIMISER, "The sum of the objectives has no minimiser.")

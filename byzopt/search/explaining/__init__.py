@@ -3,8 +3,7 @@
 api.py          `explain`: from a stored run to an `Explanation`
 answer.py       what it returns, and its sentences
 case.py         the stored scenario, and the same with some `Change`s
-candidates.py   the changes worth trying, for what the user sets: the rule, the step, the deadline and so on
-objective_candidates.py  those for the objectives
+candidates.py   the changes worth trying: to the rule, the step, the deadline, the objectives and so on
 experiments.py  run a changed scenario, and grade it beside the unchanged one
 loss_gap.py     what stands in for the distance to X*, where X* is unknown
 inquiry.py      which tests are made, and in what order

@@ -22,7 +22,7 @@ from byzopt.search.explaining.answer import Explanation, advice, cause_of
 from byzopt.search.explaining.case import Case, Change
 from byzopt.search.explaining.experiments import Experiments
 from byzopt.search.explaining.inquiry import TESTED, Inquiry
-from byzopt.search.suspects import suspects_in, why_not_sought
+from byzopt.search.suspects import Suspect, suspects_in, why_not_sought
 from byzopt.topologies.resilience.decision import deadline_after
 from byzopt.workers.progress import Progress
 
@@ -62,30 +62,12 @@ def explain(
     history = history_of(run)
     history.plugins |= allow_plugins
     case = Case(history, stored_scenario(history, history.plugins), run.folder)
-    # Its own, since a verdict that was cut short must not stay with the run.
+    # A new judgement, since a verdict that the time limit cut short must not stay with the run.
     judgement = Judgement(judgement_of(run).end, read_by)
     end, diagnosis = judgement.end, diagnose(judgement)
-    suspects, unread = suspects_in(
-        history,
-        case.scenario,
-        min(max(time.monotonic() + _SUSPECTS_SHARE * seconds, began + _LEAST_READING), read_by),
-    )
-    answer = _described(
-        Explanation(
-            "",
-            "",
-            [],
-            None,
-            [],
-            None,
-            [],
-            suspects,
-            untested=[] if unread is None else [f"suspects from tick {unread:,} on"],
-            suspects_skipped=why_not_sought(history),
-        ),
-        end,
-        diagnosis,
-    )
+    suspects_by = max(time.monotonic() + _SUSPECTS_SHARE * seconds, began + _LEAST_READING)
+    suspects, unread = suspects_in(history, case.scenario, min(suspects_by, read_by))
+    answer = _described(end, diagnosis, suspects, unread)
     if diagnosis.verdict.expected or (diagnosis.verdict.expected is None and end.agreed and end.arrived):
         return _as_it_is(answer, case, fix)
     with Progress(progress) as bar:
@@ -101,9 +83,8 @@ def explain(
         verdict, notes = _with_longer_run(diagnosis.verdict, experiments)
         if verdict.outcome != diagnosis.verdict.outcome and not diagnosis.setback:
             diagnosis = replace(diagnosis, went_wrong_at=None)
-        answer = _described(
-            replace(answer, runs=experiments.runs), end, replace(diagnosis, verdict=verdict), notes
-        )
+        answer = _described(end, replace(diagnosis, verdict=verdict), suspects, unread, notes)
+        answer = replace(answer, runs=experiments.runs)
         if experiments.sees_only_agreement and end.agreed:
             return answer
         if verdict.outcome == Outcome.CONVERGED and verdict.expected is None:
@@ -123,21 +104,31 @@ def explain(
 
 
 def _described(
-    answer: Explanation, end: Convergence, diagnosis: Diagnosis, notes: Sequence[str] = ()
+    end: Convergence,
+    diagnosis: Diagnosis,
+    suspects: list[Suspect],
+    unread: int | None,
+    notes: Sequence[str] = (),
 ) -> Explanation:
-    """The answer with a verdict in it. `[expect]` comes first, and then the honest optimum."""
+    """The answer before any cause is tested. `unread` is the first tick not searched for suspects, if any.
+
+    Its sentences on `[expect]` come first, and then those on the honest optimum.
+    """
     verdict = diagnosis.verdict
     headline, *first = *expectation_lines(verdict), *at_honest_optimum(end), diagnosis.headline
     if verdict.breaches:
         headline = f"{headline} {first.pop(0)}"
-    return replace(
-        answer,
+    return Explanation(
         outcome=verdict.outcome.value,
         headline=headline,
         details=[*first, *_cautions(end), *diagnosis.details, *notes],
         more_ticks=verdict.more_ticks,
         off=diagnosis.off,
         went_wrong_at=diagnosis.went_wrong_at,
+        causes=[],
+        suspects=suspects,
+        suspects_skipped=why_not_sought(end.history),
+        untested=[] if unread is None else [f"suspects from tick {unread:,} on"],
         settles_at=verdict.settles_at,
         expect=verdict.expected,
         breaches=[breach._asdict() for breach in verdict.breaches],

@@ -1,8 +1,9 @@
-"""The changes worth trying to what the user sets, each the smallest first."""
+"""The changes worth trying for each kind of cause, the smallest first."""
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from statistics import median
 from typing import Literal, get_args, get_origin
 
@@ -16,10 +17,20 @@ from byzopt.core.errors import InputError
 from byzopt.core.kinds import parameters
 from byzopt.core.specs import Spec, build
 from byzopt.guarantee.conditions import affords, covers
+from byzopt.objectives import Objective
+from byzopt.objectives.data import DataLoss
 from byzopt.objectives.geometry import length
+from byzopt.objectives.quadratic import Quadratic
+from byzopt.objectives.redundant import Redundant
+from byzopt.objectives.sets import Box, Polytope, Zero
+from byzopt.optimum import mean_value
+from byzopt.optimum.groups import count_equal
 from byzopt.rules import Rule
+from byzopt.runs.convergence import Convergence
+from byzopt.runs.judging.ending import at_honest_optimum
 from byzopt.scenario.schema import Scenario
 from byzopt.scenario.witness import inline, short_spec
+from byzopt.search.diagnosis import SignKind
 from byzopt.search.explaining.case import Case, CauseKind, Change
 from byzopt.topologies.resilience import resilience
 from byzopt.topologies.resilience.repair import MAX_SEARCHED_NODES, repair
@@ -44,16 +55,16 @@ def rule_changes(case: Case, most_liars: int) -> Iterator[Change]:
     if not all(map(is_default, scenario.algorithms())):
         settings: Spec = {"algorithm": "subgradient"}
         if any(agent.algorithm for agent in scenario.agents.values()):
-            settings["agents"] = agents_without(case, "algorithm")
+            settings["agents"] = _agents_without(case, "algorithm")
         words = "the algorithm subgradient, with its defaults"
-        yield Change("rule", f"with {words}", f"use {words}", settings, like_for_like=True)
+        yield _using("rule", words, settings, like_for_like=True)
     if not any(algorithm.uses_rule for algorithm in scenario.algorithms()):
         return
 
     def other(kind: str, *, like_for_like: bool, new_beta: int = beta) -> Change:
         words = f"the rule {kind}" + (f" and beta = {new_beta}" if new_beta != beta else "")
         settings = {"rule": kind} | ({"beta": new_beta} if new_beta != beta else {})
-        return Change("rule", f"with {words}", f"use {words}", settings, like_for_like=like_for_like)
+        return _using("rule", words, settings, like_for_like=like_for_like)
 
     own = not is_built_in(type(rule))
     if beta and (most_liars or rule.kind != "mean"):
@@ -71,7 +82,7 @@ def rule_changes(case: Case, most_liars: int) -> Iterator[Change]:
         yield other("mean", like_for_like=own)
     if not most_liars and not takes_weights(type(rule)) and _is_irregular(scenario):
         words, table = "the rule mean and Metropolis weights", {"kind": "mean", "weights": METROPOLIS}
-        yield Change("rule", f"with {words}", f"use {words}", {"rule": table})
+        yield _using("rule", words, {"rule": table})
 
 
 def weight_changes(scenario: Scenario) -> Iterator[Change]:
@@ -116,14 +127,13 @@ def start_changes(case: Case) -> list[Change]:
     starts = scenario.starts(list(scenario.graph))
     if (starts == starts[0]).all():
         return []
-    agents = agents_without(case, "start")
+    agents = _agents_without(case, "start")
     has_own = any(agent.start is not None for agent in scenario.agents.values())
     advice = "give the agents a common start: set spread = 0" + ", and remove their own starts" * has_own
     elsewhere = {name: agents.get(name, {}) | {"start": starts[0].tolist()} for name in scenario.graph}
+    common = {"spread": 0} | ({"agents": agents} if has_own else {})
     return [
-        Change(
-            "starts", "with a common start", advice, {"spread": 0} | ({"agents": agents} if has_own else {})
-        ),
+        Change("starts", "with a common start", advice, common),
         Change("starts", "with another common start", "", {"agents": elsewhere}, is_remedy=False),
     ]
 
@@ -140,13 +150,17 @@ def age_changes(scenario: Scenario) -> list[Change]:
     return [_setting("max_age", "network.max_age", age) for age in _AGES if age > scenario.network.max_age]
 
 
+def _using(kind: CauseKind, words: str, settings: Spec, *, like_for_like: bool = False) -> Change:
+    return Change(kind, f"with {words}", f"use {words}", settings, like_for_like=like_for_like)
+
+
 def _setting(kind: CauseKind, key: str, value: object) -> Change:
     table, _, name = key.rpartition(".")
     words = f"{name} = {inline(value).removesuffix('.0')}"
     return Change(kind, f"with {words}", f"set {words} under [{table}]", {key: value})
 
 
-def agents_without(case: Case, key: str) -> Spec:
+def _agents_without(case: Case, key: str) -> Spec:
     """The scenario's `[agents]`, with that setting taken from each."""
     tables = {name: short_spec(agent, case.place) for name, agent in case.scenario.agents.items()}
     kept = {name: {k: v for k, v in table.items() if k != key} for name, table in tables.items()}
@@ -228,19 +242,19 @@ def step_changes(scenario: Scenario, error: float) -> list[Change]:
     ):
         if all(not 0.5 < size / other < 2 for other in [*chosen, *([present] if keeps_shape else [])]):
             chosen.append(size)
-    return [step_change(Power(scale=float(f"{size:.2g}"), power=power)) for size in chosen]
+    return [_step_change(Power(scale=float(f"{size:.2g}"), power=power)) for size in chosen]
 
 
 def constant_step(change: Change) -> Change:
     """A step that stays as another begins. It covers far more ground, where the objectives are smooth."""
-    return step_change(Constant(scale=change.settings["step"]["scale"]))
+    return _step_change(Constant(scale=change.settings["step"]["scale"]))
 
 
-def step_change(step: Power | Constant) -> Change:
+def _step_change(step: Power | Constant) -> Change:
     """The change to another step."""
     table: Spec = {"kind": step.kind, "scale": step.scale}
     table |= {"power": step.power} if isinstance(step, Power) else {}
-    return Change("step", f"with step = {inline(table)}", f"use step = {inline(table)}", {"step": table})
+    return _using("step", f"step = {inline(table)}", {"step": table})
 
 
 def _steepness(scenario: Scenario) -> float:
@@ -253,3 +267,79 @@ def _steepness(scenario: Scenario) -> float:
             for name, start in zip(names, scenario.starts(names), strict=True)
         ]
     return max(filter(math.isfinite, slopes), default=0.0)
+
+
+def objective_changes(case: Case, signs: set[SignKind], end: Convergence) -> Iterator[Change]:
+    """Most of these give every agent the whole problem, which keeps X*. `end` is that of the stored run."""
+    scenario, states = case.scenario, end.states
+    if at_honest_optimum(end):
+        advice = 'judge by the honest agents\' objectives alone: set of = "honest" under [optimum]'
+        yield Change("objectives", "judged by the honest optimum", advice, {"optimum.of": "honest"})
+    shared, names = scenario.objective, list(scenario.graph)
+    any_own = any(agent.objective for agent in scenario.agents.values())
+    if SignKind.NO_MINIMISER in signs:
+        reach = float(f"{np.abs(scenario.starts(names)).max() or 1.0:.1g}")
+        words = f"the states constrained to ±{reach:g}"
+        box = {"constraint": {"kind": "box", "lower": -reach, "upper": reach}}
+        yield Change("objectives", f"with {words}", f"give the sum a minimiser, as by having {words}", box)
+        return
+    if (
+        SignKind.STEP_TOO_LARGE in signs
+        and isinstance(shared, DataLoss)
+        and not (any_own or shared.standardise)
+    ):
+        advice = "standardise the features, which changes the units of x"
+        yield Change("objectives", "with standardised features", advice, {"objective.standardise": True})
+    distinct = count_equal(list(scenario.objectives.values()))
+    if len(distinct) < 2:
+        return
+    own = {"agents": _agents_without(case, "objective")} if any_own else {}
+    redistributed = partial(Change, "objectives", of_the_world=True)
+    if not any_own and isinstance(shared, Redundant):
+        for k in sorted({(len(names) - 1 + (shared.k or 0) + 1) // 2, len(names) - 1}):
+            words = f"k = {k}, in place of {shared.k}"
+            advice = f"make the objectives more redundant, with k = {k}"
+            yield redistributed(f"with a redundancy of {words}", advice, {"objective.k": k})
+    elif not any_own and isinstance(shared, DataLoss) and shared.split_by is None:
+        table = short_spec(shared, case.place) | {"split": "copy"}
+        table.pop("concentration", None)
+        table |= {"weight": shared.weight / len(names)} if shared.weight else {}
+        advice = "make the agents' data more alike, at the most by giving each all the rows"
+        yield redistributed("with all the rows at every agent", advice, {"objective": table})
+    elif whole := _whole(list(scenario.objectives.values())):
+        advice = "make the objectives more redundant, at the most by giving each agent the whole problem"
+        yield redistributed("with the whole problem at every agent", advice, {"objective": whole} | own)
+    elif len(states) and np.isfinite(states).all():
+        # The agent that is served worst is the one whose objective the others do not make up for.
+        losses = [mean_value([each], states.mean(axis=0))[0] for each, _ in distinct]
+        worst = distinct[int(np.argmax(np.nan_to_num(losses)))][0]
+        name = next(name for name, each in scenario.objectives.items() if each is worst)
+        yield redistributed(
+            f"with the objective of {name!r} at every agent, which moves X*",
+            "make the objectives more redundant, so that X* does not depend on any few of them",
+            {"objective": short_spec(worst, case.place), "optimum": None} | own,
+            is_remedy=False,
+        )
+
+
+def _whole(objectives: Sequence[Objective]) -> Spec | None:
+    """One objective with the same minimisers as their sum, provided that any sets among them meet."""
+    parts = [each for each in objectives if type(each) is not Zero]
+    boxes = [each for each in parts if type(each) is Box]
+    polytopes = [each for each in parts if type(each) is Polytope]
+    quadratics = [each.coefficients() for each in parts if type(each) is Quadratic]
+    if len(boxes) == len(parts) > 0:
+        lower, upper = np.max([box.lower for box in boxes], 0), np.min([box.upper for box in boxes], 0)
+        meeting = {"kind": "box", "lower": lower.tolist(), "upper": upper.tolist()}
+        return meeting if (lower <= upper).all() else None
+    if len(polytopes) == len(parts) > 0:
+        rows = np.unique(
+            np.vstack([np.column_stack([each.normals, each.offsets]) for each in polytopes]), axis=0
+        )
+        return {"kind": "polytope", "normals": rows[:, :-1].tolist(), "offsets": rows[:, -1].tolist()}
+    if len(quadratics) == len(parts) > 0:
+        diagonal = all(q.ndim == 1 for q, _ in quadratics)
+        q = np.sum([q if diagonal or q.ndim == 2 else np.diag(q) for q, _ in quadratics], 0) / len(objectives)
+        b = np.sum([b for _, b in quadratics], 0) / len(objectives)
+        return {"kind": "quadratic", "q": q.tolist(), "b": b.tolist()}
+    return None

@@ -50,7 +50,7 @@ class Result:
 
     changes: tuple[Change, ...]
     curves: Curves
-    # At each length that it had.
+    # The verdict at each length that the run had.
     verdicts: list[Verdict]
     effect: Effect = Effect.NONE
 
@@ -148,11 +148,8 @@ class Experiments:
             return math.inf
         if self.has_expect:
             return Result(changes, run.curves, [run.own]).level(run.trial.ticks)
-        return (
-            0.0
-            if run.curves.error[-1] <= run.trial.end.tolerance.distance
-            else run.curves.level(run.trial.ticks)
-        )
+        has_arrived = run.curves.error[-1] <= run.trial.end.tolerance.distance
+        return 0.0 if has_arrived else run.curves.level(run.trial.ticks)
 
     def _start(self, changes: tuple[Change, ...], deadline: float) -> JudgedTrial:
         deadline = min(deadline, self._deadline)

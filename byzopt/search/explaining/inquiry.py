@@ -17,7 +17,6 @@ from byzopt.search.diagnosis import Diagnosis, SignKind
 from byzopt.search.explaining import candidates
 from byzopt.search.explaining.case import CauseKind, Change
 from byzopt.search.explaining.experiments import Effect, Experiments, Result
-from byzopt.search.explaining.objective_candidates import objective_changes
 from byzopt.search.explaining.ranking import Circumstances, rank
 from byzopt.search.shrinking import fewest
 from byzopt.topologies.resilience.witness import list_nodes
@@ -161,9 +160,8 @@ class Inquiry:
 
     def _test_alone(self, kind: CauseKind) -> None:
         if kind in ("faults", "liars"):
-            self._boldest[kind] = self._removal(
-                *((self._faults, []) if kind == "faults" else ([], self._liars))
-            )
+            faults, liars = (self._faults, []) if kind == "faults" else ([], self._liars)
+            self._boldest[kind] = self._removal(faults, liars)
             result = self._experiments.test(self._boldest[kind])
         elif kind == "step":
             result = self._best_step(())
@@ -191,7 +189,7 @@ class Inquiry:
         if kind == "topology":
             weak = bool(self.circumstances.weakness)
             return candidates.graph_changes(self._case.scenario, weak=weak, seconds=self._seconds)
-        return objective_changes(self._case, self.circumstances.signs, self._end)
+        return candidates.objective_changes(self._case, self.circumstances.signs, self._end)
 
     def _best_of(self, kind: CauseKind, changes: Iterable[Change]) -> Result | None:
         """The first that cures, or else the first of those that did the most."""
@@ -287,19 +285,14 @@ class Inquiry:
 
     def _narrow(self, finding: Finding) -> None:
         """Cut the faults or the liars down to the fewest whose removal does as much as removing them all."""
-        whole = finding.result
         if finding.change.faults:
-            finding.faults = self._narrowed(
-                finding, self._faults, lambda some: self._removal(some, []), whole
-            )
+            finding.faults = self._narrowed(finding, self._faults, lambda some: self._removal(some, []))
         elif finding.change.liars:
-            finding.liars = self._narrowed(finding, self._liars, lambda some: self._removal([], some), whole)
+            finding.liars = self._narrowed(finding, self._liars, lambda some: self._removal([], some))
 
-    def _narrowed(
-        self, finding: Finding, items: list[T], removal: Callable[[list[T]], Change], whole: Result
-    ) -> list[T]:
+    def _narrowed(self, finding: Finding, items: list[T], removal: Callable[[list[T]], Change]) -> list[T]:
         """The guilty: those that must go, and the fewest others beside which they do their harm."""
-        of_all = finding.change
+        of_all, whole = finding.change, finding.result
 
         def without(some: list[T]) -> list[Change]:
             return [removal(some) if c is of_all else c for c in whole.changes if some or c is not of_all]

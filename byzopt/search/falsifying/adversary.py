@@ -25,6 +25,10 @@ class Budget(NamedTuple):
         """Whether there are nodes or arcs to choose."""
         return bool(self.liars or self.crashes or self.cuts)
 
+    def has_liars(self, scenario: Scenario) -> bool:
+        """Whether any node may lie."""
+        return bool(attacks_in(scenario)) if self.liars is None else self.liars > 0
+
 
 class Crashed(NamedTuple):
     """A node that is down for good from some tick."""
@@ -65,7 +69,7 @@ class Adversary:
 
     @property
     def parts(self) -> list[Part]:
-        """All that it chose."""
+        """Its liars, crashes and cuts."""
         return [*(self.liars or ()), *self.crashes, *self.cuts]
 
     def with_parts(self, parts: list[Part]) -> "Adversary":

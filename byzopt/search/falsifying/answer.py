@@ -10,6 +10,9 @@ from byzopt.core.text import printable_line
 from byzopt.scenario.attack_wording import describe_liars, listed, nodes_text
 from byzopt.search.falsifying.adversary import Adversary, Budget
 
+# The most characters of a plug-in's error that a sentence repeats.
+_CAUSE_SHOWN = 300
+
 
 @dataclass(frozen=True)
 class NodeHarm:
@@ -109,6 +112,12 @@ def describe_budget(budget: Budget, own: list[str]) -> str:
 def number(value: float) -> str:
     """An error, for people."""
     return "unknown" if math.isnan(value) else "infinite" if math.isinf(value) else f"{value:.3g}"
+
+
+def brief_cause(cause: str, joint: str) -> str:
+    """The first and the last line of an error, which may hold a traceback, with `joint` between them."""
+    lines = cause.splitlines() or [""]
+    return joint.join(dict.fromkeys([lines[0], lines[-1].strip()]))[:_CAUSE_SHOWN]
 
 
 def _when(at: int) -> str:

@@ -23,8 +23,8 @@ from byzopt.search.falsifying.conclusion import conclude
 from byzopt.search.falsifying.evaluator import Allowance, Evaluator
 from byzopt.search.falsifying.findings import Findings
 from byzopt.search.falsifying.plans import PLAN_RUNS, try_plans
-from byzopt.search.falsifying.proof import Proof, Prove, upper_bound
-from byzopt.search.falsifying.schedules import RUNS, ScheduleSearch, under_schedule
+from byzopt.search.falsifying.proof import Proof, prove, upper_bound
+from byzopt.search.falsifying.schedules import RUNS, ScheduleSearch
 from byzopt.search.falsifying.scoring import Failure
 from byzopt.search.falsifying.strategy import Search
 from byzopt.search.falsifying.survey import survey
@@ -97,62 +97,35 @@ def falsify(
     table, folder, name = read_table(scenario)
     topology = table.get("topology")
     loaded = from_table(table, folder, name)
+    search: ScheduleSearch | _TimedSearch
     if faults:
         if liars is not None or crashes or cuts:
             raise InputError("cannot be combined with liars, crashes or cuts", key="faults")
         search = ScheduleSearch(loaded, faults, runs or RUNS, allowance.end)
-        result = _search_schedules(search, Pool(loaded, workers, dask), progress, seed, runs or RUNS)
-        if path and search.witness is not None:
-            worst, story = (
-                under_schedule(Trials(loaded), search.witness),
-                f"{result.verdict} {result.description}",
-            )
-            write_witness(worst, topology, story, path, copies=isinstance(scenario, Mapping))
-            result = replace(result, witness=path)
-        elif path:
-            result = replace(
-                result, notes=[*result.notes, f"No schedule broke it, so {path} was not written."]
-            )
-        return replace(result, seconds=time.monotonic() - allowance.began)
-    budget = _budget(loaded, liars, crashes, cuts)
-    session = _Session(loaded, budget, allowance, chooses_time=time_limit is None and runs is None)
+    else:
+        budget = _budget(loaded, liars, crashes, cuts)
+        search = _TimedSearch(loaded, budget, allowance, chooses_time=time_limit is None and runs is None)
+    interrupted = False
     with Pool(loaded, workers, dask) as pool, Progress(progress) as shown:
         for warning in loaded.warnings:
             shown.say(f"warning: {warning}")
         shown.say(f"Searching on {pool.describe()}. Ctrl-C gives the best so far.")
-        session.run(pool, shown, seed)
-    findings = session.findings
-    adversary = (findings and findings.answer()) or NOBODY
-    worst = scenario_under(adversary, Trials(loaded))
-    result = conclude(loaded, worst, adversary, budget, findings, session.proof())
-    if findings is None:
-        path = None
-    if path:
-        story = " ".join([result.verdict, result.description, *result.evidence])
-        write_witness(worst, topology, story, path, copies=isinstance(scenario, Mapping))
-    return replace(
-        result, seconds=time.monotonic() - allowance.began, interrupted=session.interrupted, witness=path
-    )
-
-
-def _search_schedules(
-    search: ScheduleSearch, pool: Pool, progress: bool, seed: int, runs: int
-) -> Falsification:
-    with pool, Progress(progress) as shown:
-        shown.say(f"Searching on {pool.describe()}. Ctrl-C gives the best so far.")
         try:
-            search.run(
-                pool,
-                seed,
-                lambda: shown.show(search.finished / runs, lambda: counted(search.finished, "run")),
-            )
+            search.run(pool, shown, seed)
         except KeyboardInterrupt:
-            return replace(search.result(), interrupted=True)
-    return search.result()
+            interrupted = True
+    result, worst = search.result()
+    if path and worst:
+        story = " ".join([result.verdict, result.description, *([] if faults else result.evidence)])
+        write_witness(worst, topology, story, path, copies=isinstance(scenario, Mapping))
+        result = replace(result, witness=path)
+    elif path and faults:
+        result = replace(result, notes=[*result.notes, f"No schedule broke it, so {path} was not written."])
+    return replace(result, seconds=time.monotonic() - allowance.began, interrupted=interrupted)
 
 
-class _Session:
-    """The part of a search that needs the workers."""
+class _TimedSearch:
+    """Shares the allowance among the survey, the proofs, the search for an adversary and the planning."""
 
     def __init__(
         self, scenario: Scenario, budget: Budget, allowance: Allowance, *, chooses_time: bool
@@ -162,15 +135,15 @@ class _Session:
         self._allowance = allowance
         self._chooses_time = chooses_time
         self._proving: Future[Proof] | None = None
-        self.findings: Findings | None = None
-        self.interrupted = False
+        self._findings: Findings | None = None
         self._is_planning = False
 
     def run(self, workers: Pool, progress: Progress, seed: int) -> None:
+        """After Ctrl-C, `result` still has all that was found."""
         allowance = self._allowance
 
         def status() -> str:
-            worst = self.findings.worst(self._scenario.ticks, 1) if self.findings else []
+            worst = self._findings.worst(self._scenario.ticks, 1) if self._findings else []
             error = f", worst error {number(worst[0].score.error)}" if worst else ""
             return counted(evaluator.finished, "run") + error + ", planning attacks" * self._is_planning
 
@@ -179,32 +152,43 @@ class _Session:
             surveying = workers.submit(survey)
             allowance.used += 1
             seconds = min(_PROOF_SHARE * max(allowance.seconds_until(1.0), 0.0), TIME_LIMIT)
-            self._proving = workers.submit(Prove(self._budget, seconds))
+            self._proving = workers.submit(partial(prove, self._budget, seconds))
             found = evaluator.result(surveying)
             if isinstance(found, Failure):
                 raise RunError(f"the run with no adversary failed: {found.cause}")
             if found is not None:
                 evaluator.finished += 1
-                self.findings = Findings(self._scenario, self._budget, evaluator, found)
-                affordable = self._settle_time(found.seconds / max(workers.capacity() // 2, 1))
-                reserve = self._reserve_for_plans()
-                affordable *= 1.0 if self._chooses_time or not reserve else 1 - _PLAN_SHARE
-                left = _PROOF_SHARE * allowance.seconds_until(1.0) if allowance.runs is None else TIME_LIMIT
-                self.findings.bounding = workers.submit(
-                    partial(upper_bound, self._budget, min(left, TIME_LIMIT))
-                )
-                evaluator.run_share = found.seconds / max(allowance.end - allowance.start, 1e-6)
-                most = _MOST_TUNING if self._chooses_time else math.inf
-                plan = partial(self._plan, self.findings, reserve, seed)
-                Search(self._scenario, self._budget, self.findings, seed, affordable, most, plan).run()
-                with contextlib.suppress(JobError):
-                    evaluator.result(self.findings.bounding)
+                self._findings = Findings(self._scenario, self._budget, evaluator, found)
+                self._search(self._findings, seed)
             with contextlib.suppress(JobError):
                 evaluator.result(self._proving)
-        except KeyboardInterrupt:
-            self.interrupted = True
-        if not (self._proving and self._proving.done()):
-            self._proving = None
+        finally:
+            if not (self._proving and self._proving.done()):
+                self._proving = None
+
+    def result(self) -> tuple[Falsification, Scenario | None]:
+        """The answer, and the scenario under the worst adversary. There is none if not one run ended."""
+        scenario, findings = self._scenario, self._findings
+        adversary = (findings and findings.answer()) or NOBODY
+        worst = scenario_under(adversary, Trials(scenario))
+        result = conclude(scenario, worst, adversary, self._budget, findings, self._proof())
+        return result, worst if findings else None
+
+    def _search(self, findings: Findings, seed: int) -> None:
+        """Search for an adversary, while a worker seeks the upper bound."""
+        allowance, evaluator, seconds = self._allowance, findings.evaluator, findings.survey.seconds
+        affordable = self._settle_time(seconds / evaluator.at_once())
+        reserve = self._reserve_for_plans()
+        affordable *= 1.0 if self._chooses_time or not reserve else 1 - _PLAN_SHARE
+        left = _PROOF_SHARE * allowance.seconds_until(1.0) if allowance.runs is None else TIME_LIMIT
+        bounding = partial(upper_bound, self._budget, min(left, TIME_LIMIT))
+        findings.bounding = evaluator.workers.submit(bounding)
+        evaluator.run_share = seconds / max(allowance.end - allowance.start, 1e-6)
+        most = _MOST_TUNING if self._chooses_time else math.inf
+        plan = partial(self._plan, findings, reserve, seed)
+        Search(self._scenario, self._budget, findings, seed, affordable, most, plan).run()
+        with contextlib.suppress(JobError):
+            evaluator.result(findings.bounding)
 
     def _settle_time(self, pace: float) -> float:
         """Settle the default time limit, now that a run's cost is known. Returns how many runs will fit."""
@@ -220,7 +204,7 @@ class _Session:
     def _reserve_for_plans(self) -> float:
         """Keep back the seconds in which attacks are planned. By default they come on top of the search's."""
         allowance, runs = self._allowance, self._allowance.runs
-        has_liars = bool(attacks_in(self._scenario)) if self._budget.liars is None else self._budget.liars > 0
+        has_liars = self._budget.has_liars(self._scenario)
         if not has_liars or why_no_plan(self._scenario) or (runs is not None and runs < 4 * PLAN_RUNS):
             return 0.0
         if runs is not None:
@@ -236,7 +220,7 @@ class _Session:
         """The search's own clock stands still meanwhile. Where the theorem holds, nothing can be broken."""
         allowance, began = self._allowance, time.monotonic()
         if seconds <= 0 or (
-            allowance.runs is None and self._proving and self._proving.done() and self.proof().holds
+            allowance.runs is None and self._proving and self._proving.done() and self._proof().holds
         ):
             return
         if allowance.runs is not None:
@@ -257,7 +241,7 @@ class _Session:
         try_plans(self._scenario, findings, seconds, seed)
         self._is_planning = False
 
-    def proof(self) -> Proof:
+    def _proof(self) -> Proof:
         if self._proving is None:
             return Proof(False, "The search ended before the theorem's conditions were checked.")
         try:

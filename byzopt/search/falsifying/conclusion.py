@@ -15,7 +15,14 @@ from byzopt.scenario.schema import Scenario
 from byzopt.scenario.witness import short_spec
 from byzopt.search.falsifying import policies
 from byzopt.search.falsifying.adversary import NOBODY, Adversary, Budget
-from byzopt.search.falsifying.answer import Falsification, NodeHarm, describe, describe_budget, number
+from byzopt.search.falsifying.answer import (
+    Falsification,
+    NodeHarm,
+    brief_cause,
+    describe,
+    describe_budget,
+    number,
+)
 from byzopt.search.falsifying.findings import BREAKING_DAMAGE, NO_ROOM, Findings
 from byzopt.search.falsifying.proof import Proof
 from byzopt.search.falsifying.scoring import Course
@@ -26,8 +33,6 @@ _FATES = {
     Outcome.DRIFTING: "drift away",
     Outcome.OVERFLOWED: "are driven beyond the range of numbers",
 }
-# The most characters of a plug-in's error that a note repeats.
-_CAUSE_SHOWN = 300
 # An error under this share of the upper bound is not compared with it.
 _TINY = 1e-4
 # A search is thin if one run takes more than this share of its time.
@@ -46,34 +51,23 @@ def conclude(
     attacks = {name: short_spec(attack) for name, attack in attacks_in(worst).items()}
     runs = findings.evaluator.finished if findings else 0
     broken = bool(findings and findings.breaks(adversary)) and not proof.holds
-    followed = findings and findings.evaluator.courses.get(adversary.key)
-    course = followed.course if followed else None
+    course = findings.course(adversary) if findings else None
+    covered = describe_budget(budget, list(attacks_in(scenario)))
     if broken and findings:
         verdict = f"Broken: {_how_broken(adversary, course, findings)}"
     elif proof.holds:
-        covered = describe_budget(budget, list(attacks_in(scenario)))
         verdict = f"Proven safe: by the theorem, the honest agents converge {covered}. {proof.remark}".strip()
     elif findings and (bounded := _bounded(scenario, findings)):
-        covered = describe_budget(budget, list(attacks_in(scenario)))
         verdict, proof = f"Proven safe: by an upper bound, {bounded} {covered}.", Proof(True, "")
     elif findings is None:
         verdict = "Nothing is known: not one run ended in time."
     else:
         verdict = f"Nothing found in {counted(runs, 'run')}. That does not show that it is safe."
-    result = Falsification(
-        broken,
-        proof.holds,
-        verdict,
-        describe(adversary, attacks, scenario.dimension),
-        liars=list(attacks),
-        attacks=attacks,
-        faults=adversary.faults(),
-        runs=runs,
-    )
-    if not broken and result.description:
-        result = replace(
-            result, description=f"The worst found: {result.description[0].lower()}{result.description[1:]}"
-        )
+    description = describe(adversary, attacks, scenario.dimension)
+    if description and not broken:
+        description = f"The worst found: {description[0].lower()}{description[1:]}"
+    result = Falsification(broken, proof.holds, verdict, description, runs=runs)
+    result = replace(result, liars=list(attacks), attacks=attacks, faults=adversary.faults())
     notes = [] if broken or proof.holds else [f"There is no proof. {proof.remark}"]
     if findings is None:
         return replace(result, notes=[*notes, "Give a longer --time-limit, or fewer ticks."])
@@ -92,9 +86,8 @@ def _bounded(scenario: Scenario, findings: Findings) -> str:
     if upper and scenario.goal.expect:
         return "[expect] holds" if all(map(upper.proves, scenario.goal.expect)) else ""
     if upper and upper.knows_optimum and findings.survey.yardstick.by_damage:
-        return f"the error is at most {BREAKING_DAMAGE:g} times as large" * (
-            upper.error <= BREAKING_DAMAGE * without
-        )
+        is_near = upper.error <= BREAKING_DAMAGE * without
+        return f"the error is at most {BREAKING_DAMAGE:g} times as large" if is_near else ""
     return ""
 
 
@@ -257,10 +250,7 @@ def _limits(
         if untried := [kind for kind in built_ins if kind not in tried]:
             notes.append(f"These built-in attacks were not tried, or gave no result: {', '.join(untried)}.")
     if evaluator.failures:
-        cause = Counter(evaluator.failures.values()).most_common(1)[0][0]
-        lines = cause.splitlines() or [""]
-        shown = " … ".join(dict.fromkeys([lines[0], lines[-1].strip()]))[:_CAUSE_SHOWN]
-        notes.append(
-            f"{counted(len(evaluator.failures), 'run')} failed, and so gave no result. One of them: {shown}"
-        )
+        cause = brief_cause(Counter(evaluator.failures.values()).most_common(1)[0][0], " … ")
+        failed = counted(len(evaluator.failures), "run")
+        notes.append(f"{failed} failed, and so gave no result. One of them: {cause}")
     return notes

@@ -18,6 +18,7 @@ from byzopt.workers.jobs import JobError
 from byzopt.workers.pool import Pool
 
 T = TypeVar("T")
+Kept = TypeVar("Kept")
 
 # A run that began in time may go on for this further share of the time.
 _GRACE = 0.06
@@ -65,7 +66,7 @@ class Followed(NamedTuple):
 
 
 class Evaluator:
-    """No run is made twice."""
+    """Runs adversaries on the workers, and keeps each result so that no run is made twice."""
 
     def __init__(self, workers: Pool, allowance: Allowance, changed: Callable[[], None]) -> None:
         """`changed` is called now and then, to show progress."""
@@ -92,28 +93,18 @@ class Evaluator:
         known = self.scores.setdefault(ticks, {})
         if self.allowance.runs is not None:
             until = min(until, 1 - _KEPT_FOR_VERDICT / self.allowance.runs)
-        self._run_new(
-            adversaries,
-            known,
-            lambda adversary, seconds: partial(score_run, adversary, ticks, self.yardstick, seconds),
-            lambda adversary, score: known.update({adversary.key: Scored(adversary, score)}),
-            until,
-            1.0 if finish else until,
-        )
+        job = partial(score_run, ticks, self.yardstick)
+        self._run_new(adversaries, job, known, Scored, until, 1.0 if finish else until)
         return [known[each.key].score if each.key in known else None for each in adversaries]
 
     def follow(self, adversaries: Sequence[Adversary], until: float) -> list[Course | None]:
         """As `score`, but each run is judged, and lengthened if need be."""
-        self._run_new(
-            adversaries,
-            self.courses,
-            # It needs a moment more than its own estimate, which is as long as all the run so far.
-            lambda adversary, seconds: partial(follow_run, adversary, self.yardstick, 0.85 * seconds),
-            lambda adversary, course: self.courses.update({adversary.key: Followed(adversary, course)}),
-            until,
-            until,
-        )
+        self._run_new(adversaries, partial(follow_run, self.yardstick), self.courses, Followed, until, until)
         return [self.courses[each.key].course if each.key in self.courses else None for each in adversaries]
+
+    def at_once(self) -> int:
+        """How many runs the workers make at the same time."""
+        return max(self.workers.capacity() // 2, 1)
 
     def result(self, future: Future[T]) -> T | None:
         """Wait for one task. None if the time runs out."""
@@ -125,12 +116,13 @@ class Evaluator:
     def _run_new(
         self,
         adversaries: Iterable[Adversary],
-        known: dict[str, Scored] | dict[str, Followed],
-        task: Callable[[Adversary, float], Callable[[Trials], T | Failure]],
-        keep: Callable[[Adversary, T], None],
+        job: Callable[[Adversary, float, Trials], T | Failure],
+        known: dict[str, Kept],
+        record: Callable[[Adversary, T], Kept],
         until: float,
         deadline: float,
     ) -> None:
+        """Run those that are not `known`, and add a `record` of each. None begins after the share `until`."""
         allowance = self.allowance
         # A long run that waited in a queue would think that it had more time than it has.
         queued = self.run_share < _GRACE / 20
@@ -142,11 +134,11 @@ class Evaluator:
         running: set[Future[T | Failure]] = set()
         try:
             while True:
-                room = self.workers.capacity() if queued else max(self.workers.capacity() // 2, 1)
+                room = self.workers.capacity() if queued else self.at_once()
                 while waiting and len(running) < room and allowance.spent < min(until, 1.0):
                     adversary = waiting.pop()
                     seconds = allowance.seconds_until(deadline) if allowance.runs is None else math.inf
-                    started.append((adversary, self.workers.submit(task(adversary, seconds))))
+                    started.append((adversary, self.workers.submit(partial(job, adversary, seconds))))
                     running.add(started[-1][1])
                     allowance.used += 1
                 if not running or (left := allowance.seconds_until(deadline)) <= 0:
@@ -163,6 +155,6 @@ class Evaluator:
                     except JobError as error:
                         outcome = Failure(str(error))
                     if not isinstance(outcome, Failure):
-                        keep(adversary, outcome)
+                        known[adversary.key] = record(adversary, outcome)
                     elif outcome.cause:
                         self.failures[adversary.key] = outcome.cause

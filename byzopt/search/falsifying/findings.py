@@ -9,7 +9,7 @@ from byzopt.runs.judging import Outcome, last_change
 from byzopt.scenario.liars import attacks_in
 from byzopt.scenario.schema import Scenario
 from byzopt.search.falsifying.adversary import NOBODY, Adversary, Budget, has_idle_liars
-from byzopt.search.falsifying.evaluator import Evaluator, Followed, Scored
+from byzopt.search.falsifying.evaluator import Evaluator, Scored
 from byzopt.search.falsifying.scoring import Course, Score
 from byzopt.search.falsifying.survey import Survey
 
@@ -53,7 +53,11 @@ class Findings:
     @property
     def baseline(self) -> Course | None:
         """The run with no adversary, once it has been lengthened."""
-        followed = self.evaluator.courses.get(NOBODY.key)
+        return self.course(NOBODY)
+
+    def course(self, adversary: Adversary) -> Course | None:
+        """The adversary's run, once it has been lengthened."""
+        followed = self.evaluator.courses.get(adversary.key)
         return followed.course if followed else None
 
     def has_liars(self, adversary: Adversary) -> bool:
@@ -81,7 +85,7 @@ class Findings:
         return liars[0] if len(liars) == 1 and not adversary.crashes and not adversary.cuts else None
 
     def score(self, adversary: Adversary) -> Score | None:
-        """That of its run to the scenario's last tick, if it has had one."""
+        """The score of its run to the scenario's last tick, if it has had one."""
         scored = self.evaluator.scores[self._ticks].get(adversary.key)
         return scored.score if scored else None
 
@@ -106,10 +110,9 @@ class Findings:
             return bool(
                 score and score.harm > self._stated_tolerance and self.damage(adversary) > BREAKING_DAMAGE
             )
-        followed, baseline = self.evaluator.courses.get(adversary.key), self.baseline
-        if followed is None:
+        course, baseline = self.course(adversary), self.baseline
+        if course is None:
             return False
-        course = followed.course
         if course.verdict.expected is not None:
             return not course.verdict.expected
         if baseline is None or course.outcome in (Outcome.CONVERGED, Outcome.CONVERGING):
@@ -130,11 +133,9 @@ class Findings:
     def passes_limit(self, adversary: Adversary) -> bool:
         """Whether its score alone shows that it breaks the run."""
         score, yardstick = self.score(adversary), self.survey.yardstick
-        return (
-            bool(score and score.harm > 1)
-            if yardstick.rooms
-            else yardstick.by_damage and self.breaks(adversary)
-        )
+        if yardstick.rooms:
+            return bool(score and score.harm > 1)
+        return yardstick.by_damage and self.breaks(adversary)
 
     @property
     def upper(self) -> UpperEnd | None:
@@ -157,8 +158,10 @@ class Findings:
 
     def broken(self) -> list[Adversary]:
         """Those within the budget that break the run, the worst first, but overflows last."""
-        tried = self.worst(self._ticks) if self.survey.yardstick.by_damage else self._followed()
-        found = [each.adversary for each in tried if self.breaks(each.adversary)]
+        tried = (
+            self.worst(self._ticks) if self.survey.yardstick.by_damage else self.evaluator.courses.values()
+        )
+        found = [each for each, _ in tried if self._counts(each) and self.breaks(each)]
         harms = {each.key: score.harm if (score := self.score(each)) else 0.0 for each in found}
         return sorted(found, key=lambda each: (math.isfinite(harms[each.key]), harms[each.key]), reverse=True)
 
@@ -190,11 +193,8 @@ class Findings:
                 return worst[0].adversary
         return None
 
-    def _followed(self) -> list[Followed]:
-        return [each for each in self.evaluator.courses.values() if self._counts(each.adversary)]
-
     def _counts(self, adversary: Adversary) -> bool:
-        """The ranking also tries liars that the budget may not allow, and the baseline has none."""
+        """Whether it is within the budget. The baseline and the ranking's lone liars may not be."""
         if self._budget.liars is None:
             return adversary.liars is None
         return adversary.liars is not None and (bool(adversary.parts) or not self._budget.has_places)

@@ -29,7 +29,7 @@ class Placements:
         self.nodes = sorted(self._graph, key=lambda name: -len(self._graph.succ[name]))
 
     def suggested(self, survey: Survey) -> list[Adversary]:
-        """The likeliest first."""
+        """The placements that the graph and the objectives suggest, the likeliest first."""
         if not self._budget.has_places:
             return [self.filled([], [])]
         graph = self._graph

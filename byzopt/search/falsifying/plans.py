@@ -33,7 +33,7 @@ def try_plans(scenario: Scenario, findings: Findings, seconds: float, seed: int)
     policy = next((each for each in worst if math.isfinite(each.score.harm)), worst[0])
     distance = "distance_to_optimum" if findings.survey.yardstick.reached is None else "objective_value"
     aims = list(scenario.goal.expect) or [largest(distance), largest("consensus_error")]
-    turns = math.ceil(len(aims) / max(evaluator.workers.capacity() // 2, 1))
+    turns = math.ceil(len(aims) / evaluator.at_once())
     jobs = [partial(_plan, policy.adversary, aim, _PLANNING * seconds / turns, seed) for aim in aims]
     plans = []
     for future in list(map(evaluator.workers.submit, jobs)):
@@ -46,7 +46,7 @@ def try_plans(scenario: Scenario, findings: Findings, seconds: float, seed: int)
 
 
 def _plan(adversary: Adversary, aim: Expectation, seconds: float, seed: int, trials: Trials) -> Spec | None:
-    """A job."""
+    """A job: plan the lies that do most against `aim`. None if they cannot be planned."""
     with contextlib.suppress(CannotPlanError, RunError):
         return plan_attack(
             scenario_under(adversary, trials), aim, seed=seed, deadline=time.monotonic() + seconds

@@ -30,12 +30,12 @@ _SIZE_RANGE = 1e3
 
 
 def quick_built_ins() -> list[Spec]:
-    """With their defaults."""
+    """The compiled built-in attacks, with their defaults."""
     return [{"kind": kind} for kind in _QUICK]
 
 
 def slow_built_ins() -> list[Spec]:
-    """All the others, with their defaults."""
+    """All the other built-in attacks, with their defaults."""
     kinds = [kind for kind in catalog.ready_to_use(Attack) if kind not in _QUICK]
     return [{"kind": kind} for kind in sorted(kinds, key=lambda kind: (kind != "uphill", kind in _ABUSES))]
 
@@ -125,7 +125,7 @@ def simpler(attack: Spec) -> Iterator[Spec]:
 
 
 def short(number: float) -> float:
-    """To three digits."""
+    """The number rounded to three digits."""
     return float(f"{number:.3g}")
 
 

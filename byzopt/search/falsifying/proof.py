@@ -1,7 +1,7 @@
 """In a worker: whether the theorem, or an upper bound, covers every adversary within a budget."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from byzopt.bounds.api import MAX_TICKS
@@ -24,9 +24,8 @@ class Proof(NamedTuple):
     remark: str
 
 
-@dataclass(frozen=True)
-class Prove:
-    """A job.
+def prove(budget: Budget, seconds: float, trials: Trials) -> Proof:
+    """A job: whether the theorem covers every adversary within a budget.
 
     The theorem already holds whatever the liars say, so only the choice of nodes needs an argument. A crashed
     node is a silent liar, whenever it crashes. With at most β faulty nodes in all, the conditions on how many
@@ -34,36 +33,32 @@ class Prove:
     the network only excuse a faulty node, so they are hardest to meet before any is chosen. That leaves the
     condition on missing values, which is tested here for the worst choice. A cut arc is not covered.
     """
+    if trials.scenario.goal.expect:
+        return Proof(False, "The theorem says nothing of [expect].")
+    scenario = trials.scenario if budget.liars is None else scenario_under(NOBODY, trials)
+    faulty = liars_of(scenario)
+    # These are quick, and spare the search through the graph.
+    quick = [*update_conditions(scenario, faulty.lasting), network_condition(scenario, faulty.lasting)]
+    if obstacle := _first_unmet(quick) or _beyond_theorem(budget, scenario, set(faulty.ever)):
+        return Proof(False, obstacle)
+    guarantee = check_loaded(scenario, seconds, None)
+    if not guarantee:
+        return Proof(False, _first_unmet(list(guarantee.conditions)))
+    return Proof(True, guarantee.caveat)
 
-    budget: Budget
-    seconds: float
 
-    def __call__(self, trials: Trials) -> Proof:
-        if trials.scenario.goal.expect:
-            return Proof(False, "The theorem says nothing of [expect].")
-        scenario = trials.scenario if self.budget.liars is None else scenario_under(NOBODY, trials)
-        faulty = liars_of(scenario)
-        # These are quick, and spare the search through the graph.
-        quick = [*update_conditions(scenario, faulty.lasting), network_condition(scenario, faulty.lasting)]
-        if obstacle := _first_unmet(quick) or self._beyond_theorem(scenario, set(faulty.ever)):
-            return Proof(False, obstacle)
-        guarantee = check_loaded(scenario, self.seconds, None)
-        if not guarantee:
-            return Proof(False, _first_unmet(list(guarantee.conditions)))
-        return Proof(True, guarantee.caveat)
-
-    def _beyond_theorem(self, scenario: Scenario, faulty: set[str]) -> str:
-        chosen = (self.budget.liars or 0) + self.budget.crashes
-        if self.budget.cuts:
-            return "The theorem does not cover a cut arc."
-        if chosen and len(faulty) + chosen > scenario.beta:
-            return f"{counted(len(faulty) + chosen, 'node')} may lie or crash, but β is {scenario.beta}."
-        if chosen and scenario.network.missing == "drop":
-            needs = (scenario.dimension + 1) * scenario.beta + 1
-            for name, senders in scenario.graph.pred.items():
-                if senders and name not in faulty and len(senders.keys() - faulty) - chosen < needs:
-                    return f"Silent liars can leave node {name} fewer than the {needs} values needed to mix."
-        return ""
+def _beyond_theorem(budget: Budget, scenario: Scenario, faulty: set[str]) -> str:
+    chosen = (budget.liars or 0) + budget.crashes
+    if budget.cuts:
+        return "The theorem does not cover a cut arc."
+    if chosen and len(faulty) + chosen > scenario.beta:
+        return f"{counted(len(faulty) + chosen, 'node')} may lie or crash, but β is {scenario.beta}."
+    if chosen and scenario.network.missing == "drop":
+        needs = (scenario.dimension + 1) * scenario.beta + 1
+        for name, senders in scenario.graph.pred.items():
+            if senders and name not in faulty and len(senders.keys() - faulty) - chosen < needs:
+                return f"Silent liars can leave node {name} fewer than the {needs} values needed to mix."
+    return ""
 
 
 def _first_unmet(conditions: list[Condition]) -> str:

@@ -7,7 +7,7 @@ import contextlib
 import json
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,12 +25,13 @@ from byzopt.scenario.checked import AgentSettings
 from byzopt.scenario.clocks import Clock
 from byzopt.scenario.schema import Scenario
 from byzopt.scenario.witness import inline
-from byzopt.search.falsifying.answer import Falsification, number
+from byzopt.search.falsifying.answer import Falsification, brief_cause, number
 from byzopt.search.falsifying.findings import BREAKING_DAMAGE
 from byzopt.search.shrinking import fewest
 from byzopt.topologies.size import counted
 from byzopt.workers.jobs import JobError
 from byzopt.workers.pool import Pool
+from byzopt.workers.progress import Progress
 
 RUNS = 200
 # A fault of this kind stands for a change to a node's clock.
@@ -40,8 +41,8 @@ _KINDS = ("loss", "crash", "delay", "partition", "pause", "restart", "loss", "de
 _OVER_BY = 0.6
 # The share of the runs that is kept for shrinking, and how many schedules are tried at once.
 _SHRINKING, _AT_ONCE = 0.25, 6
+# With no `[expect]`, a run is lengthened to at most this many times its ticks.
 _FOLLOWED = 16
-_CAUSE_SHOWN = 300
 
 
 class Played(NamedTuple):
@@ -81,8 +82,7 @@ def play(schedule: list[Spec], trials: Trials) -> Played | None:
             run.lengthen(at_most=_FOLLOWED * max(scenario.ticks, SHORTEST))
         verdict = run.standing
     except RunError as error:
-        lines = str(error).splitlines()
-        cause = " ".join(dict.fromkeys([lines[0], lines[-1].strip()]))[:_CAUSE_SHOWN]
+        cause = brief_cause(str(error), " ")
         return Played(math.nan, math.nan, Outcome.UNDECIDED, f"{cause.rstrip('.')}.")
     return Played(
         verdict.error, verdict.tolerance, verdict.outcome, "".join(map(breach_text, verdict.breaches[:1]))
@@ -95,12 +95,11 @@ class ScheduleSearch:
     def __init__(self, scenario: Scenario, most: int, runs: int, deadline: float) -> None:
         self._scenario, self._most, self._runs, self._deadline = scenario, most, runs, deadline
         self._played: dict[str, Played | None] = {}
-        self.witness: list[Spec] | None = None
+        self._witness: list[Spec] | None = None
         self._is_shrunk = False
 
-    def run(self, pool: Pool, seed: int, changed: Callable[[], None]) -> None:
-        """`changed` is called now and then, to show progress."""
-        self._pool, self._changed = pool, changed
+    def run(self, pool: Pool, progress: Progress, seed: int) -> None:
+        self._pool, self._progress = pool, progress
         schedules = self._schedules(randomness.generator(seed, "faults"))
         with contextlib.suppress(TimeoutError):
             self._play([[]])
@@ -109,24 +108,29 @@ class ScheduleSearch:
                 if any(map(self._how_broken, batch)):
                     break
                 self._play(batch := [next(schedules) for _ in range(_AT_ONCE)])
-            self.witness = next(filter(self._how_broken, batch), None)
-            if self.witness:
-                self._shrink(self.witness)
+            self._witness = next(filter(self._how_broken, batch), None)
+            if self._witness:
+                self._shrink(self._witness)
                 self._is_shrunk = True
 
     @property
-    def finished(self) -> int:
+    def _finished(self) -> int:
         """The number of runs."""
         return sum(played is not None for played in self._played.values())
 
-    def result(self) -> Falsification:
-        baseline, schedule = self._found([]), self.witness
+    def result(self) -> tuple[Falsification, Scenario | None]:
+        """The answer, and the scenario under the schedule that breaks it, if one was found."""
+        worst = None if self._witness is None else under_schedule(Trials(self._scenario), self._witness)
+        return self._answer(), worst
+
+    def _answer(self) -> Falsification:
+        baseline, schedule = self._found([]), self._witness
         if baseline is None:
             return Falsification(False, False, "Nothing is known: not one run ended in time.")
-        result = Falsification(False, False, "", baseline_error=baseline.error, runs=self.finished)
+        result = Falsification(False, False, "", baseline_error=baseline.error, runs=self._finished)
         result = replace(result, baseline_outcome=baseline.outcome.value)
         if schedule is None or (played := self._found(schedule)) is None:
-            tried = f"{counted(self.finished, 'run')} with up to {counted(self._most, 'fault')}"
+            tried = f"{counted(self._finished, 'run')} with up to {counted(self._most, 'fault')}"
             worst = max((each.error for each in self._played.values() if each), default=math.nan)
             verdict = f"Nothing found in {tried}. That does not show that it is safe."
             return replace(result, verdict=verdict, worst_error=worst)
@@ -164,7 +168,7 @@ class ScheduleSearch:
     def _play(self, schedules: list[list[Spec]]) -> None:
         """Raises TimeoutError when the time or the runs are used up."""
         new = {json.dumps(each): each for each in schedules if json.dumps(each) not in self._played}
-        if self.finished + len(new) > self._runs or time.monotonic() > self._deadline:
+        if self._finished + len(new) > self._runs or time.monotonic() > self._deadline:
             raise TimeoutError
         jobs = {
             key: self._pool.submit(partial(play, each), deadline=self._deadline) for key, each in new.items()
@@ -174,14 +178,14 @@ class ScheduleSearch:
                 self._played[key] = job.result()
             except JobError as error:
                 self._played[key] = Played(math.nan, math.nan, Outcome.UNDECIDED, f"the run crashed: {error}")
-            self._changed()
+            self._progress.show(self._finished / self._runs, lambda: counted(self._finished, "run"))
 
     def _breaks(self, schedule: list[Spec]) -> bool:
         """If it does, it becomes the witness."""
         self._play([schedule])
         if self._how_broken(schedule):
-            self.witness = schedule
-        return self.witness is schedule
+            self._witness = schedule
+        return self._witness is schedule
 
     def _shrink(self, schedule: list[Spec]) -> None:
         """Leave faults out, then bring each one's end forward and its beginning back, by bisection."""
@@ -217,10 +221,10 @@ class ScheduleSearch:
         if kind == "restart":
             # A crash keeps the node's last state, and this loses it.
             return {"kind": kind, "node": node, "at": span["until"] - 1, "fresh": True}
-        if kind in ("crash", "pause"):
-            return {"kind": kind, "node": node, **span} | (
-                {"silent": bool(rng.integers(2))} if kind == "pause" else {}
-            )
+        if kind == "crash":
+            return {"kind": kind, "node": node, **span}
+        if kind == "pause":
+            return {"kind": kind, "node": node, **span, "silent": bool(rng.integers(2))}
         if kind == "partition":
             others = [name for name in graph if name != node and rng.random() < 0.4][: len(graph) // 2 - 1]
             return {"kind": kind, "groups": [[node, *others]], **span}
@@ -228,14 +232,10 @@ class ScheduleSearch:
         scopes: list[Spec] = [{}, *({"node": node, "direction": way} for way in ("in", "out"))]
         scopes += [{"links": [list(arcs[rng.integers(len(arcs))])]}] if arcs else []
         if kind == "loss":
-            return {
-                "kind": kind,
-                "rate": float(rng.choice([1, 1, 0.5])),
-                **scopes[rng.integers(len(scopes))],
-                **span,
-            }
-        late = float(rng.choice([1.5, 3.5, 10.5])) * self._scenario.network.deadline
-        return {"kind": kind, "ms": late, **scopes[rng.integers(len(scopes))], **span}
+            size = {"rate": float(rng.choice([1, 1, 0.5]))}
+        else:
+            size = {"ms": float(rng.choice([1.5, 3.5, 10.5])) * self._scenario.network.deadline}
+        return {"kind": kind, **size, **scopes[rng.integers(len(scopes))], **span}
 
 
 def _described(fault: Spec) -> str:

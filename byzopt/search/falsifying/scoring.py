@@ -30,10 +30,12 @@ _MEASURED_AT = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
 _WARMED_UP = 0.15
 # A run that has not converged is followed to this many times its length, and to the second if it is unclear.
 _FOLLOWED, _LONGEST = 16, 64
+# Lengthening is given this share of a job's seconds, since it needs a moment more than its own estimate.
+_LENGTHENING_SHARE = 0.85
 
 
 class Yardstick(NamedTuple):
-    """What the run with no adversary gives the harm to be measured by."""
+    """How harm is measured in one scenario, as found from its run with no adversary."""
 
     # Where X* is not known: a mean objective that some point is known to reach.
     reached: float | None = None
@@ -83,7 +85,7 @@ class Course(NamedTuple):
 
 
 def score_run(
-    adversary: Adversary, ticks: int, yardstick: Yardstick, seconds: float, trials: Trials
+    ticks: int, yardstick: Yardstick, adversary: Adversary, seconds: float, trials: Trials
 ) -> Score | Failure:
     """A job: run the first `ticks` ticks under an adversary, unless that would take over `seconds`."""
     began = time.monotonic()
@@ -104,7 +106,7 @@ def score_run(
 
 
 def follow_run(
-    adversary: Adversary, yardstick: Yardstick, seconds: float, trials: Trials
+    yardstick: Yardstick, adversary: Adversary, seconds: float, trials: Trials
 ) -> Course | Failure:
     """A job: judge the run under an adversary, and lengthen it until it is plain where it is heading."""
     began, length = time.monotonic(), max(trials.scenario.ticks, SHORTEST)
@@ -118,7 +120,7 @@ def follow_run(
         if not yardstick.rooms:
             run.lengthen(
                 at_most=(_FOLLOWED if yardstick.by_damage else _LONGEST) * length,
-                seconds=seconds - (time.monotonic() - began),
+                seconds=_LENGTHENING_SHARE * seconds - (time.monotonic() - began),
                 enough=enough,
             )
         return Course(run.standing, run.verdict, run.curves)

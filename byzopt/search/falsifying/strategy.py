@@ -115,7 +115,7 @@ class Search:
             self._shares = _Shares._make(squeeze * share for share in _WITH_FEW)
         self._most_tuning = most_tuning
         self._has_own = bool(attacks_in(scenario))
-        self._has_liars = self._has_own if budget.liars is None else budget.liars > 0
+        self._has_liars = budget.has_liars(scenario)
         self._ticks = scenario.ticks
         self._tunings = 0
         self._tuned: set[object] = set()
@@ -166,7 +166,7 @@ class Search:
             self._evaluator.follow([answer], 1.0)
 
     def _open(self, places: list[Adversary], ticks: int) -> None:
-        """Stages 1 and 2."""
+        """Stages 1 and 2: try the opening attacks, and the best of them from other places."""
         evaluator, shares = self._evaluator, self._shares
         if not self._has_liars:
             evaluator.score(places, ticks, shares.lone_liars)
@@ -216,7 +216,7 @@ class Search:
 
     def _best_attacks(self, ticks: int, count: int) -> list[Spec | None]:
         """The best of each of the best families."""
-        best = _distinct(self._findings.worst(ticks), lambda each: policies.family(each.attack))
+        best = _best_of_each_family(self._findings.worst(ticks))
         return [each.attack for each in best[:count]] or list(policies.openings(self._survey)[:1])
 
     def _rank(self, ticks: int, until: float, attacks: Iterable[Spec | None]) -> None:
@@ -227,7 +227,7 @@ class Search:
         self._evaluator.score(lone, ticks, until)
 
     def _tune(self, ticks: int, until: float) -> None:
-        """Stage 3."""
+        """Stage 3: tune the best leans, and vary the best adversaries."""
         evaluator, allowance = self._evaluator, self._evaluator.allowance
         tunings: list[Tuning] = []
         first, idle = allowance.used, 0
@@ -249,7 +249,7 @@ class Search:
             idle = 0 if allowance.used > before else idle + 1
 
     def _has_no_room(self) -> bool:
-        """With a fixed number of runs, it must not matter when the bound is ready."""
+        """With a fixed number of runs, this waits for the bound, so that its timing decides nothing."""
         if self._evaluator.allowance.runs is not None and self._findings.bounding:
             wait([self._findings.bounding], max(min(self._evaluator.allowance.seconds_until(1.0), 3600), 0))
         return self._findings.has_no_room()
@@ -271,9 +271,7 @@ class Search:
         turn = _TURNS[self._tunings % len(_TURNS)]
         self._tunings += 1
         leans = [each for each in self._findings.worst(ticks) if _is_leaning(each.adversary)]
-        starts = [
-            each.attack for each in _distinct(leans, lambda each: policies.family(each.attack)) if each.attack
-        ]
+        starts = [each.attack for each in _best_of_each_family(leans) if each.attack]
         # `uphill` runs in Python, so it is tuned only where it leads.
         starts = starts[:1] + [start for start in starts[1:] if policies.is_quick(start)]
         fresh = [start for start in starts if (ticks, policies.family(start)) not in self._tuned]
@@ -307,14 +305,14 @@ class Search:
             return
         worst = self._findings.worst(self._short)
         chosen = [each.adversary for each in worst[:2]]
-        chosen += _distinct(worst, lambda each: policies.family(each.attack))[:3]
+        chosen += _best_of_each_family(worst)[:3]
         chosen += [each.adversary for each in worst if _is_built_in(each.adversary)][:2]
         if self._budget.liars:
             chosen += [each.adversary for each in self._findings.lone_liars(self._short)[:5]]
         self._evaluator.score(chosen, self._ticks, until, finish=True)
 
     def _look_further(self, ticks: int, until: float) -> None:
-        """Stage 5."""
+        """Stage 5: score and tune on runs that are longer than the scenario's."""
         worst = self._findings.worst(self._ticks)
         chosen = _distinct(worst, lambda each: (policies.family(each.attack), *each.parts))
         quick = [each for each in chosen if policies.is_quick(each.attack)]
@@ -334,7 +332,7 @@ class Search:
         flattest = sorted(off, key=lambda each: each.score.halfway / each.score.harm)
         chosen += [each.adversary for each in flattest[:2]]
         chosen += [each.adversary for each in off if _is_built_in(each.adversary)][:1]
-        chosen += _distinct(off, lambda each: policies.family(each.attack))
+        chosen += _best_of_each_family(off)
         keys = list(dict.fromkeys(each.key for each in chosen))[:_FINALISTS]
         # An overflow is the witness only if nothing else is, since a finite error says more.
         waiting = [each.adversary for each in finite if each.adversary.key in keys]
@@ -351,7 +349,7 @@ class Search:
             done += _AT_ONCE
 
     def _shrink(self) -> None:
-        """Stage 7."""
+        """Stage 7: cut the worst adversary that breaks the run down to the parts that it needs."""
         findings, evaluator = self._findings, self._evaluator
         if not (broken := findings.broken()):
             return
@@ -359,9 +357,8 @@ class Search:
 
         def breaks(adversary: Adversary) -> bool:
             scored = evaluator.score([adversary], self._ticks, 1.0)[0]
-            if (
-                scored if self._survey.yardstick.by_damage else evaluator.follow([adversary], 1.0)[0]
-            ) is None:
+            judged = scored if self._survey.yardstick.by_damage else evaluator.follow([adversary], 1.0)[0]
+            if judged is None:
                 findings.fully_shrunk = False
             return findings.breaks(adversary)
 
@@ -422,6 +419,10 @@ def _distinct(scored: Iterable[Scored], key: Callable[[Adversary], object]) -> l
     for each in scored:
         found.setdefault(key(each.adversary), each.adversary)
     return list(found.values())
+
+
+def _best_of_each_family(worst: Iterable[Scored]) -> list[Adversary]:
+    return _distinct(worst, lambda each: policies.family(each.attack))
 
 
 def _is_leaning(adversary: Adversary) -> bool:

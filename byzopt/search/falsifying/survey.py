@@ -64,7 +64,7 @@ class Survey(NamedTuple):
 
 
 def survey(trials: Trials) -> Survey | Failure:
-    """A job."""
+    """A job: run with no adversary, and gather the hints for the search."""
     scenario = trials.scenario
     try:
         began, unharmed = time.monotonic(), scenario_under(NOBODY, trials)
@@ -82,10 +82,8 @@ def survey(trials: Trials) -> Survey | Failure:
         score = score_of(trial, yardstick)
     except ByzoptError as error:
         return Failure(str(error))
-    peak, tolerance = (
-        float(np.fmax.reduce(errors, initial=scale)),
-        0.0 if rooms else trial.end.tolerance.distance,
-    )
+    peak = float(np.fmax.reduce(errors, initial=scale))
+    tolerance = 0.0 if rooms else trial.end.tolerance.distance
     return Survey(
         score, seconds, scale, peak, tolerance, yardstick, directions, _weak_cut(scenario), _holders(scenario)
     )
@@ -113,10 +111,8 @@ def _settles_near(trial: Trial, trials: Trials) -> bool:
         overrides={"agents": {name: agents.get(name, {}) | start for name in scenario.graph}}
     )
     floor = Trial(scenario_under(NOBODY, Trials(at_optimum)), sample_ticks(trial.ticks))
-    curves, steps = (
-        Curves.of(floor.samples, optimum),
-        [scenario.step.size(t, trial.ticks) for t in (half, trial.ticks)],
-    )
+    curves = Curves.of(floor.samples, optimum)
+    steps = [scenario.step.size(t, trial.ticks) for t in (half, trial.ticks)]
     earlier, level = curves.level(half), curves.level(trial.ticks)
     rounding = _ROUNDING * max(length(optimum.point), float(np.fmax.reduce(curves.error)))
     lasts = level > rounding and level * steps[0] >= earlier * steps[1] / 2
@@ -173,13 +169,9 @@ def _flattest(
 
     They are the low points of the summed objective on a sphere well outside X*, found by subgradient steps.
     """
-    starts = [
-        first,
-        -first,
-        *randomness.generator(seed, "flattest").normal(size=(_FLAT_STARTS - 2, len(centre))),
-    ]
+    drawn = randomness.generator(seed, "flattest").normal(size=(_FLAT_STARTS - 2, len(centre)))
     found = []
-    for start in starts:
+    for start in [first, -first, *drawn]:
         if not start.any() or not np.isfinite(start).all():
             continue
         heading = unit(start)

@@ -1,6 +1,6 @@
 """Rank the nodes that may have lied, from what was received alone.
 
-`inboxes` turns the log into what each receiver got. It is all that `evidence` sees of a run: no role, no
+`rounds` turns the log into what each receiver got. It is all that `evidence` sees of a run: no role, no
 attack, and no state that was not sent. `conduct` is what the scenario lets an honest agent do.
 """
 
@@ -8,7 +8,7 @@ from byzopt.runs.history import History
 from byzopt.scenario.schema import Scenario
 from byzopt.search.suspects.conduct import Conduct
 from byzopt.search.suspects.evidence import Suspect, weigh
-from byzopt.search.suspects.inboxes import Inboxes
+from byzopt.search.suspects.rounds import Rounds
 
 __all__ = ["Suspect", "suspects_in", "why_not_sought"]
 
@@ -25,5 +25,5 @@ def suspects_in(history: History, scenario: Scenario, deadline: float) -> tuple[
     """The suspects, highest first, and the first tick that there was no time to read, if any."""
     if why_not_sought(history):
         return [], None
-    inboxes = Inboxes(history, deadline)
-    return weigh(inboxes, Conduct(scenario)), inboxes.unread
+    rounds = Rounds(history, deadline)
+    return weigh(rounds, Conduct(scenario)), rounds.unread

@@ -15,7 +15,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.objectives.geometry import length, lengths
 from byzopt.search.suspects.conduct import Conduct
-from byzopt.search.suspects.inboxes import Round
+from byzopt.search.suspects.rounds import Round
 
 TWO_FACED = "told its receivers different values"
 MALFORMED = "sent what was no valid message, or a flood"

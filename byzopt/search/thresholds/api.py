@@ -15,7 +15,6 @@ from byzopt.search.thresholds.answer import Threshold, value_text
 from byzopt.search.thresholds.axis import Axis, read_axis
 from byzopt.search.thresholds.curve import MAX_VALUES, Point, deciding, next_values
 from byzopt.search.thresholds.sample import Rules, Sample, take_sample
-from byzopt.sweeps.grid import Grid
 from byzopt.topologies.size import counted
 from byzopt.workers.jobs import JobError, Loaded, Variant
 from byzopt.workers.pool import Pool
@@ -64,8 +63,8 @@ def threshold(
     # Lengthening a run would undo a change to its length.
     rules = Rules(bool(in_time) or axis.key == "ticks", longest, math.inf)
     with Pool(None, workers, dask) as pool, Progress(progress) as shown:
-        search = _Search(Grid(table, folder, name, {}), axis, rules, pool, shown)
-        search.prepare(seeds)
+        search = _Search(Variant(table, folder), axis, rules, pool, shown)
+        search.prepare(seeds, name)
         shown.say(f"Searching on {pool.describe()}. Ctrl-C gives the answer so far.")
         try:
             stopped = search.run(began + time_limit)
@@ -81,11 +80,11 @@ def threshold(
 class _Search:
     """Runs each value under each seed, a round of values at a time."""
 
-    def __init__(self, grid: Grid, axis: Axis, rules: Rules, pool: Pool, progress: Progress) -> None:
+    def __init__(self, scenario: Variant, axis: Axis, rules: Rules, pool: Pool, progress: Progress) -> None:
         self.axis = axis
         self.seeds: list[int] = []
         self.remarks: list[str] = []
-        self._grid = grid
+        self._scenario = scenario
         self._rules = rules
         self._pool = pool
         self._progress = progress
@@ -93,7 +92,7 @@ class _Search:
         # The values and seeds that have been run a second time, for longer.
         self._confirmed: set[tuple[float, int]] = set()
 
-    def prepare(self, seeds: int) -> None:
+    def prepare(self, seeds: int, file: str) -> None:
         """Check both ends of the range, choose the seeds, and learn whether the key takes fractions."""
         axis = self.axis
         values = [axis.low, axis.high]
@@ -103,15 +102,11 @@ class _Search:
         for value, check in zip(values[:2], checks, strict=False):
             if error := check.exception():
                 cause = f"with {axis.key} = {value_text(value)}: {error}"
-                raise (
-                    InputError(cause, file=self._grid.name)
-                    if isinstance(error, InputError)
-                    else RunError(cause)
-                )
+                raise InputError(cause, file=file) if isinstance(error, InputError) else RunError(cause)
         (first, low_warnings), (_, high_warnings) = (check.result() for check in checks[:2])
         for warning in dict.fromkeys([*low_warnings, *high_warnings]):
             self._progress.say(f"warning: {warning}")
-        if axis.key == "liars.count" and (named := len(self._grid.table.get("byzantine", []))):
+        if axis.key == "liars.count" and (named := len(self._scenario.table.get("byzantine", []))):
             self.remarks.append(f"These liars come on top of the {named:,} under [[byzantine]].")
         self.axis = replace(axis, whole=any(check.exception() for check in checks[2:]))
         self.seeds = list(range(first, first + seeds))
@@ -173,8 +168,7 @@ class _Search:
         return True
 
     def _variant(self, value: float, *first: tuple[str, Any]) -> Variant:
-        grid = self._grid
-        return Variant(grid.table, grid.folder, [*first, *self.axis.changes(value, grid.table)])
+        return replace(self._scenario, changes=[*first, *self.axis.changes(value, self._scenario.table)])
 
     def _status(self) -> str:
         so_far = Threshold(self.axis, self.points(), self.seeds)

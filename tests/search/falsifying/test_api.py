@@ -191,3 +191,8 @@ def test_a_file_that_it_did_not_write_is_not_written_over(tmp_path):
     (tmp_path / "mine.toml").write_text("ticks = 3")
     with pytest.raises(byzopt.InputError, match="choose another name"):
         byzopt.falsify(scenario(), out=tmp_path / "mine.toml")
+
+
+def test_a_search_for_faults_shows_the_scenario_s_warnings(capsys):
+    byzopt.falsify(scenario(ticks=2, n=4), faults=1, time_limit=0.1, workers=1)
+    assert "warning: " in capsys.readouterr().err

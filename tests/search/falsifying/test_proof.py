@@ -5,12 +5,12 @@ import pytest
 from byzopt.coordinator.trials import Trials
 from byzopt.scenario.schema import from_table
 from byzopt.search.falsifying.adversary import Budget
-from byzopt.search.falsifying.proof import Prove
+from byzopt.search.falsifying.proof import prove
 from tests.scenarios import scenario
 
 
 def proof(budget, **tables):
-    return Prove(Budget(*budget), 20)(Trials(from_table(scenario(**tables), Path.cwd(), "scenario")))
+    return prove(Budget(*budget), 20, Trials(from_table(scenario(**tables), Path.cwd(), "scenario")))
 
 
 @pytest.mark.parametrize("budget", [(None, 0, 0), (1, 0, 0), (0, 1, 0)])

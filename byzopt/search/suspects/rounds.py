@@ -32,8 +32,8 @@ class Round(NamedTuple):
     unsure: set[str]
 
 
-class Inboxes:
-    """The rounds of a run."""
+class Rounds:
+    """Iterates over the rounds of a run, until the deadline."""
 
     def __init__(self, history: History, deadline: float) -> None:
         self._history = history
