@@ -1,23 +1,24 @@
 """From a run's log to its honest steps: what each agent mixed, and the honest values that it held."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from byzopt.audit.coverage import Coverage
 from byzopt.coordinator.recomputing import Recomputation, trusted_scenario
 from byzopt.core.arrays import Array
+from byzopt.core.codes import Fate, Role
 from byzopt.core.errors import InputError
-from byzopt.node.protocol import Fate, Role
 from byzopt.node.turns import Corrupted
 from byzopt.runs.history import Frame, History
 from byzopt.runs.log.ticklog import Note
 
 # Steps are judged together until their values have about this many coordinates.
 _BATCH = 2**17
+# In these orders of the subgradient method, what an agent hears reaches it only through the rule, on x.
+_ORDERS = ("combine-then-adapt", "dgd")
 
 
 class Steps(NamedTuple):
@@ -43,6 +44,29 @@ def _recomputed(history: History, heard: list[_Heard]) -> Iterator[Frame]:
     yield from recomputation.frames()
     if recomputation.difference:
         raise InputError(f"does not repeat itself: {recomputation.difference}", file=history.folder)
+
+
+class Coverage:
+    """Which agents an audit can vouch for, as read from the stored scenario without building its algorithms.
+
+    An audit judges what the rule made of x. Another algorithm may use what it hears in any other way.
+    """
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        self._common = table.get("algorithm", {})
+        agents = table.get("agents")
+        tables = agents.items() if isinstance(agents, dict) else ()
+        self._own = {name: t["algorithm"] for name, t in tables if isinstance(t, dict) and "algorithm" in t}
+
+    def other_algorithm(self, name: str) -> str:
+        """The name of an agent's algorithm, unless the audit covers the whole of it."""
+        spec = self._own.get(name, self._common)
+        spec = spec if isinstance(spec, dict) else {"kind": spec}
+        kind = str(spec.get("kind", "subgradient"))
+        if kind != "subgradient":
+            return kind.rpartition(":")[2]
+        order = spec.get("order", _ORDERS[0])
+        return "" if order in _ORDERS else str(order)
 
 
 class StepReader:

@@ -6,10 +6,9 @@ import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from byzopt.audit.coverage import Coverage
 from byzopt.audit.findings import Audit, BlockSafety, Break, Breaks, Overrun
 from byzopt.audit.geometry import OF_DIAMETER, escapes, of_magnitude
-from byzopt.audit.steps import StepReader, Steps
+from byzopt.audit.steps import Coverage, StepReader, Steps
 from byzopt.coordinator.results import RunOrFolder, reopened
 from byzopt.core.errors import InputError
 from byzopt.runs.checks.conformance import check_conformance
@@ -91,7 +90,7 @@ class _Settings(msgspec.Struct):
 
 
 def _read_settings(history: History) -> _Settings:
-    """Those settings, held against the manifest."""
+    """Read the `_Settings` from the stored scenario, and check that its β is the manifest's."""
     path = history.folder / SCENARIO
     table = read_table(path)[0]
     # Another rule's `block` may mean anything.

@@ -27,6 +27,7 @@ from byzopt.workers.jobs import fingerprint
 
 FORMAT = 1
 MANIFEST, JOURNAL, TABLE, RUNS = "sweep.json", "cells.jsonl", "table.csv", "runs"
+_UNDO = "undo the change, or choose another folder"
 
 
 class Manifest(msgspec.Struct):
@@ -127,9 +128,8 @@ class Journal:
             for outcome in ran:
                 self._check_inputs(outcome.inputs)
             for name in list(self._inputs):
-                self._check_inputs(
-                    {name: fingerprint(grid.folder / name) if (grid.folder / name).is_file() else ""}
-                )
+                file = grid.folder / name
+                self._check_inputs({name: fingerprint(file) if file.is_file() else ""})
         with write_errors(self.folder / JOURNAL):
             journal.mend(self.folder / JOURNAL, self._file)
         with write_errors(self.folder / MANIFEST):
@@ -141,19 +141,14 @@ class Journal:
             if self._inputs.setdefault(name, content) != content:
                 raise self._changed_error(f"{name} has changed" if content else f"{name} has gone")
 
-    def _changed_error(self, cause: str) -> InputError:
-        advice = (
-            f"Results are never mixed: undo the change, or choose another folder. {how_to_show(self.folder)}"
-        )
+    def _changed_error(self, cause: str, remedy: str = _UNDO) -> InputError:
+        advice = f"Results are never mixed: {remedy}. {how_to_show(self.folder)}"
         return InputError(f"{cause} since the results here were made. {advice}", file=self.folder)
 
     def version_error(self) -> InputError:
         """The refusal to add this version's results to another's."""
-        cause = f"byzopt has changed from version {self.other_version} since the results here were made"
-        advice = (
-            f"Results are never mixed: choose another folder to run more cells. {how_to_show(self.folder)}"
-        )
-        return InputError(f"{cause}. {advice}", file=self.folder)
+        cause = f"byzopt has changed from version {self.other_version}"
+        return self._changed_error(cause, "choose another folder to run more cells")
 
     def has(self, cell: Cell, with_run: bool, with_bracket: bool) -> bool:
         """Whether a cell ran to its end, and has its run and its bracket too, if those are wanted."""

@@ -37,6 +37,7 @@ MAX_CELLS = 100_000
 Label: TypeAlias = bool | int | float | str
 # Dotted keys with their values, to be set in this order.
 Changes: TypeAlias = list[tuple[str, Any]]
+# The values along one axis: each one's label, and the changes that set it.
 Axis: TypeAlias = list[tuple[Label, Changes]]
 
 _FILE_KEYS = ("version", "scenario", "vary", "case")

@@ -46,7 +46,7 @@ class Outcome(msgspec.Struct, omit_defaults=True):
     inputs: dict[str, str] = {}
     # Columns of single-precision numbers, for drawing: `tick`, `seconds`, and measures at those ticks.
     curves: dict[str, bytes] = {}
-    # Those that are known, at the last tick. In the journal each is a key of its own.
+    # The measures that are known at the last tick. In the journal each is a key of its own.
     measures: dict[str, float] = {}
 
     def __post_init__(self) -> None:
@@ -60,7 +60,7 @@ class Outcome(msgspec.Struct, omit_defaults=True):
 
     @classmethod
     def from_line(cls, fields: dict[str, Any]) -> "Outcome":
-        """From a line's fields, but for those that name its cell."""
+        """Read a line of the journal, given without the fields `cell` and `at`."""
         measures = {key: fields.pop(key) for key in [*fields] if key not in cls.__struct_fields__[:-1]}
         known = {name: value for name, value in measures.items() if value is not None}
         # Not strictly, since infinity is stored as "inf".
@@ -93,11 +93,8 @@ def run_cell(keep: bool, worst_case_seconds: float, loaded: Loaded) -> tuple[Out
         sketch = {name: values[ticks] for name, values in end.curves(names).items()}
     else:
         trial = JudgedTrial(scenario, sketch=names)
-        end, verdict, sketch = (
-            trial.trial.end,
-            replace(trial.own, converged_at=trial.converged_at),
-            trial.sketch,
-        )
+        end, sketch = trial.trial.end, trial.sketch
+        verdict = replace(trial.own, converged_at=trial.converged_at)
     sketch |= {"tick": np.array(ticks), "seconds": np.array([seconds_at(end.history, t) for t in ticks])}
     with np.errstate(over="ignore"):
         curves = {name: v.astype(CURVE).tobytes() for name, v in sketch.items() if not np.isnan(v).all()}

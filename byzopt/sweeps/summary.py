@@ -16,7 +16,7 @@ from byzopt.sweeps.outcome import MEASURES
 
 
 class Results(Protocol):
-    """What a `Sweep` has."""
+    """The attributes of a `Sweep` that a summary reads. `Sweep` itself imports this module."""
 
     axes: dict[str, list[Label]]
     rows: list[dict[str, Any]]
@@ -151,14 +151,10 @@ def summarise(sweep: Results, measure: str = "error") -> Summary:
     reached = None
     if end := re.fullmatch("worst_(distance|consensus)_(lower|upper)", measure):
         word, of = _ENDS[end[2]], "distance to X*" if end[1] == "distance" else "consensus error"
-        words = (
-            f"{'a proven limit on the' if end[2] == 'upper' else 'the greatest found'} {of}, under any lies"
-        )
-        reached = (
-            summarise(sweep, f"worst_{end[1]}_lower")
-            if end[2] == "upper" and f"worst_{end[1]}_lower" in known
-            else None
-        )
+        claim = "a proven limit on the" if end[2] == "upper" else "the greatest found"
+        words = f"{claim} {of}, under any lies"
+        if end[2] == "upper" and f"worst_{end[1]}_lower" in known:
+            reached = summarise(sweep, f"worst_{end[1]}_lower")
     return Summary(
         words, down, across, rows, columns, len(seeds), panels, declared.is_share, word, success, reached
     )

@@ -1,18 +1,43 @@
-"""Axes for measures, with honest places for exact zeros and overflow, and curves thinned to fit on them."""
+"""The axes of curves, and curves thinned to fit on them.
+
+The horizontal axis counts ticks, seconds or bits. The vertical one has places for exact zeros and overflow.
+"""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
+from byzopt.core.errors import InputError, suggest
 from byzopt.measures.declaration import Measure
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # Values whose largest is over this many times their median need a logarithmic axis.
 _WIDE = 20
+
+
+class TimeAxis(NamedTuple):
+    """A horizontal axis. `column` is its name among the curves of a sweep's cell."""
+
+    column: str
+    title: str
+
+
+TICKS = TimeAxis("tick", "tick")
+SECONDS = TimeAxis("seconds", "seconds")
+BITS = TimeAxis("bits_sent", "bits sent")
+AXES = {"ticks": TICKS, "seconds": SECONDS, "bits": BITS}
+
+
+def time_axis(name: str) -> TimeAxis:
+    """The axis that the argument `x` names."""
+    if name not in AXES:
+        raise InputError(f"unknown axis {name!r}; {suggest(name, AXES)}", key="x")
+    return AXES[name]
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,8 @@ def shortened(text: object, most: int = 40) -> str:
     return line if len(line) <= most else f"{line[: most // 2]}…{line[len(line) - (most - 1) // 2 :]}"
 
 
-def measure_text(value: float | None) -> str:
-    """A measure in three digits."""
+def number_text(value: float | None) -> str:
+    """A value in three digits, or the word for one that is unknown or has overflowed."""
     if value is None or value != value:
         return "unknown"
     return "overflow" if value == float("inf") else f"{value:.3g}"

@@ -155,7 +155,10 @@ class _Dice(random.Random):
         return tables
 
     def with_clocks(self, schedule: Schedule) -> Schedule:
-        """What remembers would not repeat, in a tick that a kill has run twice."""
+        """Add clocks, and replace each rule and attack that keeps state between ticks.
+
+        A kill makes a tick run twice, and they would not repeat themselves in it.
+        """
         clock = {"period": self.choice([100, [40, 250]]), "offset": [0, 100], "drift": [-1e4, 1e4]}
         clock |= {
             "compute": self.choice([0, 20]),

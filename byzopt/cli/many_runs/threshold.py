@@ -25,7 +25,7 @@ from byzopt.search.thresholds.api import SEEDS, TIME_LIMIT, threshold
 from byzopt.search.thresholds.curve import Point
 from byzopt.topologies.size import counted
 from byzopt.view import check_picture, plot
-from byzopt.view.style import measure_text
+from byzopt.view.style import number_text
 
 _BAR_LENGTH = 20
 _VERDICTS = {True: "holds", False: "fails", None: "undecided"}
@@ -103,7 +103,7 @@ def _curve(result: Threshold) -> list[str]:
                 _VERDICTS[point.holds],
                 ", ".join(f"{count} {outcome}" for outcome, count in sorted(outcomes.items())),
                 _arrival(point),
-                f"{measure_text(max(errors, default=None)):9} {bar}",
+                f"{number_text(max(errors, default=None)):9} {bar}",
             ]
         )
     return ["", *table(rows)]

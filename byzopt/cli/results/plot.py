@@ -13,7 +13,7 @@ from byzopt.measures.built_in import BUILT_IN
 from byzopt.sweeps.folder import MANIFEST
 from byzopt.sweeps.results import Sweep
 from byzopt.view import require
-from byzopt.view.data.time_axis import AXES
+from byzopt.view.scale import AXES
 
 _PANELS = [*(each.short for each in BUILT_IN.values()), "states", "graph"]
 

@@ -25,8 +25,9 @@ from byzopt.view.style import shortened
 # In characters. Settings give way to letters, the longest first, until the labels are no longer.
 MAX_LABEL = 90
 _MAX_DESCRIPTION = 240
-# A run keeps each file that it read in a folder named after the file's content.
+# The keys of a scenario that `_settings` gives under other names, or leaves out.
 _SAID_OTHERWISE = ("rule", "byzantine", "fault", "topology", "version")
+# A run keeps each file that it read in a folder named after the file's content.
 _STORED_FILE = re.compile(r"^files/[0-9a-f]+/")
 _SYMBOLS = {"dimension": "d", "beta": "β"}
 
@@ -124,7 +125,7 @@ def _canonical(value: Any) -> str:
 
 
 def _settings(history: History) -> dict[str, Any]:
-    """All that decides a run's result, by name. A key that a scenario gains is included by itself."""
+    """All that decides a run's result, by name. A key that is new to scenarios needs no change here."""
     table = _with_defaults(history)
     liars = tables(table.get("byzantine"))
     agents = table["agents"] if isinstance(table.get("agents"), dict) else {}

@@ -11,6 +11,8 @@ from byzopt.core.specs import Spec
 from byzopt.faults.links import Fault, LinkFault
 from byzopt.view.style import shortened
 
+# More faults than this are not ruled across the curves.
+MAX_RULED = 12
 # For each lasting fault of a node, the faults of the same node that end it.
 _ENDED_BY = {
     "byzantine": ("byzantine", "recover", "leave"),

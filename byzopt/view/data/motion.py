@@ -1,4 +1,4 @@
-"""How the states moved: agents' paths, and for d = 2 snapshots of single ticks."""
+"""How the states moved: agents' paths, snapshots of single ticks for d = 2, and the window to show."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array
-from byzopt.core.codes import ROLE_NAMES
-from byzopt.node.protocol import Role
+from byzopt.core.codes import ROLE_NAMES, Role
+from byzopt.optimum import Optimum
+from byzopt.optimum.regions import BoxRegion
 from byzopt.runs.history import Frame, History, states_by_tick
 
 MAX_PATHS = 30
@@ -72,12 +73,45 @@ def motion_of(history: History, ticks: NDArray[np.intp], snapshots: Collection[i
             bounds[wanted[tick]] = np.fmin.reduce(shown), np.fmax.reduce(shown)
         if tick in snapshots:
             lies = _lies(frame) if tick == frame.tick else []
-            names, corners = [ROLE_NAMES[role] for role in roles], hull_corners(states, roles == Role.HONEST)
+            names, corners = [ROLE_NAMES[role] for role in roles], _hull_corners(states, roles == Role.HONEST)
             taken.append(Snapshot(tick, names, states, corners, lies[:MAX_LIES], len(lies[MAX_LIES:])))
     return Motion(ticks, coordinates, agents, paths, bounds, taken)
 
 
-def hull_corners(points: Array, counted: NDArray[np.bool_]) -> list[int]:
+def window(motion: Motion, optimum: Optimum | None) -> Array:
+    """The lower and upper corner of a view of the starts, X* and the paths, unless these run far off."""
+    width = len(motion.coordinates)
+    points = motion.bounds.reshape(-1, width)
+    points = points[np.isfinite(points).all(axis=1)]
+    anchors = np.vstack([points[:2], *([optimum.point[motion.coordinates]] if optimum else [])])
+    anchors = np.clip(anchors, -FAR, FAR) if len(anchors) else np.zeros((1, width))
+    reach = 30 * (float(np.ptp(anchors, axis=0).max()) or max(1.0, float(np.abs(anchors).max())))
+    near = np.vstack([anchors, points[(np.abs(points - anchors[0]) <= reach).all(axis=1)]])
+    lower, upper = near.min(axis=0), near.max(axis=0)
+    margin = max(0.08 * float((upper - lower).max()), 1e-9 * float(np.abs(near).max())) or 1.0
+    return np.array([lower - margin, upper + margin])
+
+
+def square(limits: Array) -> Array:
+    """The smallest square about a window's middle that holds it."""
+    half = float((limits[1] - limits[0]).max()) / 2
+    result: Array = limits.mean(axis=0) + np.array([[-half], [half]])
+    return result
+
+
+def optimal_range(
+    optimum: Optimum, coordinate: int, lower: float, upper: float
+) -> tuple[float, float] | None:
+    """The values that a coordinate takes on X*, cut off at the bounds, where that is known."""
+    if isinstance(optimum.region, BoxRegion):
+        return max(lower, optimum.region.lower[coordinate]), min(upper, optimum.region.upper[coordinate])
+    if len(optimum.point) > 1:
+        return None
+    below, above = optimum.distances([[lower], [upper]])
+    return None if np.isnan(below + above) else (lower + below, upper - above)
+
+
+def _hull_corners(points: Array, counted: NDArray[np.bool_]) -> list[int]:
     """The corners of some plane points' convex hull. A flat one has two, and a single point one."""
     from scipy.spatial import ConvexHull, QhullError
 

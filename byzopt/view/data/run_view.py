@@ -22,8 +22,7 @@ from byzopt.view.data.curves import Band, Curve, declared, measure
 from byzopt.view.data.labels import Difference, differences, labels_of
 from byzopt.view.data.marks import Mark, kind_of, marks_of, tables
 from byzopt.view.data.motion import Motion, motion_of
-from byzopt.view.data.time_axis import BITS, SECONDS, TimeAxis
-from byzopt.view.scale import spread_out, thinned
+from byzopt.view.scale import BITS, SECONDS, TimeAxis, spread_out, thinned
 from byzopt.view.style import shortened
 
 Runs: TypeAlias = RunOrFolder | Iterable[RunOrFolder] | Mapping[str, RunOrFolder]

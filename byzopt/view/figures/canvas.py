@@ -18,8 +18,8 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from byzopt.core.arrays import Array
 from byzopt.core.errors import InputError
 from byzopt.view import style
-from byzopt.view.data.time_axis import BITS, TICKS, TimeAxis
 from byzopt.view.saving import PICTURE_FORMATS, check_destination, save
+from byzopt.view.scale import BITS, TICKS, LinearAxis, LogAxis, TimeAxis
 
 MAX_PIXELS = 10**8
 # The most points in a curve.
@@ -113,6 +113,14 @@ def set_time_axis(axes: Axes, axis: TimeAxis, places: Iterable[Array], is_log: b
     axes.xaxis.set_major_formatter(EngFormatter(sep="") if axis == BITS else "{x:,.12g}")
     axes.set_xlabel(axis.title)
     axes.grid(True)
+
+
+def set_measure_axis(axes: Axes, scale: LogAxis | LinearAxis, title: str) -> None:
+    """Give the vertical axis the scale's labels and limits, and shade its strips for zero and overflow."""
+    for strip in scale.strips:
+        axes.axhspan(*strip, color=style.STRIP, lw=0, zorder=-1)
+    axes.set_yticks(list(scale.labels), list(scale.labels.values()))
+    axes.set(ylim=scale.limits, ylabel=title)
 
 
 def add_legend(figure: Figure, key: list[Artist], inches: float) -> None:

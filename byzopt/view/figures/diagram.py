@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Hashable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -136,33 +137,16 @@ def _draw(
         size = points * (0.88 if look.marker in "Ds" else 1)
         axes.add_line(Line2D(x, y, markersize=size, mec="white", mew=0.4, zorder=10, **shared))  # type: ignore[arg-type]
         key += [Line2D([], [], label=look.meaning, **shared)] * bool(look.meaning)  # type: ignore[arg-type]
+    write = partial(axes.text, ha="center", zorder=11)
     for name, (x, y) in zip(names if named else [], places, strict=False):
         if inside:
             size = points * (0.55 if len(name) < 3 else 0.42)
-            axes.text(
-                x,
-                y,
-                style.shortened(name),
-                size=size,
-                color="white",
-                ha="center",
-                va="center_baseline",
-                zorder=11,
-            )
+            write(x, y, style.shortened(name), size=size, color="white", va="center_baseline")
         else:
             above, box = y >= 0, {"facecolor": "white", "alpha": 0.75, "pad": 0.4, "linewidth": 0}
             y += 1.4 * radius * (1 if above else -1)
             size = 7 if len(names) <= 20 and inches > 4 else 5.5
-            axes.text(
-                x,
-                y,
-                style.shortened(name, 18),
-                size=size,
-                ha="center",
-                va="bottom" if above else "top",
-                bbox=box,
-                zorder=11,
-            )
+            write(x, y, style.shortened(name, 18), size=size, va="bottom" if above else "top", bbox=box)
     key += _draw_arcs(axes, places, arcs, radius, min(1.0, inches / 5))
     lower, upper = places.min(axis=0) - margin, places.max(axis=0) + margin
     axes.set(xlim=(-1 - margin, 1 + margin), ylim=(lower[1], upper[1]), aspect="equal")
@@ -193,7 +177,6 @@ def _draw_arcs(
             base, barb = tips - along * 0.55 * gap, across * 0.2 * gap
             heads = np.stack([tips, base + barb, base - barb], axis=1)[one_way[:, 0]]
             axes.add_collection(PolyCollection(list(heads), color=look.colour, lw=0.3, zorder=look.layer))
-        key += [Line2D([], [], label=look.meaning, color=look.colour, linestyle=look.dashes)] * bool(
-            look.meaning
-        )
+        if look.meaning:
+            key.append(Line2D([], [], label=look.meaning, color=look.colour, linestyle=look.dashes))
     return key

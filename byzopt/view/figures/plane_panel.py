@@ -9,9 +9,8 @@ from matplotlib.patches import Patch, Polygon
 
 from byzopt.core.arrays import Array
 from byzopt.view import style
-from byzopt.view.data.motion import FAR, MAX_PATHS, Motion, Snapshot, motion_of
+from byzopt.view.data.motion import FAR, MAX_PATHS, Motion, Snapshot, motion_of, square, window
 from byzopt.view.data.run_view import RunView
-from byzopt.view.data.window import square, window
 from byzopt.view.figures.canvas import POINTS
 
 

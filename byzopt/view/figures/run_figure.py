@@ -12,7 +12,6 @@ from byzopt.view import style
 from byzopt.view.data.curves import MEASURES, declared, worth_showing
 from byzopt.view.data.network import network_of
 from byzopt.view.data.run_view import Runs, open_runs
-from byzopt.view.data.time_axis import time_axis
 from byzopt.view.figures.canvas import (
     LANE,
     LETTER,
@@ -27,6 +26,7 @@ from byzopt.view.figures.canvas import (
 from byzopt.view.figures.diagram import draw_network
 from byzopt.view.figures.plane_panel import draw_plane, planes_of
 from byzopt.view.figures.time_panels import draw_errors, draw_states, fault_kinds
+from byzopt.view.scale import time_axis
 
 # The panels that are not measures. Each run has its own.
 _PICTURES = ("states", "graph")

@@ -19,8 +19,8 @@ from byzopt.measures.declaration import Measure
 from byzopt.sweeps.results import Sweep, curves_of
 from byzopt.view import style
 from byzopt.view.data.curves import declared
-from byzopt.view.data.time_axis import time_axis
 from byzopt.view.figures.canvas import LINE, PANEL, StyledFigure, add_legend, canvas, set_time_axis, set_title
+from byzopt.view.scale import time_axis
 
 MAX_CURVES, MAX_PANELS = 14, 24
 # With the dashes, these tell curves apart in greyscale.
@@ -81,7 +81,7 @@ def write_sweep_figure(
                 some = [cell for cell in seeds[title, setting] if measure.name in cell]
                 key += _draw(axes, [(cell[axis.column], cell[measure.name]) for cell in some], number, label)
             values = [cell[measure.name] for cell in cells if measure.name in cell]
-            _set_measure_axis(axes, measure, np.concatenate(values))
+            _fit_vertical_axis(axes, measure, np.concatenate(values))
             set_time_axis(axes, axis, [cell[axis.column] for cell in cells if cell], log_ticks)
             if panels:
                 set_title(axes, _label(panels, title))
@@ -114,19 +114,13 @@ def _draw(axes: Axes, seeds: list[tuple[Array, Array]], number: int, label: str)
     places, values = (np.array(part) for part in zip(*seeds, strict=True))
     x, (colour, dashes) = np.median(places, axis=0), style.stroke(number)
     axes.fill_between(x, values.min(axis=0), values.max(axis=0), color=colour, alpha=0.2, linewidth=0)
-    look: dict[str, Any] = {
-        "marker": _MARKERS[number % len(_MARKERS)],
-        "markersize": 3.5,
-        "markevery": (2 + number % 7, 8),
-    }
-    line = axes.plot(
-        x, np.median(values, axis=0), color=colour, linestyle=(0, dashes), linewidth=1.2, **look
-    )[0]
+    line = axes.plot(x, np.median(values, axis=0), color=colour, linestyle=(0, dashes), linewidth=1.2)[0]
+    line.set(marker=_MARKERS[number % len(_MARKERS)], markersize=3.5, markevery=(2 + number % 7, 8))
     line.set_label(label if np.isfinite(values[:, -1]).all() else f"{label} (overflowed)")
     return [line]
 
 
-def _set_measure_axis(axes: Axes, measure: Measure, values: Array) -> None:
+def _fit_vertical_axis(axes: Axes, measure: Measure, values: Array) -> None:
     axes.set_ylabel(measure.label)
     if measure.is_share:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

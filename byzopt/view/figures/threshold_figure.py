@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from byzopt.search.thresholds.answer import Threshold
 from byzopt.search.thresholds.sample import Sample
 from byzopt.view import style
-from byzopt.view.figures.canvas import PANEL, canvas
+from byzopt.view.figures.canvas import PANEL, canvas, set_measure_axis
 from byzopt.view.scale import LogAxis
 
 _MARKS: dict[str, dict[str, Any]] = {
@@ -66,10 +66,8 @@ def _panel(
         axes.plot(values, scale.heights(measures), ls="", ms=4, **mark)
     for lower, upper in _failing_stretches(result):
         axes.axvspan(lower, upper, zorder=0, **_FAILING)
-    for strip in scale.strips:
-        axes.axhspan(*strip, color=style.STRIP, lw=0, zorder=-1)
-    axes.set_yticks(list(scale.labels), list(scale.labels.values()))
-    axes.set(ylim=scale.limits, ylabel=title, xlabel=style.shortened(axis.key))
+    set_measure_axis(axes, scale, title)
+    axes.set_xlabel(style.shortened(axis.key))
     if axis.logarithmic:
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(numticks=6))

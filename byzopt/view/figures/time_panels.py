@@ -12,14 +12,11 @@ from matplotlib.patches import Patch
 from byzopt.core.arrays import Array
 from byzopt.view import style
 from byzopt.view.data.curves import curve_of, declared
-from byzopt.view.data.marks import lanes
-from byzopt.view.data.motion import MAX_PATHS
+from byzopt.view.data.marks import MAX_RULED, lanes
+from byzopt.view.data.motion import MAX_PATHS, optimal_range, window
 from byzopt.view.data.run_view import RunView
-from byzopt.view.data.time_axis import TimeAxis
-from byzopt.view.data.window import optimal_range, window
-from byzopt.view.figures.canvas import LANE, PANEL, POINTS, set_time_axis, set_title
-from byzopt.view.pages.charts import MAX_RULED
-from byzopt.view.scale import axis_for
+from byzopt.view.figures.canvas import LANE, PANEL, POINTS, set_measure_axis, set_time_axis, set_title
+from byzopt.view.scale import TimeAxis, axis_for
 
 
 def draw_errors(
@@ -45,19 +42,10 @@ def draw_errors(
     for number, (run_view, curve) in enumerate(zip(run_views, curves, strict=True)):
         colour, dashes = style.stroke(number)
         marker = "." if len(curve.ticks) <= 20 else ""
-        key += axes.plot(
-            places[number][curve.ticks],
-            scale.heights(curve.values),
-            color=colour,
-            ls=(0, dashes),
-            lw=1.4,
-            marker=marker,
-            label=run_view.label if len(run_views) > 1 else "this run",
-        )
-    for strip in scale.strips:
-        axes.axhspan(*strip, color=style.STRIP, lw=0, zorder=0)
-    axes.set_yticks(list(scale.labels), list(scale.labels.values()))
-    axes.set(ylim=scale.limits, ylabel=declared(name).label)
+        label = run_view.label if len(run_views) > 1 else "this run"
+        x, y = places[number][curve.ticks], scale.heights(curve.values)
+        key += axes.plot(x, y, color=colour, ls=(0, dashes), lw=1.4, marker=marker, label=label)
+    set_measure_axis(axes, scale, declared(name).label)
     if not scale.labels or not any(len(curve.ticks) for curve in curves):
         axes.text(0.5, 0.5, "unknown", color=style.GREY, ha="center", transform=axes.transAxes)
     set_time_axis(axes, axis, places, log_ticks)

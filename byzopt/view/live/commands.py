@@ -34,7 +34,6 @@ def attacks() -> list[str]:
 
 def execute(handle: Handle, command: Command) -> str:
     """Carry out a command, and say what came of it."""
-    node, arc = command.node, command.arc
     match command.do:
         case "pause":
             return f"Held at tick {handle.pause():,}."
@@ -42,40 +41,37 @@ def execute(handle: Handle, command: Command) -> str:
             return f"Reached tick {handle.step():,}."
         case "continue":
             return f"Going on from tick {handle.proceed():,}."
+    words, kind, settings = _fault(command)
+    return f"{words} from tick {handle.inject(kind, **settings):,}."
+
+
+def _fault(command: Command) -> tuple[str, str, dict[str, Any]]:
+    """The fault that a command injects: its effect in words, its kind and its settings."""
+    node, arc, amount = command.node, command.arc, command.amount
+    who = f"Node {shortened(node)}"
+    # The arcs that a loss, a delay or a healing is for.
+    arcs = "All arcs" if node is None else f"The arcs of node {shortened(node)}"
+    scope = {} if node is None else {"node": node}
+    link = f"The arc {shortened(arc[0])} → {shortened(arc[1])}" if arc else ""
+    match command.do:
         case "lie" if command.attack in attacks():
-            words, tick = (
-                f"Node {shortened(node)} lies",
-                handle.inject("byzantine", node, attack=command.attack),
-            )
+            return f"{who} lies", "byzantine", {"node": node, "attack": command.attack}
         case "crash":
-            words, tick = f"Node {shortened(node)} is down", handle.inject("crash", node)
+            return f"{who} is down", "crash", {"node": node}
         case "recover":
-            words, tick = f"Node {shortened(node)} is honest", handle.inject("recover", node)
+            return f"{who} is honest", "recover", {"node": node}
         case "cut" if arc:
-            words = f"The arc {shortened(arc[0])} → {shortened(arc[1])} is cut"
-            tick = handle.inject("loss", rate=1.0, links=[list(arc)])
+            return f"{link} is cut", "loss", {"rate": 1.0, "links": [list(arc)]}
         case "heal" if arc:
-            words = f"The arc {shortened(arc[0])} → {shortened(arc[1])} is healed"
-            tick = handle.inject("heal", links=[list(arc)])
-        case "loss" | "delay":
-            whose = "All arcs" if node is None else f"The arcs of node {shortened(node)}"
-            key, does = (
-                ("rate", f"lose {command.amount:.0%}")
-                if command.do == "loss"
-                else ("ms", f"take {command.amount:g} ms more")
-            )
-            settings: dict[str, Any] = {key: command.amount} | ({} if node is None else {"node": node})
-            words, tick = f"{whose} {does}", handle.inject(command.do, **settings)
+            return f"{link} is healed", "heal", {"links": [list(arc)]}
+        case "heal":
+            return f"{arcs} are healed", "heal", scope
+        case "loss":
+            return f"{arcs} lose {amount:.0%}", "loss", {"rate": amount, **scope}
+        case "delay":
+            return f"{arcs} take {amount:g} ms more", "delay", {"ms": amount, **scope}
         case "partition":
             words = f"{counted(len(command.group), 'node')} and the rest are cut apart"
-            tick = handle.inject("partition", groups=[command.group])
-        case "heal" if node is not None:
-            words, tick = f"The arcs of node {shortened(node)} are healed", handle.inject("heal", node=node)
-        case "heal":
-            words, tick = "All arcs are healed", handle.inject("heal")
-        case _:
-            raise InputError(
-                "needs an arc" if command.do == "cut" else "is not an attack that the page offers",
-                key=command.do,
-            )
-    return f"{words} from tick {tick:,}."
+            return words, "partition", {"groups": [command.group]}
+    cause = "needs an arc" if command.do == "cut" else "is not an attack that the page offers"
+    raise InputError(cause, key=command.do)

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from byzopt.core.arrays import Array
 from byzopt.optimum import Optimum
 from byzopt.view import style
-from byzopt.view.data.motion import FAR
-from byzopt.view.data.window import optimal_range, square
-from byzopt.view.pages.charts import Json, plain, rounded
+from byzopt.view.data.motion import FAR, optimal_range, square
+from byzopt.view.pages.charts import AXIS, Json, labelled_ticks, plain, rounded
 from byzopt.view.scale import spread_out
 
 # A status holds so many coordinates of each state.
@@ -21,7 +20,7 @@ _MAX_AGENTS = 500
 _HEIGHT = 280
 # X* is cut off so many widths of the view away.
 _REACH = 50
-_AXIS = {"gridcolor": style.GRID, "zeroline": False, "linecolor": style.GREY, "automargin": True}
+_AXIS = AXIS | {"automargin": True}
 
 
 def states_now(nodes: Sequence[Mapping[str, Any]], dimension: int, optimum: Optimum | None) -> Json:
@@ -93,9 +92,8 @@ def _plane(states: Array, names: list[str], optimum: Optimum | None) -> Json:
 
 def _columns(states: Array, names: list[str], optimum: Optimum | None) -> Json:
     width = states.shape[1]
-    lower, upper = _limits(np.append(states, optimum.point[:width] if optimum else [])[:, None])[
-        :, 0
-    ].tolist()
+    values = np.append(states, optimum.point[:width] if optimum else [])
+    lower, upper = _limits(values[:, None])[:, 0].tolist()
     # Each agent keeps its own place within a column, so that equal states do not hide each other.
     shifts = (np.arange(len(states)) + 0.5) / max(len(states), 1) - 0.5
     places = np.arange(width) + 0.6 * shifts[:, None]
@@ -108,7 +106,7 @@ def _columns(states: Array, names: list[str], optimum: Optimum | None) -> Json:
             left, right = column - 0.4, column + 0.4
             corners = np.array([[left, low], [right, low], [right, high], [left, high], [left, low]])
             data.insert(0, _optimum(corners, "lines"))
-    labels = {"tickvals": list(range(width)), "ticktext": [*map(style.coordinate, range(width))]}
+    labels = labelled_ticks({column: style.coordinate(column) for column in range(width)})
     x = _AXIS | labels | {"range": [-0.5, width - 0.5], "showgrid": False}
     return {"data": data, "layout": {"xaxis": x, "yaxis": _AXIS | {"range": [lower, upper]}}}
 

@@ -11,17 +11,15 @@ from byzopt.core.arrays import Array
 from byzopt.optimum import Optimum
 from byzopt.view import style
 from byzopt.view.data.curves import Band, Curve, declared
-from byzopt.view.data.marks import Mark, lanes
-from byzopt.view.data.motion import Motion
-from byzopt.view.data.time_axis import SECONDS, TICKS
-from byzopt.view.data.window import optimal_range, window
-from byzopt.view.scale import LinearAxis, LogAxis, axis_for
+from byzopt.view.data.marks import MAX_RULED, Mark, lanes
+from byzopt.view.data.motion import Motion, optimal_range, window
+from byzopt.view.scale import SECONDS, TICKS, LinearAxis, LogAxis, axis_for
 
 Json: TypeAlias = dict[str, Any]
 # In pixels.
 _LANE, _GAP, _TOP, _BOTTOM = 18, 24, 30, 46
-# More faults than this are not ruled across the curves.
-MAX_RULED = 12
+# What every axis has.
+AXIS = {"gridcolor": style.GRID, "zeroline": False, "linecolor": style.GREY}
 
 
 @dataclass(frozen=True)
@@ -58,10 +56,15 @@ def rounded(values: Array, digits: int = 7) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if abs(value) < np.inf else None for value in values.tolist()]
 
 
+def labelled_ticks(labels: Mapping[float, str]) -> Json:
+    """The settings of an axis that has these labels, by their places, and no others."""
+    return {"tickvals": list(labels), "ticktext": list(labels.values())}
+
+
 def measure_text(name: str, value: float | None) -> str:
     """A value of a measure, for reading."""
     is_share = declared(name).is_share and value is not None and not np.isnan(value)
-    return f"{value:.1%}" if is_share else style.measure_text(value)
+    return f"{value:.1%}" if is_share else style.number_text(value)
 
 
 def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
@@ -75,11 +78,7 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
     data, layout = chart["data"], chart["layout"]
     if kinds:
         layout["yaxis"] |= {"range": [len(kinds) - 0.5, -0.5], "fixedrange": True}
-        layout["yaxis"] |= {
-            "tickvals": list(range(len(kinds))),
-            "ticktext": [*map(plain, kinds)],
-            "ticks": "",
-        }
+        layout["yaxis"] |= labelled_ticks(dict(enumerate(map(plain, kinds)))) | {"ticks": ""}
     for number, run in enumerate(by_run):
         shift = ((number + 0.5) / len(series) - 0.5) * 0.8
         data += [_lane(series[number].label, number, run[kind], kinds.index(kind) + shift) for kind in run]
@@ -101,8 +100,7 @@ def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
             "range": axis.limits,
             # Its labels are fixed, so only time can be zoomed.
             "fixedrange": True,
-            "tickvals": list(axis.labels),
-            "ticktext": list(axis.labels.values()),
+            **labelled_ticks(axis.labels),
         }
         layout["shapes"] += [_band(y, *strip, style.STRIP) for strip in axis.strips]
         layout["shapes"] += [_rule(y, start) for start in sorted(starts)] if len(starts) <= MAX_RULED else []
@@ -154,7 +152,7 @@ def _stack(heights: list[int], runs: list[tuple[int, float | None]]) -> Json:
     """Empty panels, from the top down, on one time axis. Each run has its ticks and `tick_seconds`."""
     title = (TICKS if runs[0][1] is None else SECONDS).title
     total = sum(heights) + _GAP * (len(heights) - 1)
-    axis = {"gridcolor": style.GRID, "zeroline": False, "linecolor": style.GREY, "ticks": "outside"}
+    axis = AXIS | {"ticks": "outside"}
     layout: Json = {
         "height": total + _TOP + _BOTTOM,
         "margin": {"l": 96, "r": 16, "t": _TOP, "b": _BOTTOM},
@@ -197,7 +195,7 @@ def _worst_case(band: Band, axis: LogAxis | LinearAxis, colour: str) -> list[Jso
         {
             "x": band.ticks.tolist(),
             "y": rounded(axis.heights(values), 6),
-            "text": [style.measure_text(value) for value in values.tolist()],
+            "text": [style.number_text(value) for value in values.tolist()],
             "mode": "lines",
             "line": {"color": colour, "width": 1.2, "dash": dash},
             "fill": fill,
@@ -236,9 +234,5 @@ def _band(y: str, low: float, high: float, colour: str) -> Json:
 def _rule(y: str, x: float) -> Json:
     """A dotted line down a panel."""
     place = {"xref": "x", "x0": x, "x1": x, "yref": f"{y} domain", "y0": 0, "y1": 1}
-    return {
-        "type": "line",
-        "layer": "below",
-        "line": {"color": style.GREY, "width": 1, "dash": "dot"},
-        **place,
-    }
+    line = {"color": style.GREY, "width": 1, "dash": "dot"}
+    return {"type": "line", "layer": "below", "line": line, **place}

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from byzopt import __version__
 from byzopt.core.text import printable
-from byzopt.view.style import measure_text
+from byzopt.view.style import number_text
 
 
 def render(name: str, scripts: list[str], data: Any, *, connects: bool = False, **values: Any) -> str:
@@ -33,7 +33,7 @@ def render(name: str, scripts: list[str], data: Any, *, connects: bool = False, 
         # Control characters are spelled out, or a name could turn the text around it backwards.
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"measure": measure_text, "grouped": "{:,}".format}
+    environment.filters |= {"measure": number_text, "grouped": "{:,}".format}
     return environment.get_template(f"{name}.html").render(
         policy=policy,
         scripts=[Markup(source) for source in sources],

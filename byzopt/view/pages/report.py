@@ -19,10 +19,9 @@ from byzopt.view import style
 from byzopt.view.data.curves import curve_of, worth_showing
 from byzopt.view.data.labels import method_of
 from byzopt.view.data.marks import kind_of
-from byzopt.view.data.motion import FAR, MAX_COORDINATES, MAX_LIES, MAX_PATHS, Motion
+from byzopt.view.data.motion import FAR, MAX_COORDINATES, MAX_LIES, MAX_PATHS, Motion, square, window
 from byzopt.view.data.network import COUNTS, MAX_DRAWN_ARCS, NetworkView, network_of
 from byzopt.view.data.run_view import Runs, RunView, open_runs
-from byzopt.view.data.window import square, window
 from byzopt.view.pages.charts import Json, Series, errors_chart, measure_text, rounded, states_chart
 from byzopt.view.pages.page import render
 from byzopt.view.saving import check_destination, save
