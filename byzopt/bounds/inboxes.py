@@ -26,14 +26,14 @@ class RankedMean(NamedTuple):
     """A `RankBound` with every lie above all honest values, so that only those have weight."""
 
     own: float
-    # In ascending order of the values in `Group.heard[:, first:]`.
+    # In ascending order of the values in `MixingGroup.heard[:, first:]`.
     weights: Array
     # 0 if the agent's own value is sorted with the rest, and otherwise 1.
     first: int
     capped: bool
 
 
-class Group(NamedTuple):
+class MixingGroup(NamedTuple):
     """Agents that mix equally many honest values and equally many lies. Honest agents are numbered from 0."""
 
     agents: NDArray[np.intp]
@@ -48,7 +48,7 @@ class Group(NamedTuple):
     stray: float = 0.0
 
 
-def ceiling(groups: list[Group], top: Array) -> Array:
+def ceiling(groups: list[MixingGroup], top: Array) -> Array:
     """How high each agent's mixed value can be, if the states are at most `top`. Both are (agents, K).
 
     A mean of sorted values rises with each of them, so it is greatest when all are at their bounds.
@@ -68,7 +68,7 @@ def ceiling(groups: list[Group], top: Array) -> Array:
     return result.T
 
 
-def _near_mean(group: Group, values: Array) -> Array:
+def _near_mean(group: MixingGroup, values: Array) -> Array:
     """For boxes alone. `values` has the bounds on x and on −x, as (2d, agents, honest values)."""
     dimension, count = len(values) // 2, values.shape[2]
     mean = values.mean(axis=2, keepdims=True)
@@ -86,16 +86,16 @@ class Inboxes:
         self._names = names
         self._numbers = {name: number for number, name in enumerate(names)}
         self._bounds = functools.cache(self._declared)
-        self._ticks: list[list[Group]] = []
+        self._ticks: list[list[MixingGroup]] = []
         self._arrivals = _arrivals(scenario, names)
 
-    def __getitem__(self, tick: int) -> list[Group]:
+    def __getitem__(self, tick: int) -> list[MixingGroup]:
         tick = tick if self._scenario.faults else 0
         while len(self._ticks) <= tick:
             self._ticks.append(self._grouped(next(self._arrivals)))
         return self._ticks[tick]
 
-    def _grouped(self, arrivals: list[list[str | None]]) -> list[Group]:
+    def _grouped(self, arrivals: list[list[str | None]]) -> list[MixingGroup]:
         drops = self._scenario.network.missing == "drop"
         alike = defaultdict(list)
         for agent, senders in enumerate(arrivals):
@@ -106,7 +106,7 @@ class Inboxes:
                 alike[len(honest), speaking].append([agent, *honest])
         return [self._group(np.array(rows), liars) for (_, liars), rows in alike.items()]
 
-    def _group(self, heard: NDArray[np.intp], liars: int) -> Group:
+    def _group(self, heard: NDArray[np.intp], liars: int) -> MixingGroup:
         count = heard.shape[1]
         bounds, means = self._bounds(count - 1 + liars), []
         too_many = f"agent {self._names[heard[0, 0]]!r} hears {counted(liars, 'liar')}"
@@ -115,7 +115,7 @@ class Inboxes:
                 raise NoBoundError(
                     f"{too_many}, for which its rule gives no bound at β = {self._scenario.beta}"
                 )
-            return Group(heard[:, 0], heard, liars, [], False, 0.0, float(stray))
+            return MixingGroup(heard[:, 0], heard, liars, [], False, 0.0, float(stray))
         for bound in bounds:
             weights, first = np.asarray(bound.weights), int(not bound.ranks_own)
             if weights[count:].any() and not bound.capped:
@@ -123,7 +123,9 @@ class Inboxes:
             own = weights[:first].sum() + weights[count:].sum()
             means.append(RankedMean(own, weights[first:count], first, bound.capped))
         error = max((bound.error for bound in bounds), default=0.0)
-        return Group(heard[:, 0], heard, liars, means, all(bound.any_direction for bound in bounds), error)
+        return MixingGroup(
+            heard[:, 0], heard, liars, means, all(bound.any_direction for bound in bounds), error
+        )
 
     def _declared(self, neighbours: int) -> list[RankBound]:
         """The rule's bounds for this many values, checked."""

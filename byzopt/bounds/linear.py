@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from byzopt.bounds.gradients import Enclosure
-from byzopt.bounds.inboxes import Group, NoBoundError
-from byzopt.bounds.model import Model
+from byzopt.bounds.inboxes import MixingGroup, NoBoundError
+from byzopt.bounds.model import BoundModel
 from byzopt.bounds.shapes import Boxes, fan
 from byzopt.bounds.target import Target, diameter
 from byzopt.core.arrays import Array
@@ -81,7 +81,7 @@ class _Step(NamedTuple):
     after: _Range
 
 
-def seconds_needed(model: Model) -> float:
+def seconds_needed(model: BoundModel) -> float:
     """A rough cost, to tell whether it is worth beginning. Infinite where the method does not apply."""
     groups, (agents, dimension) = model.inboxes[0], model.starts.shape
     once = sum(len(group.agents) for group in groups) == agents and model.scenario.network.missing == "own"
@@ -92,13 +92,13 @@ def seconds_needed(model: Model) -> float:
     return layers * _layer_seconds(model, sum(map(len, hoods)) * 2 * dimension)
 
 
-def _layer_seconds(model: Model, functions: int) -> float:
+def _layer_seconds(model: BoundModel, functions: int) -> float:
     agents, dimension = model.starts.shape
     products = dimension + 2 * agents + 3 * model.gradients.row_count
     return float(6e-5 + functions * agents * dimension * (4 + products / 8) * 1e-9)
 
 
-def _has_lines(group: Group) -> bool:
+def _has_lines(group: MixingGroup) -> bool:
     """Whether it is one plain mean of consecutive ranks, or has no ranks at all."""
     if len(group.means) != 1:
         return not group.means
@@ -111,7 +111,7 @@ def _has_lines(group: Group) -> bool:
 class LinearBounds:
     """`seconds` is about how long the gaps may take to substitute back. The means get a third of that."""
 
-    def __init__(self, model: Model, target: Target, seconds: float) -> None:
+    def __init__(self, model: BoundModel, target: Target, seconds: float) -> None:
         self._model, self._target, self._boxes = model, target, Boxes(model, target)
         self._mixes: list[_Mix] = []
         self._steps: list[_Step] = []
@@ -364,7 +364,7 @@ class LinearBounds:
         return float(lengths(np.abs(apart.centre) + apart.radius).max())
 
 
-def _chords(group: Group, gaps: _Range) -> tuple[Array, Array]:
+def _chords(group: MixingGroup, gaps: _Range) -> tuple[Array, Array]:
     """Weights (agents, values, 2d) and constants of lines above the rule's result on ± the gaps.
 
     Leave out any values in place of the highest that are dropped. For any θ, the k greatest of the rest sum

@@ -121,7 +121,7 @@ def gradients_of(objectives: Iterable[Objective], dimension: int, terms: int) ->
     return Gradients(known, dimension, rounding), rounding
 
 
-class Model:
+class BoundModel:
     """A scenario in which nothing is `uncovered`. Work on it ends at `deadline`, on the monotonic clock."""
 
     def __init__(self, scenario: Scenario, deadline: float = math.inf) -> None:

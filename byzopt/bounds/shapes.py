@@ -13,7 +13,7 @@ import numpy as np
 from byzopt.algorithms.steps import Constant, Horizon, Power
 from byzopt.bounds.gradients import times
 from byzopt.bounds.inboxes import NoBoundError, ceiling
-from byzopt.bounds.model import Model
+from byzopt.bounds.model import BoundModel
 from byzopt.bounds.target import Target, diameter
 from byzopt.core.arrays import Array
 from byzopt.objectives.geometry import length, lengths
@@ -33,7 +33,7 @@ def fan(count: int) -> Array:
 class Boxes:
     """Bounds on x_k and on −x_k. The other shapes change what differs."""
 
-    def __init__(self, model: Model, target: Target) -> None:
+    def __init__(self, model: BoundModel, target: Target) -> None:
         self.model = model
         self.target = target
 
@@ -161,7 +161,7 @@ class Boxes:
 class Polygons(Boxes):
     """In the plane, bounds on u·x for evenly spaced directions u, whose number is a multiple of four."""
 
-    def __init__(self, model: Model, target: Target, count: int) -> None:
+    def __init__(self, model: BoundModel, target: Target, count: int) -> None:
         super().__init__(model, target)
         self._directions = fan(count)
         self._axes = np.arange(4) * count // 4

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from byzopt.bounds.inboxes import NoBoundError
-from byzopt.bounds.model import Model, gradients_of
+from byzopt.bounds.model import BoundModel, gradients_of
 from byzopt.core.arrays import Array
 from byzopt.objectives import Objective
 from byzopt.objectives.geometry import length, lengths
@@ -20,7 +20,7 @@ _MOST_PAIRS = 2**14
 class Target:
     """The X* by which the model's runs are judged. Where it is unknown, every distance is infinite."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: BoundModel) -> None:
         scenario = model.scenario
         names = model.names if scenario.goal.honest_only else scenario.graph
         objectives = [scenario.objectives[name] for name in names]
@@ -55,7 +55,7 @@ def diameter(lower: Array, upper: Array) -> float:
     )
 
 
-def _error(model: Model, optimum: Optimum, objectives: list[Objective]) -> float | None:
+def _error(model: BoundModel, optimum: Optimum, objectives: list[Objective]) -> float | None:
     """If the curvature is at least μ within ρ of x, and ‖∇f(x)‖ < μρ, then X* is within ‖∇f(x)‖ / μ of x."""
     if (
         not optimum.stated

@@ -7,7 +7,7 @@ import numpy as np
 
 from byzopt.bounds import linear
 from byzopt.bounds.inboxes import NoBoundError
-from byzopt.bounds.model import Model, uncovered
+from byzopt.bounds.model import BoundModel, uncovered
 from byzopt.bounds.shapes import Balls, Boxes, Polygons
 from byzopt.bounds.target import Target
 from byzopt.core.arrays import Array
@@ -36,7 +36,7 @@ class UpperBound:
         self.is_tight = bool(self.uncovered)
         # The greatest distance from an honest agent to X*, and that between two of them.
         self.curves = np.full((2, scenario.ticks + 1), np.inf)
-        self.model = None if self.uncovered else Model(scenario, deadline)
+        self.model = None if self.uncovered else BoundModel(scenario, deadline)
         # Boxes around the last states, as `Boxes` keeps them.
         self.top: Array | None = None
         if self.model:

@@ -62,7 +62,7 @@ def why_no_plan(scenario: Scenario) -> str:
     return ""
 
 
-class Group(NamedTuple):
+class UpdateGroup(NamedTuple):
     """Honest agents that update in one tick, with one in-degree. Either all of them hear a liar, or none."""
 
     agents: Indices
@@ -110,7 +110,7 @@ class Dynamics:
         if time.monotonic() > self.deadline:
             raise TimeoutError
 
-    def inputs(self, group: Group, states: Array) -> tuple[Array, Array]:
+    def inputs(self, group: UpdateGroup, states: Array) -> tuple[Array, Array]:
         """From (plans, nodes, width): the agents' own states, and their senders' true vectors."""
         return states[:, group.agents], self.vectors(states)[:, group.senders]
 
@@ -118,7 +118,7 @@ class Dynamics:
         """The vectors that are sent, from (…, width) to (…, vectors, d)."""
         return states[..., self.sent].reshape(*states.shape[:-1], len(self.sends), self.dimension)
 
-    def honest_spread(self, group: Group, own: Array, heard: Array) -> tuple[Array, Array, Array]:
+    def honest_spread(self, group: UpdateGroup, own: Array, heard: Array) -> tuple[Array, Array, Array]:
         """The honest values' mean, radius and offsets from the mean. The agent's own stands in for a lie."""
         mine, honest = self.vectors(own), group.honest.astype(np.float64)
         offsets = heard - mine[..., None, :, :]
@@ -129,7 +129,7 @@ class Dynamics:
         radius = np.sqrt(np.maximum(squares, np.einsum("...d,...d->...", shift, shift)))
         return mine + shift, radius[..., None], offsets
 
-    def update(self, tick: int, group: Group, own: Array, heard: Array, told: Array | None) -> Array:
+    def update(self, tick: int, group: UpdateGroup, own: Array, heard: Array, told: Array | None) -> Array:
         """The next states, where the liars send the values `told`. The three broadcast in leading axes."""
         if told is not None:
             heard = np.broadcast_to(heard, (*told.shape[:-2], *heard.shape[-3:])).copy()
@@ -150,10 +150,10 @@ class Dynamics:
         names = dict.fromkeys([*self.scenario.layout.vectors, *sorted(states)])
         return tuple((name, states[name].shape[1:], states[name].dtype.str) for name in names)
 
-    def _follow_run(self) -> tuple[list[list[Group]], Array]:
+    def _follow_run(self) -> tuple[list[list[UpdateGroup]], Array]:
         """Read each tick's groups from a real run. Ticks that are alike share them."""
-        groups: list[list[Group]] = []
-        known: dict[object, list[Group]] = {}
+        groups: list[list[UpdateGroup]] = []
+        known: dict[object, list[UpdateGroup]] = {}
         starts: list[Array] = []
         cluster = ClusterState(self._harmless)
         with contextlib.closing(inline_engine(self._harmless, self.scenario.context.folder)) as engine:
@@ -182,7 +182,7 @@ class Dynamics:
 
     def _groups(
         self, cluster: ClusterState, record: Record, lost: frozenset[object], copies: Copies
-    ) -> list[Group]:
+    ) -> list[UpdateGroup]:
         """`lost` has the receiver and the sender of each message that did not come."""
         codes, drops = np.frombuffer(record.roles, np.uint8), self.scenario.network.missing == "drop"
         roles, arcs = codes % UPDATED, [sorted(member.senders) for member in cluster.members]
@@ -198,7 +198,7 @@ class Dynamics:
             senders = np.array([arcs[agent] for agent in agents], np.intp)
             honest, lying = roles[senders] == Role.HONEST, roles[senders] == Role.BYZANTINE
             arrived = np.array([came[agent] for agent in agents], bool)
-            groups.append(Group(np.array(agents), senders, honest, lying, arrived, is_attacked, copies))
+            groups.append(UpdateGroup(np.array(agents), senders, honest, lying, arrived, is_attacked, copies))
         return groups
 
 

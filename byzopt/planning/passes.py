@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from byzopt.core.arrays import Array
-from byzopt.planning.model import Dynamics, Group
+from byzopt.planning.model import Dynamics, UpdateGroup
 
 # In honest radii: far enough for a rule to treat the lie as infinitely far.
 FAR = 1000.0
@@ -61,7 +61,7 @@ def forward(model: Dynamics, pull: Pull | None, lies: Array, rng: np.random.Gene
     return states
 
 
-def _played(model: Dynamics, tick: int, group: Group, own: Array, heard: Array, lies: Array) -> Array:
+def _played(model: Dynamics, tick: int, group: UpdateGroup, own: Array, heard: Array, lies: Array) -> Array:
     """The next states under these lies."""
     if not group.is_attacked:
         return model.update(tick, group, own, heard, None)
@@ -72,7 +72,7 @@ def _played(model: Dynamics, tick: int, group: Group, own: Array, heard: Array, 
 def _best_lies(
     model: Dynamics,
     tick: int,
-    group: Group,
+    group: UpdateGroup,
     own: Array,
     heard: Array,
     pull: Pull,
@@ -152,7 +152,7 @@ def backward(model: Dynamics, states: Array, lies: Array, seeds: Array) -> Pull:
 
 
 def _slopes(
-    model: Dynamics, tick: int, group: Group, states: Array, told: Array, weights: Array
+    model: Dynamics, tick: int, group: UpdateGroup, states: Array, told: Array, weights: Array
 ) -> tuple[Array, Array]:
     """The gradient of weights · update by the agents' own states and by what they hear, from differences.
 

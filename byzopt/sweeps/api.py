@@ -15,8 +15,8 @@ from byzopt.bounds.api import TIME_LIMIT
 from byzopt.core.errors import InputError
 from byzopt.scenario.tables import DEMO, Source
 from byzopt.sweeps.folder import MANIFEST, TABLE, Journal, how_to_show
-from byzopt.sweeps.grid import Cell, Grid, read_grid
-from byzopt.sweeps.outcome import Outcome, run_cell
+from byzopt.sweeps.grid import Cell, SweepGrid, read_grid
+from byzopt.sweeps.outcome import CellOutcome, run_cell
 from byzopt.sweeps.results import Sweep, one_line, write_table
 from byzopt.topologies.size import counted
 from byzopt.workers.jobs import JobError, Variant
@@ -53,7 +53,7 @@ def sweep(
     if isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):
         return stored_sweep(Path(scenario), adding=bool(vary) or out is not None)
     grid = grid_for(scenario, vary or {}, None if out is None else Path(out))
-    options = Options(workers, dask, timeout, keep_runs, progress, worst_case)
+    options = SweepOptions(workers, dask, timeout, keep_runs, progress, worst_case)
     if out is not None:
         return run_grid(grid, Path(out), options)
     if keep_runs:
@@ -75,7 +75,7 @@ def stored_sweep(folder: Path, *, adding: bool) -> Sweep:
     return result
 
 
-def grid_for(source: Source, vary: Mapping[str, Any], out: Path | None) -> Grid:
+def grid_for(source: Source, vary: Mapping[str, Any], out: Path | None) -> SweepGrid:
     """`read_grid`. If that fails and `out` holds a sweep, the error says how to see its results anyway."""
     try:
         return read_grid(source, vary)
@@ -86,7 +86,7 @@ def grid_for(source: Source, vary: Mapping[str, Any], out: Path | None) -> Grid:
 
 
 @dataclass(frozen=True)
-class Options:
+class SweepOptions:
     """How cells are run. `sweep` describes each."""
 
     workers: int | None
@@ -100,7 +100,7 @@ class Options:
         check_options(self.workers, self.dask, self.timeout)
 
 
-def run_grid(grid: Grid, folder: Path, options: Options) -> Sweep:
+def run_grid(grid: SweepGrid, folder: Path, options: SweepOptions) -> Sweep:
     """Run the cells that the folder lacks. However it ends, the table shows all that were done."""
     if isinstance(own := grid.table.get("measures"), dict) and (both := own.keys() & grid.axes.keys()):
         raise InputError(f"{min(both)!r} is both a measure and an axis; rename the measure", file=grid.name)
@@ -127,7 +127,7 @@ def run_grid(grid: Grid, folder: Path, options: Options) -> Sweep:
     return result
 
 
-def _run(grid: Grid, cells: list[Cell], done: int, journal: Journal, options: Options) -> None:
+def _run(grid: SweepGrid, cells: list[Cell], done: int, journal: Journal, options: SweepOptions) -> None:
     """Run cells, and add each outcome to the journal as it arrives. `done` counts those from before."""
     total, failed = done + len(cells), 0
 
@@ -142,7 +142,7 @@ def _run(grid: Grid, cells: list[Cell], done: int, journal: Journal, options: Op
         progress.say(f"Running {counted(len(cells), 'cell')} on {pool.describe()}.{earlier}")
         seconds = min(TIME_LIMIT, options.timeout / 2) if options.worst_case else 0.0
         waiting, job = iter(cells), partial(run_cell, options.keep_runs, seconds)
-        running: dict[Future[tuple[Outcome, dict[str, bytes]]], Cell] = {}
+        running: dict[Future[tuple[CellOutcome, dict[str, bytes]]], Cell] = {}
         while True:
             for cell in itertools.islice(waiting, max(0, pool.capacity() - len(running))):
                 running[pool.submit(job, Variant(grid.table, grid.folder, cell.changes))] = cell
@@ -153,7 +153,7 @@ def _run(grid: Grid, cells: list[Cell], done: int, journal: Journal, options: Op
                 try:
                     outcome, files = future.result()
                 except (InputError, JobError) as error:
-                    outcome, files = Outcome(getattr(error, "status", "invalid"), message=str(error)), {}
+                    outcome, files = CellOutcome(getattr(error, "status", "invalid"), message=str(error)), {}
                 journal.add(cell, outcome, files)
                 done, failed = done + 1, failed + (not outcome.ran)
                 if not outcome.ran and failed <= _NAMED_FAILURES:

@@ -21,8 +21,8 @@ from byzopt.core.shell import command_line
 from byzopt.core.text import MAX_FILE_BYTES
 from byzopt.runs.folder import versions
 from byzopt.runs.log.ticklog import write_all
-from byzopt.sweeps.grid import Cell, Grid, Label, digest
-from byzopt.sweeps.outcome import WORST_CASE, Outcome
+from byzopt.sweeps.grid import Cell, Label, SweepGrid, digest
+from byzopt.sweeps.outcome import WORST_CASE, CellOutcome
 from byzopt.workers.jobs import fingerprint
 
 FORMAT = 1
@@ -30,7 +30,7 @@ MANIFEST, JOURNAL, TABLE, RUNS = "sweep.json", "cells.jsonl", "table.csv", "runs
 _UNDO = "undo the change, or choose another folder"
 
 
-class Manifest(msgspec.Struct):
+class SweepManifest(msgspec.Struct):
     """The content of `sweep.json`."""
 
     format: int
@@ -43,32 +43,32 @@ class Manifest(msgspec.Struct):
     cells: Annotated[list[Annotated[str, msgspec.Meta(pattern="^[0-9a-f]+$")]], msgspec.Meta(min_length=1)]
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Path) -> SweepManifest:
     """The manifest, checked against itself."""
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"is not a sweep's folder: it has no {MANIFEST}", file=folder)
-    manifest = manifests.read(path, Manifest, FORMAT, MAX_FILE_BYTES)
+    manifest = manifests.read(path, SweepManifest, FORMAT, MAX_FILE_BYTES)
     if len(manifest.cells) != math.prod(map(len, dict(manifest.axes).values())):
         raise InputError("its cells do not fit its axes", file=path)
     return manifest
 
 
-def read_outcomes(folder: Path) -> dict[str, Outcome]:
+def read_outcomes(folder: Path) -> dict[str, CellOutcome]:
     """Each cell's latest outcome, by its key."""
     path, outcomes = folder / JOURNAL, {}
     for number, line in journal.entries(path, 2**30):
         try:
             fields = json.loads(line)
             key, _ = fields.pop("cell"), fields.pop("at", None)
-            outcomes[key] = Outcome.from_line(fields)
+            outcomes[key] = CellOutcome.from_line(fields)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError, msgspec.ValidationError):
             cause = "is not a cell's outcome; delete the line to run that cell again"
             raise InputError(cause, key=f"line {number}", file=path) from None
     return outcomes
 
 
-def _create(folder: Path, manifest: Manifest) -> None:
+def _create(folder: Path, manifest: SweepManifest) -> None:
     try:
         refuse_taken(folder, _never_began)
     except InputError:
@@ -93,13 +93,13 @@ def how_to_show(folder: Path) -> str:
 class Journal:
     """Holds a sweep's folder, and adds only outcomes that belong with those in it."""
 
-    def __init__(self, folder: Path, grid: Grid, cells: list[Cell]) -> None:
+    def __init__(self, folder: Path, grid: SweepGrid, cells: list[Cell]) -> None:
         self.folder = folder
         self._inputs: dict[str, str] = {}
         # The version that made the results here, if it is not this one. Nothing may then be added.
         self.other_version: str | None = None
         axes = [(name, [label for label, _ in axis]) for name, axis in grid.axes.items()]
-        manifest = Manifest(FORMAT, digest(grid.table), versions(), axes, [cell.key for cell in cells])
+        manifest = SweepManifest(FORMAT, digest(grid.table), versions(), axes, [cell.key for cell in cells])
         if not (folder / MANIFEST).exists():
             _create(folder, manifest)
         with write_errors(folder):
@@ -113,7 +113,7 @@ class Journal:
             self.close()
             raise
 
-    def _adopt_folder(self, grid: Grid, manifest: Manifest) -> None:
+    def _adopt_folder(self, grid: SweepGrid, manifest: SweepManifest) -> None:
         """Check that the results here are of the same scenario and files, then store the new axes."""
         self.outcomes = read_outcomes(self.folder)
         if ran := [outcome for outcome in self.outcomes.values() if outcome.ran]:
@@ -156,7 +156,7 @@ class Journal:
         ran = ran and (not with_bracket or WORST_CASE in self.outcomes[cell.key].measures)
         return ran and (not with_run or (self.folder / RUNS / cell.key).is_dir())
 
-    def add(self, cell: Cell, outcome: Outcome, run: dict[str, bytes]) -> None:
+    def add(self, cell: Cell, outcome: CellOutcome, run: dict[str, bytes]) -> None:
         """Store an outcome, and the files of its run if it is to be kept."""
         self._check_inputs(outcome.inputs)
         if run:

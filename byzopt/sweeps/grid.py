@@ -64,7 +64,7 @@ class Cell:
 
 
 @dataclass
-class Grid:
+class SweepGrid:
     """A scenario's tables, and the axes along which they vary."""
 
     table: dict[str, Any]
@@ -85,12 +85,12 @@ class Grid:
             yield Cell(digest(changes), {name: label for name, (label, _) in parts.items()}, changes)
 
 
-def read_grid(source: Source, vary: Mapping[str, Any]) -> Grid:
+def read_grid(source: Source, vary: Mapping[str, Any]) -> SweepGrid:
     """`source` is a sweep's tables or a scenario's. An axis in `vary` replaces one of the same name."""
     table, folder, name = read_table(source)
     if source == DEMO:
         folder, name = Path.cwd(), "demo"
-    grid = Grid(table, folder.resolve(), name, {})
+    grid = SweepGrid(table, folder.resolve(), name, {})
     if table.keys() & _FILE_KEYS[1:]:
         with in_file(name):
             grid = _from_sweep_file(table, folder.resolve(), name)
@@ -104,7 +104,7 @@ def read_grid(source: Source, vary: Mapping[str, Any]) -> Grid:
     return grid
 
 
-def _from_sweep_file(table: dict[str, Any], folder: Path, name: str) -> Grid:
+def _from_sweep_file(table: dict[str, Any], folder: Path, name: str) -> SweepGrid:
     """The grid of a file that has `scenario`, `vary` and `case`."""
     for key in table:
         if key not in _FILE_KEYS:
@@ -114,10 +114,10 @@ def _from_sweep_file(table: dict[str, Any], folder: Path, name: str) -> Grid:
     with at_key("scenario"):
         scenario = table.get("scenario")
         if isinstance(scenario, Mapping):
-            grid = Grid(dict(scenario), folder, name, {})
+            grid = SweepGrid(dict(scenario), folder, name, {})
         elif isinstance(scenario, str | Path) and "\0" not in str(scenario):
             tables, start, _ = read_table(folder / scenario)
-            grid = Grid(tables, start.resolve(), name, {})
+            grid = SweepGrid(tables, start.resolve(), name, {})
         else:
             raise InputError('must name the scenario to vary, as in scenario = "scenario.toml"')
     with at_key("case"):
@@ -147,7 +147,7 @@ def _dotted(table: Mapping[str, Any], prefix: str = "", *, kinds: bool = True) -
             yield name, value
 
 
-def _axes(vary: object, here: Path, grid: Grid) -> dict[str, Axis]:
+def _axes(vary: object, here: Path, grid: SweepGrid) -> dict[str, Axis]:
     """An axis for each varied key. `here` is where the names of plug-in files start."""
     axes: dict[str, Axis] = {}
     for key, given in _dotted(_table(vary), kinds=False):
@@ -173,7 +173,7 @@ def _axes(vary: object, here: Path, grid: Grid) -> dict[str, Axis]:
     return axes
 
 
-def _some_cases(names: list[Any], grid: Grid) -> Axis:
+def _some_cases(names: list[Any], grid: SweepGrid) -> Axis:
     """The axis of cases, cut down to those named."""
     cases = dict(grid.axes.get("case", []))
     for name in map(str, names):
@@ -199,7 +199,7 @@ def _values(name: str, given: object) -> Iterator[Any]:
             yield value
 
 
-def _change(key: str, value: Any, here: Path, grid: Grid) -> tuple[str, Any]:
+def _change(key: str, value: Any, here: Path, grid: SweepGrid) -> tuple[str, Any]:
     """A plug-in is looked for in the folder where it was named, and then beside the scenario."""
     if key in _OPTIONAL and value == "none":
         return key, None

@@ -33,7 +33,7 @@ CURVE = np.dtype("<f4")
 _FEW_AGENTS = 32
 
 
-class Outcome(msgspec.Struct, omit_defaults=True):
+class CellOutcome(msgspec.Struct, omit_defaults=True):
     """One line of the journal. `converged`, `outcome` and `expect` are those of the run's summary."""
 
     status: str
@@ -59,7 +59,7 @@ class Outcome(msgspec.Struct, omit_defaults=True):
                 raise ValueError("a distance is negative or not a number")
 
     @classmethod
-    def from_line(cls, fields: dict[str, Any]) -> "Outcome":
+    def from_line(cls, fields: dict[str, Any]) -> "CellOutcome":
         """Read a line of the journal, given without the fields `cell` and `at`."""
         measures = {key: fields.pop(key) for key in [*fields] if key not in cls.__struct_fields__[:-1]}
         known = {name: value for name, value in measures.items() if value is not None}
@@ -77,7 +77,7 @@ class Outcome(msgspec.Struct, omit_defaults=True):
         return self.status in RAN
 
 
-def run_cell(keep: bool, worst_case_seconds: float, loaded: Loaded) -> tuple[Outcome, dict[str, bytes]]:
+def run_cell(keep: bool, worst_case_seconds: float, loaded: Loaded) -> tuple[CellOutcome, dict[str, bytes]]:
     """A job: run inline, and judge as `byzopt run` does. With `keep`, it also returns the run's files.
 
     If it is given some seconds for that, it also brackets the worst case.
@@ -111,7 +111,7 @@ def run_cell(keep: bool, worst_case_seconds: float, loaded: Loaded) -> tuple[Out
         for name, each in (("distance", found.distance_to_optimum), ("consensus", found.consensus_error)):
             values[f"worst_{name}_lower"] = each.lower
             values[f"worst_{name}_upper"] = each.upper if each.useful else math.inf
-    outcome = Outcome(
+    outcome = CellOutcome(
         "diverged" if math.inf in map(values.get, MEASURES) else "finished",
         verdict.converged,
         verdict.outcome.value,

@@ -16,7 +16,7 @@ from byzopt.core.text import cell, printable
 from byzopt.measures.built_in import BUILT_IN
 from byzopt.sweeps.folder import RUNS, read_manifest, read_outcomes
 from byzopt.sweeps.latex import latex_table
-from byzopt.sweeps.outcome import CURVE, MEASURES, Outcome
+from byzopt.sweeps.outcome import CURVE, MEASURES, CellOutcome
 from byzopt.sweeps.summary import summarise
 from byzopt.topologies.size import counted
 
@@ -35,7 +35,7 @@ class Sweep:
         # The version of byzopt that ran and judged the cells.
         self.version = manifest.versions.get("byzopt", "unknown")
         self.rows: list[dict[str, Any]] = []
-        # For each row: `Outcome.curves`.
+        # For each row: `CellOutcome.curves`.
         self._curves = [outcomes[key].curves if key in outcomes else {} for key in manifest.cells]
         kept = (folder / RUNS).is_dir()
         found = sorted({name for outcome in outcomes.values() for name in outcome.measures})
@@ -77,7 +77,7 @@ def curves_of(sweep: Sweep) -> list[dict[str, Array]]:
     ]
 
 
-def _columns(outcome: Outcome | None) -> dict[str, Any]:
+def _columns(outcome: CellOutcome | None) -> dict[str, Any]:
     return {
         "status": outcome.status if outcome else "pending",
         "converged": outcome.converged if outcome else None,

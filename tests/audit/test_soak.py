@@ -8,7 +8,7 @@ from click.testing import CliRunner
 import byzopt
 from byzopt.attacks import Attack
 from byzopt.audit.soak import soak, trial
-from byzopt.audit.soak.schedules import Schedule, draw
+from byzopt.audit.soak.schedules import SoakSchedule, draw
 from byzopt.cli.many_runs import soak as command
 from byzopt.core.catalog import built_in, ready_to_use
 from byzopt.faults.links import Fault
@@ -16,7 +16,7 @@ from byzopt.rules import Rule
 from byzopt.rules.hull import Hull
 from tests.scenarios import cli_json, scenario
 
-PLAIN = Schedule(scenario(n=5, ticks=4, fault=[]), {}, [])
+PLAIN = SoakSchedule(scenario(n=5, ticks=4, fault=[]), {}, [])
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ PATIENCE = 120.0
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialOutcome:
     engine: str
     seed: int
     # Empty if it passed.
@@ -32,7 +32,7 @@ def trial_folder(folder: Path, engine: str, seed: int) -> Path:
 
 def soak(
     engine: str, seeds: Sequence[int], folder: Path, patience: float = PATIENCE
-) -> Generator[Outcome, None, None]:
+) -> Generator[TrialOutcome, None, None]:
     """Try each seed's schedule. Only those that fail leave anything in `folder`."""
     done = 0
     while done < len(seeds):
@@ -59,10 +59,10 @@ def soak(
                 worker.kill()
 
 
-def _ask(worker: Child, engine: str, seed: int) -> Outcome:
+def _ask(worker: Child, engine: str, seed: int) -> TrialOutcome:
     assert worker.stdin and worker.stdout
     try:
         worker.stdin.write(b"%d\n" % seed)
-        return Outcome(engine, seed, **json.loads(worker.stdout.readline()))
+        return TrialOutcome(engine, seed, **json.loads(worker.stdout.readline()))
     except (BrokenPipeError, ValueError):
-        return Outcome(engine, seed, f"it hung or crashed (exit code {worker.wait()}); see stacks.txt")
+        return TrialOutcome(engine, seed, f"it hung or crashed (exit code {worker.wait()}); see stacks.txt")

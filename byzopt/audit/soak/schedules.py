@@ -19,7 +19,7 @@ _JOINERS = ("j0", "j1", "j2")
 
 
 @dataclass(frozen=True)
-class Schedule:
+class SoakSchedule:
     scenario: Spec
     # The text of each file that its faults read, by name.
     files: dict[str, str]
@@ -27,7 +27,7 @@ class Schedule:
     actions: list[dict[str, Any]]
 
 
-def draw(seed: int, engine: str) -> Schedule:
+def draw(seed: int, engine: str) -> SoakSchedule:
     """One seed in three has only planned faults. On processes, another one in three sends real signals.
 
     One seed in four runs something else than the paper's update, and one in five has clocks.
@@ -56,7 +56,7 @@ class _Dice(random.Random):
         self.names = [str(number) for number in range(self.n)]
         self.joiners = list(_JOINERS)
 
-    def schedule(self, live: bool, signals: bool) -> Schedule:
+    def schedule(self, live: bool, signals: bool) -> SoakSchedule:
         liars = self.sample(self.names, self.choice([0, self.beta, self.beta, self.beta, self.beta + 1]))
         scenario = {
             "seed": self.randrange(10**6),
@@ -76,7 +76,7 @@ class _Dice(random.Random):
             name: "".join(",".join(row) + "\n" for row in rows)
             for name, rows in ((_MATRIX, self.matrix()), (_TRACE, self.trace()))
         }
-        return Schedule(scenario, files, actions)
+        return SoakSchedule(scenario, files, actions)
 
     def matrix(self) -> list[list[str]]:
         names = [*self.names, *_JOINERS]
@@ -135,7 +135,7 @@ class _Dice(random.Random):
         kind = self.choice(others if self.random() < 0.2 else ["hull", *safe])
         return {"kind": kind, "block": self.randint(1, 2)} if kind == "hull-blocks" else {"kind": kind}
 
-    def method(self, schedule: Schedule) -> Spec:
+    def method(self, schedule: SoakSchedule) -> Spec:
         """The tables that give a schedule another algorithm, and perhaps weights or a constraint."""
         algorithms: list[Spec] = [
             {"order": self.choice(["dgd", "adapt-then-combine"]), "momentum": self.choice([0.0, 0.9])},
@@ -154,7 +154,7 @@ class _Dice(random.Random):
             tables["algorithm"] = {"kind": "gradient-tracking"}
         return tables
 
-    def with_clocks(self, schedule: Schedule) -> Schedule:
+    def with_clocks(self, schedule: SoakSchedule) -> SoakSchedule:
         """Add clocks, and replace each rule and attack that keeps state between ticks.
 
         A kill makes a tick run twice, and they would not repeat themselves in it.
@@ -173,7 +173,7 @@ class _Dice(random.Random):
                     return {"kind": plain}
             return {key: mended(value) for key, value in item.items() if key != "max_age"}
 
-        return Schedule(
+        return SoakSchedule(
             mended(schedule.scenario) | {"clock": clock}, schedule.files, mended(schedule.actions)
         )
 

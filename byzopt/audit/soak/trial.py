@@ -18,7 +18,7 @@ from typing import Any
 import tomli_w
 
 from byzopt.audit.soak import trial_folder
-from byzopt.audit.soak.schedules import SAFE_RULES, Schedule, draw
+from byzopt.audit.soak.schedules import SAFE_RULES, SoakSchedule, draw
 from byzopt.audit.verifying import verify
 from byzopt.coordinator import api
 from byzopt.coordinator.control.client import Handle
@@ -60,7 +60,7 @@ def main(engine: str, parent: str, patience: str) -> None:
         print(json.dumps({"failure": failure, "counts": counts}), flush=True)
 
 
-def attempt(schedule: Schedule, engine: str, folder: Path) -> Counter[str]:
+def attempt(schedule: SoakSchedule, engine: str, folder: Path) -> Counter[str]:
     """Raise TrialError if a check fails. Returns counts of what was done."""
     (folder / _SCENARIO).write_text(tomli_w.dumps(schedule.scenario), encoding="utf-8")
     for name, text in schedule.files.items():
@@ -71,7 +71,7 @@ def attempt(schedule: Schedule, engine: str, folder: Path) -> Counter[str]:
     return counts + check(schedule, engine, folder)
 
 
-def _play(schedule: Schedule, engine: str, folder: Path, counts: Counter[str]) -> None:
+def _play(schedule: SoakSchedule, engine: str, folder: Path, counts: Counter[str]) -> None:
     senders, stop, tick = [], None, 0
     with api.start(folder / _SCENARIO, engine, folder / _RUN, paused=True) as live:
         for action in schedule.actions:
@@ -119,7 +119,7 @@ def _signal(pid: int, action: dict[str, Any]) -> None:
             os.kill(pid, signal.SIGCONT)
 
 
-def check(schedule: Schedule, engine: str, folder: Path) -> Counter[str]:
+def check(schedule: SoakSchedule, engine: str, folder: Path) -> Counter[str]:
     run, ticks = api.load(folder / _RUN), schedule.scenario["ticks"]
     if (state := run.summary()["state"]) != "finished" or run.ticks != ticks:
         raise TrialError(f"the run is {state} at tick {run.ticks} of {ticks}")

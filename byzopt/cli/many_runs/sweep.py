@@ -17,7 +17,7 @@ from byzopt.core.files.own_files import refuse_link
 from byzopt.core.files.whole_file import write_errors, write_text
 from byzopt.measures.built_in import BUILT_IN
 from byzopt.scenario.tables import DEMO, parse_value
-from byzopt.sweeps.api import Options, grid_for, run_grid, stored_sweep
+from byzopt.sweeps.api import SweepOptions, grid_for, run_grid, stored_sweep
 from byzopt.sweeps.folder import TABLE
 from byzopt.sweeps.grid import digest
 from byzopt.sweeps.latex import latex_table
@@ -82,7 +82,7 @@ def sweep_command(
     if file and file.is_dir():
         folder, result = file, stored_sweep(file, adding=bool(vary or out))
     else:
-        folder, result = _run(file or DEMO, vary, out, Options(**flags, progress=True))
+        folder, result = _run(file or DEMO, vary, out, SweepOptions(**flags, progress=True))
     if result.version != __version__:
         note(f"These cells were run and judged by byzopt {result.version}. Nothing was run again.")
     summary = summarise(result, WORST_CASE if flags["worst_case"] and measure == "error" else measure)
@@ -106,7 +106,7 @@ def sweep_command(
         raise RunError(f"{failed:,} of {len(result.rows):,} cells have no result; the table says why")
 
 
-def _run(file: Path, vary: tuple[str, ...], out: Path | None, options: Options) -> tuple[Path, Sweep]:
+def _run(file: Path, vary: tuple[str, ...], out: Path | None, options: SweepOptions) -> tuple[Path, Sweep]:
     """Run the sweep, and return its folder and results. A signal ends it with its results kept."""
     with at_key("--vary"):
         axes = parse_axes(vary)

@@ -17,8 +17,8 @@ from byzopt.runs.history import NotRecomputed
 from byzopt.runs.judging import Curves, Outcome, Verdict, wording
 from byzopt.runs.judging.stored import Judgement
 from byzopt.runs.judging.verdict import SETBACK
-from byzopt.search.diagnosis.signs import Sign, SignKind, network_signs, step_signs
-from byzopt.search.diagnosis.traffic import Traffic, read_traffic
+from byzopt.search.diagnosis.signs import SignKind, TroubleSign, network_signs, step_signs
+from byzopt.search.diagnosis.traffic import TrafficSummary, read_traffic
 from byzopt.topologies.resilience.witness import list_nodes
 
 __all__ = ["Diagnosis", "SignKind", "diagnose"]
@@ -45,7 +45,7 @@ class Diagnosis:
     went_wrong_at: int | None = None
     # Whether the error rose to several times the least that it had reached.
     setback: bool = False
-    signs: list[Sign] = field(default_factory=list)
+    signs: list[TroubleSign] = field(default_factory=list)
     # The most liars that an honest agent had among its in-neighbours at once.
     most_liars: int = 0
     # How many messages had each `Fate`.
@@ -83,8 +83,8 @@ def diagnose(judgement: Judgement, verdict: Verdict | None = None) -> Diagnosis:
     how_far = _offsets(end)
     worst = np.argsort(-how_far, kind="stable")
     bound = max(_OFF_SHARE * how_far.max(), 0.0 if math.isinf(how_far.max()) else verdict.tolerance / 2)
-    signs: list[Sign] = []
-    traffic = Traffic()
+    signs: list[TroubleSign] = []
+    traffic = TrafficSummary()
     with contextlib.suppress(TimeoutError, NotRecomputed):
         traffic = read_traffic(end.history, judgement.deadline)
         signs += network_signs(end, traffic, judgement.settings)

@@ -19,7 +19,7 @@ from byzopt.runs.convergence import Convergence
 from byzopt.runs.judging import MAX_TICKS, Outcome, Verdict
 from byzopt.runs.judging.settings import RunSettings
 from byzopt.runs.judging.verdict import BLOW_UP, has_no_minimiser, shortfall
-from byzopt.search.diagnosis.traffic import Traffic
+from byzopt.search.diagnosis.traffic import TrafficSummary
 from byzopt.topologies.resilience.witness import list_nodes
 from byzopt.topologies.size import counted
 
@@ -51,14 +51,14 @@ class SignKind(StrEnum):
     NO_MINIMISER = "no minimiser"
 
 
-class Sign(NamedTuple):
+class TroubleSign(NamedTuple):
     """One thing that stands out, in a sentence."""
 
     kind: SignKind
     text: str
 
 
-def network_signs(end: Convergence, traffic: Traffic, settings: RunSettings) -> Iterator[Sign]:
+def network_signs(end: Convergence, traffic: TrafficSummary, settings: RunSettings) -> Iterator[TroubleSign]:
     """The signs that concern the messages, the graph and the liars."""
     # States that have overflowed are rejected, which is no fault of the network's.
     finite = bool(np.isfinite(end.states).all())
@@ -66,16 +66,16 @@ def network_signs(end: Convergence, traffic: Traffic, settings: RunSettings) -> 
     if missing:
         yield missing
     if corrupted := traffic.fates[Fate.CORRUPTED]:
-        yield Sign(SignKind.CORRUPTED_MESSAGES, f"{counted(corrupted, 'message')} arrived corrupted.")
+        yield TroubleSign(SignKind.CORRUPTED_MESSAGES, f"{counted(corrupted, 'message')} arrived corrupted.")
     nothing_arrives = missing and traffic.fates_since.total()
     if finite and not nothing_arrives and not end.agreed and (groups := _cut_off(end, traffic)):
-        yield Sign(SignKind.CUT_OFF, groups)
+        yield TroubleSign(SignKind.CUT_OFF, groups)
     last, beta, rule = end.history.last, end.history.manifest.beta, settings.rule
     needs = rule.needs(last.dimension, beta) if rule else 0
     starved = [last.nodes[node] for node in end.honest if len(last.in_neighbours[node]) < needs]
     if rule and starved and len(last.nodes) > 1:
         who = "Every honest agent has" if len(starved) == len(end.honest) else _agents_have(starved)
-        yield Sign(
+        yield TroubleSign(
             SignKind.TOO_FEW_NEIGHBOURS,
             f"{who} too few in-neighbours to mix: {rule.kind} needs {needs:,} at β = {beta}.",
         )
@@ -84,25 +84,27 @@ def network_signs(end: Convergence, traffic: Traffic, settings: RunSettings) -> 
         since = f", first at tick {traffic.crowded_at:,}" if traffic.crowded_at else ""
         most = f"{'up to ' if min(crowded) < max(crowded) else ''}{counted(max(crowded), 'liar')}"
         text = f"{counted(len(crowded), 'honest agent')} heard {most}{since}, and β is {beta}."
-        yield Sign(SignKind.TOO_MANY_LIARS, text)
+        yield TroubleSign(SignKind.TOO_MANY_LIARS, text)
     if traffic.liars_heard and rule and rule.kind == "mean":
-        yield Sign(SignKind.NO_DEFENCE, "A liar was heard, and the rule mean has no defence.")
+        yield TroubleSign(SignKind.NO_DEFENCE, "A liar was heard, and the rule mean has no defence.")
 
 
 def _agents_have(names: list[str]) -> str:
     return f"Agent {names[0]!r} has" if len(names) == 1 else f"Agents {list_nodes(names)} have"
 
 
-def _missing(traffic: Traffic, ticks: int) -> Sign | None:
+def _missing(traffic: TrafficSummary, ticks: int) -> TroubleSign | None:
     if traffic.fates_since.total() and ticks - traffic.silent_from >= min(ticks, 10):
         opening = f"From tick {traffic.silent_from:,} on, every" if traffic.silent_from else "Every"
-        return Sign(SignKind.NO_MESSAGES, f"{opening} message was {_fates_in_words(traffic.fates_since)}.")
+        return TroubleSign(
+            SignKind.NO_MESSAGES, f"{opening} message was {_fates_in_words(traffic.fates_since)}."
+        )
     for fates, when in ((traffic.fates, ""), (traffic.recent_fates, " in the last quarter of the run")):
         missing = sum(fates[fate] for fate in _FATE_WORDS)
         if missing > _MANY_MISSING * fates.total():
             share = math.floor(100 * missing / fates.total())
             text = f"{share}% of the messages{when} were {_fates_in_words(fates)}."
-            return Sign(SignKind.MISSING_MESSAGES, text)
+            return TroubleSign(SignKind.MISSING_MESSAGES, text)
     return None
 
 
@@ -110,7 +112,7 @@ def _fates_in_words(fates: Counter[int]) -> str:
     return " or ".join(dict.fromkeys(word for fate, word in _FATE_WORDS.items() if fates[fate]))
 
 
-def _cut_off(end: Convergence, traffic: Traffic) -> str:
+def _cut_off(end: Convergence, traffic: TrafficSummary) -> str:
     """Two groups of honest agents that heard nobody else cannot be drawn together."""
     if not end.history.ticks:
         return ""
@@ -131,35 +133,39 @@ def _cut_off(end: Convergence, traffic: Traffic) -> str:
     )
 
 
-def step_signs(end: Convergence, verdict: Verdict, settings: RunSettings) -> Iterator[Sign]:
+def step_signs(end: Convergence, verdict: Verdict, settings: RunSettings) -> Iterator[TroubleSign]:
     """The signs that concern the step and the objectives."""
     step, horizon = settings.step, max(end.history.manifest.ticks, 1)
     if has_no_minimiser(end):
-        yield Sign(SignKind.NO_MINIMISER, "The sum of the objectives has no minimiser.")
+        yield TroubleSign(SignKind.NO_MINIMISER, "The sum of the objectives has no minimiser.")
     if step is None or not end.history.ticks:
         return
     if verdict.peak > BLOW_UP * verdict.first_error and (
         text := _too_large(end, step.size(0, horizon), verdict.first_error, settings)
     ):
-        yield Sign(SignKind.STEP_TOO_LARGE, text)
+        yield TroubleSign(SignKind.STEP_TOO_LARGE, text)
     elif verdict.outcome == Outcome.OVERFLOWED:
         return
     elif settings.subgradient and _lost_in_rounding(end, step.size(end.history.ticks - 1, horizon)):
-        yield Sign(SignKind.STEP_LOST, "Each step is lost in rounding: it is too small to change the state.")
+        yield TroubleSign(
+            SignKind.STEP_LOST, "Each step is lost in rounding: it is too small to change the state."
+        )
     elif short := shortfall(end, settings):
-        yield Sign(
+        yield TroubleSign(
             SignKind.STEPS_FALL_SHORT,
             f"The steps fall short: {MAX_TICKS:,} ticks, the most allowed, would carry an agent "
             f"{short.reach:.3g} at best. Of that {short.to_come:.3g} is left, and the optimal set is still "
             f"{short.away:.3g} away.",
         )
     elif verdict.fails and isinstance(step, Power) and step.power > 1:
-        yield Sign(
+        yield TroubleSign(
             SignKind.STEP_SCHEDULE,
             f"The steps shrink so fast, at power {step.power:g}, that their sum is finite.",
         )
     elif verdict.fails and not _shrinks(step) and _still_steps(end):
-        yield Sign(SignKind.STEP_SCHEDULE, "The step does not shrink, and the agents are still stepping.")
+        yield TroubleSign(
+            SignKind.STEP_SCHEDULE, "The step does not shrink, and the agents are still stepping."
+        )
 
 
 def _shrinks(step: Step) -> bool:

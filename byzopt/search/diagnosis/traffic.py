@@ -12,7 +12,7 @@ from byzopt.runs.measures.delivery import timed_traffic
 
 
 @dataclass
-class Traffic:
+class TrafficSummary:
     """The messages to agents that updated."""
 
     # How many were sent, by `Fate`: in the whole run, and in its last quarter.
@@ -29,9 +29,9 @@ class Traffic:
     crowded_at: int | None = None
 
 
-def read_traffic(history: History, deadline: float) -> Traffic:
+def read_traffic(history: History, deadline: float) -> TrafficSummary:
     """Count the messages and the liars that were heard. Raises `TimeoutError` past the deadline."""
-    traffic, recent = Traffic(), history.ticks * 3 // 4
+    traffic, recent = TrafficSummary(), history.ticks * 3 // 4
     roles, in_neighbours, count = b"", None, 0
     # The arcs of the present stretch that have carried nothing since the last quarter began.
     idle: set[tuple[int, int]] | None = None
@@ -82,7 +82,7 @@ def _arcs(frame: Frame) -> set[tuple[int, int]]:
     return {(sender, receiver) for receiver in receivers for sender in frame.in_neighbours[receiver]}
 
 
-def _count_liars(traffic: Traffic, frame: Frame, beta: int) -> None:
+def _count_liars(traffic: TrafficSummary, frame: Frame, beta: int) -> None:
     roles = frame.roles
     liars = set(np.flatnonzero(roles == Role.BYZANTINE).tolist())
     for node in np.flatnonzero(roles == Role.HONEST).tolist() if liars else ():

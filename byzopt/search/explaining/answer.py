@@ -12,7 +12,7 @@ from byzopt.runs.judging import MAX_TICKS
 from byzopt.runs.judging.wording import breach_text, rounded
 from byzopt.search.diagnosis import Diagnosis, SignKind
 from byzopt.search.explaining.case import CauseKind
-from byzopt.search.explaining.experiments import Experiments, Result
+from byzopt.search.explaining.experiments import ExperimentResult, Experiments
 from byzopt.search.explaining.inquiry import Finding, Inquiry
 from byzopt.search.suspects import Suspect
 from byzopt.topologies.resilience.witness import list_nodes
@@ -86,7 +86,7 @@ class Explanation:
         return asdict(self) | {"fix_file": self.fix_file and str(self.fix_file)}
 
 
-def advice(result: Result, planned: int) -> str:
+def advice(result: ExperimentResult, planned: int) -> str:
     """All that a result changed, as a sentence."""
     parts = [change.advice for change in result.changes]
     if result.ticks != planned and result.arrival is not None:
@@ -126,7 +126,7 @@ def cause_of(finding: Finding, inquiry: Inquiry, experiments: Experiments, diagn
     )
 
 
-def _remedy(result: Result, inquiry: Inquiry, experiments: Experiments) -> tuple[str, str | None]:
+def _remedy(result: ExperimentResult, inquiry: Inquiry, experiments: Experiments) -> tuple[str, str | None]:
     case, planned = experiments.case, experiments.case.scenario.ticks
     remedy = advice(result, planned)
     if not result.changes and result.arrival is None:
@@ -147,7 +147,7 @@ def _remedy(result: Result, inquiry: Inquiry, experiments: Experiments) -> tuple
     return remedy, command
 
 
-def _test_in_words(result: Result, experiments: Experiments) -> str:
+def _test_in_words(result: ExperimentResult, experiments: Experiments) -> str:
     condition = " and ".join(change.condition for change in result.changes) or "run on with nothing changed"
     latest = result.latest
     if result.arrival is not None and experiments.has_expect:

@@ -19,7 +19,7 @@ from byzopt.runs.judging.wording import expectation_lines
 from byzopt.scenario.witness import refuse_unwritable, write_witness
 from byzopt.search.diagnosis import Diagnosis, diagnose
 from byzopt.search.explaining.answer import Explanation, advice, cause_of
-from byzopt.search.explaining.case import Case, Change
+from byzopt.search.explaining.case import Case, ScenarioChange
 from byzopt.search.explaining.experiments import Experiments
 from byzopt.search.explaining.inquiry import TESTED, Inquiry
 from byzopt.search.suspects import Suspect, suspects_in, why_not_sought
@@ -72,7 +72,7 @@ def explain(
         return _as_it_is(answer, case, fix)
     with Progress(progress) as bar:
 
-        def show(changes: Sequence[Change]) -> None:
+        def show(changes: Sequence[ScenarioChange]) -> None:
             words = " and ".join(change.kind for change in changes) or "ticks"
             bar.show((time.monotonic() - began) / seconds, lambda: f"testing the {words}")
 
@@ -182,7 +182,7 @@ def _as_it_is(answer: Explanation, case: Case, path: str | os.PathLike[str] | No
 def _written(
     answer: Explanation,
     case: Case,
-    changes: Sequence[Change],
+    changes: Sequence[ScenarioChange],
     ticks: int,
     path: str | os.PathLike[str] | None,
 ) -> Explanation:

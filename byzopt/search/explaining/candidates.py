@@ -31,7 +31,7 @@ from byzopt.runs.judging.ending import at_honest_optimum
 from byzopt.scenario.schema import Scenario
 from byzopt.scenario.witness import inline, short_spec
 from byzopt.search.diagnosis import SignKind
-from byzopt.search.explaining.case import Case, CauseKind, Change
+from byzopt.search.explaining.case import Case, CauseKind, ScenarioChange
 from byzopt.topologies.resilience import resilience
 from byzopt.topologies.resilience.repair import MAX_SEARCHED_NODES, repair
 from byzopt.topologies.size import counted
@@ -48,7 +48,7 @@ _OF_KEY, _OF_DEADLINE, _AGES = (3, 1 / 3, 10, 0.1, 30, 100, 0.01), (1.5, 2, 4, 1
 _SAMPLED_AGENTS = 16
 
 
-def rule_changes(case: Case, most_liars: int) -> Iterator[Change]:
+def rule_changes(case: Case, most_liars: int) -> Iterator[ScenarioChange]:
     """`most_liars` is the most that any honest agent heard at once."""
     scenario = case.scenario
     rule, beta = scenario.rule, scenario.beta
@@ -61,7 +61,7 @@ def rule_changes(case: Case, most_liars: int) -> Iterator[Change]:
     if not any(algorithm.uses_rule for algorithm in scenario.algorithms()):
         return
 
-    def other(kind: str, *, like_for_like: bool, new_beta: int = beta) -> Change:
+    def other(kind: str, *, like_for_like: bool, new_beta: int = beta) -> ScenarioChange:
         words = f"the rule {kind}" + (f" and beta = {new_beta}" if new_beta != beta else "")
         settings = {"rule": kind} | ({"beta": new_beta} if new_beta != beta else {})
         return _using("rule", words, settings, like_for_like=like_for_like)
@@ -75,7 +75,7 @@ def rule_changes(case: Case, most_liars: int) -> Iterator[Change]:
             yield other("trimmed-mean", like_for_like=not covers(rule))
     if most_liars != beta and (own or rule.kind != "mean"):
         words = f"beta = {most_liars}"
-        yield Change("rule", f"with {words}", f"set {words}", {"beta": most_liars})
+        yield ScenarioChange("rule", f"with {words}", f"set {words}", {"beta": most_liars})
     if most_liars > beta and rule.kind != "trimmed-mean" and _suits(scenario, "trimmed-mean", most_liars):
         yield other("trimmed-mean", like_for_like=False, new_beta=most_liars)
     if not most_liars and (own or rule.kind != "mean"):
@@ -85,12 +85,12 @@ def rule_changes(case: Case, most_liars: int) -> Iterator[Change]:
         yield _using("rule", words, {"rule": table})
 
 
-def weight_changes(scenario: Scenario) -> Iterator[Change]:
+def weight_changes(scenario: Scenario) -> Iterator[ScenarioChange]:
     """Equal weights favour the objective of an agent with many neighbours. Metropolis weights do not."""
     if takes_weights(type(scenario.rule)) and any(each.uses_rule for each in scenario.algorithms()):
         if scenario.weights != METROPOLIS and (scenario.weights != EQUAL or _is_irregular(scenario)):
             advice = f'use Metropolis weights: weights = "{METROPOLIS}" under [rule]'
-            yield Change("weights", "with Metropolis weights", advice, {"rule.weights": METROPOLIS})
+            yield ScenarioChange("weights", "with Metropolis weights", advice, {"rule.weights": METROPOLIS})
         if scenario.weights != EQUAL:
             yield _setting("weights", "rule.weights", EQUAL)
 
@@ -99,7 +99,7 @@ def _is_irregular(scenario: Scenario) -> bool:
     return len({degree for _, degree in scenario.graph.in_degree}) > 1
 
 
-def algorithm_changes(scenario: Scenario) -> list[Change]:
+def algorithm_changes(scenario: Scenario) -> list[ScenarioChange]:
     """Other values for each of the algorithm's own keys. Those outside a key's bounds will not run."""
     changes = []
     for key, parameter in parameters(type(scenario.algorithm)).items():
@@ -118,7 +118,7 @@ def algorithm_changes(scenario: Scenario) -> list[Change]:
     return changes
 
 
-def start_changes(case: Case) -> list[Change]:
+def start_changes(case: Case) -> list[ScenarioChange]:
     """A common start: at the origin, which is the remedy, and at one agent's own start, which tests it.
 
     The origin may lie in X*, and would then cure almost any run.
@@ -133,31 +133,31 @@ def start_changes(case: Case) -> list[Change]:
     elsewhere = {name: agents.get(name, {}) | {"start": starts[0].tolist()} for name in scenario.graph}
     common = {"spread": 0} | ({"agents": agents} if has_own else {})
     return [
-        Change("starts", "with a common start", advice, common),
-        Change("starts", "with another common start", "", {"agents": elsewhere}, is_remedy=False),
+        ScenarioChange("starts", "with a common start", advice, common),
+        ScenarioChange("starts", "with another common start", "", {"agents": elsewhere}, is_remedy=False),
     ]
 
 
-def deadline_changes(scenario: Scenario) -> list[Change]:
+def deadline_changes(scenario: Scenario) -> list[ScenarioChange]:
     """Longer ticks, in which late messages are on time."""
     return [
         _setting("deadline", "network.deadline", scenario.network.deadline * times) for times in _OF_DEADLINE
     ]
 
 
-def age_changes(scenario: Scenario) -> list[Change]:
+def age_changes(scenario: Scenario) -> list[ScenarioChange]:
     """Older values that may stand in for those that are missing."""
     return [_setting("max_age", "network.max_age", age) for age in _AGES if age > scenario.network.max_age]
 
 
-def _using(kind: CauseKind, words: str, settings: Spec, *, like_for_like: bool = False) -> Change:
-    return Change(kind, f"with {words}", f"use {words}", settings, like_for_like=like_for_like)
+def _using(kind: CauseKind, words: str, settings: Spec, *, like_for_like: bool = False) -> ScenarioChange:
+    return ScenarioChange(kind, f"with {words}", f"use {words}", settings, like_for_like=like_for_like)
 
 
-def _setting(kind: CauseKind, key: str, value: object) -> Change:
+def _setting(kind: CauseKind, key: str, value: object) -> ScenarioChange:
     table, _, name = key.rpartition(".")
     words = f"{name} = {inline(value).removesuffix('.0')}"
-    return Change(kind, f"with {words}", f"set {words} under [{table}]", {key: value})
+    return ScenarioChange(kind, f"with {words}", f"set {words} under [{table}]", {key: value})
 
 
 def _agents_without(case: Case, key: str) -> Spec:
@@ -189,18 +189,18 @@ def weakness(scenario: Scenario, seconds: float) -> str:
     return f"The graph is {answer}." if r else "No node has a path to all the others."
 
 
-def graph_changes(scenario: Scenario, *, weak: bool, seconds: float) -> Iterator[Change]:
+def graph_changes(scenario: Scenario, *, weak: bool, seconds: float) -> Iterator[ScenarioChange]:
     """The fewest links found that make a `weak` graph resilient, and then many more."""
     graph, names = scenario.graph, list(scenario.graph)
     both_ways = all(graph.has_edge(receiver, sender) for sender, receiver in graph.edges)
 
-    def adding(links: list[tuple[str, str]], words: str = "") -> Change:
+    def adding(links: list[tuple[str, str]], words: str = "") -> ScenarioChange:
         pairs = [pair for u, v in links for pair in ((u, v), (v, u))[: 2 if both_ways else 1]]
         arcs = tuple(pair for pair in dict.fromkeys(pairs) if not graph.has_edge(*pair))
         count = counted(len(arcs) // 2, "more link") if both_ways else counted(len(arcs), "more arc")
         named = ", ".join(f"{u} {'–' if both_ways else '→'} {v}" for u, v in links)
         count += words or (f" ({named})" if len(links) <= _ARCS_NAMED else "")
-        return Change("topology", f"with {count}", f"add {count}", arcs=arcs)
+        return ScenarioChange("topology", f"with {count}", f"add {count}", arcs=arcs)
 
     if weak and len(names) <= MAX_SEARCHED_NODES:
         try:
@@ -225,7 +225,7 @@ def graph_changes(scenario: Scenario, *, weak: bool, seconds: float) -> Iterator
         yield adding(links, ", drawn at random")
 
 
-def step_changes(scenario: Scenario, error: float) -> list[Change]:
+def step_changes(scenario: Scenario, error: float) -> list[ScenarioChange]:
     """Shrinking steps of other sizes, the nearest to the present one first. `error` is that at the start."""
     step = scenario.step
     present = step.size(0, max(scenario.ticks, 1))
@@ -245,12 +245,12 @@ def step_changes(scenario: Scenario, error: float) -> list[Change]:
     return [_step_change(Power(scale=float(f"{size:.2g}"), power=power)) for size in chosen]
 
 
-def constant_step(change: Change) -> Change:
+def constant_step(change: ScenarioChange) -> ScenarioChange:
     """A step that stays as another begins. It covers far more ground, where the objectives are smooth."""
     return _step_change(Constant(scale=change.settings["step"]["scale"]))
 
 
-def _step_change(step: Power | Constant) -> Change:
+def _step_change(step: Power | Constant) -> ScenarioChange:
     """The change to another step."""
     table: Spec = {"kind": step.kind, "scale": step.scale}
     table |= {"power": step.power} if isinstance(step, Power) else {}
@@ -269,19 +269,21 @@ def _steepness(scenario: Scenario) -> float:
     return max(filter(math.isfinite, slopes), default=0.0)
 
 
-def objective_changes(case: Case, signs: set[SignKind], end: Convergence) -> Iterator[Change]:
+def objective_changes(case: Case, signs: set[SignKind], end: Convergence) -> Iterator[ScenarioChange]:
     """Most of these give every agent the whole problem, which keeps X*. `end` is that of the stored run."""
     scenario, states = case.scenario, end.states
     if at_honest_optimum(end):
         advice = 'judge by the honest agents\' objectives alone: set of = "honest" under [optimum]'
-        yield Change("objectives", "judged by the honest optimum", advice, {"optimum.of": "honest"})
+        yield ScenarioChange("objectives", "judged by the honest optimum", advice, {"optimum.of": "honest"})
     shared, names = scenario.objective, list(scenario.graph)
     any_own = any(agent.objective for agent in scenario.agents.values())
     if SignKind.NO_MINIMISER in signs:
         reach = float(f"{np.abs(scenario.starts(names)).max() or 1.0:.1g}")
         words = f"the states constrained to ±{reach:g}"
         box = {"constraint": {"kind": "box", "lower": -reach, "upper": reach}}
-        yield Change("objectives", f"with {words}", f"give the sum a minimiser, as by having {words}", box)
+        yield ScenarioChange(
+            "objectives", f"with {words}", f"give the sum a minimiser, as by having {words}", box
+        )
         return
     if (
         SignKind.STEP_TOO_LARGE in signs
@@ -289,12 +291,14 @@ def objective_changes(case: Case, signs: set[SignKind], end: Convergence) -> Ite
         and not (any_own or shared.standardise)
     ):
         advice = "standardise the features, which changes the units of x"
-        yield Change("objectives", "with standardised features", advice, {"objective.standardise": True})
+        yield ScenarioChange(
+            "objectives", "with standardised features", advice, {"objective.standardise": True}
+        )
     distinct = count_equal(list(scenario.objectives.values()))
     if len(distinct) < 2:
         return
     own = {"agents": _agents_without(case, "objective")} if any_own else {}
-    redistributed = partial(Change, "objectives", of_the_world=True)
+    redistributed = partial(ScenarioChange, "objectives", of_the_world=True)
     if not any_own and isinstance(shared, Redundant):
         for k in sorted({(len(names) - 1 + (shared.k or 0) + 1) // 2, len(names) - 1}):
             words = f"k = {k}, in place of {shared.k}"

@@ -41,7 +41,7 @@ _LONGEST_COMMAND = 1500
 
 
 @dataclass(frozen=True, eq=False)
-class Change:
+class ScenarioChange:
     """One thing done differently."""
 
     kind: CauseKind
@@ -77,7 +77,7 @@ class Case:
         resumable = history.manifest.state != "failed" and planned <= LONGEST * max(history.ticks, SHORTEST)
         self.ticks = max(planned if resumable else history.ticks, 1)
 
-    def changed(self, changes: Sequence[Change], ticks: int | None = None) -> Scenario:
+    def changed(self, changes: Sequence[ScenarioChange], ticks: int | None = None) -> Scenario:
         """The scenario with these changes, read afresh. Raises `InputError` if it cannot run."""
         table = copy.deepcopy(self.table) | {"topology": self._graph(changes)}
         for key, value in self._settings(changes, self.ticks if ticks is None else ticks).items():
@@ -88,7 +88,7 @@ class Case:
         context = self.scenario.context
         return from_table(table, context.folder, self.scenario.name, plugins=context.plugins)
 
-    def command(self, changes: Sequence[Change], ticks: int) -> str | None:
+    def command(self, changes: Sequence[ScenarioChange], ticks: int) -> str | None:
         """A command that runs the changed scenario, if a short one can."""
         settings = self._settings(changes, ticks)
         if arcs := [list(arc) for change in changes for arc in change.arcs]:
@@ -106,7 +106,7 @@ class Case:
         line = command_line("byzopt", "run", self.folder / SCENARIO, *words)
         return line if len(line) <= _LONGEST_COMMAND else None
 
-    def topology(self, changes: Sequence[Change]) -> Spec | None:
+    def topology(self, changes: Sequence[ScenarioChange]) -> Spec | None:
         """The changed graph as a generator's table, where one gives it."""
         graph, count = self._graph(changes), len(self.scenario.graph)
         numbered = list(graph) == [str(number) for number in range(count)]
@@ -121,7 +121,7 @@ class Case:
                 return file.relative_to(base).as_posix()
         return str(file)
 
-    def _settings(self, changes: Sequence[Change], ticks: int) -> dict[str, Any]:
+    def _settings(self, changes: Sequence[ScenarioChange], ticks: int) -> dict[str, Any]:
         settings = {key: value for change in changes for key, value in change.settings.items()}
         scenario = self.scenario
         if liars := {name for change in changes for name in change.liars}:
@@ -145,7 +145,7 @@ class Case:
             if getattr(fault, "attack", None) is not None and getattr(fault, "node", None) == name
         ]
 
-    def _faults(self, changes: Sequence[Change]) -> list[Spec]:
+    def _faults(self, changes: Sequence[ScenarioChange]) -> list[Spec]:
         gone = {place for change in changes for place in change.faults}
         lying = {place for change in changes for name in change.liars for place in self.lying_faults(name)}
         faults = []
@@ -160,7 +160,7 @@ class Case:
         measured = any(isinstance(fault, Measured) for fault in self.scenario.faults)
         return measured or self.scenario.weights not in (EQUAL, "metropolis")
 
-    def _graph(self, changes: Sequence[Change]) -> nx.DiGraph:
+    def _graph(self, changes: Sequence[ScenarioChange]) -> nx.DiGraph:
         """A new arc gets the median of each number that the others have, such as a measured loss."""
         graph, arcs = self.scenario.graph, [arc for change in changes for arc in change.arcs]
         if not arcs:

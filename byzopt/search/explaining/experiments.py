@@ -16,7 +16,7 @@ from byzopt.optimum.regions import Region
 from byzopt.runs.history import Snapshot
 from byzopt.runs.judging import Curves, Outcome, Verdict
 from byzopt.scenario.schema import Scenario
-from byzopt.search.explaining.case import Case, Change
+from byzopt.search.explaining.case import Case, ScenarioChange
 from byzopt.search.explaining.loss_gap import LossGap
 
 # A change made a difference if it left this many times less error. With the second, it nearly cured the run.
@@ -45,10 +45,10 @@ class Effect(IntEnum):
 
 
 @dataclass(frozen=True)
-class Result:
+class ExperimentResult:
     """How a changed scenario ran. It *arrives* when it converges or, with `[expect]`, when that holds."""
 
-    changes: tuple[Change, ...]
+    changes: tuple[ScenarioChange, ...]
     curves: Curves
     # The verdict at each length that the run had.
     verdicts: list[Verdict]
@@ -96,15 +96,17 @@ class Result:
 class Experiments:
     """The tests of one case. Making it runs the unchanged scenario. Any run may raise `TimeoutError`."""
 
-    def __init__(self, case: Case, deadline: float, on_run: Callable[[Sequence[Change]], None]) -> None:
+    def __init__(
+        self, case: Case, deadline: float, on_run: Callable[[Sequence[ScenarioChange]], None]
+    ) -> None:
         self.case = case
         self.runs = 0
         self.has_expect = bool(case.scenario.goal.expect)
         self._deadline = deadline
         self._seconds = deadline - time.monotonic()
         self._on_run = on_run
-        self._results: dict[tuple[Change, ...], Result | None] = {}
-        self._gaps: dict[tuple[Change, ...], LossGap] = {}
+        self._results: dict[tuple[ScenarioChange, ...], ExperimentResult | None] = {}
+        self._gaps: dict[tuple[ScenarioChange, ...], LossGap] = {}
         self._length = max(case.ticks, SHORTEST)
         began = time.monotonic()
         run = self._start((), deadline)
@@ -116,14 +118,14 @@ class Experiments:
             seconds = (_SHARE_TO_DECIDE - _BASE_SHARE) * self._seconds
             with contextlib.suppress(RunError):
                 run.lengthen(at_most=LONGEST * self._length, seconds=seconds)
-        self.base = Result((), run.curves, run.verdicts)
+        self.base = ExperimentResult((), run.curves, run.verdicts)
 
     @property
     def sees_only_agreement(self) -> bool:
         """Whether neither X* nor the loss can tell where the agents should be."""
         return not self.has_expect and () in self._gaps and not self._gaps[()].is_known
 
-    def test(self, *changes: Change) -> Result | None:
+    def test(self, *changes: ScenarioChange) -> ExperimentResult | None:
         """Run with these changes until it is plain what they did. None if the scenario cannot run so."""
         if not changes:
             return self.base
@@ -136,22 +138,22 @@ class Experiments:
                 if not self.has_expect:
                     enough = partial(self._is_plain, run)
                     self._follow(run, _LEAST_FOLLOWED, _SHARE_TO_LENGTHEN, enough)
-                result = Result(changes, run.curves, run.verdicts)
+                result = ExperimentResult(changes, run.curves, run.verdicts)
                 self._results[changes] = replace(result, effect=self._effect(result))
         return self._results[changes]
 
-    def glance(self, *changes: Change) -> float:
+    def glance(self, *changes: ScenarioChange) -> float:
         """The `level` at the end of the run's own ticks, or 0 if it has arrived by then."""
         try:
             run = self._start(changes, time.monotonic() + self._allowance)
         except (InputError, RunError):
             return math.inf
         if self.has_expect:
-            return Result(changes, run.curves, [run.own]).level(run.trial.ticks)
+            return ExperimentResult(changes, run.curves, [run.own]).level(run.trial.ticks)
         has_arrived = run.curves.error[-1] <= run.trial.end.tolerance.distance
         return 0.0 if has_arrived else run.curves.level(run.trial.ticks)
 
-    def _start(self, changes: tuple[Change, ...], deadline: float) -> JudgedTrial:
+    def _start(self, changes: tuple[ScenarioChange, ...], deadline: float) -> JudgedTrial:
         deadline = min(deadline, self._deadline)
         if time.monotonic() >= deadline:
             raise TimeoutError
@@ -173,7 +175,7 @@ class Experiments:
         self.runs += 1
         return run
 
-    def _gap(self, scenario: Scenario, changes: tuple[Change, ...]) -> LossGap:
+    def _gap(self, scenario: Scenario, changes: tuple[ScenarioChange, ...]) -> LossGap:
         key = tuple(change for change in changes if change.kind == "objectives")
         if key not in self._gaps:
             self._gaps[key] = LossGap(scenario, self._deadline)
@@ -210,7 +212,7 @@ class Experiments:
             return verdict.fails or not (verdict.more_ticks or ahead)
         return verdict.fails or not (ahead or is_near)
 
-    def _effect(self, result: Result) -> Effect:
+    def _effect(self, result: ExperimentResult) -> Effect:
         base, first_error = self.base, self.own.first_error
         if result.arrival is not None:
             sooner = _SOONER_IN_TIME if result.arrival <= self.case.ticks else _SOONER
@@ -230,15 +232,15 @@ class Experiments:
             return Effect.RECOVERED
         return Effect.HELPED if base.is_stuck else Effect.NONE
 
-    def turns_forecast(self, result: Result) -> bool:
+    def turns_forecast(self, result: ExperimentResult) -> bool:
         """Whether it is forecast to converge, where the unchanged run is not."""
         return not self.has_expect and self.base.latest.fails and result.latest.outcome == Outcome.CONVERGING
 
-    def saves_little(self, result: Result) -> bool:
+    def saves_little(self, result: ExperimentResult) -> bool:
         """Whether the unchanged run arrives too, and not many times later."""
         return self.base.arrival is not None and _SOONER * result.needed > self.base.arrival
 
-    def levels(self, result: Result) -> tuple[float, float]:
+    def levels(self, result: ExperimentResult) -> tuple[float, float]:
         """Its error and the unchanged run's, at the same tick. A run that has stalled stays where it is."""
         base, tick = self.base, min(result.latest.ticks, self.base.latest.ticks)
         if base.latest.outcome == Outcome.OVERFLOWED:

@@ -15,8 +15,8 @@ from byzopt.runs.judging import Outcome
 from byzopt.scenario.witness import inline, short_spec
 from byzopt.search.diagnosis import Diagnosis, SignKind
 from byzopt.search.explaining import candidates
-from byzopt.search.explaining.case import CauseKind, Change
-from byzopt.search.explaining.experiments import Effect, Experiments, Result
+from byzopt.search.explaining.case import CauseKind, ScenarioChange
+from byzopt.search.explaining.experiments import Effect, ExperimentResult, Experiments
 from byzopt.search.explaining.ranking import Circumstances, rank
 from byzopt.search.shrinking import fewest
 from byzopt.topologies.resilience.witness import list_nodes
@@ -34,8 +34,8 @@ _FAULTS_NAMED = 3
 class Finding:
     """A change that made a difference, alone or with the others in its result."""
 
-    change: Change
-    result: Result
+    change: ScenarioChange
+    result: ExperimentResult
     # For faults and liars: those that go, and those that they need beside them to do the harm.
     faults: list[int] = field(default_factory=list)
     liars: list[str] = field(default_factory=list)
@@ -59,14 +59,14 @@ class Inquiry:
         )
         self.findings: list[Finding] = []
         # The smallest set of changes that was seen to converge.
-        self.fix: Result | None = None
+        self.fix: ExperimentResult | None = None
         self._faults = [place for place, fault in enumerate(scenario.faults) if not _only_mends(fault)]
         # Those that turned during the run come last, which makes them the first choice to keep honest.
         turned = [n for n in scenario.names if n not in scenario.liars and self._case.lying_faults(n)]
         self._liars = [*(n for n in scenario.names if n in scenario.liars), *turned]
         late, missing = diagnosis.fates[Fate.LATE], diagnosis.fates[Fate.DROPPED]
         # The changes of the kinds that have a short list of them.
-        self._listed: dict[CauseKind, list[Change]] = {
+        self._listed: dict[CauseKind, list[ScenarioChange]] = {
             "step": candidates.step_changes(scenario, experiments.own.first_error),
             "algorithm": candidates.algorithm_changes(scenario),
             "weights": list(candidates.weight_changes(scenario)),
@@ -81,15 +81,15 @@ class Inquiry:
             absent |= {kind: True for kind in TESTED if kind not in ("objectives", "faults")}
         self.untested: list[str] = [kind for kind in TESTED if not absent.get(kind)]
         # For each kind, the change to try together with others.
-        self._boldest: dict[CauseKind, Change] = {}
-        self._removals: dict[tuple[frozenset[int], frozenset[str]], Change] = {}
+        self._boldest: dict[CauseKind, ScenarioChange] = {}
+        self._removals: dict[tuple[frozenset[int], frozenset[str]], ScenarioChange] = {}
 
     def carry_out(self) -> None:
         """Make the tests, the likeliest cause first. One that runs out of time stays in `untested`."""
         base = self._experiments.base
         if base.arrival is not None:
             words = f"{base.ticks:,} ticks"
-            self.findings.append(Finding(Change("ticks", "run on", f"run it for {words}"), base))
+            self.findings.append(Finding(ScenarioChange("ticks", "run on", f"run it for {words}"), base))
         kinds = [kind for kind in TESTED if kind in self.untested]
         for kind in sorted(kinds, key=lambda kind: rank(kind, self.circumstances)):
             with contextlib.suppress(TimeoutError):
@@ -104,7 +104,7 @@ class Inquiry:
             self._conclude()
         on_course = base.arrival is None and base.latest.outcome == Outcome.CONVERGING
         if on_course and base.needed < float("inf") and self._only_more_ticks():
-            self.findings.append(Finding(Change("ticks", "run on", "run it for longer"), base))
+            self.findings.append(Finding(ScenarioChange("ticks", "run on", "run it for longer"), base))
             self._conclude()
 
     def _only_more_ticks(self) -> bool:
@@ -181,7 +181,7 @@ class Inquiry:
             self.findings.append(finding := Finding(change, result))
             self._narrow(finding)
 
-    def _candidates(self, kind: CauseKind) -> Iterable[Change]:
+    def _candidates(self, kind: CauseKind) -> Iterable[ScenarioChange]:
         if kind in self._listed:
             return self._listed[kind]
         if kind == "rule":
@@ -191,7 +191,7 @@ class Inquiry:
             return candidates.graph_changes(self._case.scenario, weak=weak, seconds=self._seconds)
         return candidates.objective_changes(self._case, self.circumstances.signs, self._end)
 
-    def _best_of(self, kind: CauseKind, changes: Iterable[Change]) -> Result | None:
+    def _best_of(self, kind: CauseKind, changes: Iterable[ScenarioChange]) -> ExperimentResult | None:
         """The first that cures, or else the first of those that did the most."""
         best = None
         for change in changes:
@@ -211,7 +211,7 @@ class Inquiry:
                 break
         return best
 
-    def _best_step(self, beside: tuple[Change, ...]) -> Result | None:
+    def _best_step(self, beside: tuple[ScenarioChange, ...]) -> ExperimentResult | None:
         """Glance at each step, the nearest first, and follow those that promise most."""
         experiments, errors = self._experiments, {}
         for change in self._listed["step"]:
@@ -250,8 +250,8 @@ class Inquiry:
         order = sorted(
             self._boldest.values(), key=lambda c: rank(c.kind, self.circumstances, c.like_for_like)
         )
-        best: Result | None = None
-        together: tuple[Change, ...] = ()
+        best: ExperimentResult | None = None
+        together: tuple[ScenarioChange, ...] = ()
         for change in order:
             result = experiments.test(*together, change)
             if result is None:
@@ -290,11 +290,13 @@ class Inquiry:
         elif finding.change.liars:
             finding.liars = self._narrowed(finding, self._liars, lambda some: self._removal([], some))
 
-    def _narrowed(self, finding: Finding, items: list[T], removal: Callable[[list[T]], Change]) -> list[T]:
+    def _narrowed(
+        self, finding: Finding, items: list[T], removal: Callable[[list[T]], ScenarioChange]
+    ) -> list[T]:
         """The guilty: those that must go, and the fewest others beside which they do their harm."""
         of_all, whole = finding.change, finding.result
 
-        def without(some: list[T]) -> list[Change]:
+        def without(some: list[T]) -> list[ScenarioChange]:
             return [removal(some) if c is of_all else c for c in whole.changes if some or c is not of_all]
 
         def still_fails(others: list[T]) -> bool:
@@ -309,7 +311,7 @@ class Inquiry:
         guilty = {*gone, *self._fewest([item for item in items if item not in gone], still_fails)}
         return [item for item in items if item in guilty]
 
-    def _reaches(self, effect: Effect, *changes: Change) -> bool:
+    def _reaches(self, effect: Effect, *changes: ScenarioChange) -> bool:
         result = self._experiments.test(*changes)
         return result is not None and result.effect >= effect
 
@@ -326,17 +328,17 @@ class Inquiry:
 
         return fewest(items, in_time)
 
-    def _removal(self, faults: list[int], liars: list[str]) -> Change:
+    def _removal(self, faults: list[int], liars: list[str]) -> ScenarioChange:
         """The same object for the same removal, so that no test is made twice."""
         key = (frozenset(faults), frozenset(liars))
         if key not in self._removals and faults:
             words = self.name_faults(faults)
-            self._removals[key] = Change(
+            self._removals[key] = ScenarioChange(
                 "faults", f"without {words}", f"remove {words}", faults=key[0], of_the_world=True
             )
         elif key not in self._removals:
             who = f"node {liars[0]!r}" if len(liars) == 1 else f"nodes {list_nodes(liars)}"
-            self._removals[key] = Change(
+            self._removals[key] = ScenarioChange(
                 "liars", f"with {who} honest", f"keep {who} honest", liars=key[1], of_the_world=True
             )
         return self._removals[key]
@@ -355,5 +357,5 @@ def _only_mends(fault: Fault) -> bool:
     return isinstance(fault, Heal | Recover) or (isinstance(fault, Restart) and not fault.fresh)
 
 
-def _is_fix(result: Result) -> bool:
+def _is_fix(result: ExperimentResult) -> bool:
     return result.arrival is not None and all(change.is_remedy for change in result.changes)

@@ -23,10 +23,10 @@ from byzopt.search.falsifying.conclusion import conclude
 from byzopt.search.falsifying.evaluator import Allowance, Evaluator
 from byzopt.search.falsifying.findings import Findings
 from byzopt.search.falsifying.plans import PLAN_RUNS, try_plans
-from byzopt.search.falsifying.proof import Proof, prove, upper_bound
+from byzopt.search.falsifying.proof import SafetyProof, prove, upper_bound
 from byzopt.search.falsifying.schedules import RUNS, ScheduleSearch
-from byzopt.search.falsifying.scoring import Failure
-from byzopt.search.falsifying.strategy import Search
+from byzopt.search.falsifying.scoring import FailedRun
+from byzopt.search.falsifying.strategy import AdversarySearch
 from byzopt.search.falsifying.survey import survey
 from byzopt.topologies.resilience import TIME_LIMIT
 from byzopt.topologies.size import counted
@@ -134,7 +134,7 @@ class _TimedSearch:
         self._budget = budget
         self._allowance = allowance
         self._chooses_time = chooses_time
-        self._proving: Future[Proof] | None = None
+        self._proving: Future[SafetyProof] | None = None
         self._findings: Findings | None = None
         self._is_planning = False
 
@@ -154,7 +154,7 @@ class _TimedSearch:
             seconds = min(_PROOF_SHARE * max(allowance.seconds_until(1.0), 0.0), TIME_LIMIT)
             self._proving = workers.submit(partial(prove, self._budget, seconds))
             found = evaluator.result(surveying)
-            if isinstance(found, Failure):
+            if isinstance(found, FailedRun):
                 raise RunError(f"the run with no adversary failed: {found.cause}")
             if found is not None:
                 evaluator.finished += 1
@@ -186,7 +186,7 @@ class _TimedSearch:
         evaluator.run_share = seconds / max(allowance.end - allowance.start, 1e-6)
         most = _MOST_TUNING if self._chooses_time else math.inf
         plan = partial(self._plan, findings, reserve, seed)
-        Search(self._scenario, self._budget, findings, seed, affordable, most, plan).run()
+        AdversarySearch(self._scenario, self._budget, findings, seed, affordable, most, plan).run()
         with contextlib.suppress(JobError):
             evaluator.result(findings.bounding)
 
@@ -241,13 +241,13 @@ class _TimedSearch:
         try_plans(self._scenario, findings, seconds, seed)
         self._is_planning = False
 
-    def _proof(self) -> Proof:
+    def _proof(self) -> SafetyProof:
         if self._proving is None:
-            return Proof(False, "The search ended before the theorem's conditions were checked.")
+            return SafetyProof(False, "The search ended before the theorem's conditions were checked.")
         try:
             return self._proving.result()
         except JobError as error:
-            return Proof(False, f"The theorem's conditions could not be checked: {error}")
+            return SafetyProof(False, f"The theorem's conditions could not be checked: {error}")
 
 
 def _check_options(time_limit: float | None, runs: int | None, seed: int, **counts: int) -> None:

@@ -24,7 +24,7 @@ from byzopt.search.falsifying.answer import (
     number,
 )
 from byzopt.search.falsifying.findings import BREAKING_DAMAGE, NO_ROOM, Findings
-from byzopt.search.falsifying.proof import Proof
+from byzopt.search.falsifying.proof import SafetyProof
 from byzopt.search.falsifying.scoring import Course
 from byzopt.topologies.size import counted
 
@@ -45,7 +45,7 @@ def conclude(
     adversary: Adversary,
     budget: Budget,
     findings: Findings | None,
-    proof: Proof,
+    proof: SafetyProof,
 ) -> Falsification:
     """`worst` is the scenario under the adversary. There are no findings if not one run ended."""
     attacks = {name: short_spec(attack) for name, attack in attacks_in(worst).items()}
@@ -58,7 +58,7 @@ def conclude(
     elif proof.holds:
         verdict = f"Proven safe: by the theorem, the honest agents converge {covered}. {proof.remark}".strip()
     elif findings and (bounded := _bounded(scenario, findings)):
-        verdict, proof = f"Proven safe: by an upper bound, {bounded} {covered}.", Proof(True, "")
+        verdict, proof = f"Proven safe: by an upper bound, {bounded} {covered}.", SafetyProof(True, "")
     elif findings is None:
         verdict = "Nothing is known: not one run ended in time."
     else:

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 from byzopt.coordinator.trials import Trials
 from byzopt.search.falsifying.adversary import Adversary
-from byzopt.search.falsifying.scoring import Course, Failure, Score, Yardstick, follow_run, score_run
+from byzopt.search.falsifying.scoring import Course, FailedRun, Score, Yardstick, follow_run, score_run
 from byzopt.workers.jobs import JobError
 from byzopt.workers.pool import Pool
 
@@ -116,7 +116,7 @@ class Evaluator:
     def _run_new(
         self,
         adversaries: Iterable[Adversary],
-        job: Callable[[Adversary, float, Trials], T | Failure],
+        job: Callable[[Adversary, float, Trials], T | FailedRun],
         known: dict[str, Kept],
         record: Callable[[Adversary, T], Kept],
         until: float,
@@ -130,8 +130,8 @@ class Evaluator:
             each.key: each for each in adversaries if each.key not in known and each.key not in self.failures
         }
         waiting = list(reversed(new.values()))
-        started: list[tuple[Adversary, Future[T | Failure]]] = []
-        running: set[Future[T | Failure]] = set()
+        started: list[tuple[Adversary, Future[T | FailedRun]]] = []
+        running: set[Future[T | FailedRun]] = set()
         try:
             while True:
                 room = self.workers.capacity() if queued else self.at_once()
@@ -153,8 +153,8 @@ class Evaluator:
                     try:
                         outcome = future.result()
                     except JobError as error:
-                        outcome = Failure(str(error))
-                    if not isinstance(outcome, Failure):
+                        outcome = FailedRun(str(error))
+                    if not isinstance(outcome, FailedRun):
                         known[adversary.key] = record(adversary, outcome)
                     elif outcome.cause:
                         self.failures[adversary.key] = outcome.cause

@@ -11,7 +11,7 @@ from byzopt.scenario.schema import Scenario
 from byzopt.search.falsifying.adversary import NOBODY, Adversary, Budget, has_idle_liars
 from byzopt.search.falsifying.evaluator import Evaluator, Scored
 from byzopt.search.falsifying.scoring import Course, Score
-from byzopt.search.falsifying.survey import Survey
+from byzopt.search.falsifying.survey import BaselineSurvey
 
 # An adversary breaks a run that never quite arrives if it leaves this many times the error.
 BREAKING_DAMAGE = 2.0
@@ -31,7 +31,9 @@ NO_ROOM = 1.002
 class Findings:
     """Views of the evaluator's results. Among equals, the one that was tried first comes first."""
 
-    def __init__(self, scenario: Scenario, budget: Budget, evaluator: Evaluator, survey: Survey) -> None:
+    def __init__(
+        self, scenario: Scenario, budget: Budget, evaluator: Evaluator, survey: BaselineSurvey
+    ) -> None:
         self.evaluator = evaluator
         self.survey = survey
         self._budget = budget

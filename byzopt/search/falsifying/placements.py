@@ -9,7 +9,7 @@ import numpy as np
 from byzopt.scenario.liars import attacks_in
 from byzopt.scenario.schema import Scenario
 from byzopt.search.falsifying.adversary import Adversary, Budget, Crashed, Cut, Part
-from byzopt.search.falsifying.survey import Survey
+from byzopt.search.falsifying.survey import BaselineSurvey
 
 # How many of the least connected nodes are tried as the victim.
 _VICTIMS = 8
@@ -28,7 +28,7 @@ class Placements:
         # Those that more nodes hear come first.
         self.nodes = sorted(self._graph, key=lambda name: -len(self._graph.succ[name]))
 
-    def suggested(self, survey: Survey) -> list[Adversary]:
+    def suggested(self, survey: BaselineSurvey) -> list[Adversary]:
         """The placements that the graph and the objectives suggest, the likeliest first."""
         if not self._budget.has_places:
             return [self.filled([], [])]

@@ -10,7 +10,7 @@ from byzopt.attacks.leaning import unit
 from byzopt.core import catalog
 from byzopt.core.arrays import Array
 from byzopt.core.specs import Spec
-from byzopt.search.falsifying.survey import WIDEST_DIRECTION, Survey
+from byzopt.search.falsifying.survey import WIDEST_DIRECTION, BaselineSurvey
 
 LEANING = ("lean", "uphill")
 TIMING = ("at", "on", "off")
@@ -51,7 +51,7 @@ def lean(direction: Array, **settings: object) -> Spec:
     return {"kind": "lean", "direction": written, **settings}
 
 
-def openings(survey: Survey) -> list[Spec]:
+def openings(survey: BaselineSurvey) -> list[Spec]:
     """What the structure suggests, the likeliest first."""
     likely, rest = survey.directions[:3], survey.directions[3:]
     far = short(survey.scale)
@@ -78,7 +78,7 @@ def openings(survey: Survey) -> list[Spec]:
     return found + [lean(direction, reach=1.5, local=True) for direction in likely]
 
 
-def slow_openings(survey: Survey, best: Spec) -> list[Spec]:
+def slow_openings(survey: BaselineSurvey, best: Spec) -> list[Spec]:
     """Attacks that run in Python, aimed as the `best` lean is."""
     drag = {"kind": "rule-aware", "goal": "drag", "direction": best.get("direction", 1.0)}
     uphill = [{"kind": "uphill", "reach": reach} for reach in (3.0, -0.9)]
@@ -132,7 +132,7 @@ def short(number: float) -> float:
 class Tuning:
     """CMA-ES over one lean's direction, sizes and `outward`. Its other settings stay."""
 
-    def __init__(self, start: Spec, survey: Survey, spread: float, rng: np.random.Generator) -> None:
+    def __init__(self, start: Spec, survey: BaselineSurvey, spread: float, rng: np.random.Generator) -> None:
         from cmaes import CMA
 
         self._start = start

@@ -17,14 +17,14 @@ from byzopt.search.falsifying.adversary import NOBODY, Budget, scenario_under
 from byzopt.topologies.size import counted
 
 
-class Proof(NamedTuple):
+class SafetyProof(NamedTuple):
     """Whether there is one. If so, any caveat, and otherwise what stands in its way."""
 
     holds: bool
     remark: str
 
 
-def prove(budget: Budget, seconds: float, trials: Trials) -> Proof:
+def prove(budget: Budget, seconds: float, trials: Trials) -> SafetyProof:
     """A job: whether the theorem covers every adversary within a budget.
 
     The theorem already holds whatever the liars say, so only the choice of nodes needs an argument. A crashed
@@ -34,17 +34,17 @@ def prove(budget: Budget, seconds: float, trials: Trials) -> Proof:
     condition on missing values, which is tested here for the worst choice. A cut arc is not covered.
     """
     if trials.scenario.goal.expect:
-        return Proof(False, "The theorem says nothing of [expect].")
+        return SafetyProof(False, "The theorem says nothing of [expect].")
     scenario = trials.scenario if budget.liars is None else scenario_under(NOBODY, trials)
     faulty = liars_of(scenario)
     # These are quick, and spare the search through the graph.
     quick = [*update_conditions(scenario, faulty.lasting), network_condition(scenario, faulty.lasting)]
     if obstacle := _first_unmet(quick) or _beyond_theorem(budget, scenario, set(faulty.ever)):
-        return Proof(False, obstacle)
+        return SafetyProof(False, obstacle)
     guarantee = check_loaded(scenario, seconds, None)
     if not guarantee:
-        return Proof(False, _first_unmet(list(guarantee.conditions)))
-    return Proof(True, guarantee.caveat)
+        return SafetyProof(False, _first_unmet(list(guarantee.conditions)))
+    return SafetyProof(True, guarantee.caveat)
 
 
 def _beyond_theorem(budget: Budget, scenario: Scenario, faulty: set[str]) -> str:

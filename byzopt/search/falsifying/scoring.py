@@ -56,7 +56,7 @@ class Score(NamedTuple):
     mean: float
 
 
-class Failure(NamedTuple):
+class FailedRun(NamedTuple):
     """A run that gave no result."""
 
     # Empty if it would have taken too long.
@@ -86,7 +86,7 @@ class Course(NamedTuple):
 
 def score_run(
     ticks: int, yardstick: Yardstick, adversary: Adversary, seconds: float, trials: Trials
-) -> Score | Failure:
+) -> Score | FailedRun:
     """A job: run the first `ticks` ticks under an adversary, unless that would take over `seconds`."""
     began = time.monotonic()
     try:
@@ -99,15 +99,15 @@ def score_run(
             now = time.monotonic()
             expected = now - began + (now - before) * (ticks - stop) / max(count, 1)
             if stop < ticks and now - began > _WARMED_UP * seconds and expected > seconds:
-                return Failure("")
+                return FailedRun("")
         return score_of(trial, yardstick)
     except ByzoptError as error:
-        return Failure(str(error))
+        return FailedRun(str(error))
 
 
 def follow_run(
     yardstick: Yardstick, adversary: Adversary, seconds: float, trials: Trials
-) -> Course | Failure:
+) -> Course | FailedRun:
     """A job: judge the run under an adversary, and lengthen it until it is plain where it is heading."""
     began, length = time.monotonic(), max(trials.scenario.ticks, SHORTEST)
 
@@ -125,7 +125,7 @@ def follow_run(
             )
         return Course(run.standing, run.verdict, run.curves)
     except ByzoptError as failure:
-        return Failure(str(failure))
+        return FailedRun(str(failure))
 
 
 def score_of(trial: Trial, yardstick: Yardstick) -> Score:

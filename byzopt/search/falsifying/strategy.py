@@ -81,7 +81,7 @@ _WITH_PLENTY = _Shares(0.15, 0.27, 0.42, 0.12, 0.64, 0.75, 0.82, 0.85, 0.92)
 _WITH_FEW = _Shares(0.13, 0.23, 0.4, 0.08, 0.6, 0.6, 0.65, 0.73, 0.86)
 
 
-class Search:
+class AdversarySearch:
     """One search. What it finds is in `findings` at any moment."""
 
     def __init__(

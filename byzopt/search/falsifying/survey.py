@@ -20,7 +20,7 @@ from byzopt.runs.judging import Curves, sample_ticks
 from byzopt.scenario.schema import Scenario
 from byzopt.search.falsifying.adversary import NOBODY, scenario_under
 from byzopt.search.falsifying.scoring import (
-    Failure,
+    FailedRun,
     Score,
     Yardstick,
     harms_at,
@@ -44,7 +44,7 @@ _EXACT_NODES = 20
 _ROUNDING = 1e-10
 
 
-class Survey(NamedTuple):
+class BaselineSurvey(NamedTuple):
     """The run with no adversary, and hints for the search."""
 
     score: Score
@@ -63,7 +63,7 @@ class Survey(NamedTuple):
     holders: list[list[str]]
 
 
-def survey(trials: Trials) -> Survey | Failure:
+def survey(trials: Trials) -> BaselineSurvey | FailedRun:
     """A job: run with no adversary, and gather the hints for the search."""
     scenario = trials.scenario
     try:
@@ -81,10 +81,10 @@ def survey(trials: Trials) -> Survey | Failure:
         directions = _directions(trial, objectives, scale)
         score = score_of(trial, yardstick)
     except ByzoptError as error:
-        return Failure(str(error))
+        return FailedRun(str(error))
     peak = float(np.fmax.reduce(errors, initial=scale))
     tolerance = 0.0 if rooms else trial.end.tolerance.distance
-    return Survey(
+    return BaselineSurvey(
         score, seconds, scale, peak, tolerance, yardstick, directions, _weak_cut(scenario), _holders(scenario)
     )
 

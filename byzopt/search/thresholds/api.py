@@ -14,7 +14,7 @@ from byzopt.scenario.tables import Source, assign, read_table
 from byzopt.search.thresholds.answer import Threshold, value_text
 from byzopt.search.thresholds.axis import Axis, read_axis
 from byzopt.search.thresholds.curve import MAX_VALUES, Point, deciding, next_values
-from byzopt.search.thresholds.sample import Rules, Sample, take_sample
+from byzopt.search.thresholds.sample import Criteria, Sample, take_sample
 from byzopt.topologies.size import counted
 from byzopt.workers.jobs import JobError, Loaded, Variant
 from byzopt.workers.pool import Pool
@@ -61,9 +61,9 @@ def threshold(
         for key, value in (overrides or {}).items():
             assign(table, key, value)
     # Lengthening a run would undo a change to its length.
-    rules = Rules(bool(in_time) or axis.key == "ticks", longest, math.inf)
+    criteria = Criteria(bool(in_time) or axis.key == "ticks", longest, math.inf)
     with Pool(None, workers, dask) as pool, Progress(progress) as shown:
-        search = _Search(Variant(table, folder), axis, rules, pool, shown)
+        search = _Search(Variant(table, folder), axis, criteria, pool, shown)
         search.prepare(seeds, name)
         shown.say(f"Searching on {pool.describe()}. Ctrl-C gives the answer so far.")
         try:
@@ -74,18 +74,20 @@ def threshold(
     if points and all(sample.message for point in points for sample in point.samples):
         raise RunError(f"no run gave a result: {points[0].samples[0].message}")
     seconds = time.monotonic() - began
-    return Threshold(search.axis, points, search.seeds, rules.in_time, search.remarks, stopped, seconds)
+    return Threshold(search.axis, points, search.seeds, criteria.in_time, search.remarks, stopped, seconds)
 
 
 class _Search:
     """Runs each value under each seed, a round of values at a time."""
 
-    def __init__(self, scenario: Variant, axis: Axis, rules: Rules, pool: Pool, progress: Progress) -> None:
+    def __init__(
+        self, scenario: Variant, axis: Axis, criteria: Criteria, pool: Pool, progress: Progress
+    ) -> None:
         self.axis = axis
         self.seeds: list[int] = []
         self.remarks: list[str] = []
         self._scenario = scenario
-        self._rules = rules
+        self._criteria = criteria
         self._pool = pool
         self._progress = progress
         self._samples: dict[float, dict[int, Sample]] = {}
@@ -121,7 +123,7 @@ class _Search:
             runs = [(value, seed) for value in values[:room] for seed in self.seeds] or self._to_confirm()
             if not runs:
                 return ""
-            if not self._round(runs, replace(self._rules, confirms=not values), deadline):
+            if not self._round(runs, replace(self._criteria, confirms=not values), deadline):
                 return "it reached its time limit; raise --time-limit"
 
     def points(self) -> list[Point]:
@@ -143,7 +145,7 @@ class _Search:
         self._confirmed.update(runs)
         return runs
 
-    def _round(self, runs: list[tuple[float, int]], rules: Rules, deadline: float) -> bool:
+    def _round(self, runs: list[tuple[float, int]], criteria: Criteria, deadline: float) -> bool:
         """Run these values and seeds. Returns whether all ended in time."""
         waiting = runs[::-1]
         running: dict[Future[Sample], tuple[float, int]] = {}
@@ -152,11 +154,11 @@ class _Search:
             if left <= 0:
                 return False
             capacity = self._pool.capacity()
-            long_values = _CONFIRMED_VALUES if rules.confirms else _LONG_VALUES
+            long_values = _CONFIRMED_VALUES if criteria.confirms else _LONG_VALUES
             seconds = left / long_values * min(capacity / 2 / len(self.seeds), 1)
             while waiting and len(running) < capacity:
                 value, seed = waiting.pop()
-                job = partial(take_sample, replace(rules, seconds=seconds))
+                job = partial(take_sample, replace(criteria, seconds=seconds))
                 running[self._pool.submit(job, self._variant(value, ("seed", seed)))] = (value, seed)
             for future in wait(running, min(_POLL_SECONDS, left), FIRST_COMPLETED).done:
                 value, seed = running.pop(future)

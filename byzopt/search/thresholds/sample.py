@@ -55,7 +55,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Rules:
+class Criteria:
     """How a run is judged."""
 
     # Whether it must arrive by the scenario's last tick.
@@ -68,8 +68,8 @@ class Rules:
     confirms: bool = False
 
 
-def take_sample(rules: Rules, trials: Trials) -> Sample:
-    """A job: run the scenario, and lengthen it as far as the rules allow."""
+def take_sample(criteria: Criteria, trials: Trials) -> Sample:
+    """A job: run the scenario, and lengthen it as far as the criteria allow."""
     scenario = trials.scenario
     began, length = time.monotonic(), max(scenario.ticks, SHORTEST)
     run = JudgedTrial(scenario)
@@ -80,18 +80,20 @@ def take_sample(rules: Rules, trials: Trials) -> Sample:
         if verdict.error <= verdict.tolerance:
             return True
         return (
-            not rules.confirms and verdict.ticks >= _LEAST_FOLLOWED * length and _holds(verdict) is not None
+            not criteria.confirms
+            and verdict.ticks >= _LEAST_FOLLOWED * length
+            and _holds(verdict) is not None
         )
 
     own, cut_short = run.own, False
     holds, outcome = own.expected, own.outcome.value
-    if holds is None and rules.in_time:
+    if holds is None and criteria.in_time:
         holds = own.error <= own.tolerance
         outcome = outcome if holds else "late"
     elif holds is None:
-        longest = min(rules.longest or LONGEST * length, MAX_TICKS)
+        longest = min(criteria.longest or LONGEST * length, MAX_TICKS)
         last = run.lengthen(
-            at_most=longest, seconds=rules.seconds - (time.monotonic() - began), enough=enough
+            at_most=longest, seconds=criteria.seconds - (time.monotonic() - began), enough=enough
         )
         cut_short = math.isfinite(last.error) and not enough(last) and 2 * last.ticks <= longest
         holds, outcome = _holds(run.standing), run.standing.outcome.value

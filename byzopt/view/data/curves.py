@@ -24,19 +24,19 @@ def declared(name: str) -> Measure:
     return MEASURES.get(name) or BUILT_IN.get(name) or own_measure(name, None)
 
 
-class Curve(NamedTuple):
+class MeasureCurve(NamedTuple):
     """A measure at some ticks: NaN where it is unknown, and infinite where the states overflowed."""
 
     ticks: NDArray[np.intp]
     values: Array
 
-    def thinned(self, most: int) -> "Curve":
+    def thinned(self, most: int) -> "MeasureCurve":
         """About `most` of its points, with every spike, dip and gap."""
         kept = thinned(self.values, most)
-        return Curve(self.ticks[kept], self.values[kept])
+        return MeasureCurve(self.ticks[kept], self.values[kept])
 
 
-class Band(NamedTuple):
+class WorstCaseBand(NamedTuple):
     """The worst case at some ticks: what an attack reaches, and what is proven. NaN is not known."""
 
     ticks: NDArray[np.intp]
@@ -50,7 +50,7 @@ def measure(
     names: list[str] | None = None,
     *,
     stored: bool = False,
-) -> dict[str, Curve]:
+) -> dict[str, MeasureCurve]:
     """The measures of `Run.errors`, or those named, for the agents that are honest at each tick.
 
     With `stored`, a sparse log is not computed again, and gives only what it holds.
@@ -59,11 +59,11 @@ def measure(
     for name, values in measured(history, names, problems, stored=stored).items():
         # A costly measure is taken only at some ticks.
         kept = ~np.isnan(values) | (ticks == history.ticks) | (not declared(name).is_costly)
-        curves[declared(name).short] = Curve(ticks[kept], values[kept])
+        curves[declared(name).short] = MeasureCurve(ticks[kept], values[kept])
     return curves
 
 
-def worth_showing(runs: list[dict[str, Curve]]) -> list[str]:
+def worth_showing(runs: list[dict[str, MeasureCurve]]) -> list[str]:
     """The measures to draw of some runs. Beside an accuracy, those that are unknown throughout are not."""
     names = [name for name in dict.fromkeys(chain(MEASURES, *runs)) if any(name in curves for curves in runs)]
     if "accuracy" not in names:
@@ -73,6 +73,6 @@ def worth_showing(runs: list[dict[str, Curve]]) -> list[str]:
     ]
 
 
-def curve_of(curves: dict[str, Curve], name: str) -> Curve:
+def curve_of(curves: dict[str, MeasureCurve], name: str) -> MeasureCurve:
     """A run's curve, which is empty if it has no such measure."""
-    return curves.get(name, Curve(np.zeros(0, np.intp), np.zeros(0)))
+    return curves.get(name, MeasureCurve(np.zeros(0, np.intp), np.zeros(0)))

@@ -33,7 +33,7 @@ _SYMBOLS = {"dimension": "d", "beta": "β"}
 
 
 @dataclass(frozen=True)
-class Difference:
+class DifferingSetting:
     """A setting that is not the same in all runs. Each list has an entry for each run."""
 
     name: str
@@ -53,7 +53,7 @@ class Difference:
         return f"{lettered[-1]}: {description}" if description else ""
 
 
-def differences(histories: Sequence[History]) -> list[Difference]:
+def differences(histories: Sequence[History]) -> list[DifferingSetting]:
     """Every setting that differs among some runs, the rule and the attack first."""
     if len(histories) < 2:
         return []
@@ -71,11 +71,11 @@ def differences(histories: Sequence[History]) -> list[Difference]:
                 for value, ok in zip(values, applies, strict=True)
             ]
             letters = [f"{name} {string.ascii_uppercase[distinct.index(k)]}" if k else "" for k in keys]
-            found.append(Difference(name, words, letters))
+            found.append(DifferingSetting(name, words, letters))
     return found
 
 
-def labels_of(histories: Sequence[History], found: Sequence[Difference]) -> list[str]:
+def labels_of(histories: Sequence[History], found: Sequence[DifferingSetting]) -> list[str]:
     """A different label for each run. Runs that are alike in every setting add their folders' names."""
     if len(histories) == 1:
         return [method_of(histories[0].table())]

@@ -21,7 +21,7 @@ FAR = 1e100
 
 
 @dataclass(frozen=True)
-class Lie:
+class LieView:
     """One value that a liar sent at a tick, with all who were sent it."""
 
     liar: int
@@ -31,7 +31,7 @@ class Lie:
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class PlaneSnapshot:
     """Every node's role and state at one tick, with the lies of that tick."""
 
     tick: int
@@ -39,7 +39,7 @@ class Snapshot:
     states: Array
     # The corners of the honest states' convex hull, in order, as nodes' numbers.
     hull: list[int]
-    lies: list[Lie]
+    lies: list[LieView]
     # How many different lies there were beyond `MAX_LIES`.
     omitted_lies: int
 
@@ -55,7 +55,7 @@ class Motion:
     paths: Array
     # bounds[tick, 0 or 1, coordinate]: the least and the largest among all honest agents.
     bounds: Array
-    snapshots: list[Snapshot]
+    snapshots: list[PlaneSnapshot]
 
 
 def motion_of(history: History, ticks: NDArray[np.intp], snapshots: Collection[int]) -> Motion:
@@ -74,7 +74,7 @@ def motion_of(history: History, ticks: NDArray[np.intp], snapshots: Collection[i
         if tick in snapshots:
             lies = _lies(frame) if tick == frame.tick else []
             names, corners = [ROLE_NAMES[role] for role in roles], _hull_corners(states, roles == Role.HONEST)
-            taken.append(Snapshot(tick, names, states, corners, lies[:MAX_LIES], len(lies[MAX_LIES:])))
+            taken.append(PlaneSnapshot(tick, names, states, corners, lies[:MAX_LIES], len(lies[MAX_LIES:])))
     return Motion(ticks, coordinates, agents, paths, bounds, taken)
 
 
@@ -153,7 +153,7 @@ def _agents(last: Frame) -> list[int]:
     return np.linspace(0, count - 1, min(count, MAX_PATHS)).round().astype(int).tolist()  # type: ignore[no-any-return]
 
 
-def _lies(frame: Frame) -> list[Lie]:
+def _lies(frame: Frame) -> list[LieView]:
     receivers_by_lie: defaultdict[tuple[int, bytes | None], list[int]] = defaultdict(list)
     # Only a lie about x has a place among the states.
     for liar, receiver, value, *_ in (
@@ -161,6 +161,6 @@ def _lies(frame: Frame) -> list[Lie]:
     ):
         receivers_by_lie[liar, value and value[: frame.layout.row]].append(receiver)
     return [
-        Lie(liar, tuple(np.frombuffer(value).tolist()) if value else None, receivers)
+        LieView(liar, tuple(np.frombuffer(value).tolist()) if value else None, receivers)
         for (liar, value), receivers in receivers_by_lie.items()
     ]

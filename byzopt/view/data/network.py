@@ -13,7 +13,7 @@ MAX_DRAWN_ARCS = 6000
 
 
 @dataclass(frozen=True)
-class Arc:
+class ArcView:
     """An arc between two nodes' numbers, with the `COUNTS` of its messages."""
 
     sender: int
@@ -42,9 +42,9 @@ class NetworkView:
     roles: list[str]
     places: Array
     # Every arc that there ever was, the worst first.
-    arcs: list[Arc]
+    arcs: list[ArcView]
 
-    def drawn(self, most: int = MAX_DRAWN_ARCS) -> list[Arc]:
+    def drawn(self, most: int = MAX_DRAWN_ARCS) -> list[ArcView]:
         """Of too many arcs, the worst, and then some of the flawless ones from all over."""
         flawed = sum(arc.loss > 0 for arc in self.arcs)
         if flawed >= most - 1:
@@ -61,7 +61,7 @@ def network_of(run: Run) -> NetworkView:
     for receiver, senders in enumerate(last.in_neighbours):
         for sender in senders:
             counted.setdefault((sender, receiver), {})
-    arcs = [Arc(u, v, counts) for (u, v), counts in counted.items()]
+    arcs = [ArcView(u, v, counts) for (u, v), counts in counted.items()]
     places = run_positions(run.folder, last.nodes, [(last.nodes[u], last.nodes[v]) for u, v in counted])
     roles = [ROLE_NAMES[role] for role in last.final_roles]
     return NetworkView(last.nodes, roles, places, sorted(arcs, key=lambda arc: (-arc.loss, arc.idle)))

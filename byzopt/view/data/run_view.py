@@ -18,8 +18,8 @@ from byzopt.optimum import Optimum
 from byzopt.optimum.solver import stated_optimum
 from byzopt.runs.measures.problems import Problems
 from byzopt.runs.measures.times import seconds_at
-from byzopt.view.data.curves import Band, Curve, declared, measure
-from byzopt.view.data.labels import Difference, differences, labels_of
+from byzopt.view.data.curves import MeasureCurve, WorstCaseBand, declared, measure
+from byzopt.view.data.labels import DifferingSetting, differences, labels_of
 from byzopt.view.data.marks import Mark, kind_of, marks_of, tables
 from byzopt.view.data.motion import Motion, motion_of
 from byzopt.view.scale import BITS, SECONDS, TimeAxis, spread_out, thinned
@@ -48,13 +48,13 @@ class RunView:
         self.worst_case = found = bracket(scenario, None, time.monotonic() + seconds)[0]
         self.brackets = {"distance": found.distance_to_optimum, "consensus": found.consensus_error}
 
-    def band(self, name: str, most: int) -> Band | None:
+    def band(self, name: str, most: int) -> WorstCaseBand | None:
         """A measure's bracket at about `most` of the run's ticks."""
         if (found := self.brackets.get(name)) is None or (found.lower is None and found.upper is None):
             return None
         ticks = spread_out(min(self.run.ticks + 1, len(found.upper_curve)), most)
         upper = found.upper_curve[ticks] if found.useful else np.full(len(ticks), np.nan)
-        return Band(ticks, found.lower_curve[ticks], np.where(np.isfinite(upper), upper, np.nan))
+        return WorstCaseBand(ticks, found.lower_curve[ticks], np.where(np.isfinite(upper), upper, np.nan))
 
     @cached_property
     def table(self) -> Spec:
@@ -67,7 +67,7 @@ class RunView:
         return marks_of(self.table, self.run.ticks)
 
     @cached_property
-    def curves(self) -> dict[str, Curve]:
+    def curves(self) -> dict[str, MeasureCurve]:
         """Each measure at every tick."""
         return measure(self.history, self._problems)
 
@@ -125,7 +125,7 @@ class Overlay(NamedTuple):
     """The runs on one page or figure, and the settings that set them apart."""
 
     run_views: list[RunView]
-    differences: list[Difference]
+    differences: list[DifferingSetting]
 
 
 def open_runs(runs: Runs, worst_case: bool = False) -> Overlay:

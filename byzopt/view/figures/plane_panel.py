@@ -9,7 +9,7 @@ from matplotlib.patches import Patch, Polygon
 
 from byzopt.core.arrays import Array
 from byzopt.view import style
-from byzopt.view.data.motion import FAR, MAX_PATHS, Motion, Snapshot, motion_of, square, window
+from byzopt.view.data.motion import FAR, MAX_PATHS, Motion, PlaneSnapshot, motion_of, square, window
 from byzopt.view.data.run_view import RunView
 from byzopt.view.figures.canvas import POINTS
 
@@ -89,19 +89,19 @@ def _near(paths: Array, limits: Array) -> Array:
     return np.where(kept, middle + (paths - middle) / np.maximum(reach / 1000, 1), np.nan)
 
 
-def _honest(snapshot: Snapshot) -> Array:
+def _honest(snapshot: PlaneSnapshot) -> Array:
     """The honest agents' states, with NaN for those too far off to draw."""
     points: Array = snapshot.states[np.array(snapshot.roles) == "honest"]
     return np.where(np.abs(points) <= FAR, points, np.nan)
 
 
-def _leaves(motion: Motion, limits: Array, snapshot: Snapshot) -> bool:
+def _leaves(motion: Motion, limits: Array, snapshot: PlaneSnapshot) -> bool:
     """Whether an honest agent is ever outside the limits."""
     outside = (motion.bounds < limits[0]).any() or (motion.bounds > limits[1]).any()
     return bool(outside or np.isnan(_honest(snapshot)).any())
 
 
-def _draw_tick(axes: Axes, snapshot: Snapshot, limits: Array) -> list[Artist]:
+def _draw_tick(axes: Axes, snapshot: PlaneSnapshot, limits: Array) -> list[Artist]:
     """Draw one tick's honest hull and lies. A lie beyond the limits is drawn at the edge."""
     key = list[Artist]()
     if snapshot.hull:

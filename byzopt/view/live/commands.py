@@ -12,7 +12,7 @@ from byzopt.topologies.size import counted
 from byzopt.view.style import shortened
 
 
-class Command(msgspec.Struct, forbid_unknown_fields=True):
+class PageCommand(msgspec.Struct, forbid_unknown_fields=True):
     """All that the page can ask for. It cannot name a file, so the token never runs code."""
 
     do: Literal[
@@ -32,7 +32,7 @@ def attacks() -> list[str]:
     return list(catalog.ready_to_use(Attack))
 
 
-def execute(handle: Handle, command: Command) -> str:
+def execute(handle: Handle, command: PageCommand) -> str:
     """Carry out a command, and say what came of it."""
     match command.do:
         case "pause":
@@ -45,7 +45,7 @@ def execute(handle: Handle, command: Command) -> str:
     return f"{words} from tick {handle.inject(kind, **settings):,}."
 
 
-def _fault(command: Command) -> tuple[str, str, dict[str, Any]]:
+def _fault(command: PageCommand) -> tuple[str, str, dict[str, Any]]:
     """The fault that a command injects: its effect in words, its kind and its settings."""
     node, arc, amount = command.node, command.arc, command.amount
     who = f"Node {shortened(node)}"

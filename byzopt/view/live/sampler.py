@@ -20,12 +20,12 @@ from byzopt.scenario.tables import read_table
 from byzopt.topologies.resilience.witness import list_nodes
 from byzopt.topologies.size import counted
 from byzopt.view import style
-from byzopt.view.data.curves import Curve, curve_of, declared, measure, worth_showing
+from byzopt.view.data.curves import MeasureCurve, curve_of, declared, measure, worth_showing
 from byzopt.view.data.layout import run_positions
 from byzopt.view.data.marks import marks_of, tables
 from byzopt.view.data.network import MAX_DRAWN_ARCS
 from byzopt.view.live.states import MAX_COORDINATES, states_now
-from byzopt.view.pages.charts import Json, Series, errors_chart, measure_text
+from byzopt.view.pages.charts import Json, RunSeries, errors_chart, measure_text
 
 # Seconds between looks, and the most of its time that the sampler spends on them.
 _PERIOD, _SHARE = 0.25, 0.1
@@ -122,7 +122,7 @@ class Sampler:
         for name, curve in self._curves.items():
             value, earlier = self._status.get(declared(name).name), curve.ticks < tick
             values = np.append(curve.values[earlier], np.nan if value is None else value)
-            curve = Curve(np.append(curve.ticks[earlier], tick), values)
+            curve = MeasureCurve(np.append(curve.ticks[earlier], tick), values)
             self._curves[name] = curve.thinned(_POINTS) if len(values) > 2 * _POINTS else curve
 
     def _read_log(self) -> History:
@@ -167,7 +167,7 @@ class Sampler:
                 "graph": self._graph_now(beyond),
                 "beyond_beta": _beyond_beta_text(beyond, self._beta),
                 "states": states_now(status["nodes"], self._dimension, optimum),
-                "chart": errors_chart([Series("", status["tick"], shown, marks)], panel=150),
+                "chart": errors_chart([RunSeries("", status["tick"], shown, marks)], panel=150),
                 "faults": [[mark.when, mark.kind, mark.text] for mark in marks[:-51:-1]],
             }
         self.scene = scene | {"trouble": trouble, "version": scene["version"] + 1}

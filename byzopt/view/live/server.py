@@ -13,7 +13,7 @@ from tornado import httpserver, netutil, web
 
 from byzopt.coordinator.control.client import Handle
 from byzopt.core.errors import ByzoptError, InputError
-from byzopt.view.live.commands import Command, attacks, execute
+from byzopt.view.live.commands import PageCommand, attacks, execute
 from byzopt.view.live.sampler import Sampler
 from byzopt.view.pages.page import render
 from byzopt.view.style import shortened
@@ -140,12 +140,12 @@ class _SceneHandler(_AuthorisedHandler):
 
 
 class _CommandHandler(_AuthorisedHandler):
-    """Passes a `Command` on to the run."""
+    """Passes a `PageCommand` on to the run."""
 
     async def post(self) -> None:
         sampler = self.dashboard.sampler
         try:
-            command = msgspec.json.decode(self.request.body, type=Command)
+            command = msgspec.json.decode(self.request.body, type=PageCommand)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             self.reply({"error": str(error)}, 400)
             return

@@ -10,7 +10,7 @@ import numpy as np
 from byzopt.core.arrays import Array
 from byzopt.optimum import Optimum
 from byzopt.view import style
-from byzopt.view.data.curves import Band, Curve, declared
+from byzopt.view.data.curves import MeasureCurve, WorstCaseBand, declared
 from byzopt.view.data.marks import MAX_RULED, Mark, lanes
 from byzopt.view.data.motion import Motion, optimal_range, window
 from byzopt.view.scale import SECONDS, TICKS, LinearAxis, LogAxis, axis_for
@@ -23,14 +23,14 @@ AXIS = {"gridcolor": style.GRID, "zeroline": False, "linecolor": style.GREY}
 
 
 @dataclass(frozen=True)
-class Series:
+class RunSeries:
     """One run's part of the errors' chart."""
 
     label: str
     ticks: int
-    curves: Mapping[str, Curve]
+    curves: Mapping[str, MeasureCurve]
     marks: list[Mark]
-    bands: Mapping[str, Band] = field(default_factory=dict)
+    bands: Mapping[str, WorstCaseBand] = field(default_factory=dict)
     # The seconds that a tick lasts, if the time axis counts seconds. The same axis serves all runs.
     tick_seconds: float | None = None
 
@@ -67,7 +67,7 @@ def measure_text(name: str, value: float | None) -> str:
     return f"{value:.1%}" if is_share else style.number_text(value)
 
 
-def errors_chart(series: Sequence[Series], panel: int = 190) -> Json:
+def errors_chart(series: Sequence[RunSeries], panel: int = 190) -> Json:
     """A lane for each kind of fault, over a panel for each measure."""
     names = list(series[0].curves)
     by_run = [lanes(each.marks, each.ticks) for each in series]
@@ -171,7 +171,7 @@ def _stack(heights: list[int], runs: list[tuple[int, float | None]]) -> Json:
     return {"data": [], "layout": layout, "first": first, "last": last}
 
 
-def _curve(series: Series, number: int, name: str, axis: LogAxis | LinearAxis) -> Json:
+def _curve(series: RunSeries, number: int, name: str, axis: LogAxis | LinearAxis) -> Json:
     """One run's trace of one measure."""
     (colour, dashes), curve = style.stroke(number), series.curves[name]
     return {
@@ -185,7 +185,7 @@ def _curve(series: Series, number: int, name: str, axis: LogAxis | LinearAxis) -
     }
 
 
-def _worst_case(band: Band, axis: LogAxis | LinearAxis, colour: str) -> list[Json]:
+def _worst_case(band: WorstCaseBand, axis: LogAxis | LinearAxis, colour: str) -> list[Json]:
     """The traces of a bracket's ends, with the room between them shaded."""
     ends = (
         (band.lower, "dot", "none", "an attack reaches"),

@@ -22,7 +22,7 @@ from byzopt.view.data.marks import kind_of
 from byzopt.view.data.motion import FAR, MAX_COORDINATES, MAX_LIES, MAX_PATHS, Motion, square, window
 from byzopt.view.data.network import COUNTS, MAX_DRAWN_ARCS, NetworkView, network_of
 from byzopt.view.data.run_view import Runs, RunView, open_runs
-from byzopt.view.pages.charts import Json, Series, errors_chart, measure_text, rounded, states_chart
+from byzopt.view.pages.charts import Json, RunSeries, errors_chart, measure_text, rounded, states_chart
 from byzopt.view.pages.page import render
 from byzopt.view.saving import check_destination, save
 
@@ -59,7 +59,7 @@ def write_report(runs: Runs, out: str | os.PathLike[str] | None, worst_case: boo
     names = worth_showing([run_view.curves for run_view in run_views])
     is_timed = any(run_view.history.is_timed for run_view in run_views)
     series = [
-        Series(
+        RunSeries(
             e.label,
             e.run.ticks,
             {name: curve_of(e.curves, name).thinned(points) for name in names},

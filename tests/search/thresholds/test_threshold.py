@@ -5,14 +5,14 @@ from distributed import LocalCluster
 import byzopt
 from byzopt.coordinator.trials import Trials
 from byzopt.scenario.schema import load_scenario
-from byzopt.search.thresholds.sample import Rules, take_sample
+from byzopt.search.thresholds.sample import Criteria, take_sample
 from tests.scenarios import cli, cli_json, scenario
 
 QUICK = {"seeds": 1, "workers": 1, "progress": False, "time_limit": float("inf")}
 
 
 def followed(tables, in_time=False, longest=None):
-    return take_sample(Rules(in_time, longest, float("inf")), Trials(load_scenario(tables)))
+    return take_sample(Criteria(in_time, longest, float("inf")), Trials(load_scenario(tables)))
 
 
 def test_a_slow_run_has_failed_only_if_it_must_be_in_time():
