@@ -160,9 +160,8 @@ class Findings:
 
     def broken(self) -> list[Adversary]:
         """Those within the budget that break the run, the worst first, but overflows last."""
-        tried = (
-            self.worst(self._ticks) if self.survey.yardstick.by_damage else self.evaluator.courses.values()
-        )
+        by_damage = self.survey.yardstick.by_damage
+        tried = self.worst(self._ticks) if by_damage else self.evaluator.courses.values()
         found = [each for each, _ in tried if self._counts(each) and self.breaks(each)]
         harms = {each.key: score.harm if (score := self.score(each)) else 0.0 for each in found}
         return sorted(found, key=lambda each: (math.isfinite(harms[each.key]), harms[each.key]), reverse=True)

@@ -18,7 +18,7 @@ from byzopt.topologies.size import counted
 
 
 class SafetyProof(NamedTuple):
-    """Whether there is one. If so, any caveat, and otherwise what stands in its way."""
+    """Whether the theorem proves safety. `remark` is any caveat, or else what stands in the way."""
 
     holds: bool
     remark: str

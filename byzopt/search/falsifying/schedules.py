@@ -100,18 +100,24 @@ class ScheduleSearch:
 
     def run(self, pool: Pool, progress: Progress, seed: int) -> None:
         self._pool, self._progress = pool, progress
-        schedules = self._schedules(randomness.generator(seed, "faults"))
         with contextlib.suppress(TimeoutError):
-            self._play([[]])
-            batch: list[list[Spec]] = [[]]
+            self._find_witness(self._schedules(randomness.generator(seed, "faults")))
+            if self._witness:
+                self._shrink(self._witness)
+                self._is_shrunk = True
+
+    def _find_witness(self, schedules: Iterator[list[Spec]]) -> None:
+        """Run with no added fault, and then batches of schedules until one breaks the run."""
+        batch: list[list[Spec]] = [[]]
+        try:
+            self._play(batch)
             for _ in range(int((1 - _SHRINKING) * self._runs) // _AT_ONCE):
                 if any(map(self._how_broken, batch)):
                     break
                 self._play(batch := [next(schedules) for _ in range(_AT_ONCE)])
+        finally:
+            # A break counts even if the time limit or Ctrl-C ended the rest of its batch.
             self._witness = next(filter(self._how_broken, batch), None)
-            if self._witness:
-                self._shrink(self._witness)
-                self._is_shrunk = True
 
     @property
     def _finished(self) -> int:

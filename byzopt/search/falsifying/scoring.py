@@ -30,7 +30,8 @@ _MEASURED_AT = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
 _WARMED_UP = 0.15
 # A run that has not converged is followed to this many times its length, and to the second if it is unclear.
 _FOLLOWED, _LONGEST = 16, 64
-# Lengthening is given this share of a job's seconds, since it needs a moment more than its own estimate.
+# Lengthening is given this share of a job's seconds. It needs a moment more than its own estimate, which is
+# as long as all the run so far.
 _LENGTHENING_SHARE = 0.85
 
 

@@ -79,11 +79,8 @@ def take_sample(criteria: Criteria, trials: Trials) -> Sample:
     def enough(verdict: Verdict) -> bool:
         if verdict.error <= verdict.tolerance:
             return True
-        return (
-            not criteria.confirms
-            and verdict.ticks >= _LEAST_FOLLOWED * length
-            and _holds(verdict) is not None
-        )
+        is_long = verdict.ticks >= _LEAST_FOLLOWED * length
+        return is_long and not criteria.confirms and _holds(verdict) is not None
 
     own, cut_short = run.own, False
     holds, outcome = own.expected, own.outcome.value
