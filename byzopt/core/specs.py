@@ -21,6 +21,9 @@ from byzopt.core.text import node_name
 K = TypeVar("K", bound=Kind)
 Spec: TypeAlias = dict[str, Any]
 
+_SCALARS = frozenset([int, float, str, bool])
+_NUMPY_VALUES = np.ndarray, np.generic
+
 
 def build(base: type[K], spec: object, context: Context) -> K:
     """Validate `spec` as a kind under `base`: a table, a bare kind name, a class, an instance or a function.
@@ -82,7 +85,7 @@ def convert(value: Any, hint: Any, context: Context, bounds: Mapping[str, float]
     """Check one value against its declared type."""
     if hint is Node:
         return _node(value, context)
-    if hint in (int, float, str, bool) and type(value) in (int, float, str, bool):
+    if hint in (int, float, str, bool) and type(value) in _SCALARS:
         return _scalar(value, hint, bounds or {})
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
@@ -213,21 +216,22 @@ def spec_of(made: Kind, place: Callable[[Path], str] = str) -> Spec:
         file, name = catalog.origin(type(made))
         spec["kind"] = f"{place(file)}:{name}" if file else name
     for name, parameter in parameters(type(made)).items():
-        value = getattr(made, name)
-        if value is not None and not (parameter.omit_default and value == parameter.default):
-            spec[name] = _plain(value, place)
+        if (value := getattr(made, name)) is not None:
+            if parameter.omit_default and value == parameter.default:
+                continue
+            spec[name] = value if type(value) in _SCALARS else _plain(value, place)
     return spec
 
 
 def _plain(value: Any, place: Callable[[Path], str]) -> Any:
-    if type(value) in (float, int, str, bool):
+    if type(value) in _SCALARS:
         return value
+    if isinstance(value, _NUMPY_VALUES):
+        return value.tolist()
     if isinstance(value, Kind):
         return spec_of(value, place)
     if isinstance(value, Path):
         return place(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
     if isinstance(value, list | tuple):
         return [_plain(item, place) for item in value]
     if isinstance(value, Mapping):

@@ -39,10 +39,10 @@ class Network:
         weights: Buffer | None,
         # With clocks or addresses: each node's arc to each of its receivers, or −1 if that does not listen.
         out_arcs: Buffer,
-        # Each kernel's name and plan.
-        objectives: list[tuple[str, Buffer]],
-        # The index of the constraint's kernel among those, or −1.
-        constraint: int,
+        # Each kernel's name, the plans of its objectives end to end, and how many those are.
+        objectives: list[tuple[str, Buffer, int]],
+        # The name and plan of the projection, unless it is left to Python.
+        constraint: tuple[str, Buffer] | None,
         # The fields of a `Trace`. With no operations, `python.update` is called at each tick.
         operations: bytes,
         tail: int,

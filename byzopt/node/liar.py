@@ -60,7 +60,7 @@ class Liar(Agent):
         # An objective says nothing of a part whose length is not d.
         self._no_objectives = dict.fromkeys(self._objectives if self.layout.addressed else (), Zero())
         # A liar that never rests has no links, but its algorithm still starts, and may run in private.
-        self._senders = self._overview.in_neighbours[self.config.name]
+        self._senders = self._overview.senders(self.config.name)
         self.script = self._script()
 
     def close(self) -> None:
@@ -75,7 +75,7 @@ class Liar(Agent):
         if not is_built_in(type(self.step)):
             return None
         config = self.config
-        heard = [(name, self._overview.in_neighbours[name]) for name in self._receivers]
+        heard = [(name, self._overview.senders(name)) for name in self._receivers]
         return randomness.key(
             config.attack,
             config.seed,

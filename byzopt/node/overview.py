@@ -1,5 +1,6 @@
 """What a liar knows of the whole network. Liars in one process can share it."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,16 +22,23 @@ class Overview:
     """A `GlobalView`, by name. It holds until the cluster changes."""
 
     def __init__(self, view: GlobalView) -> None:
-        names, roles = view.names, view.roles
-        present = [i for i, role in enumerate(roles) if role != Role.ABSENT]
-        self.liars = tuple(names[i] for i in present if roles[i] == Role.BYZANTINE)
-        self.in_neighbours = {names[i]: tuple([names[j] for j in view.in_neighbours[i]]) for i in present}
+        names, roles = view.names, np.array(view.roles)
+        present = np.flatnonzero(roles != Role.ABSENT).tolist()
+        self.liars = tuple(names[i] for i in np.flatnonzero(roles == Role.BYZANTINE))
+        self._view, self._numbers = view, {names[i]: i for i in present}
         self.objectives = {names[i]: view.objectives[i] for i in present}
-        honest = [i for i in present if roles[i] == Role.HONEST]
-        self._honest = np.array(honest, np.intp)
-        self._honest_names = [names[i] for i in honest]
+        self._honest = np.flatnonzero(roles == Role.HONEST)
+        self._honest_names = [names[i] for i in self._honest.tolist()]
         self._states = b""
         self._vectors = HonestVectors({}, {})
+
+    @cached_property
+    def in_neighbours(self) -> dict[str, tuple[str, ...]]:
+        return {name: self.senders(name) for name in self._numbers}
+
+    def senders(self, name: str) -> tuple[str, ...]:
+        """One node's in-neighbours. A liar whose attack is compiled needs no more."""
+        return tuple(map(self._view.names.__getitem__, self._view.in_neighbours[self._numbers[name]]))
 
     def honest_vectors(self, states: bytes, layout: StateLayout) -> HonestVectors:
         """`states` has each node's x and the other vectors that it sends."""

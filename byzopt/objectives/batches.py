@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from byzopt.core.arrays import Array, as_shaped
 from byzopt.core.catalog import is_built_in
+from byzopt.kernels import Plan
 from byzopt.objectives import Objective
 from byzopt.objectives.geometry import HUGE
 
@@ -31,13 +32,14 @@ class Stacks:
         self, objectives: Sequence[Objective], instance: Callable[[Objective], Objective | None]
     ) -> None:
         """`instance` gives the instance of a plug-in that takes many points at once, if there is one."""
-        self._instance = instance
+        self.objectives, self._instance = objectives, instance
         forms: dict[object, int] = {}
         self._members: list[list[Objective]] = []
         numbers: list[list[tuple[Array, ...]]] = []
         places = dict.fromkeys(objectives, (_ALONE, 0))
+        built_in = set(filter(is_built_in, set(map(type, places))))
         for objective in places:
-            stackable = objective._byzopt_stackable() if is_built_in(type(objective)) else None
+            stackable = objective._byzopt_stackable() if type(objective) in built_in else None
             if stackable or instance(objective):
                 form = forms.setdefault(
                     (type(objective), stackable.form) if stackable else objective, len(forms)
@@ -60,6 +62,20 @@ class Stacks:
                 function = self._function(form, self._places[agents[rows]])
                 parts.append(_Part(slice(None) if len(rows) == len(agents) else rows, function))
         return functools.partial(_subgradients, parts)
+
+    def compiled(self) -> tuple[list[Plan], NDArray[np.intp]]:
+        """The forms that have a kernel, with a row for each objective. Then each agent's row among them all.
+
+        That is −1 where its subgradient is left to Python.
+        """
+        plans: list[Plan] = []
+        rows, count = np.full(len(self._forms), -1), 0
+        for form, (members, arrays) in enumerate(zip(self._members, self._arrays, strict=True)):
+            if plan := members[0]._byzopt_kernel():
+                plans.append(Plan(plan.name, arrays[0]))
+                np.add(self._places, count, out=rows, where=self._forms == form)
+                count += len(members)
+        return plans, rows
 
     def _function(self, form: int, places: NDArray[np.intp]) -> Callable[[Array], Array]:
         first, arrays = self._members[form][0], self._arrays[form]

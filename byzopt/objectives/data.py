@@ -140,20 +140,17 @@ class DataLoss(OnRows):
         return sample.subgradient(x)
 
     def _byzopt_stackable(self) -> Stackable | None:
-        is_plain_sum = type(self).subgradient is DataLoss.subgradient and (self.batch or math.inf) >= len(
-            self._targets
-        )
-        if not (is_plain_sum and probes.stacks_products(*self._features.shape)):
+        shape = self._features.shape
+        is_plain_sum = type(self).subgradient is DataLoss.subgradient and (self.batch or math.inf) >= shape[0]
+        if not (is_plain_sum and probes.stacks_products(*shape)):
             return None
-        shape = [getattr(self, name, None) for name in ("ridge", "delta", "epsilon")]
-        return Stackable(
-            (self._features.shape, *shape), (self._features, self._targets, np.array([self._weight]))
-        )
+        form = shape, self.ridge, getattr(self, "delta", None), getattr(self, "epsilon", None)
+        return Stackable(form, (self._features, self._targets, np.array([self._weight])))
 
     def _byzopt_subgradients(self, points: Array, *arrays: Array) -> Array:
         features, targets, weights = arrays
-        stacked = copy.copy(self)
-        stacked._targets = targets
+        stacked = object.__new__(type(self))
+        vars(stacked).update(vars(self), _targets=targets)
         # No loss's slope heeds the sign of a prediction of zero, except in the sign of its own zero.
         slopes = stacked.slopes(np.matmul(features, points[:, :, None])[:, :, 0])
         gradients: Array = weights * products(features.mT, slopes)

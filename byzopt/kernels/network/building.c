@@ -84,22 +84,32 @@ static int read_out_arcs(Network *self, PyObject *out_arcs, int is_needed) {
     return 0;
 }
 
-static int read_objectives(Network *self, PyObject *objectives) {
-    const Py_ssize_t count = PyList_Size(objectives);
-    if (!(self->objectives = allocate(count, sizeof(Objective)))) return -1;
-    self->objective_count = count;
-    if (self->constraint >= count) return refuse("objectives");
+/* Add `count` objectives of one kernel. The first holds the memory of all their plans. */
+static int add_objectives(Network *self, const char *name, PyObject *plans, Py_ssize_t count) {
+    Objective *all = count > 0 ? PyMem_Realloc(self->objectives, (self->objective_count + count) * sizeof *all) : NULL;
+    if (!all) return refuse("objectives");
+    self->objectives = all;
+    Plan joined;
+    if (read_plan(plans, &joined)) return -1;
+    const ObjectiveKernel *kernel = find_objective(name);
+    const ptrdiff_t size = joined.count / count;
     for (Py_ssize_t i = 0; i < count; i++) {
-        Objective *objective = &self->objectives[i];
-        const char *name;
-        PyObject *plan;
-        if (!PyArg_ParseTuple(PyList_GetItem(objectives, i), "sO", &name, &plan) || read_plan(plan, &objective->plan))
-            return -1;
-        objective->kernel = find_objective(name);
-        if (!objective->kernel || !objective->kernel->fits(objective->plan, self->d)) return refuse("objectives");
-        if (reserve_scratch(self, self->d + objective->plan.count)) return -1;
+        const Objective *added = &all[self->objective_count];
+        all[self->objective_count++] = (Objective){kernel, {joined.numbers + i * size, size}, !i};
+        if (!kernel || !kernel->fits(added->plan, self->d)) return refuse("objectives");
     }
-    return 0;
+    return reserve_scratch(self, self->d + size);
+}
+
+static int read_objectives(Network *self, PyObject *objectives, PyObject *constraint) {
+    const char *name;
+    PyObject *plans;
+    for (Py_ssize_t i = 0, count; i < PyList_Size(objectives); i++)
+        if (!PyArg_ParseTuple(PyList_GetItem(objectives, i), "sOn", &name, &plans, &count) || add_objectives(self, name, plans, count))
+            return -1;
+    self->constraint = constraint == Py_None ? -1 : self->objective_count;
+    if (constraint == Py_None) return 0;
+    return PyArg_ParseTuple(constraint, "sO", &name, &plans) ? add_objectives(self, name, plans, 1) : -1;
 }
 
 static int read_faults(Network *self, PyObject *faults, const Network *previous) {
@@ -272,21 +282,22 @@ PyObject *network_new(PyTypeObject *type, PyObject *arguments, PyObject *keyword
                             "max_age",   "drops_missing", "states",  "nodes",     "first",      "senders",    "weights",
                             "out_arcs",  "objectives", "constraint", "operations", "tail",      "liars",      "faults",
                             "timings",   "carried", "previous",      NULL};
-    PyObject *parts, *states, *nodes, *first, *senders, *weights, *out_arcs, *objectives, *operations, *liars, *faults, *timings,
-        *carried, *given;
+    PyObject *parts, *states, *nodes, *first, *senders, *weights, *out_arcs, *objectives, *constraint, *operations, *liars, *faults,
+        *timings, *carried, *given;
     Py_ssize_t tail;
     Network *self = (Network *)PyType_GenericAlloc(type, 0);
     if (!self) return NULL;
     int sound = PyArg_ParseTupleAndKeywords(
-        arguments, keywords, "nOnpnndnpO!OOOOOO!nOnO!OOOO", names, &self->d, &parts, &self->front, &self->addressed, &self->beta,
+        arguments, keywords, "nOnpnndnpO!OOOOOO!OOnO!OOOO", names, &self->d, &parts, &self->front, &self->addressed, &self->beta,
         &self->needs, &self->deadline, &self->max_age, &self->drops_missing, &PyList_Type, &states, &nodes, &first, &senders,
-        &weights, &out_arcs, &PyList_Type, &objectives, &self->constraint, &operations, &tail, &PyList_Type, &liars, &faults,
+        &weights, &out_arcs, &PyList_Type, &objectives, &constraint, &operations, &tail, &PyList_Type, &liars, &faults,
         &timings, &carried, &given);
     sound = sound && !read_parts(self, parts) && (self->operations = copy_table(operations, sizeof(Operation), &self->operation_count));
     Network *previous = sound && Py_IS_TYPE(given, type) ? (Network *)given : NULL;
     if (sound && (!has_sound_settings(self) || (previous && previous->width != self->width))) sound = !refuse("settings");
     if (previous) self->sent = previous->sent;
-    if (!sound || read_objectives(self, objectives) || read_graph(self, nodes, first, senders, weights) || read_operations(self, tail) ||
+    if (!sound || read_objectives(self, objectives, constraint) ||
+        read_graph(self, nodes, first, senders, weights) || read_operations(self, tail) ||
         read_out_arcs(self, out_arcs, self->addressed || timings != Py_None) || read_faults(self, faults, previous) ||
         read_liars(self, liars) || make_room(self) || read_states(self, states) || read_clocks(self, timings, previous) ||
         take_over_links(self, carried, previous))
@@ -296,7 +307,8 @@ PyObject *network_new(PyTypeObject *type, PyObject *arguments, PyObject *keyword
 
 void network_free(PyObject *object) {
     Network *self = (Network *)object;
-    for (Py_ssize_t i = 0; i < self->objective_count; i++) PyMem_Free(self->objectives[i].plan.numbers);
+    for (Py_ssize_t i = 0; i < self->objective_count; i++)
+        if (self->objectives[i].holds_memory) PyMem_Free(self->objectives[i].plan.numbers);
     for (Py_ssize_t i = 0; i < self->liar_count * MOST_PARTS; i++) PyMem_Free(self->liars[i / MOST_PARTS].plans[i % MOST_PARTS].numbers);
     free_clocks(self->clocks);
     for (int32_t arc = 0; self->links && arc < self->first[self->n]; arc++)

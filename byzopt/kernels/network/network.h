@@ -108,6 +108,7 @@ typedef struct {
 typedef struct {
     const ObjectiveKernel *kernel;
     Plan plan;
+    int holds_memory;
 } Objective;
 
 enum {

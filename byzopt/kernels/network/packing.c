@@ -67,7 +67,8 @@ int pack_joined(Packer *packer, const void *head, size_t head_length, const void
     if (reserve_item(packer, LONGEST_HEAD + head_length + tail_length)) return -1;
     uint8_t *to = put_binary_head(packer->bytes + packer->length, head_length + tail_length);
     if (head_length) memcpy(to, head, head_length);
-    if (tail_length) memcpy(to + head_length, tail, tail_length);
+    if (tail_length == 1) to[head_length] = *(const uint8_t *)tail;
+    else if (tail_length) memcpy(to + head_length, tail, tail_length);
     packer->length = to + head_length + tail_length - packer->bytes;
     return 0;
 }

@@ -150,22 +150,29 @@ static int polytope(const ObjectiveCall *call, const double *x, double *slope) {
 enum { DIAGONAL, IN_ORDER, FUSED, FUSED_FROM_SECOND };
 
 static int quadratic_fits(Plan plan, ptrdiff_t d) {
-    return plan.count > d && plan.count - 1 - d == (plan.numbers[0] == DIAGONAL ? d : d <= LONGEST_PAIRWISE_SUM ? d * d : 0);
+    if (plan.count <= d || !(plan.numbers[0] >= DIAGONAL && plan.numbers[0] <= FUSED_FROM_SECOND)) return 0;
+    return plan.count - 1 - d == (plan.numbers[0] == DIAGONAL ? d : d <= LONGEST_PAIRWISE_SUM ? d * d : 0);
 }
 
-FUSING static int quadratic(const ObjectiveCall *call, const double *x, double *slope) {
-    const ptrdiff_t d = call->d;
-    const double order = call->plan.numbers[0], *b = call->plan.numbers + 1, *q = b + d;
+INLINE int quadratic_of(const double *plan, ptrdiff_t d, const double *x, double *slope) {
+    const int order = (int)plan[0], first = order == FUSED_FROM_SECOND && d > 1;
+    const double *b = plan + 1, *q = b + d;
     for (ptrdiff_t i = 0; order == DIAGONAL && i < d; i++) slope[i] = q[i] * x[i] + b[i];
-    for (ptrdiff_t i = 0, first = order == FUSED_FROM_SECOND && d > 1; order != DIAGONAL && i < d; i++, q += d) {
+    for (ptrdiff_t i = 0; order != DIAGONAL && i < d; i++, q += d) {
         double sum = q[first] * x[first];
-        for (ptrdiff_t j = 0; j < d; j++)
-            if (j != first) sum = order == IN_ORDER ? sum + q[j] * x[j] : fma(q[j], x[j], sum);
+        for (ptrdiff_t k = 1; k < d; k++) {
+            const ptrdiff_t j = k == 1 ? !first : k;
+            sum = order == IN_ORDER ? sum + q[j] * x[j] : fma(q[j], x[j], sum);
+        }
         /* BLAS may give a zero either sign. */
         if (sum == 0 && is_negative_zero(b[i])) return DECLINED;
         slope[i] = sum + b[i];
     }
     return SLOPED;
+}
+
+FUSING static int quadratic(const ObjectiveCall *call, const double *x, double *slope) {
+    return call->d == 2 ? quadratic_of(call->plan.numbers, 2, x, slope) : quadratic_of(call->plan.numbers, call->d, x, slope);
 }
 
 /* A constraint has the plan of its shape. */

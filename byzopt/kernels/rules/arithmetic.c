@@ -91,7 +91,7 @@ INLINE double power_of_two(int exponent) {
     return power;
 }
 
-INLINE double length_of(const double *a, const double *b, ptrdiff_t d) {
+INLINE double scaled_length(const double *a, const double *b, ptrdiff_t d) {
     const double largest = largest_entry(a, b, d);
     if (largest == 0) return 0;
     uint64_t bits;
@@ -109,6 +109,13 @@ INLINE double length_of(const double *a, const double *b, ptrdiff_t d) {
     double sum = 0;
     for (ptrdiff_t j = 0; j < d; j++) sum += (entry(a, b, j) * scale) * (entry(a, b, j) * scale);
     return sqrt(sum) * unscale;
+}
+
+/* Scaling by a power of two changes no bit of a short sum this far from underflow and overflow. */
+INLINE double length_of(const double *a, const double *b, ptrdiff_t d) {
+    double sum = 0;
+    for (ptrdiff_t j = 0; d < SHORT && j < d; j++) sum += entry(a, b, j) * entry(a, b, j);
+    return sum > 1e-100 && sum < 1e100 ? sqrt(sum) : scaled_length(a, b, d);
 }
 
 double length(const double *vector, ptrdiff_t d) { return d == 2 ? length_of(vector, NULL, 2) : length_of(vector, NULL, d); }
@@ -221,7 +228,25 @@ INLINE int rank_of(const double *keys, int count, int i) {
     return rank;
 }
 
+/* The same for keys that all differ, in one loop that the compiler can widen. Returns 0 if some are equal. */
+VECTORISED static int order_distinct(const double *keys, int count, int *order) {
+    enum { LANES = 4, MOST = 64 };
+    double padded[MOST];
+    int64_t ranks[MOST], total = 0;
+    if (count > MOST) return 0;
+    for (int start = 0; start < count; start += 2 * LANES) {
+        int64_t below[2 * LANES] = {0};
+        for (int j = 0; j < 2 * LANES; j++) padded[start + j] = keys[start + j < count ? start + j : 0];
+        for (int k = 0; k < count; k++)
+            for (int j = 0; j < 2 * LANES; j++) below[j] += keys[k] < padded[start + j];
+        memcpy(ranks + start, below, sizeof below);
+    }
+    for (int i = 0; i < count; i++) total += ranks[i], order[ranks[i]] = i;
+    return 2 * total == (int64_t)count * (count - 1);
+}
+
 void order_by(const double *keys, int count, int *order) {
+    if (order_distinct(keys, count, order)) return;
     /* Values that break the promise to be finite must still leave every place in range. */
     memset(order, 0, count * sizeof *order);
     for (int i = 0; i < count; i++) order[rank_of(keys, count, i)] = i;
@@ -276,7 +301,7 @@ static int shortest(const Shape *shape, const double *own, const double *const *
     const double **rows = TAKE(scratch, const double *, n);
     int *order = TAKE(scratch, int, n);
     for (int i = 0; i < n; i++)
-        if (!((norms[i] = length(i ? received[i - 1] : own, d)) < 1e300)) return DECLINED;
+        if (!((norms[i] = d == 2 ? length_of(i ? received[i - 1] : own, NULL, 2) : length(i ? received[i - 1] : own, d)) < 1e300)) return DECLINED;
     order_by(norms, n, order);
     for (int i = 0; i < n; i++) {
         const double *row = order[i] ? received[order[i] - 1] : own;

@@ -182,8 +182,8 @@ def append(descriptor: int, record: Record | PackedRecord, buffer: bytearray | N
 
 
 def write_all(descriptor: int, data: bytes | bytearray) -> None:
-    while data:
-        data = data[os.write(descriptor, data) :]
+    while (written := os.write(descriptor, data)) < len(data):
+        data = data[written:]
 
 
 class _Skimmed(Record, array_like=True):

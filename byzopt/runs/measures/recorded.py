@@ -39,7 +39,7 @@ def recorded_measures(scenario: Scenario) -> list[Measure]:
         *scenario.objectives.values(),
         *(getattr(each, "objective", None) for each in scenario.faults),
     }
-    has_plug_in = not all(catalog.is_built_in(type(each)) for each in objectives if each)
+    has_plug_in = not all(map(catalog.is_built_in, {type(each) for each in objectives if each}))
     affordable = len(scenario.graph) <= max(scenario.ticks, _FEW_AGENTS)
     expected = {each.measure for each in goal.expect}
     return [
@@ -85,8 +85,10 @@ class Recorder:
 
     def append(self, record: Record | PackedRecord, before: bytes) -> None:
         """Measure the update that has just been made. `before` is every node's x as it began."""
-        is_due = record.tick + 1 == self._cluster.scenario.ticks or record.tick + 1 in self._spaced
-        if self._file is None or not (self._always or is_due):
+        reached = record.tick + 1
+        if self._file is None or not (
+            self._always or reached == self._cluster.scenario.ticks or reached in self._spaced
+        ):
             return
         roles = np.frombuffer(record.roles, np.uint8) % UPDATED
         if record.changes or not self._latest or self._latest[0] != roles.tobytes():
@@ -98,7 +100,7 @@ class Recorder:
             self._latest = None
             self._write(record.tick, roles, bytes(points))
         roles[record.dying] = Role.CRASHED
-        self._write(record.tick + 1, roles, record.states)
+        self._write(reached, roles, record.states)
 
     def close(self) -> None:
         if self._file is not None:

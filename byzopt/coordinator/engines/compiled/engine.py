@@ -23,12 +23,10 @@ from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
 from byzopt.core.codes import Role
 from byzopt.core.kinds import Context
-from byzopt.kernels import Plan
 from byzopt.node import wire
 from byzopt.node.codec import Codec
 from byzopt.node.kernel_plans import Receiver, attack_plan
 from byzopt.node.liar import attack_on_part
-from byzopt.objectives import Objective
 from byzopt.scenario.clocks import Accept
 from byzopt.scenario.cluster_state import ClusterState
 from byzopt.topologies.construction import collector_paused
@@ -38,7 +36,6 @@ Fields: TypeAlias = tuple[int, bytes, bytes, bytes, bytes, bytes, bytes | None, 
 _Liar: TypeAlias = tuple[int, int, int, int, int, str | None, list[Array]]
 
 _NEVER = 2**63 - 1
-_IN_PYTHON = -1
 
 
 class CompiledEngine(Engine):
@@ -52,7 +49,6 @@ class CompiledEngine(Engine):
         self._network: kernels._native.Network | None = None
         self._arcs: Arcs | None = None
         self._instances: Instances | None = None
-        self._plans: dict[Objective, Plan | None] = {}
         self._timings: list[tuple[float, ...]] = []
 
     @collector_paused()
@@ -68,8 +64,9 @@ class CompiledEngine(Engine):
         self._faults.follow(cluster, arcs, carried, tick)
         self.threads.hold()
         self._instances.follow(arcs, receivers, states, tick)
-        plans = self._objective_plans(cluster) if self._trace.operations else {}
-        projection = scenario.constraint and scenario.constraint.plan
+        plans, objectives = (
+            self._instances.stacks().compiled() if self._trace.operations else ([], np.full(len(states), -1))
+        )
         outgoing = arcs.outgoing if scenario.counts_bits else None
         self._network = kernels._native.Network(
             dimension=scenario.dimension,
@@ -82,13 +79,13 @@ class CompiledEngine(Engine):
             max_age=scenario.network.max_age,
             drops_missing=scenario.network.missing == "drop",
             states=states,
-            nodes=_nodes(cluster, arcs, list(plans), outgoing.degrees if outgoing else 0 * arcs.roles),
+            nodes=_nodes(cluster, arcs, objectives, outgoing.degrees if outgoing else 0 * arcs.roles),
             first=arcs.first,
             senders=arcs.senders,
             weights=arcs.weights,
             out_arcs=outgoing.arcs if outgoing else b"",
-            objectives=[*plans.values(), *filter(None, [projection])],
-            constraint=len(plans) if projection else _IN_PYTHON,
+            objectives=[(name, rows, len(rows)) for name, rows in plans],
+            constraint=scenario.constraint.plan if scenario.constraint else None,
             operations=self._trace.operations,
             tail=self._trace.tail,
             liars=_liars(cluster, arcs, receivers, self._instances.context),
@@ -104,6 +101,7 @@ class CompiledEngine(Engine):
         )
         return {}
 
+    @collector_paused()
     @np.errstate(all="ignore")
     def start(self, numbers: list[int], tick: int) -> tuple[dict[int, bytes], Lost]:
         self.threads.hold()
@@ -149,13 +147,6 @@ class CompiledEngine(Engine):
             self._timings.append((*timing[:4], get_args(Accept).index(timing.accept), expiry))
         return np.column_stack([self._timings, [type(each.attack) is Silent for each in cluster.members]])
 
-    def _objective_plans(self, cluster: ClusterState) -> dict[Objective, Plan]:
-        """Those of the members' objectives that are compiled."""
-        objectives = dict.fromkeys(member.objective for member in cluster.members)
-        for objective in objectives.keys() - self._plans.keys():
-            self._plans[objective] = objective._byzopt_kernel()
-        return {objective: plan for objective in objectives if (plan := self._plans[objective])}
-
 
 def _step_size(cluster: ClusterState) -> Callable[[int], float]:
     """Each agent has its own instance of a plug-in's step, so the C then gets a NaN that nothing reads."""
@@ -166,11 +157,10 @@ def _step_size(cluster: ClusterState) -> Callable[[int], float]:
 
 
 def _nodes(
-    cluster: ClusterState, arcs: Arcs, compiled: list[Objective], out_degrees: NDArray[Any]
+    cluster: ClusterState, arcs: Arcs, objectives: NDArray[Any], out_degrees: NDArray[Any]
 ) -> NDArray[np.int64]:
     """A row for each `Node` of network.h."""
     members = cluster.members
-    indices = {objective: index for index, objective in enumerate(compiled)}
     scenario = cluster.scenario
     # In lockstep, what compression changes is posted with each message. A timetable cannot wait for that.
     value = Codec(
@@ -181,7 +171,7 @@ def _nodes(
         arcs.roles,
         [member.every if member.stalls else 1 for member in members],
         [member.mute if member.stalls else False for member in members],
-        [indices.get(member.objective, _IN_PYTHON) for member in members],
+        objectives,
         [len(wire.encode(0, member.name, b"")) + value_size for member in members],
         out_degrees,
     ]

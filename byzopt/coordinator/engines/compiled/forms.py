@@ -26,11 +26,7 @@ class Forms:
         self._network, self._layout = network, layout
         self._forms: list[_Form] = []
         self._numbers: dict[object, int] = {}
-        self.bare = self._add(bytes(layout.row))
-
-    def of(self, packed: bytes) -> int:
-        """The number of a packed state's form."""
-        return self.bare if len(packed) == self._layout.row else self._add(packed)
+        self.bare = self.of(bytes(layout.row))
 
     def load(self, numbers: Numbers, form: int) -> States:
         entries, offsets, _ = self._forms[form]
@@ -45,13 +41,14 @@ class Forms:
         entries, form = [(name, rows.dtype, rows.shape[1:]) for name, rows in states.items()], old
         if source and (old == self.bare or entries != self._forms[old].entries):
             first = {name: rows[0] for name, rows in states.items()}
-            form = self._numbers.get(tuple(entries)) or self._add(self._layout.pack(first, source))
+            form = self._numbers.get(tuple(entries)) or self.of(self._layout.pack(first, source))
         _, offsets, example = self._forms[form]
         arrays: list[Array] = [*map(np.ascontiguousarray, states.values())]
         self._network.store(numbers, b"" if form == old else example, offsets, arrays, mixed)
         return form
 
-    def _add(self, packed: bytes) -> int:
+    def of(self, packed: bytes) -> int:
+        """The number of a packed state's form."""
         arrays = {name: np.asarray(value) for name, value in self._layout.unpack(packed).items()}
         entries = [(name, array.dtype, array.shape) for name, array in arrays.items()]
         number = self._numbers.setdefault(tuple(entries) if self._forms else None, len(self._forms))

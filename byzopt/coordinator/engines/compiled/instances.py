@@ -26,6 +26,7 @@ from byzopt.node.liar import Liar, make_agent
 from byzopt.node.overview import Overview
 from byzopt.node.protocol import GlobalView, LinkConfig
 from byzopt.objectives import Objective
+from byzopt.objectives.batches import Stacks
 from byzopt.objectives.sets import CompiledObjective
 from byzopt.rules import Rule
 from byzopt.scenario.cluster_state import ClusterState
@@ -49,6 +50,7 @@ class Instances:
         self.mixer = Mixer(rule, scenario.dimension, scenario.beta, batches=batches)
         own = (kind for kind in (scenario.step, scenario.compression) if kind and not is_built_in(type(kind)))
         self._shares_settings = self.mixer.is_shared and not any(own)
+        self._stacks: Stacks | None = None
         self._agents: dict[int, Agent] = {}
         self._parts: dict[int, AgentParts] = {}
         # For each agent: the epoch that it was made in, and the number of in-neighbours that it expects.
@@ -94,7 +96,14 @@ class Instances:
         assert isinstance(found, family)
         return found
 
-    def batched(self, objective: Objective) -> Objective | None:
+    def stacks(self) -> Stacks:
+        """The members' objectives, stacked anew only if they have changed."""
+        objectives = [member.objective for member in self._cluster.members]
+        if self._stacks is None or self._stacks.objectives != objectives:
+            self._stacks = Stacks(objectives, self._batched_objective)
+        return self._stacks
+
+    def _batched_objective(self, objective: Objective) -> Objective | None:
         """The instance of a plug-in objective that takes many points at once, if it may."""
         return self.shared(Objective, objective) if self._cluster.scenario.batches(objective) else None
 

@@ -263,9 +263,12 @@ class Updates:
         self._keys[_HEARD, numbers] = counts
         keys = self._keys.take(numbers, axis=1)
         if (unknown := keys[_FORM] == _UNKNOWN).any():
+            states = ((number, self._network.state(number)) for number in numbers[unknown].tolist())
             keys[_FORM, unknown] = self._keys[_FORM, numbers[unknown]] = [
-                self._forms.of(self._network.state(number)) if self._instances.algorithm(number) else 0
-                for number in numbers[unknown].tolist()
+                self._forms.of(state)
+                if len(state) > self._layout.row and self._instances.algorithm(number)
+                else self._forms.bare
+                for number, state in states
             ]
         alike = [numbers]
         if (keys != keys[:, :1]).any():
@@ -310,13 +313,15 @@ class Updates:
     def _keys(self) -> NDArray[np.int32]:
         """A column for each node, with all that the agents of a batch have in common."""
         scenario, numbers = self._cluster.scenario, dict[Algorithm, int]()
-        algorithms = (scenario.algorithm_of(member.name) for member in self._cluster.members)
-        lasting: list[Any] = [[numbers.setdefault(each, len(numbers)) for each in algorithms], self._degrees]
+        lasting: list[Any] = [self._degrees]
+        if len(algorithms := {scenario.algorithm, *scenario.algorithms()}) > 1:
+            own = (scenario.algorithm_of(member.name) for member in self._cluster.members)
+            lasting.insert(0, [numbers.setdefault(each, len(numbers)) for each in own])
         # Built-in algorithms that send everyone the same never ask for their receivers.
-        if self._layout.addressed or not all(is_built_in(type(each)) for each in numbers):
+        if self._layout.addressed or not all(is_built_in(type(each)) for each in algorithms):
             lasting.append(self._arcs.outgoing.degrees)
         return np.vstack([np.full((_UPDATE + 1, len(self._degrees)), _UNKNOWN), *lasting]).astype(np.int32)
 
     @cached_property
     def _stacks(self) -> Stacks:
-        return Stacks([member.objective for member in self._cluster.members], self._instances.batched)
+        return self._instances.stacks()
