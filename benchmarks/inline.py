@@ -100,8 +100,7 @@ def algorithm_rows() -> Iterator[Row]:
         if (has_own_filter or is_users) and rule == "metropolis":
             continue
         if not is_users or problem == "quadratics":
-            ticks = 50 if name.endswith("plain") and agents > 200 else 400
-            yield Row(name, "" if has_own_filter else rule, problem, agents, ticks=ticks)
+            yield Row(name, "" if has_own_filter else rule, problem, agents)
 
 
 SHAPES = [

@@ -19,7 +19,8 @@ class Step(Kind):
 
     def _byzopt_size(self, tick: int, ticks: int) -> float:
         """`size`, checked. The engines call this."""
-        return real(self.size(tick, ticks), "size() returned")
+        size = self.size(tick, ticks)
+        return size if type(size) is float else real(size, "size() returned")
 
 
 class Power(Step):

@@ -21,6 +21,7 @@ from byzopt.coordinator.engines.base import Engine
 from byzopt.coordinator.inline_engines import stepper_for
 from byzopt.coordinator.results import Run, history_of, judgement_of
 from byzopt.coordinator.run_state import RunState
+from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import ByzoptError, InputError, RunError
 from byzopt.core.shell import command_line
 from byzopt.faults.links import LinkFault
@@ -187,6 +188,9 @@ class Runner:
             last = next_frame(frame_of(cluster, earlier, b""), latest, self._log_size, fits=True)
             is_steady = all(isinstance(fault, LinkFault) for fault in cluster.faults)
             history.trust(self._first, last, is_steady=is_steady)
+        objectives = {member.objective for member in cluster.members}
+        if all(map(is_built_in, set(map(type, objectives)))):
+            history.objectives_run = {objective: cluster.spec(objective) for objective in objectives}
         return run
 
     def status(self, detail: bool = False) -> dict[str, Any]:

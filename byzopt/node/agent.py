@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from byzopt.algorithms.running.states import StateLayout
 from byzopt.algorithms.steps import Step
 from byzopt.core.arrays import Array, as_shaped
 from byzopt.core.errors import ByzoptError, RunError
-from byzopt.core.kinds import Context
+from byzopt.core.kinds import Context, Kind
 from byzopt.core.specs import build
 from byzopt.node import wire
 from byzopt.node.codec import Codec
@@ -36,17 +37,26 @@ from byzopt.objectives import Objective
 from byzopt.objectives.constraints import Constraint
 from byzopt.rules import Rule
 
+K = TypeVar("K", bound=Kind)
+
+
+class Builder(Protocol):
+    """As `specs.build`."""
+
+    def __call__(self, base: type[K], spec: object, context: Context, /) -> K: ...
+
 
 class Agent:
     """Knows only its own objective, β, and what comes in on its links."""
 
-    def __init__(self, config: AgentConfig, folder: Path) -> None:
+    def __init__(self, config: AgentConfig, folder: Path, make: Builder = build) -> None:
+        """`make` may give an instance that other agents have too, if none of them can tell."""
         self.config = config
         self.context = Context(config.dimension, config.beta, config.seed, folder=folder)
-        self.rule = build(Rule, config.rule, self.context)
-        self.step = build(Step, config.step, self.context)
-        self.objective = build(Objective, config.objective, self.context)
-        self.network = build(Network, config.network, self.context)
+        self.rule = make(Rule, config.rule, self.context)
+        self.step = make(Step, config.step, self.context)
+        self.objective = make(Objective, config.objective, self.context)
+        self.network = make(Network, config.network, self.context)
         self.state = config.state
         self.links: dict[int, Link] = {}
         self.link_config = LinkConfig([], [], 1, False, None)

@@ -15,7 +15,7 @@ from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import RunError, suggest
 from byzopt.core.kinds import Context, is_batched, parameters
 from byzopt.core.specs import build
-from byzopt.node.agent import Agent
+from byzopt.node.agent import Agent, Builder
 from byzopt.node.overview import Overview
 from byzopt.node.private_run import PrivateRun
 from byzopt.node.protocol import AgentConfig, LinkConfig, Report, Role, SentLie
@@ -269,6 +269,6 @@ class _Objectives(Mapping[str, Objective]):
         return len(self._specs)
 
 
-def make_agent(config: AgentConfig, folder: Path) -> Agent:
+def make_agent(config: AgentConfig, folder: Path, make: Builder = build) -> Agent:
     """The agent, honest or not, that a config describes."""
-    return Agent(config, folder) if config.attack is None else Liar(config, folder)
+    return Agent(config, folder, make) if config.attack is None else Liar(config, folder)

@@ -34,7 +34,7 @@ def refuse_huge(**parameters: Array | float) -> None:
     """Refuse a parameter that holds a finite number beyond `LARGEST`."""
     for name, numbers in parameters.items():
         sizes = np.abs(numbers)
-        if np.any((sizes > LARGEST) & np.isfinite(sizes)):
+        if np.count_nonzero(sizes > LARGEST) > np.count_nonzero(sizes == math.inf):
             raise InputError(f"holds a number beyond the limit of ±{LARGEST:g}", key=name)
 
 

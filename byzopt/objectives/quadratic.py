@@ -61,7 +61,7 @@ class Quadratic(CompiledObjective):
         if self.q is None:
             self._check_ranges()
             # This one serves where it is not shared out, as in an attack.
-            self._q, self._b = self._draw("", context)
+            [self._q], [self._b] = self._draw([""], context)
             return
         for key in ("entries", "least_eigenvalue", "b_entries"):
             if getattr(self, key) is not None:
@@ -83,24 +83,26 @@ class Quadratic(CompiledObjective):
             if max(-low, high) > 1e45:
                 raise InputError("holds a number beyond the limit of ±1e+45", key=key)
 
-    def _draw(self, agent: str, context: Context) -> tuple[Array, Array]:
-        """One agent's Q and b."""
+    def _draw(self, agents: Sequence[str], context: Context) -> tuple[Array, Array]:
+        """Each agent's Q and b."""
         dimension = context.dimension
         least = _LEAST_EIGENVALUE if self.least_eigenvalue is None else self.least_eigenvalue
 
-        def uniform(count: int, ends: tuple[float, float], purpose: object) -> Array:
-            shares = randomness.uniform(count, context.seed, "quadratic", agent, purpose)
-            return ends[0] + (ends[1] - ends[0]) * shares
+        def uniform(names: Sequence[str], count: int, ends: tuple[float, float], purpose: object) -> Array:
+            keys = (randomness.key(context.seed, "quadratic", name, purpose) for name in names)
+            return ends[0] + (ends[1] - ends[0]) * randomness.uniforms(count, keys).reshape(-1, count)
 
+        q, flat = np.empty((len(agents), dimension, dimension)), np.arange(len(agents))
         for attempt in range(_MAX_DRAWS if dimension <= _MAX_REDRAWN_DIMENSION else 1):
-            factor = uniform(dimension**2, self.entries or _ENTRIES, attempt).reshape(dimension, dimension)
-            # Unlike BLAS, einsum adds in the same order on every machine.
-            q = np.einsum("ki,kj->ij", factor, factor)
-            if not least or np.linalg.eigvalsh(q)[0] >= least:
+            factors = uniform([agents[row] for row in flat], dimension**2, self.entries or _ENTRIES, attempt)
+            for row, factor in zip(flat.tolist(), factors.reshape(-1, dimension, dimension), strict=True):
+                # Unlike BLAS, einsum adds in the same order on every machine.
+                q[row] = np.einsum("ki,kj->ij", factor, factor)
+            flat = flat[np.linalg.eigvalsh(q[flat])[:, 0] < least] if least else flat[:0]
+            if not len(flat):
                 break
-        else:
-            q += least * np.eye(dimension)
-        return q, uniform(dimension, self.b_entries or _B_ENTRIES, "b")
+        q[flat] += least * np.eye(dimension)
+        return q, uniform(agents, dimension, self.b_entries or _B_ENTRIES, "b")
 
     def share(self, agents: Sequence[str], context: Context) -> list[Objective]:
         if self.q is not None:
@@ -108,13 +110,14 @@ class Quadratic(CompiledObjective):
         if len(agents) * context.dimension**2 > MAX_DRAWN:
             size = f"{len(agents):,} agents × {context.dimension:,}² numbers"
             raise InputError(f"drawing {size} is over the limit of {MAX_DRAWN:,}")
-        return [self._part(*self._draw(agent, context)) for agent in agents]
-
-    def _part(self, q: Array, b: Array) -> "Quadratic":
-        """What `setup` makes of a drawn Q and b. Such a Q is convex, which would be slow to test."""
+        q, b = self._draw(agents, context)
         refuse_huge(q=q)
+        return list(map(self._part, q, b, (q + q.mT) / 2))
+
+    def _part(self, q: Array, b: Array, symmetric: Array) -> "Quadratic":
+        """What `setup` makes of a drawn Q and b. Such a Q is convex, which would be slow to test."""
         part = Quadratic(q=q, b=b, c=self.c)
-        part._q, part._b = (q + q.T) / 2, b
+        part._q, part._b = symmetric, b
         return part
 
     def coefficients(self) -> tuple[Array, Array]:

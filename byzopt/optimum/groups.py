@@ -22,11 +22,12 @@ def equal_groups(objectives: Sequence[Objective]) -> list[list[int]]:
     """The places of the objectives, grouped where they are the same function. Plug-ins may hold state."""
     groups: dict[object, list[int]] = {}
     by_identity: dict[int, list[int]] = {}
+    built_in = {cls: parameters(cls) for cls in set(map(type, objectives)) if catalog.is_built_in(cls)}
     for identity, objective in dict(zip(map(id, objectives), objectives, strict=True)).items():
         key: object = identity
-        if catalog.is_built_in(type(objective)):
-            settings = (getattr(objective, name) for name in parameters(type(objective)))
-            key = (type(objective), *map(_key_of, settings))
+        if (cls := type(objective)) in built_in:
+            settings = [getattr(objective, name) for name in built_in[cls]]
+            key = (cls, *[None if setting is None else _key_of(setting) for setting in settings])
         by_identity[identity] = groups.setdefault(key, [])
     if len(groups) == 1:
         return [list(range(len(objectives)))]

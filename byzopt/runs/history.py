@@ -21,6 +21,7 @@ from byzopt.core.codes import Fate
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context
 from byzopt.core.specs import Spec
+from byzopt.objectives import Objective
 from byzopt.runs.folder import EVENTS, MANIFEST, SCENARIO, TICKS, layout_of, read_manifest
 from byzopt.runs.log import ticklog
 from byzopt.runs.log.frames import Frame as Frame
@@ -74,6 +75,8 @@ class History:
         if not (folder / TICKS).is_file():
             raise InputError("is missing", file=folder / TICKS)
         self._size = (folder / TICKS).stat().st_size
+        # Built-in objectives that have just been run, with their tables. They need not be built again.
+        self.objectives_run: dict[Objective, Spec] = {}
 
     @property
     def keep_every(self) -> int:

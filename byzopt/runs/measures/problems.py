@@ -75,6 +75,11 @@ class Problems(ProblemCache):
         last = history.last_stored
         super().__init__(history.goal, last.dimension, lambda: history.first.objectives)
         self._first = history.first
+        # A few are better taken from those that are kept, whose X* may be known.
+        if len(history.objectives_run) > _KEPT_OBJECTIVES:
+            self._built = {
+                msgspec.msgpack.encode(spec): each for each, spec in history.objectives_run.items()
+            }
         self.final = self.at(last, last.final_roles)
 
     def at(self, frame: Frame, roles: NDArray[np.uint8]) -> HonestAgents:

@@ -5,6 +5,8 @@ no links, and is never asked to finish a tick.
 """
 
 import contextlib
+import copy
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,7 +16,7 @@ from byzopt.algorithms import Algorithm
 from byzopt.algorithms.running.agent_view import AgentParts
 from byzopt.algorithms.running.mixer import Mixer
 from byzopt.coordinator.engines.compiled.arrays import Arcs
-from byzopt.coordinator.stateful_kinds import has_plug_in
+from byzopt.coordinator.stateful_kinds import has_plug_in, kind_remembers
 from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import RunError
@@ -29,7 +31,7 @@ from byzopt.objectives import Objective
 from byzopt.objectives.batches import Stacks
 from byzopt.objectives.sets import CompiledObjective
 from byzopt.rules import Rule
-from byzopt.scenario.cluster_state import ClusterState
+from byzopt.scenario.cluster_state import ClusterState, Member
 
 K = TypeVar("K", bound=Kind)
 
@@ -178,6 +180,22 @@ class Instances:
                 close(kind)
         self._shared, self._parts = {}, {}
 
+    def _for_agent(self, member: Member, base: type[K], spec: object, context: Context) -> K:
+        """Checking a table again is slow, so built-in kinds that keep nothing are taken from the scenario."""
+        scenario = self._cluster.scenario
+        for kind in (scenario.rule, scenario.step, scenario.network):
+            if spec is self._cluster.spec(kind) and isinstance(kind, base) and not kind_remembers(kind):
+                return kind
+        objective = member.objective
+        if (
+            isinstance(objective, base)
+            and isinstance(objective, CompiledObjective)
+            and not has_plug_in(objective)
+        ):
+            # An algorithm can reach its objective, and might change it.
+            return copy.deepcopy(objective)
+        return build(base, spec, context)
+
     def _shares_all(self, number: int) -> bool:
         scenario, objective = self._cluster.scenario, self._cluster.members[number].objective
         shares_objective = is_built_in(type(objective)) or scenario.batches(objective)
@@ -188,9 +206,8 @@ class Instances:
         cluster = self._cluster
         member = cluster.members[number]
         if number not in self._agents:
-            self._agents[number] = make_agent(
-                cluster.agent_config(number, self._states[number]), self.context.folder
-            )
+            config = cluster.agent_config(number, self._states[number])
+            self._agents[number] = make_agent(config, self.context.folder, partial(self._for_agent, member))
             self._epochs[number] = member.epoch
             self._degrees[number] = 0
         agent = self._agents[number]
