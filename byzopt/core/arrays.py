@@ -1,9 +1,10 @@
 """Array types. As the type of a parameter, each also says how the user's value is checked."""
 
+from collections.abc import Sequence
 from typing import Annotated, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from byzopt.core.errors import RunError
 
@@ -21,6 +22,11 @@ Matrix: TypeAlias = Annotated[Array, "matrix"]
 Rows: TypeAlias = Annotated[Array, "rows"]
 # Any count of finite numbers.
 Numbers: TypeAlias = Annotated[Array, "numbers"]
+
+
+def joined(parts: Sequence[ArrayLike]) -> Array:
+    """Numbers and arrays, laid end to end as doubles."""
+    return np.concatenate(parts or [()], axis=None, dtype=np.float64)
 
 
 def real(numbers: T, source: str) -> T:

@@ -7,9 +7,12 @@ import re
 import stat
 import unicodedata
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 from byzopt.core.errors import InputError
 
+# What a user may name as the mark between a table's cells.
+Delimiter: TypeAlias = Literal["comma", "semicolon", "tab", "bar", "space"]
 MAX_FILE_BYTES = 256 * 2**20
 
 # UTF-32's marks begin with UTF-16's, so they come first.

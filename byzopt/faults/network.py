@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from byzopt.core.errors import InputError, at_key, suggest
 from byzopt.core.kinds import Context, Node, param
+from byzopt.core.text import Delimiter
 from byzopt.faults.cluster import Cluster, ClusterChange, Undo
 from byzopt.faults.links import ArcChoice, Delay, LinkFault, Loss
 
@@ -53,6 +54,13 @@ class Measured(LinkFault):
     matrix: Path | None = param(None, doc="A file that holds them.")
     scale: float = param(1.0, doc="A factor, such as 0.5 for round trips or 0.01 for per cent.", gt=0)
     jitter: float = param(0.0, doc="For delays: the deviation of normal jitter in milliseconds.", ge=0)
+    encoding: str | None = param(None, doc="The matrix's encoding, such as 'cp1252', if it is not Unicode.")
+    variable: str | None = param(None, doc="The array to read, in a MATLAB, NumPy or JSON file with several.")
+    sheet: str | int | None = param(None, doc="The sheet to read, by name or number from 1.")
+    comments: bool | None = param(None, doc="Whether a doubtful #, % or // in the matrix starts a comment.")
+    delimiter: Delimiter | None = param(
+        None, doc="What parts the matrix's cells, where names hold other marks."
+    )
 
     def setup(self, context: Context) -> None:
         from byzopt.topologies.io import read_matrix
@@ -60,8 +68,14 @@ class Measured(LinkFault):
         super().setup(context)
         if (self.attribute is None) == (self.matrix is None):
             raise InputError("give either attribute or matrix")
+        options = {
+            key: getattr(self, key) for key in ("encoding", "variable", "sheet", "comments", "delimiter")
+        }
+        for key in options:
+            if self.matrix is None and options[key] is not None:
+                raise InputError("applies only to a matrix", key=key)
         with at_key("matrix"):
-            self._numbers = read_matrix(self.matrix) if self.matrix else {}
+            self._numbers = read_matrix(self.matrix, **options) if self.matrix else {}
 
     def on_arc(self, sender: str, receiver: str, attributes: Mapping[str, Any]) -> Sequence[LinkFault]:
         arc, key = f"the arc {sender!r} → {receiver!r}", "matrix" if self.matrix else "attribute"

@@ -8,13 +8,8 @@ zero may, the C declines and the Python is called.
 import functools
 import math
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
-
-import numpy as np
-from numpy.typing import ArrayLike
-
-from byzopt.core.arrays import Array
 
 try:
     from byzopt.kernels import _native
@@ -24,6 +19,8 @@ else:
     AVAILABLE = True
 
 if TYPE_CHECKING:
+    # The command loads this module before NumPy, whose threads it must limit first.
+    from byzopt.core.arrays import Array
     from byzopt.kernels._native import Mixer
 
 # From a finite v and a step α to v − α·g, or to None if that is left to the Python.
@@ -39,12 +36,7 @@ class Plan(NamedTuple):
     """The name of a compiled objective, projection or attack, and its settings in the order of its C."""
 
     name: str
-    numbers: Array
-
-
-def plan(name: str, parts: Sequence[ArrayLike]) -> Plan:
-    """From numbers and arrays, which are laid end to end."""
-    return Plan(name, np.concatenate(parts or [()], axis=None, dtype=np.float64))
+    numbers: "Array"
 
 
 def descent(objective: Plan) -> Descent:
@@ -52,7 +44,7 @@ def descent(objective: Plan) -> Descent:
     return functools.partial(_native.descend, objective.name, objective.numbers.tobytes(), math.hypot)
 
 
-def each_row(name: str, numbers: Array, dimension: int) -> Callable[[Array, Array], list[int]]:
+def each_row(name: str, numbers: "Array", dimension: int) -> "Callable[[Array, Array], list[int]]":
     """A kernel of `objectives/objectives.c`, with one row of settings for each point or one for all.
 
     It is called with the points and an array to fill, and lists the rows that it leaves to the Python.

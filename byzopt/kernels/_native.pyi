@@ -43,7 +43,7 @@ class Network:
         objectives: list[tuple[str, Buffer, int]],
         # The name and plan of the projection, unless it is left to Python.
         constraint: tuple[str, Buffer] | None,
-        # The fields of a `Trace`. With no operations, `python.update` is called at each tick.
+        # The fields of a `TracedUpdate`. With no operations, `python.update` is called at each tick.
         operations: bytes,
         tail: int,
         # Each liar's number, at, until, on and off, then its kernel's name and a plan for each part.

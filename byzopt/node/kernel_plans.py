@@ -14,9 +14,10 @@ from byzopt.attacks.dividing import Dissensus, Equivocate
 from byzopt.attacks.fixed import Constant, Silent
 from byzopt.attacks.leaning import Lean, unit
 from byzopt.attacks.statistical import ALIE, IPM, quantile
+from byzopt.core.arrays import joined
 from byzopt.core.kinds import Kind, parameters
 from byzopt.faults import links
-from byzopt.kernels import Plan, plan
+from byzopt.kernels import Plan
 
 
 class Receiver(NamedTuple):
@@ -84,7 +85,7 @@ _TIMING = ("at", "until", "on", "off")
 def attack_plan(attack: Attack, receivers: Sequence[Receiver]) -> Plan | None:
     """None if it is left to Python."""
     layout = _layout(attack, _ATTACKS)
-    return plan(attack.kind, layout.parts(attack, receivers)) if layout else None
+    return Plan(attack.kind, joined(layout.parts(attack, receivers))) if layout else None
 
 
 def link_fault_plan(fault: links.LinkFault) -> tuple[int, Sequence[float]]:

@@ -94,7 +94,9 @@ class Quadratic(CompiledObjective):
 
         q, flat = np.empty((len(agents), dimension, dimension)), np.arange(len(agents))
         for attempt in range(_MAX_DRAWS if dimension <= _MAX_REDRAWN_DIMENSION else 1):
-            factors = uniform([agents[row] for row in flat], dimension**2, self.entries or _ENTRIES, attempt)
+            factors = uniform(
+                [agents[row] for row in flat.tolist()], dimension**2, self.entries or _ENTRIES, attempt
+            )
             for row, factor in zip(flat.tolist(), factors.reshape(-1, dimension, dimension), strict=True):
                 # Unlike BLAS, einsum adds in the same order on every machine.
                 q[row] = np.einsum("ki,kj->ij", factor, factor)

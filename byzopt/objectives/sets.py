@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from byzopt import kernels
-from byzopt.core.arrays import AnyVector, Array, Matrix, Numbers, Vector
+from byzopt.core.arrays import AnyVector, Array, Matrix, Numbers, Vector, joined
 from byzopt.core.catalog import is_built_in
 from byzopt.core.errors import InputError
 from byzopt.core.kinds import Context, param
@@ -54,7 +54,7 @@ class CompiledObjective(Vectorised):
 
     def _byzopt_kernel(self) -> kernels.Plan | None:
         parts = self._byzopt_plan() if kernels.AVAILABLE and is_built_in(type(self)) else None
-        return None if parts is None else kernels.plan(self.kind, parts)
+        return None if parts is None else kernels.Plan(self.kind, joined(parts))
 
     def _byzopt_stackable(self) -> Stackable | None:
         plan = self._byzopt_kernel()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from byzopt.algorithms.running.batch import Batch
 from byzopt.algorithms.running.batch_calls import States, update_batch
 from byzopt.algorithms.running.batch_view import BatchView
-from byzopt.coordinator.engines.compiled.arrays import Arcs
+from byzopt.coordinator.engines.compiled.arrays import ArcArrays
 from byzopt.coordinator.engines.compiled.instances import Instances
 from byzopt.core.arrays import Array
 from byzopt.objectives import Objective
@@ -22,7 +22,7 @@ class Copies:
     """Updates the agents of a cluster as it stands, on any states and messages. It changes nothing."""
 
     def __init__(self, cluster: ClusterState, starts: Array, tick: int) -> None:
-        self._scenario, arcs = cluster.scenario, Arcs(cluster)
+        self._scenario, arcs = cluster.scenario, ArcArrays(cluster)
         self._starts = [row.tobytes() for row in starts]
         self._instances = Instances(cluster, cluster.scenario.context.folder)
         self._instances.follow(arcs, arcs.receivers_of_liars(), self._starts, tick)

@@ -7,9 +7,10 @@ and `last` compute again what it left out. What needs no vectors uses `stored` a
 import contextlib
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -60,6 +61,8 @@ class History:
     recomputes_from_start = False
     # Whether only link faults are known to have acted, so that the same nodes sent on the same arcs always.
     is_steady = False
+    # Built-in objectives that have just been run, with their tables. They need not be built again.
+    objectives_run: Mapping[Objective, Spec] = MappingProxyType({})
     # The log's `_stamp` when all its records were last known to fit. If it changes, they are checked again.
     _fitted: tuple[int, ...] = ()
 
@@ -75,8 +78,6 @@ class History:
         if not (folder / TICKS).is_file():
             raise InputError("is missing", file=folder / TICKS)
         self._size = (folder / TICKS).stat().st_size
-        # Built-in objectives that have just been run, with their tables. They need not be built again.
-        self.objectives_run: dict[Objective, Spec] = {}
 
     @property
     def keep_every(self) -> int:

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 from byzopt.algorithms import Algorithm
 from byzopt.algorithms.admm import ADMM
+from byzopt.algorithms.choco import Choco
 from byzopt.algorithms.gradient_filter import GradientFilter
+from byzopt.algorithms.push_sum import PushSum
 from byzopt.algorithms.running.states import checked_sends
 from byzopt.algorithms.weights import EQUAL, check_rule
 from byzopt.attacks.vectors import PerVector
@@ -70,7 +72,20 @@ def check_algorithms(scenario: Scenario) -> list[str]:
         if isinstance(attack, PerVector):
             with at_key(key):
                 attack.check_names(scenario.layout.sends)
-    return _unused_rule(scenario) + _apart_for_good(scenario) + _one_way(scenario)
+    return _unused_rule(scenario) + _apart_for_good(scenario) + _one_way(scenario) + _used_twice(scenario)
+
+
+def _used_twice(scenario: Scenario) -> list[str]:
+    """Some algorithms add up their messages, so a value that stands in again is counted again."""
+    for name in scenario.graph if scenario.has_clocks else list(scenario.graph)[:1]:
+        algorithm = scenario.algorithm_of(name)
+        if type(algorithm) in (PushSum, Choco) and scenario.timing(name).accept == "newest":
+            remedy = 'give [clock] accept = "round"' if scenario.has_clocks else "leave out max_age"
+            return [
+                f"{algorithm.kind} adds up its messages, so one that is used twice biases the result; "
+                f"to prevent that, {remedy}"
+            ]
+    return []
 
 
 def _one_way(scenario: Scenario) -> list[str]:

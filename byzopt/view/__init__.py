@@ -71,8 +71,8 @@ def plot(
     if panels:
         raise InputError("is for a sweep", key="panels")
     if isinstance(runs, Threshold):
-        if show or log_ticks or x != "ticks":
-            key = "show" if show else "log_ticks" if log_ticks else "x"
+        given = {"show": show, "log_ticks": log_ticks, "x": x != "ticks", "worst_case": worst_case}
+        for key in filter(given.get, given):
             raise InputError("is for runs, not for a threshold's curve", key=key)
         return write_threshold_figure(runs, path, size)
     return write_figure(runs, path, shown, x=x, log_ticks=log_ticks, size=size, worst_case=worst_case)

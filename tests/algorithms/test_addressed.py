@@ -11,6 +11,7 @@ import byzopt
 from byzopt.algorithms import compression
 from byzopt.core import specs
 from byzopt.core.kinds import Context
+from byzopt.scenario.schema import load_scenario
 
 N, D, TICKS, STEP = 5, 3, 12, 0.1
 RNG = np.random.default_rng(4)
@@ -266,3 +267,13 @@ def test_a_program_can_send_parts_to_each_receiver(engine):
     program = {"kind": "command", "argv": [sys.executable, "-c", PUSH_SUM], "parts": {"u": D, "w": 1}}
     run = byzopt.run(scenario(DIRECTED, algorithm=program), engine=engine)
     np.testing.assert_allclose(run.states[-1], push_sum(), atol=1e-11)
+
+
+@pytest.mark.parametrize("algorithm", ["push-sum", "choco"])
+def test_a_message_that_may_be_added_twice_brings_a_warning(algorithm):
+    def warnings(**tables):
+        return load_scenario({"topology": RING, "algorithm": algorithm, **tables}).warnings
+
+    assert "leave out max_age" in warnings(network={"max_age": 2})[0]
+    assert 'accept = "round"' in warnings(clock={"period": [50, 150]})[0]
+    assert warnings() == warnings(clock={"accept": "round"}) == []

@@ -12,7 +12,7 @@ from byzopt import kernels
 from byzopt.coordinator.engines.compiled import engine
 from byzopt.coordinator.engines.compiled.calls import PythonCalls
 from byzopt.coordinator.engines.compiled.engine import CompiledEngine
-from byzopt.coordinator.engines.compiled.tracing import Trace, trace_of
+from byzopt.coordinator.engines.compiled.tracing import TracedUpdate, trace_of
 from byzopt.coordinator.inline_engines import inline_engine
 from byzopt.coordinator.preparation import new_run
 from byzopt.coordinator.results import history_of
@@ -347,7 +347,7 @@ def assert_same_log(table, folder, monkeypatch):
     assert logs[0] == logs[1] or NEGATIVE_NAN in b"".join(logs)
     if trace_of(read).operations:
         with monkeypatch.context() as patch:
-            patch.setattr(engine, "trace_of", lambda _: Trace())
+            patch.setattr(engine, "trace_of", lambda _: TracedUpdate())
             new_run(read, folder / "batches", "inline").run()
         assert (folder / "batches/ticks.log").read_bytes() == (python.folder / "ticks.log").read_bytes(), (
             table

@@ -208,6 +208,17 @@ def test_measured_round_trips_make_only_the_long_links_late(data, tmp_path):
     assert 0 < len(late) < len(delivery) == 19 * 18
 
 
+def test_a_measured_matrix_is_chosen_among_several_as_its_error_says(tmp_path):
+    np.savez(tmp_path / "links.npz", calm=np.zeros((6, 6)), storm=np.ones((6, 6)))
+    fault = {"kind": "measured", "quantity": "loss", "matrix": tmp_path / "links.npz"}
+    with pytest.raises(byzopt.InputError, match="variable"):
+        run_with(fault)
+    assert total(run_with(fault | {"variable": "calm"}), "dropped") == 0
+    stormy = run_with(fault | {"variable": "storm"})
+    assert total(stormy, "dropped") == 12 * 30
+    assert byzopt.replay(stormy.folder)
+
+
 def test_real_time_sleeps_for_the_delay_and_changes_no_result(monkeypatch):
     delay, slept = {"kind": "delay", "ms": 40_000}, []
     monkeypatch.setattr("byzopt.coordinator.engines.inline.time.sleep", slept.append)

@@ -75,4 +75,4 @@ def test_a_projection_gives_the_bits_of_the_python(kind, style):
 @pytest.mark.parametrize("mixed", [b"", bytes(8), bytes(17), bytes(24)])
 def test_a_value_of_another_size_is_refused(mixed):
     with pytest.raises(ValueError, match="does not fit"):
-        kernels.descent(kernels.plan("ball", [0, 0, 0]))(mixed, 1.0)
+        kernels.descent(kernels.Plan("ball", np.zeros(3)))(mixed, 1.0)

@@ -16,7 +16,7 @@ _NO_SCRIPT = ("-c", "-e", "-m")
 _SCRIPT_SUFFIXES = (".py", ".js", ".jl", ".m", ".R", ".rb", ".pl", ".sh", ".lua", ".jar")
 
 
-class Launch(NamedTuple):
+class ProgramLaunch(NamedTuple):
     """How to start a program."""
 
     argv: list[str]
@@ -77,13 +77,13 @@ def _is_inside(name: str) -> bool:
 
 
 @contextlib.contextmanager
-def working_folder(argv: list[str], folder: Path, copies: Mapping[str, Path]) -> Iterator[Launch]:
+def working_folder(argv: list[str], folder: Path, copies: Mapping[str, Path]) -> Iterator[ProgramLaunch]:
     """The user's folder while its files are those that the run kept, or else a temporary one of the copies.
 
     So a program finds all that lies beside it, and a run can be repeated after an edit or on another host.
     """
     if os.path.isdir(folder) and all(_same(folder / name, copy) for name, copy in copies.items()):
-        yield Launch(argv, folder)
+        yield ProgramLaunch(argv, folder)
         return
     with tempfile.TemporaryDirectory(prefix="byzopt-program-", ignore_cleanup_errors=True) as temporary:
         places = {name: Path(temporary, name if _is_inside(name) else Path(name).name) for name in copies}
@@ -92,7 +92,7 @@ def working_folder(argv: list[str], folder: Path, copies: Mapping[str, Path]) ->
             shutil.copyfile(copies[name], place)
             place.chmod(0o700)
         moved = {name: str(place) for name, place in places.items() if not _is_inside(name)}
-        yield Launch([moved.get(word, word) for word in argv], Path(temporary), from_copies=True)
+        yield ProgramLaunch([moved.get(word, word) for word in argv], Path(temporary), from_copies=True)
 
 
 def _same(original: Path, copy: Path) -> bool:

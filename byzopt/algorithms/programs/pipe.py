@@ -13,7 +13,7 @@ import sys
 import threading
 from typing import IO, cast
 
-from byzopt.algorithms.programs.files import Launch
+from byzopt.algorithms.programs.files import ProgramLaunch
 from byzopt.core.errors import RunError
 from byzopt.core.processes import describe_exit, kill_group, start_program
 
@@ -26,7 +26,7 @@ _ENDING_SECONDS = 1.0
 class Program:
     """Call `ask` any number of times, and `end` last."""
 
-    def __init__(self, launch: Launch, timeout: float, longest: int) -> None:
+    def __init__(self, launch: ProgramLaunch, timeout: float, longest: int) -> None:
         """It has `timeout` seconds for each answer, of at most `longest` bytes."""
         self._launch = launch
         self._timeout = timeout

@@ -6,7 +6,7 @@ from pathlib import Path
 import cloudpickle
 
 from byzopt.attacks import Attack
-from byzopt.coordinator.clocks.timetable import Plan, Timetable
+from byzopt.coordinator.clocks.timetable import TickPlan, Timetable
 from byzopt.core.errors import RunError
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -26,9 +26,9 @@ class Planner:
         self._next_copy = 0
         # The last tick that the timetable has been through, and its plan if that was made ahead.
         self._reached = -1
-        self._ahead: Plan | RunError | None = None
+        self._ahead: TickPlan | RunError | None = None
 
-    def plan(self, tick: int, *, changed: bool) -> Plan:
+    def plan(self, tick: int, *, changed: bool) -> TickPlan:
         """A tick's plan. If the cluster has `changed`, that may be a tick that was planned before."""
         ahead, self._ahead = self._ahead, None
         if changed or not ahead or tick != self._reached:
@@ -46,7 +46,7 @@ class Planner:
             except RunError as error:
                 self._ahead = error
 
-    def _made(self, tick: int, changed: bool) -> Plan:
+    def _made(self, tick: int, changed: bool) -> TickPlan:
         if tick <= self._reached:
             since, copy = [each for each in self._copies if each[0] <= tick][-1]
             serial, self._timetable = self._timetable.serial, pickle.loads(copy)

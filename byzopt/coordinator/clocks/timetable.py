@@ -40,7 +40,7 @@ class Wave(NamedTuple):
     speeches: dict[int, dict[int, dict[int, int]]]
 
 
-class Plan(NamedTuple):
+class TickPlan(NamedTuple):
     """A tick's waves, of which there is at least one, and what its `Times` has of it."""
 
     waves: list[Wave]
@@ -49,7 +49,7 @@ class Plan(NamedTuple):
     sends: list[int]
 
 
-class _Message(NamedTuple):
+class _Parcel(NamedTuple):
     # How many updates its sender's clock has counted, which is the round that it is for.
     round: int
     number: int
@@ -66,7 +66,7 @@ class _Link:
     arc: Arc
     faults: dict[str, tuple[LinkFault, bytes]] = field(default_factory=dict)
     # Messages on their way, or arrived and not yet used, with their times of arrival and flipped bits.
-    messages: list[tuple[_Message, float, bytes]] = field(default_factory=list)
+    messages: list[tuple[_Parcel, float, bytes]] = field(default_factory=list)
     # The count of the newest message that the receiver has been offered.
     newest: int = -1
     # False once the arc, or a process at either end, has gone.
@@ -84,7 +84,7 @@ class _Link:
 
 
 @dataclass(eq=False)
-class _Node:
+class _ClockedNode:
     name: str
     timing: Timing
     epoch: int = -1
@@ -106,7 +106,7 @@ class _Node:
     sends: int = 0
 
 
-_Event: TypeAlias = tuple[float, int, int, int, _Message | None, list[_Link]]
+_Event: TypeAlias = tuple[float, int, int, int, _Parcel | None, list[_Link]]
 
 
 class Timetable:
@@ -119,7 +119,7 @@ class Timetable:
         self._seed, self._beta, self._deadline = scenario.seed, scenario.beta, scenario.network.deadline
         self._value = Codec(scenario.layout, scenario.compression, scenario.seed).sample()
         self._zero = bytes(8 * scenario.layout.width)
-        self._nodes: list[_Node] = []
+        self._nodes: list[_ClockedNode] = []
         self._events: list[_Event] = []
         self._shared: dict[str, LinkFault] = {}
         self._new_links: list[_Link] = []
@@ -132,7 +132,7 @@ class Timetable:
         """Take up the cluster as it is."""
         scenario, configs = cluster.scenario, cluster.link_configs()
         for member in cluster.members[len(self._nodes) :]:
-            node = _Node(member.name, scenario.timing(member.name))
+            node = _ClockedNode(member.name, scenario.timing(member.name))
             self._has_quorum |= node.timing.accept == "quorum"
             while node.timing.due(node.update) <= tick * self._deadline:
                 node.update += 1
@@ -148,7 +148,7 @@ class Timetable:
         for node in self._nodes:
             node.from_liars = [link for link in node.ins if self._nodes[link.sender].is_liar]
 
-    def tick(self, attacks: Sequence[Attack | None], tick: int) -> Plan:
+    def tick(self, attacks: Sequence[Attack | None], tick: int) -> TickPlan:
         self._tick, end, events = tick, (tick + 1) * self._deadline, self._events
         self._waves = [Wave(defaultdict(list), defaultdict(dict))]
         self._has_updates = False
@@ -185,7 +185,7 @@ class Timetable:
                     traffic.append(Traffic(link.sender, link.receiver, link.sent, *mishaps))
                 link.sent = link.dropped = link.late = link.rejected = link.corrupted = 0
         waves, self._waves = self._waves, []
-        return Plan(waves, self._blocked(), traffic, sends)
+        return TickPlan(waves, self._blocked(), traffic, sends)
 
     def _blocked(self) -> list[tuple[int, list[int]]]:
         """The agents whose quorum can never come as the network stands, each with whom it waits for."""
@@ -195,7 +195,7 @@ class Timetable:
             return []
         coming = {id(link) for *_, message, links in self._events if message for link in links}
 
-        def may_come(link: _Link, node: _Node) -> bool:
+        def may_come(link: _Link, node: _ClockedNode) -> bool:
             sender = nodes[link.sender]
             if sender.is_liar:
                 return bool(link.told)
@@ -203,7 +203,7 @@ class Timetable:
                 return True
             return sender.is_alive and sender.update < node.update and link.sender not in stuck
 
-        def lacks(node: _Node) -> list[int]:
+        def lacks(node: _ClockedNode) -> list[int]:
             return [link.sender for link in node.ins if not may_come(link, node)]
 
         while freed := {number for number in stuck if len(lacks(nodes[number])) <= self._beta}:
@@ -265,7 +265,7 @@ class Timetable:
             node.is_waiting = come < len(node.ins) - self._beta
         return not node.is_waiting
 
-    def _lie_arrives(self, link: _Link, node: _Node, now: float) -> bool:
+    def _lie_arrives(self, link: _Link, node: _ClockedNode, now: float) -> bool:
         """A lie meets its arc's faults as if it had been sent one period before the update."""
         liar, interval = self._nodes[link.sender], node.timing.interval
         if liar.is_mute or liar.is_silent:
@@ -301,7 +301,7 @@ class Timetable:
                 self._publish(number, now, now + node.timing.compute, node.outs, offers.get(number))
             self._push(max(node.timing.due(node.update), now), _DUE, number)
 
-    def _offers(self, node: _Node, now: float) -> list[Offer]:
+    def _offers(self, node: _ClockedNode, now: float) -> list[Offer]:
         """The messages that an update is to read. Those that it can no longer use are forgotten."""
         accept, offers = node.timing.accept, []
         for link in node.ins:
@@ -336,9 +336,9 @@ class Timetable:
             Turn(node.update, made, self.serial, offers is not None, offers or [], expiry)
         )
         if not node.is_liar:
-            self._push(sent, _SEND, number, _Message(node.update, self.serial, made, sent), links)
+            self._push(sent, _SEND, number, _Parcel(node.update, self.serial, made, sent), links)
 
-    def _send(self, message: _Message, links: list[_Link]) -> None:
+    def _send(self, message: _Parcel, links: list[_Link]) -> None:
         for link in links:
             if link.is_up and (delay := self._delay(link, message.round, message.sent)) < math.inf:
                 link.messages.append((message, message.sent + delay, link.flipped))
@@ -372,7 +372,7 @@ class Timetable:
         time: float,
         kind: int,
         node: int,
-        message: _Message | None = None,
+        message: _Parcel | None = None,
         links: list[_Link] | None = None,
     ) -> None:
         self.serial += 1

@@ -54,7 +54,7 @@ class NodeProcess:
     wiring: Wiring | None = None
 
 
-class Answers(NamedTuple, Generic[A]):
+class Replies(NamedTuple, Generic[A]):
     """How a wait ended. Each node that was waited for is in one of the two."""
 
     given: dict[int, A]
@@ -143,7 +143,7 @@ class Barrier:
         *,
         accept: Callable[[int, A], bool] | None = None,
         slack: float = 0.0,
-    ) -> Answers[A]:
+    ) -> Replies[A]:
         """Wait for one answer of this kind from each of these nodes, and kill those that are lost.
 
         An answer that `accept` refuses is no answer. Nodes that are waiting for their peers get `slack`
@@ -200,7 +200,7 @@ class Barrier:
                 for number in awaited & self._dead.keys():
                     give_up(number)
         self.flush()
-        return Answers(given, lost)
+        return Replies(given, lost)
 
     def _set_check_interval(self) -> None:
         seconds = _CHECK_SECONDS if self._numbers[b""] else _RELAYED_CHECK_SECONDS

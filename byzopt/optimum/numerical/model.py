@@ -31,7 +31,7 @@ class OutOfReach(ArithmeticError):
 
 
 class Band(NamedTuple):
-    """The fields of `terms.Bands`, for rows of any length."""
+    """The fields of `terms.BandTerms`, for rows of any length."""
 
     rows: Array
     low: Array | float
@@ -48,7 +48,7 @@ class Penalty(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Model:
+class SumOfTerms:
     """A sum of terms in z = to_z @ x. It does not depend on the rest of x."""
 
     terms: list[terms.Term]
@@ -63,7 +63,7 @@ def _band_of(bands: Bands, count: float) -> Band:
     return Band(bands.rows, low, high, weight, 0.0)
 
 
-def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -> Model:
+def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -> SumOfTerms:
     """The terms of Σ count · objective. A penalty is the last."""
     everything = [*counted, (penalty.shape, 1)] if penalty else counted
     if dimension > MAX_DIMENSION or sum(each._byzopt_entries() for each, _ in everything) > MAX_ENTRIES:
@@ -117,7 +117,7 @@ def model_of(counted: Counted, dimension: int, penalty: Penalty | None = None) -
         made += (
             [_band_term([sides], to_x)] if sides else _distance_terms([(within, penalty.weight)], dimension)
         )
-    return Model(made, to_z, to_x)
+    return SumOfTerms(made, to_z, to_x)
 
 
 def whiten(rows: Array) -> tuple[Array, Array]:
@@ -132,7 +132,7 @@ def whiten(rows: Array) -> tuple[Array, Array]:
     return sizes[:, None] * axes * scales, (axes / scales).T / sizes
 
 
-def _band_term(bands: list[Band], to_x: Array) -> terms.Bands:
+def _band_term(bands: list[Band], to_x: Array) -> terms.BandTerms:
     """All the bands as one term in z, with rows of length 1. Rows of zeros add only a constant."""
     rows = np.vstack([band.rows for band in bands]) @ to_x
     sizes = lengths(rows)
@@ -141,7 +141,7 @@ def _band_term(bands: list[Band], to_x: Array) -> terms.Bands:
         for place in range(1, 5)
     )
     rows, sizes = rows[sizes > 0], sizes[sizes > 0]
-    return terms.Bands(rows / sizes[:, None], low / sizes, high / sizes, cap * sizes, soft / sizes**2)
+    return terms.BandTerms(rows / sizes[:, None], low / sizes, high / sizes, cap * sizes, soft / sizes**2)
 
 
 def _fit_terms(fits: list[tuple[Fit, int]], to_x: Array) -> list[terms.Term]:

@@ -21,7 +21,7 @@ import numpy as np
 
 from byzopt.core.arrays import Array
 from byzopt.objectives.geometry import length
-from byzopt.optimum.numerical.model import Model, OutOfReach
+from byzopt.optimum.numerical.model import OutOfReach, SumOfTerms
 from byzopt.optimum.numerical.terms import Smoothed
 
 # Work is counted, not timed, so that the answer does not depend on the load. This is a few seconds.
@@ -60,7 +60,7 @@ class NotSettled(OutOfReach):
 class Search:
     """The point and multipliers so far."""
 
-    model: Model
+    model: SumOfTerms
     z: Array
     multipliers: list[Array]
     # The problem's typical length.
@@ -150,7 +150,7 @@ class Search:
         return origin
 
 
-def minimise(model: Model) -> tuple[Array, Search]:
+def minimise(model: SumOfTerms) -> tuple[Array, Search]:
     """A minimiser in x, and the search as it ended there."""
     origin = np.zeros(len(model.to_z))
     search = Search(model, origin, [term.start() for term in model.terms], _typical_length(model))
@@ -160,7 +160,7 @@ def minimise(model: Model) -> tuple[Array, Search]:
     return model.to_x @ (origin + search.z), search
 
 
-def _typical_length(model: Model) -> float:
+def _typical_length(model: SumOfTerms) -> float:
     """How far the terms' kinks typically lie from the origin."""
     reaches = np.concatenate([np.zeros(0), *(term.reach() for term in model.terms)])
     reaches = np.sort(reaches[np.isfinite(reaches) & (reaches > 0)])

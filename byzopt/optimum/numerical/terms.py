@@ -76,7 +76,7 @@ class Term:
 
 
 @dataclass(eq=False)
-class Bands(Term):
+class BandTerms(Term):
     """Σⱼ hⱼ(eⱼ), where eⱼ is how far rowsⱼ·x lies outside [lowⱼ, highⱼ] and hⱼ′(e) = clip(e/softⱼ, ±capⱼ).
 
     With soft = 0 it is a hinge or an absolute value; with cap = ∞, a square; else Huber's loss. The rows

@@ -17,7 +17,7 @@ from byzopt.optimum.exact.cones import TooMuchWork
 from byzopt.optimum.exact.sets import ExactSet
 from byzopt.optimum.groups import equal_groups
 from byzopt.optimum.redundancy import trials
-from byzopt.optimum.redundancy.facets import Facet, Holding, Loss, weakest_facet, weakest_side
+from byzopt.optimum.redundancy.facets import Facet, Holding, LostFacet, weakest_facet, weakest_side
 from byzopt.optimum.redundancy.shift import Shift, is_least_squares, least_squares_shift
 from byzopt.optimum.regions import BoxRegion
 from byzopt.optimum.solver import Optimum, solve
@@ -114,7 +114,7 @@ class _Agents:
         why = f"without {who}, X* changes" if facet is None else f"without {who}, X* loses its facet {facet}"
         return Redundancy(k, k, f"The objectives are {k}-redundant: {why}.", agents, facet)
 
-    def _lost(self, loss: Loss | None) -> Redundancy:
+    def _lost(self, loss: LostFacet | None) -> Redundancy:
         """What the cheapest loss of a facet says of k."""
         if loss is None:
             return self._full("every point is optimal")
@@ -140,7 +140,7 @@ class _Agents:
         at_least = 0
         try:
             for found in weakest_facet(holdings, whole.point):
-                if isinstance(found, Loss):
+                if isinstance(found, LostFacet):
                     return self._lost(found)
                 at_least = found - 1
                 if time.monotonic() > self.deadline:

@@ -39,7 +39,7 @@ class Facet:
 
 
 @dataclass(frozen=True)
-class Loss:
+class LostFacet:
     """Agents, by their places, without whom a facet is gone."""
 
     facet: Facet
@@ -48,7 +48,7 @@ class Loss:
     clear: bool = True
 
 
-def weakest_side(boxes: Sequence[tuple[BoxRegion, list[int]]], common: BoxRegion) -> Loss | None:
+def weakest_side(boxes: Sequence[tuple[BoxRegion, list[int]]], common: BoxRegion) -> LostFacet | None:
     """For boxes, each with its agents, that meet in `common`. None if that is the whole space."""
     offsets = np.concatenate([-common.lower, common.upper])
     finite = np.isfinite(offsets)
@@ -62,7 +62,7 @@ def weakest_side(boxes: Sequence[tuple[BoxRegion, list[int]]], common: BoxRegion
     holders = [
         agent for held, (_, agents) in zip(holds, boxes, strict=True) if held[side] for agent in agents
     ]
-    return Loss(Facet(normal, float(offsets[side])), sorted(holders))
+    return LostFacet(Facet(normal, float(offsets[side])), sorted(holders))
 
 
 class Holding(NamedTuple):
@@ -72,7 +72,7 @@ class Holding(NamedTuple):
     agents: list[int]
 
 
-def weakest_facet(holdings: Sequence[Holding], point: Array) -> Iterator[int | Loss]:
+def weakest_facet(holdings: Sequence[Holding], point: Array) -> Iterator[int | LostFacet]:
     """Search polyhedra that meet, near `point`.
 
     It yields rising lower bounds on the number of agents, so that the caller can stop, and then the answer.
@@ -119,7 +119,7 @@ def weakest_facet(holdings: Sequence[Holding], point: Array) -> Iterator[int | L
         if support is None:
             agents = sorted(agent for place in gone for agent in holdings[place].agents)
             normals, offsets = ExactSet(dimension, [side]).seen_from(np.zeros(dimension))
-            yield Loss(Facet(normals[0], float(offsets[0])), agents, _is_clear(side, rest, point))
+            yield LostFacet(Facet(normals[0], float(offsets[0])), agents, _is_clear(side, rest, point))
             return
         if first_visit:
             leaving |= {place for place, each in enumerate(holdings) if each.polyhedron.implies(side)}

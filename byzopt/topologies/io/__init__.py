@@ -14,6 +14,7 @@ import networkx as nx
 from byzopt.core import specs
 from byzopt.core.errors import InputError, in_file
 from byzopt.core.kinds import Context
+from byzopt.core.text import Delimiter
 from byzopt.topologies.construction import collector_paused
 from byzopt.topologies.io import registry
 from byzopt.topologies.io.assembly import assemble
@@ -21,7 +22,7 @@ from byzopt.topologies.io.formats import node_link
 from byzopt.topologies.io.formats.arrays import matrix_market, variables
 from byzopt.topologies.io.formats.tables import layout
 from byzopt.topologies.io.listing import FORMAT_OPTIONS
-from byzopt.topologies.io.options import Delimiter, Format, Options
+from byzopt.topologies.io.options import Format, Options
 from byzopt.topologies.io.positions import place_nodes
 from byzopt.topologies.io.source import GraphSource
 from byzopt.topologies.io.square import Square
@@ -84,20 +85,32 @@ def graph_in(source: GraphSource, options: Options) -> nx.DiGraph:
         return assemble(listing, options, f"Read {source.path.name} ({listing.format})")
 
 
-def read_matrix(path: Path) -> Mapping[tuple[str, str], float]:
+def read_matrix(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    variable: str | None = None,
+    sheet: str | int | None = None,
+    comments: bool | None = None,
+    delimiter: Delimiter | None = None,
+) -> Mapping[tuple[str, str], float]:
     """The numbers of a square matrix, by the names of their row and column.
 
     Without labels, the names are "0" … "n-1". Zeros and the diagonal are kept, as are the zeros that a
     sparse matrix does not store. Empty cells are left out, as are "-", "NA" and "NaN".
     """
     with in_file(path):
-        source = GraphSource.read(path, None)
-        arrays = registry.arrays_in(source, None)
+        source = GraphSource.read(Path(path), encoding)
+        arrays = registry.arrays_in(source, variable)
         format = None if arrays is not None or source.is_workbook else registry.detect(source)
         if format == "json":
             arrays = node_link.arrays(source)
+        if variable is not None and (arrays is None or "" in arrays):
+            raise InputError(f"is only for {FORMAT_OPTIONS['variable']}", key="variable")
+        if sheet is not None and not source.is_workbook:
+            raise InputError(f"is only for {FORMAT_OPTIONS['sheet']}", key="sheet")
         if arrays is not None:
-            return Square.numbered(arrays[variables.choose(arrays, None)])
+            return Square.numbered(arrays[variables.choose(arrays, variable)])
         if format == "mtx":
             return matrix_market.square(source)
-        return layout.square(source, Options())
+        return layout.square(source, Options(sheet=sheet, comments=comments, delimiter=delimiter))

@@ -8,6 +8,7 @@ from typing import Literal, Self, TypeAlias
 from byzopt.core.kinds import Kind, param
 from byzopt.core.shell import command_line
 from byzopt.core.table import BLANKS
+from byzopt.core.text import Delimiter
 
 # The names of the formats that `registry.FORMATS` can read.
 Format: TypeAlias = Literal[
@@ -27,7 +28,6 @@ Format: TypeAlias = Literal[
     "matpower",
     "json-by-position",
 ]
-Delimiter: TypeAlias = Literal["comma", "semicolon", "tab", "bar", "space"]
 DELIMITERS: dict[Delimiter, str] = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": BLANKS}
 DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}
 

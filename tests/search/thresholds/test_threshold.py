@@ -65,6 +65,8 @@ def test_a_delay_is_borne_up_to_the_deadline():
     result = byzopt.threshold(scenario(network={"deadline": 37}), {"delay": (0, 100)}, longest=4000, **QUICK)
     assert (result.holds_at, result.fails_at) == (37, 38)
     assert len(byzopt.plot(result).axes) == 2
+    with pytest.raises(byzopt.InputError, match="worst_case: is for runs"):
+        byzopt.plot(result, worst_case=True)
 
 
 @pytest.mark.slow

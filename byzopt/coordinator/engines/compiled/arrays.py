@@ -36,11 +36,11 @@ class Outgoing(NamedTuple):
     # Node i has those from first[i] to first[i + 1].
     first: list[int]
     receivers: NDArray[np.int64]
-    # Each one's index among the `Arcs`, or −1 if its receiver does not listen.
+    # Each one's index among the `ArcArrays`, or −1 if its receiver does not listen.
     arcs: Numbers
 
 
-class Arcs:
+class ArcArrays:
     """The arcs that are listened on, in order of receiver and then of sender."""
 
     def __init__(self, cluster: ClusterState) -> None:
@@ -95,7 +95,7 @@ class Arcs:
             found[liar].append(receiver)
         return found
 
-    def carried_from(self, earlier: "Arcs") -> Carried:
+    def carried_from(self, earlier: "ArcArrays") -> Carried:
         """A link lasts while its arc is not made anew and its receiver is the same process."""
         _, arcs, before = np.intersect1d(self._ends, earlier._ends, assume_unique=True, return_indices=True)
         receivers = self.receivers[arcs]

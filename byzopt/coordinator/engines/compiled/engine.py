@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from byzopt import kernels
 from byzopt.attacks.fixed import Silent
 from byzopt.coordinator.engines.base import Engine, Lost
-from byzopt.coordinator.engines.compiled.arrays import Arcs
+from byzopt.coordinator.engines.compiled.arrays import ArcArrays
 from byzopt.coordinator.engines.compiled.calls import PythonCalls
 from byzopt.coordinator.engines.compiled.instances import Instances
 from byzopt.coordinator.engines.compiled.link_faults import FaultTable
@@ -47,7 +47,7 @@ class CompiledEngine(Engine):
         self._folder = folder
         self.threads = OneThread()
         self._network: kernels._native.Network | None = None
-        self._arcs: Arcs | None = None
+        self._arcs: ArcArrays | None = None
         self._instances: Instances | None = None
         self._timings: list[tuple[float, ...]] = []
 
@@ -58,7 +58,7 @@ class CompiledEngine(Engine):
             self._instances = Instances(cluster, self._folder)
             self._faults = FaultTable(replace(self._instances.context, dimension=scenario.layout.width))
             self._step_size, self._trace = _step_size(cluster), trace_of(scenario)
-        arcs = Arcs(cluster)
+        arcs = ArcArrays(cluster)
         receivers = arcs.receivers_of_liars()
         carried = arcs.carried_from(self._arcs) if self._arcs else None
         self._faults.follow(cluster, arcs, carried, tick)
@@ -157,7 +157,7 @@ def _step_size(cluster: ClusterState) -> Callable[[int], float]:
 
 
 def _nodes(
-    cluster: ClusterState, arcs: Arcs, objectives: NDArray[Any], out_degrees: NDArray[Any]
+    cluster: ClusterState, arcs: ArcArrays, objectives: NDArray[Any], out_degrees: NDArray[Any]
 ) -> NDArray[np.int64]:
     """A row for each `Node` of network.h."""
     members = cluster.members
@@ -179,7 +179,7 @@ def _nodes(
 
 
 def _liars(
-    cluster: ClusterState, arcs: Arcs, receivers: dict[int, list[int]], context: Context
+    cluster: ClusterState, arcs: ArcArrays, receivers: dict[int, list[int]], context: Context
 ) -> list[_Liar]:
     roles, members, scenario = arcs.roles.tolist(), cluster.members, cluster.scenario
 

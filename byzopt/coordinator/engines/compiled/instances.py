@@ -8,14 +8,14 @@ import contextlib
 import copy
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from byzopt.algorithms import Algorithm
 from byzopt.algorithms.running.agent_view import AgentParts
 from byzopt.algorithms.running.mixer import Mixer
-from byzopt.coordinator.engines.compiled.arrays import Arcs
+from byzopt.coordinator.engines.compiled.arrays import ArcArrays
 from byzopt.coordinator.stateful_kinds import has_plug_in, kind_remembers
 from byzopt.core.arrays import Array
 from byzopt.core.catalog import is_built_in
@@ -59,7 +59,9 @@ class Instances:
         self._epochs: dict[int, int] = {}
         self._degrees: dict[int, int] = {}
 
-    def follow(self, arcs: Arcs, receivers: dict[int, list[int]], states: list[bytes], tick: int) -> None:
+    def follow(
+        self, arcs: ArcArrays, receivers: dict[int, list[int]], states: list[bytes], tick: int
+    ) -> None:
         """Take up a change of the cluster. `receivers` are those of each liar."""
         scenario, members = self._cluster.scenario, self._cluster.members
         self._receivers, self._states = receivers, states
@@ -102,10 +104,10 @@ class Instances:
         """The members' objectives, stacked anew only if they have changed."""
         objectives = [member.objective for member in self._cluster.members]
         if self._stacks is None or self._stacks.objectives != objectives:
-            self._stacks = Stacks(objectives, self._batched_objective)
+            self._stacks = Stacks(objectives, self.batched)
         return self._stacks
 
-    def _batched_objective(self, objective: Objective) -> Objective | None:
+    def batched(self, objective: Objective) -> Objective | None:
         """The instance of a plug-in objective that takes many points at once, if it may."""
         return self.shared(Objective, objective) if self._cluster.scenario.batches(objective) else None
 
@@ -193,7 +195,7 @@ class Instances:
             and not has_plug_in(objective)
         ):
             # An algorithm can reach its objective, and might change it.
-            return copy.deepcopy(objective)
+            return cast(K, copy.deepcopy(objective))
         return build(base, spec, context)
 
     def _shares_all(self, number: int) -> bool:
@@ -206,8 +208,8 @@ class Instances:
         cluster = self._cluster
         member = cluster.members[number]
         if number not in self._agents:
-            config = cluster.agent_config(number, self._states[number])
-            self._agents[number] = make_agent(config, self.context.folder, partial(self._for_agent, member))
+            first = cluster.agent_config(number, self._states[number])
+            self._agents[number] = make_agent(first, self.context.folder, partial(self._for_agent, member))
             self._epochs[number] = member.epoch
             self._degrees[number] = 0
         agent = self._agents[number]

@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from byzopt.coordinator.engines.compiled.arrays import Arcs, Carried
+from byzopt.coordinator.engines.compiled.arrays import ArcArrays, Carried
 from byzopt.core import randomness
 from byzopt.core.kinds import Context
 from byzopt.core.specs import Spec
@@ -50,7 +50,7 @@ class FaultTable:
         # The number of each shared queue, from 1, by its fault's name.
         self._queues: dict[str, int] = {}
 
-    def follow(self, cluster: ClusterState, arcs: Arcs, carried: Carried | None, tick: int) -> None:
+    def follow(self, cluster: ClusterState, arcs: ArcArrays, carried: Carried | None, tick: int) -> None:
         """Take up the faults that are now in force."""
         before = (
             dict(zip(carried.arcs.tolist(), carried.before.tolist(), strict=True))

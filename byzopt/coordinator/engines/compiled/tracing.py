@@ -23,7 +23,7 @@ _Code = IntEnum("_Code", "LOAD STORE MIX GRADIENT PROJECT ADD SUBTRACT SCALE STE
 _OPERATION = struct.Struct("=3qd")
 
 
-class Trace(NamedTuple):
+class TracedUpdate(NamedTuple):
     """An update. With no operations, it is left to Python."""
 
     operations: bytes = b""
@@ -31,30 +31,30 @@ class Trace(NamedTuple):
     tail: int = 0
 
 
-def trace_of(scenario: Scenario) -> Trace:
+def trace_of(scenario: Scenario) -> TracedUpdate:
     """The update that all of a scenario's agents make, if there is one and it can be traced."""
     algorithms = {scenario.algorithm, *scenario.algorithms()}
     is_traceable = all(is_built_in(type(each)) and each._byzopt_is_traceable for each in algorithms)
     # The C would call a batched rule for one agent at a time, and would not count a plug-in step's calls.
     has_plug_in = scenario.batches(scenario.rule) or not is_built_in(type(scenario.step))
     if not is_traceable or has_plug_in or scenario.layout.addressed:
-        return Trace()
+        return TracedUpdate()
     traces = {_trace(each, scenario) for each in algorithms}
-    return traces.pop() if len(traces) == 1 else Trace()
+    return traces.pop() if len(traces) == 1 else TracedUpdate()
 
 
-def _trace(algorithm: Algorithm, scenario: Scenario) -> Trace:
+def _trace(algorithm: Algorithm, scenario: Scenario) -> TracedUpdate:
     layout = algorithm._byzopt_layout(scenario.dimension, compressed=False)
     example = bytes(layout.row) if scenario.all_plain else _example_state(algorithm, layout)
     offsets = dict(zip(layout.unpack(example), layout.offsets(example), strict=True))
     agent: Any = _Agent(layout, is_constrained=scenario.constraint is not None)
-    state = {name: _Entry(agent, name, offset) for name, offset in offsets.items()}
+    state = {name: _StateEntry(agent, name, offset) for name, offset in offsets.items()}
     heard: Any = {name: name for name in layout.sends}
     result = algorithm.update(agent, state, heard)
     result["x"] = agent.project(result["x"])
     for name, register in [(name, vector.register) for name, vector in result.items()]:
         agent.note(_Code.STORE, register, offsets[name])
-    return Trace(b"".join(agent.operations), max(len(example) - layout.front, 0))
+    return TracedUpdate(b"".join(agent.operations), max(len(example) - layout.front, 0))
 
 
 def _example_state(algorithm: Algorithm, layout: StateLayout) -> bytes:
@@ -63,7 +63,7 @@ def _example_state(algorithm: Algorithm, layout: StateLayout) -> bytes:
     return layout.pack(algorithm.start(agent, np.zeros(layout.dimension)), "start")
 
 
-class _Step(NamedTuple):
+class _StepSize(NamedTuple):
     """Stands for the step size of this tick, or of one that is `ahead`."""
 
     ahead: int
@@ -81,8 +81,8 @@ class _Vector:
     def __sub__(self, other: "_Vector") -> "_Vector":
         return self._agent.note(_Code.SUBTRACT, self.register, other.register)
 
-    def __rmul__(self, factor: float | _Step) -> "_Vector":
-        if isinstance(factor, _Step):
+    def __rmul__(self, factor: float | _StepSize) -> "_Vector":
+        if isinstance(factor, _StepSize):
             return self._agent.note(_Code.STEP, self.register, factor.ahead)
         return self._agent.note(_Code.SCALE, self.register, factor=factor)
 
@@ -90,7 +90,7 @@ class _Vector:
         raise TypeError("an update that depends on its values cannot be traced")
 
 
-class _Entry(_Vector):
+class _StateEntry(_Vector):
     """Stands for an entry of the state. It is loaded only if something is computed from it."""
 
     def __init__(self, agent: "_Agent", name: str, offset: int) -> None:
@@ -104,7 +104,7 @@ class _Entry(_Vector):
 class _Agent:
     """Stands for an `AgentView`. What it lacks, such as `tick` or `rng`, cannot be traced."""
 
-    step, next_step = _Step(0), _Step(1)
+    step, next_step = _StepSize(0), _StepSize(1)
 
     def __init__(self, layout: StateLayout, *, is_constrained: bool) -> None:
         self.operations: list[bytes] = []
@@ -116,7 +116,7 @@ class _Agent:
         self.operations.append(_OPERATION.pack(code, first, second, factor))
         return _Vector(self, len(self.operations) - 1)
 
-    def mix(self, own: _Entry, received: str) -> _Vector:
+    def mix(self, own: _StateEntry, received: str) -> _Vector:
         assert own.name == received, "an entry is mixed with the same part of the messages"
         self._mixes += 1
         return self.note(_Code.MIX, self._mixes - 1, self._layout.parts[received].start)

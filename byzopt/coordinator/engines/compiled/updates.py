@@ -19,7 +19,7 @@ from byzopt.algorithms.running.batch import Batch
 from byzopt.algorithms.running.batch_calls import States, send_batch, start_batch, update_batch
 from byzopt.algorithms.running.batch_view import BatchView
 from byzopt.algorithms.running.execution import Execution
-from byzopt.coordinator.engines.compiled.arrays import Arcs, Numbers
+from byzopt.coordinator.engines.compiled.arrays import ArcArrays, Numbers
 from byzopt.coordinator.engines.compiled.forms import Forms
 from byzopt.coordinator.engines.compiled.instances import Instances
 from byzopt.coordinator.engines.compiled.outboxes import Outboxes
@@ -58,7 +58,7 @@ class Updates:
     def __init__(
         self,
         cluster: ClusterState,
-        arcs: Arcs,
+        arcs: ArcArrays,
         network: "kernels._native.Network",
         instances: Instances,
     ) -> None:

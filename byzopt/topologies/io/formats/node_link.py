@@ -103,7 +103,8 @@ def pieces(graph: nx.DiGraph) -> Iterator[bytes]:
 
 def _bare_links(graph: nx.DiGraph) -> Iterator[bytes]:
     """The same text for links that have no attributes, with each name encoded only once."""
-    quoted = {name: json.dumps(name) for name in graph}
+    # JSON has no bare line end inside a string.
+    quoted = dict(zip(graph, json.dumps(list(graph), separators=("\n", ":"))[1:-1].splitlines(), strict=True))
     gap, adjacency = "", (pair for pair in graph.adjacency() if pair[1])
     while batch := list(itertools.islice(adjacency, _BATCH)):
         parts = []
