@@ -5,16 +5,17 @@ from typing import Literal
 import numpy as np
 
 from byzopt import kernels
-from byzopt.algorithms import AgentView, Algorithm, Heard, State
+from byzopt.algorithms import AgentView, Heard, State
+from byzopt.algorithms.filtering import Filtering
 from byzopt.core.arrays import Array
 from byzopt.core.kinds import param
 from byzopt.kernels import probes
-from byzopt.rules import run_batch
+from byzopt.rules import Kernel
 from byzopt.rules.arithmetic import average, lengths, stack
 from byzopt.rules.coordinatewise import TrimmedMeanAll
 
 
-class GradientFilter(Algorithm):
+class GradientFilter(Filtering):
     """Send gradients in place of states, and step against a filter of them all.
 
     Each agent sends g = g(x), and x ← x − α Filter(its own gradient and the m that it heard). Of these
@@ -31,7 +32,6 @@ class GradientFilter(Algorithm):
 
     kind = "gradient-filter"
     sends = ("g",)
-    uses_rule = False
     batched = True
     filter: Literal["cge", "cwtm"] = param("cge", doc="The filter.")
 
@@ -42,28 +42,22 @@ class GradientFilter(Algorithm):
         return {"x": x, "g": agent.gradient(x)}
 
     def update(self, agent: AgentView, state: State, heard: Heard) -> State:
-        slope, (count, d) = state["g"], heard["g"].shape[-2:]
-        if count >= self.needs(d, agent.beta):
-            own = slope.reshape(-1, d)
-            received = heard["g"].reshape(len(own), count, d)
-            slope = self._filtered(own, received, agent.beta).reshape(slope.shape)
+        slope = self._filter(state["g"], heard["g"], agent.beta)
         return self.start(agent, agent.project(state["x"] - agent.step * slope))
 
-    def _filtered(self, own: Array, received: Array, beta: int) -> Array:
-        _, count, dimension = received.shape
+    def _filter_one(self, own: Array, received: Array, beta: int) -> Array:
+        if len(received) < self.needs(len(own), beta):
+            return own
+        gradients = stack(own, received)
+        if self.filter == "cge":
+            return _sum_of_shortest(gradients, beta)
+        return average(np.sort(gradients, axis=0)[beta : len(gradients) - beta])
+
+    def _filter_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
         if self.filter == "cwtm":
-            kernel, one = TrimmedMeanAll()._byzopt_kernel(count, dimension, beta), _trimmed_mean
-        else:
-            is_exact = probes.sums_pairwise(max(count + 1, dimension))
-            kernel, one = (
-                kernels.mixer("shortest", count, dimension, beta) if is_exact else None,
-                _sum_of_shortest,
-            )
-        return run_batch(kernel, own, received, None, lambda row: one(stack(own[row], received[row]), beta))
-
-
-def _trimmed_mean(gradients: Array, beta: int) -> Array:
-    return average(np.sort(gradients, axis=0)[beta : len(gradients) - beta])
+            return TrimmedMeanAll()._byzopt_kernel(neighbours, dimension, beta)
+        is_exact = probes.sums_pairwise(max(neighbours + 1, dimension))
+        return kernels.mixer("shortest", neighbours, dimension, beta) if is_exact else None
 
 
 def _sum_of_shortest(gradients: Array, beta: int) -> Array:

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from byzopt.algorithms import AgentView, Algorithm, Heard, State
+from byzopt import kernels
+from byzopt.algorithms import AgentView, Heard, State
+from byzopt.algorithms.filtering import Filtering
+from byzopt.core.arrays import Array
 from byzopt.core.kinds import param
+from byzopt.rules import Kernel
 
 
-class RSA(Algorithm):
+class RSA(Filtering):
     """Penalise disagreement by its 1-norm, so that a neighbour pulls as hard however far away it is.
 
     x ← x − α (g(x) + λ Σ sign(x − x_j)), in each coordinate. It uses neither `[rule]` nor β. The agents
@@ -18,13 +22,16 @@ class RSA(Algorithm):
     """
 
     kind = "rsa"
-    uses_rule = False
     batched = True
     penalty: float = param(1.0, doc="λ, in the units of the gradients.", ge=0)
 
     def update(self, agent: AgentView, state: State, heard: Heard) -> State:
         x = state["x"]
-        # Whole numbers add up exactly in any order, and NumPy is quickest with the neighbours' axis last.
-        others = np.ascontiguousarray(heard["x"].mT)
-        pull = np.sign(x[..., None] - others) @ np.ones(others.shape[-1])
+        pull = self._filter(x, heard["x"], agent.beta)
         return {"x": x - agent.step * (agent.gradient(x) + self.penalty * pull)}
+
+    def _filter_one(self, own: Array, received: Array, beta: int) -> Array:
+        return np.asarray(np.sign(own - received).sum(axis=0))
+
+    def _filter_kernel(self, neighbours: int, dimension: int, beta: int) -> Kernel | None:
+        return kernels.mixer("signs", neighbours, dimension, beta)

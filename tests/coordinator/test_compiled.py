@@ -426,7 +426,14 @@ def test_a_common_run_calls_no_python(attack, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "algorithm", ["gradient-tracking", {"order": "dgd"}, {"order": "adapt-then-combine", "momentum": 0.5}]
+    "algorithm",
+    [
+        "gradient-tracking",
+        "rsa",
+        "gradient-filter",
+        {"order": "dgd"},
+        {"order": "adapt-then-combine", "momentum": 0.5},
+    ],
 )
 @pytest.mark.parametrize("clock", [{}, {"clock": {"offset": [0, 100]}}])
 def test_a_traced_update_calls_no_python(algorithm, clock, monkeypatch):

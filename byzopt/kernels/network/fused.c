@@ -17,11 +17,11 @@ int read_operations(Network *self, Py_ssize_t tail) {
     const Py_ssize_t row = self->d * (Py_ssize_t)sizeof(double), front = self->front * (Py_ssize_t)sizeof(double);
     for (Py_ssize_t i = 0; i < self->operation_count; i++) {
         const Operation *each = &self->operations[i];
-        const int reads = each->code == ADD || each->code == SUBTRACT ? 2 : each->code != LOAD && each->code != MIX;
+        const int reads = each->code == ADD || each->code == SUBTRACT ? 2 : each->code == STORE || each->code > FILTER;
         int sound = each->code >= LOAD && each->code <= STEP;
         sound &= (reads < 1 || (uint64_t)each->first < (uint64_t)i) && (reads < 2 || (uint64_t)each->second < (uint64_t)i);
         if (each->code == LOAD || each->code == STORE) sound &= each->second >= 0 && each->second <= front + tail - row;
-        if (each->code == MIX) sound &= each->second >= 0 && each->second <= self->width - self->d;
+        if (each->code == MIX || each->code == FILTER) sound &= each->second >= 0 && each->second <= self->width - self->d;
         if (!sound) return misfit();
     }
     self->group_size = self->d < REGISTER_SIZE ? REGISTER_SIZE / self->d : 1;
@@ -99,14 +99,15 @@ static int mix(Network *network, Group group, const Operation *operation, double
     for (Py_ssize_t i = 0; i < group.count; i++, mixed += d) {
         const int32_t number = group.numbers[i];
         const Neighbourhood heard = neighbourhood_of(network, number, operation->second);
-        if (heard.count < needs || !(network->finite[number] || all_finite(heard.own, d))) {
+        const int is_finite = network->finite[number] || all_finite(heard.own, d);
+        if (operation->code == MIX && (heard.count < needs || !is_finite)) {
             copy_doubles(mixed, heard.own, d);
             continue;
         }
         if (!network->mixers[heard.count] && find_mixer(network, number, heard.count)) return -1;
         const Mixer *mixer = (const Mixer *)network->mixers[heard.count];
         int outcome = DECLINED;
-        if ((PyObject *)mixer != Py_None) {
+        if ((PyObject *)mixer != Py_None && is_finite) {
             Shape shape = mixer->shape;
             shape.weights = heard.weights;
             outcome = mixer->rule->mix(&shape, heard.own, heard.rows, network->scratch, mixed);
@@ -194,8 +195,9 @@ static int update_group(Network *network, Group group) {
             status = copy_entry(network, network->next, group.numbers, group.count, each->second, (char *)to, row, 1);
             break;
         case MIX:
+        case FILTER:
             status = mix(network, group, each, to);
-            if (!mixed && !each->second && network->width == network->front) mixed = to;
+            if (each->code == MIX && !mixed && !each->second && network->width == network->front) mixed = to;
             break;
         case GRADIENT:
         case PROJECT:

@@ -116,6 +116,8 @@ enum {
     LOAD, STORE,
     /* The update's call number `first` of its rule, on the part that begins `second` doubles into each message. */
     MIX,
+    /* The same with the algorithm's own filter, which takes any values. The network then has no weights. */
+    FILTER,
     /* Of the register `first`. */
     GRADIENT, PROJECT,
     /* Of the registers `first` and `second`. */

@@ -292,29 +292,3 @@ static ptrdiff_t average_scratch(const Shape *shape) {
 }
 
 const RuleKernel average_kernel = {"average", average_scratch, average};
-
-/* gradient_filter._sum_of_shortest, with a rule's signature. Equal lengths are told apart by the rows' bytes. */
-static int shortest(const Shape *shape, const double *own, const double *const *received, double *scratch, double *mixed) {
-    const int n = shape->m + 1, kept = n - shape->beta;
-    const ptrdiff_t d = shape->d;
-    double *norms = TAKE(scratch, double, n), *ones = TAKE(scratch, double, n);
-    const double **rows = TAKE(scratch, const double *, n);
-    int *order = TAKE(scratch, int, n);
-    for (int i = 0; i < n; i++)
-        if (!((norms[i] = d == 2 ? length_of(i ? received[i - 1] : own, NULL, 2) : length(i ? received[i - 1] : own, d)) < 1e300)) return DECLINED;
-    order_by(norms, n, order);
-    for (int i = 0; i < n; i++) {
-        const double *row = order[i] ? received[order[i] - 1] : own;
-        int place = i;
-        for (; place && norms[order[place - 1]] == norms[order[i]] && memcmp(rows[place - 1], row, d * sizeof *row) > 0; place--)
-            rows[place] = rows[place - 1];
-        rows[place] = row;
-        ones[i] = 1;
-    }
-    weighted_sum(rows, ones, kept, d, mixed);
-    return unless_zero_in_doubt(mixed, rows, kept, d);
-}
-
-static ptrdiff_t shortest_scratch(const Shape *shape) { return shape->beta <= shape->m ? 4 * ((ptrdiff_t)shape->m + 1) : -1; }
-
-const RuleKernel shortest_kernel = {"shortest", shortest_scratch, shortest};

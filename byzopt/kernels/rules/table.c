@@ -5,14 +5,14 @@
 extern const RuleKernel mean_kernel, trimmed_mean_kernel, trimmed_mean_all_kernel, w_msr_kernel,
     krum_kernel, multi_krum_kernel, bulyan_kernel, ios_kernel, monna_kernel, mda_kernel, clipped_gossip_kernel,
     nnm_kernel, arc_kernel, geometric_median_kernel, centerpoint_kernel, hull_small_kernel, hull_line_kernel,
-    hull_kernel, hull_split_kernel, average_kernel, shortest_kernel, rule_aware_kernel;
+    hull_kernel, hull_split_kernel, average_kernel, shortest_kernel, signs_kernel, rule_aware_kernel;
 
 static const RuleKernel *const table[] = {
     &mean_kernel,       &trimmed_mean_kernel, &trimmed_mean_all_kernel, &w_msr_kernel,     &median_kernel,
     &meamed_kernel,     &krum_kernel,         &multi_krum_kernel,       &bulyan_kernel,    &ios_kernel,
     &monna_kernel,      &mda_kernel,          &clipped_gossip_kernel,   &nnm_kernel,       &arc_kernel,
     &hull_small_kernel, &hull_line_kernel,    &hull_kernel,             &hull_split_kernel, &centerpoint_kernel,
-    &geometric_median_kernel, &average_kernel, &rule_aware_kernel, &shortest_kernel,
+    &geometric_median_kernel, &average_kernel, &rule_aware_kernel, &shortest_kernel, &signs_kernel,
 };
 enum { RULES = sizeof table / sizeof *table };
 

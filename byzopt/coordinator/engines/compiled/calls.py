@@ -3,6 +3,7 @@
 import numpy as np
 
 from byzopt import kernels
+from byzopt.algorithms.filtering import Filtering
 from byzopt.coordinator.engines.compiled.instances import Instances
 from byzopt.coordinator.engines.compiled.kept_lies import KEPT_LIES
 from byzopt.coordinator.engines.compiled.link_faults import FaultTable
@@ -49,8 +50,10 @@ class PythonCalls:
         return self._updates.apply(method, tick, numbers, points).tobytes()
 
     def kernel(self, number: int, tick: int, count: int) -> Kernel | None:
-        """In the fused loop: the compiled rule for this many values."""
+        """In the fused loop: the compiled rule or filter for this many values."""
         scenario = self._scenario
+        if isinstance(scenario.algorithm, Filtering):
+            return scenario.algorithm._filter_kernel(count, scenario.dimension, scenario.beta)
         if not self._instances.mixer.is_shared:
             return None
         try:
@@ -59,10 +62,13 @@ class PythonCalls:
             raise self._instances.failure(number, tick, error) from None
 
     def mix(self, number: int, tick: int, call: int, own: bytes, rows: bytes, weights: bytes | None) -> bytes:
-        """In the fused loop: an update's first, second, … mix, where the rule is not compiled."""
-        instances = self._instances
+        """In the fused loop: an update's first, second, … mix, or its filter, where no kernel does it."""
+        instances, scenario = self._instances, self._scenario
         self._threads.hold()
         try:
+            if isinstance(scenario.algorithm, Filtering):
+                received = np.frombuffer(rows).reshape(-1, scenario.dimension)
+                return scenario.algorithm._filter_one(np.frombuffer(own), received, scenario.beta).tobytes()
             mixer = instances.parts(number).mixer
             assert mixer
             return mixer(call).mix(own, rows, None if weights is None else np.frombuffer(weights))

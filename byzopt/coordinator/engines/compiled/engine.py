@@ -82,7 +82,7 @@ class CompiledEngine(Engine):
             nodes=_nodes(cluster, arcs, objectives, outgoing.degrees if outgoing else 0 * arcs.roles),
             first=arcs.first,
             senders=arcs.senders,
-            weights=arcs.weights,
+            weights=arcs.weights if scenario.algorithm.uses_rule else None,
             out_arcs=outgoing.arcs if outgoing else b"",
             objectives=[(name, rows, len(rows)) for name, rows in plans],
             constraint=scenario.constraint.plan if scenario.constraint else None,

@@ -5,6 +5,7 @@ agent and its vectors. They compute nothing, and note each sum, product, mix and
 them. So an algorithm can be traced only if it does the same at every tick, whatever its values are.
 """
 
+import copy
 import struct
 from enum import IntEnum
 from functools import cached_property
@@ -19,7 +20,7 @@ from byzopt.core.catalog import is_built_in
 from byzopt.scenario.schema import Scenario
 
 # These two are as `Operation` in network.h, which says what each code does.
-_Code = IntEnum("_Code", "LOAD STORE MIX GRADIENT PROJECT ADD SUBTRACT SCALE STEP", start=0)
+_Code = IntEnum("_Code", "LOAD STORE MIX FILTER GRADIENT PROJECT ADD SUBTRACT SCALE STEP", start=0)
 _OPERATION = struct.Struct("=3qd")
 
 
@@ -39,18 +40,19 @@ def trace_of(scenario: Scenario) -> TracedUpdate:
     has_plug_in = scenario.batches(scenario.rule) or not is_built_in(type(scenario.step))
     if not is_traceable or has_plug_in or scenario.layout.addressed:
         return TracedUpdate()
-    traces = {_trace(each, scenario) for each in algorithms}
-    return traces.pop() if len(traces) == 1 else TracedUpdate()
+    return _trace(scenario.algorithm, scenario) if len(set(map(repr, algorithms))) == 1 else TracedUpdate()
 
 
 def _trace(algorithm: Algorithm, scenario: Scenario) -> TracedUpdate:
     layout = algorithm._byzopt_layout(scenario.dimension, compressed=False)
     example = bytes(layout.row) if scenario.all_plain else _example_state(algorithm, layout)
     offsets = dict(zip(layout.unpack(example), layout.offsets(example), strict=True))
-    agent: Any = _Agent(layout, is_constrained=scenario.constraint is not None)
+    agent: Any = _Agent(layout, scenario.beta, is_constrained=scenario.constraint is not None)
     state = {name: _StateEntry(agent, name, offset) for name, offset in offsets.items()}
     heard: Any = {name: name for name in layout.sends}
-    result = algorithm.update(agent, state, heard)
+    traced: Any = copy.copy(algorithm)
+    traced._filter = agent.filter
+    result = traced.update(agent, state, heard)
     result["x"] = agent.project(result["x"])
     for name, register in [(name, vector.register) for name, vector in result.items()]:
         agent.note(_Code.STORE, register, offsets[name])
@@ -106,7 +108,8 @@ class _Agent:
 
     step, next_step = _StepSize(0), _StepSize(1)
 
-    def __init__(self, layout: StateLayout, *, is_constrained: bool) -> None:
+    def __init__(self, layout: StateLayout, beta: int, *, is_constrained: bool) -> None:
+        self.beta = beta
         self.operations: list[bytes] = []
         self._layout, self._is_constrained = layout, is_constrained
         self._mixes = 0
@@ -120,6 +123,11 @@ class _Agent:
         assert own.name == received, "an entry is mixed with the same part of the messages"
         self._mixes += 1
         return self.note(_Code.MIX, self._mixes - 1, self._layout.parts[received].start)
+
+    def filter(self, own: _StateEntry, received: str, beta: int) -> _Vector:
+        """Stands for `Filtering._filter`."""
+        assert own.name == received, "an entry is filtered with the same part of the messages"
+        return self.note(_Code.FILTER, 0, self._layout.parts[received].start)
 
     def gradient(self, x: _Vector) -> _Vector:
         return self.note(_Code.GRADIENT, x.register)
