@@ -401,6 +401,17 @@ def test_many_more_drawn_scenarios_give_the_same_log(first, tmp_path, monkeypatc
             | {"objective": "quadratic"}
             for name in ("push-sum", "admm", "choco")
         ),
+        # The fused loop takes these agents three at a time, and leaves some of their rows to Python.
+        {
+            "dimension": 1300,
+            "ticks": 4,
+            "algorithm": "gradient-tracking",
+            "rule": {"kind": "mean", "weights": "metropolis"},
+            "constraint": "ball",
+            "network": {"missing": "drop"},
+            "fault": [{"kind": "loss", "rate": 0.3}],
+            "agents": {"4": {"objective": {"kind": "huber", "features": [[1] * 1300], "targets": [1]}}},
+        },
         {"dimension": 8200, "ticks": 2},
         {"dimension": 8192, "ticks": 2},
         {
@@ -447,6 +458,23 @@ def test_a_traced_update_calls_no_python(algorithm, clock, monkeypatch):
         **clock,
     )
     assert byzopt.run(table, "inline").ticks == 30
+
+
+def test_an_agent_that_changes_its_objective_changes_no_other_agents():
+    class Meddler(byzopt.Algorithm):
+        def update(self, agent, state, heard):
+            agent.objective.upper[:] += 1
+            return {"x": agent.objective.upper}
+
+    run = byzopt.run(scenario(ticks=3, liar=None, objective="box", algorithm=Meddler), "inline")
+    assert (run.states[-1] == 4).all()
+
+
+def test_a_new_run_of_many_objectives_has_the_summary_of_its_folder():
+    table = {"ticks": 5, "topology": {"kind": "ring", "n": 300}, "rule": "mean", "objective": "quadratic"}
+    run = byzopt.run(table, "inline")
+    assert len(history_of(run).objectives_run) == 300
+    assert run.summary() == byzopt.Run(run.folder).summary()
 
 
 def test_a_subclass_is_left_to_python():
