@@ -98,6 +98,11 @@ class Verdict:
         return self.outcome != Outcome.UNDECIDED
 
     @property
+    def is_forecast(self) -> bool:
+        """Whether the outcome is neither measured nor proven. The report's template says so."""
+        return not self.proven and self.outcome in (Outcome.CONVERGING, Outcome.STALLED, Outcome.DRIFTING)
+
+    @property
     def fails(self) -> bool:
         """Whether more ticks would not bring it within the tolerance."""
         return self.outcome in (Outcome.STALLED, Outcome.DRIFTING, Outcome.OVERFLOWED)
