@@ -3,14 +3,13 @@
 import textwrap
 from pathlib import Path
 
-import tomli_w
-
 from byzopt.core.errors import InputError
 from byzopt.core.files.whole_file import whole_file
 from byzopt.core.specs import Spec
 from byzopt.core.text import printable
 from byzopt.guarantee.conditions import covers
 from byzopt.scenario.schema import Scenario
+from byzopt.scenario.toml_text import toml_text
 from byzopt.topologies.resilience import Witness
 
 _HEADING = "# A counterexample from `byzopt check`: the honest agents never agree.\n"
@@ -30,7 +29,7 @@ def write_counterexample(scenario: Scenario, witness: Witness, path: Path) -> No
     story = f"{witness} The first set starts at -1 and the second at 1. Any liars tell each its own value."
     comment = "".join(f"# {line}\n" for line in textwrap.wrap(printable(story), 108))
     with whole_file(path) as stream:
-        stream.write(f"{_HEADING}{comment}\n{tomli_w.dumps(table)}".encode())
+        stream.write(f"{_HEADING}{comment}\n{toml_text(table)}".encode())
 
 
 def counterexample(scenario: Scenario, witness: Witness) -> Spec:

@@ -11,7 +11,6 @@ from typing import Annotated, Any
 
 import msgspec
 import networkx as nx
-import tomli_w
 
 from byzopt import __version__
 from byzopt.algorithms.running.states import StateLayout
@@ -25,6 +24,7 @@ from byzopt.core.text import read_bytes
 from byzopt.runs.log import ticklog
 from byzopt.scenario.schema import Scenario
 from byzopt.scenario.size import check_stored
+from byzopt.scenario.toml_text import toml_text
 from byzopt.topologies.io.formats import node_link
 
 # The newest format. A run that needs nothing of it is stored in the earliest that will do.
@@ -175,7 +175,7 @@ def _records(folder: Path) -> int:
 def write_scenario(scenario: Scenario, path: Path, graph: str, files: str) -> None:
     """Write a scenario to `path`. Beside it go its graph, named `graph`, and its files, under `files`."""
     table = scenario.table(lambda file: store(path.parent, file.name, read_bytes(file), files))
-    text = tomli_w.dumps({"topology": {"file": graph}, **table})
+    text = toml_text({"topology": {"file": graph}, **table})
     with in_file(scenario.name):
         check_stored(text)
     with replacing(path.with_name(graph)) as stream:

@@ -8,7 +8,7 @@ from byzopt.core.kinds import parameters
 from byzopt.core.objects.stored import short_name
 from byzopt.core.specs import Spec
 from byzopt.objectives.geometry import lengths
-from byzopt.scenario.witness import inline
+from byzopt.scenario.toml_text import inline
 from byzopt.topologies.size import counted
 
 # A longer direction, or list of nodes or arcs, is not spelled out in a sentence.

@@ -5,10 +5,9 @@ import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
-import tomli_w
 
 from byzopt.algorithms.weights import EQUAL
 from byzopt.core.arrays import AnyVector, Vector
@@ -19,6 +18,7 @@ from byzopt.core.kinds import Kind, parameters
 from byzopt.core.specs import Spec, build, spec_of
 from byzopt.core.text import printable, read_bytes
 from byzopt.scenario.schema import Scenario
+from byzopt.scenario.toml_text import toml_text
 from byzopt.topologies.generators import Topology
 from byzopt.topologies.io.formats import node_link
 
@@ -28,9 +28,6 @@ _HEADINGS = {
     "bound": "# The worst scenario that `byzopt bound` found.\n",
     "explain": "# The smallest change that `byzopt explain` saw converge.\n",
 }
-
-# A table with more rows than this, such as one of stored lies, is written a row to a line.
-_LONG_TABLE = 64
 
 Place = Callable[[Path], str]
 
@@ -80,7 +77,7 @@ def write_witness(
         table = short_table(scenario, place) | {"topology": graph}
     comment = "".join(f"# {line}\n" for line in textwrap.wrap(printable(story), 108))
     with whole_file(path) as stream:
-        stream.write(f"{_HEADINGS[command]}{comment}{_toml(table)}".encode())
+        stream.write(f"{_HEADINGS[command]}{comment}{toml_text(table)}".encode())
 
 
 def short_table(scenario: Scenario, place: Place) -> Spec:
@@ -117,34 +114,3 @@ def short_spec(kind: Kind, place: Place = str) -> Spec:
             if not isinstance(parameter.default, np.ndarray) and spec[name] == parameter.default:
                 del spec[name]
     return spec
-
-
-def _toml(table: Spec) -> str:
-    """The settings, then a section for each table. Each value is inline, however it is nested."""
-    lines = [_pair(key, value) for key, value in table.items() if not isinstance(value, dict | list)]
-    order = ["topology", *(key for key in table if key not in ("topology", "byzantine")), "byzantine"]
-    for key in order:
-        value = table.get(key)
-        sections = value if isinstance(value, list) else [value] if isinstance(value, dict) else []
-        for section in sections:
-            lines += ["", f"[[{key}]]" if isinstance(value, list) else f"[{key}]"]
-            lines += [_pair(*item) for item in section.items()]
-    return "\n".join(lines) + "\n"
-
-
-def _pair(key: str, value: Any) -> str:
-    return tomli_w.dumps({key: 0}).removesuffix("0\n") + inline(value)
-
-
-def inline(value: Any) -> str:
-    """A TOML value on one line, or with a line for each row of a long table."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(_pair(*item) for item in value.items()) + " }" if value else "{}"
-    if isinstance(value, list):
-        items = list(map(inline, value))
-        if len(value) > _LONG_TABLE and all(isinstance(row, list) for row in value):
-            return "[\n" + "".join(f"  {item},\n" for item in items) + "]"
-        return f"[{', '.join(items)}]"
-    if type(value) is float:
-        return repr(value)
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")

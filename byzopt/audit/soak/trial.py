@@ -15,8 +15,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from byzopt.audit.soak import trial_folder
 from byzopt.audit.soak.schedules import SAFE_RULES, SoakSchedule, draw
 from byzopt.audit.verifying import verify
@@ -26,6 +24,7 @@ from byzopt.coordinator.replaying import replay, write_reproduction
 from byzopt.coordinator.results import Run
 from byzopt.core.errors import InputError
 from byzopt.runs.folder import TICKS
+from byzopt.scenario.toml_text import toml_text
 
 _SCENARIO, _RUN = "scenario.toml", "run"
 # What `inject` says of a fault that would do nothing, as a random one may.
@@ -62,7 +61,7 @@ def main(engine: str, parent: str, patience: str) -> None:
 
 def attempt(schedule: SoakSchedule, engine: str, folder: Path) -> Counter[str]:
     """Raise TrialError if a check fails. Returns counts of what was done."""
-    (folder / _SCENARIO).write_text(tomli_w.dumps(schedule.scenario), encoding="utf-8")
+    (folder / _SCENARIO).write_text(toml_text(schedule.scenario), encoding="utf-8")
     for name, text in schedule.files.items():
         (folder / name).write_text(text, encoding="utf-8")
     (folder / "actions.json").write_text(json.dumps(schedule.actions, indent=1), encoding="utf-8")

@@ -29,7 +29,8 @@ from byzopt.rules import Rule
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.judging.ending import at_honest_optimum
 from byzopt.scenario.schema import Scenario
-from byzopt.scenario.witness import inline, short_spec
+from byzopt.scenario.toml_text import inline
+from byzopt.scenario.witness import short_spec
 from byzopt.search.diagnosis import SignKind
 from byzopt.search.explaining.case import Case, CauseKind, ScenarioChange
 from byzopt.topologies.resilience import resilience

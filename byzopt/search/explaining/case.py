@@ -19,7 +19,8 @@ from byzopt.runs.folder import SCENARIO
 from byzopt.runs.history import History
 from byzopt.scenario.schema import Scenario, from_table
 from byzopt.scenario.tables import assign, read_table
-from byzopt.scenario.witness import inline, short_spec
+from byzopt.scenario.toml_text import inline
+from byzopt.scenario.witness import short_spec
 
 CauseKind: TypeAlias = Literal[
     "ticks",

@@ -12,7 +12,8 @@ from byzopt.faults.network import Heal
 from byzopt.faults.nodes import Recover, Restart
 from byzopt.runs.convergence import Convergence
 from byzopt.runs.judging import Outcome
-from byzopt.scenario.witness import inline, short_spec
+from byzopt.scenario.toml_text import inline
+from byzopt.scenario.witness import short_spec
 from byzopt.search.diagnosis import Diagnosis, SignKind
 from byzopt.search.explaining import candidates
 from byzopt.search.explaining.case import CauseKind, ScenarioChange

@@ -24,7 +24,7 @@ from byzopt.runs.judging.wording import breach_text
 from byzopt.scenario.checked import AgentSettings
 from byzopt.scenario.clocks import Clock
 from byzopt.scenario.schema import Scenario
-from byzopt.scenario.witness import inline
+from byzopt.scenario.toml_text import inline
 from byzopt.search.falsifying.answer import Falsification, brief_cause, number
 from byzopt.search.falsifying.findings import BREAKING_DAMAGE
 from byzopt.search.shrinking import fewest
