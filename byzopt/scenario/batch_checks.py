@@ -21,6 +21,7 @@ from byzopt.core.specs import build, spec_of
 from byzopt.node.agent import Agent
 from byzopt.objectives import Objective
 from byzopt.rules import Rule
+from byzopt.scenario.beginning import beginning_of
 from byzopt.scenario.checked import Scenario
 from byzopt.scenario.cluster_state import ClusterState
 
@@ -35,7 +36,7 @@ _ROUNDING = 1e-10
 @np.errstate(all="ignore")
 def check_batches(scenario: Scenario) -> list[str]:
     """Refuse a plug-in that leaks. One that only rounds otherwise in a batch is run an agent at a time."""
-    degree = max(map(len, scenario.graph.pred.values()))
+    degree = max(map(len, beginning_of(scenario).senders))
     # Where two axes have one length, a mix-up of them can go unseen.
     size = next(size for size in (5, 6, 7) if size not in (degree, scenario.dimension))
     warnings = []

@@ -105,7 +105,7 @@ class CompiledEngine(Engine):
     @np.errstate(all="ignore")
     def start(self, numbers: list[int], tick: int) -> tuple[dict[int, bytes], Lost]:
         self.threads.hold()
-        return self._updates.start(numbers, tick), {}
+        return self._updates.start(numbers, tick, is_traced=bool(self._trace.operations)), {}
 
     @property
     def has_plug_ins(self) -> bool:
@@ -166,13 +166,14 @@ def _nodes(
     value = Codec(
         scenario.layout, scenario.compression if scenario.is_timed else None, scenario.seed
     ).sample()
-    value_size = len(wire.encode(0, "", value)) - len(wire.encode(0, "", b""))
+    names = [len(member.name.encode()) for member in members]
+    sizes = {length: len(wire.encode(0, "n" * length, value)) for length in set(names)}
     columns = [
         arcs.roles,
         [member.every if member.stalls else 1 for member in members],
         [member.mute if member.stalls else False for member in members],
         objectives,
-        [len(wire.encode(0, member.name, b"")) + value_size for member in members],
+        list(map(sizes.get, names)),
         out_degrees,
     ]
     return np.array(columns, np.int64).T.copy()

@@ -77,12 +77,12 @@ class Updates:
             scenario.batches(each) and not is_built_in(type(each)) for each in scenario.algorithms()
         )
 
-    def start(self, numbers: list[int], tick: int) -> dict[int, bytes]:
+    def start(self, numbers: list[int], tick: int, *, is_traced: bool) -> dict[int, bytes]:
         """Have these agents' algorithms make their first states, and return them."""
         members, network = self._cluster.members, self._network
-        # A node that does not listen has no arcs here, and so starts alone.
-        alone = [number for number in numbers if not members[number].listens]
-        others = np.setdiff1d(numbers, alone).astype(np.int32)
+        # A node that does not listen has no arcs here, and so starts alone. A traced algorithm asks for none.
+        alone = [] if is_traced else [number for number in numbers if not members[number].listens]
+        others = np.setdiff1d(numbers, alone, assume_unique=True).astype(np.int32)
         for group in self._grouped(others, self._degrees[others]):
             if group.algorithm is None:
                 alone += group.numbers.tolist()
