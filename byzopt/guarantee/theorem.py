@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from byzopt.guarantee import remedies
-from byzopt.guarantee.algorithm import update_conditions
+from byzopt.guarantee.algorithm import problem_conditions, update_conditions
 from byzopt.guarantee.conditions import (
     MORE_TIME,
     Condition,
@@ -19,7 +19,6 @@ from byzopt.guarantee.constants import Constants, constants
 from byzopt.guarantee.liars import liars_of, most_heard, neighbourhood_condition, silence_conditions
 from byzopt.guarantee.lockstep import network_condition
 from byzopt.guarantee.objectives import redundancy_condition, survey
-from byzopt.guarantee.problem import problem_conditions
 from byzopt.guarantee.step_size import out_of_reach, step_condition
 from byzopt.rules.hull import Hull
 from byzopt.scenario.schema import Scenario, load_scenario

@@ -24,6 +24,8 @@ TIME_LIMIT = 30.0
 _RELAX_FROM_NODES = 120
 # The work of a repeatable answer, which takes several seconds. Changing it can change a default k.
 _PROPAGATIONS = 16_000_000
+# The solver is not started with less time than this. Writing and loading its formula take about half of it.
+_SECONDS_PER_NODE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -173,12 +175,14 @@ def decide(network: NumberedGraph, r: int, s: int, deadline: float) -> tuple[Ans
     try:
         split = _search(network, r, s, deadline)
     except OutOfTime:
-        return Answer(r, s, None, "The time limit passed before the solver could tell."), None
+        return Answer(r, s, None, "The time limit was too short for the solver to tell."), None
     return no(split) if split else yes("A SAT solver proved that no two closed sets are disjoint.", floor)
 
 
 def _search(network: NumberedGraph, r: int, s: int, deadline: float) -> Split | None:
     """Two disjoint closed sets from the SAT solver, or None if there are none. Raises OutOfTime."""
+    if deadline - time.monotonic() < _SECONDS_PER_NODE * network.size:
+        raise OutOfTime
     if r and network.size >= _RELAX_FROM_NODES:
         # A set that is closed for (r,s) is closed for (0, r+s) too.
         with contextlib.suppress(OutOfTime):

@@ -26,7 +26,8 @@ class NumberedGraph:
         self.names = list(self.graph)
         self.size = len(self.names)
         # A view is slow to read arcs through, so they come from the whole graph.
-        self._senders_by_name = graph.pred if graph.is_directed() else graph.adj
+        inward = graph.reverse(copy=False) if graph.is_directed() else graph
+        self._senders_by_name = dict(inward.adjacency())
         unheard = Counter(receiver for name in set(without) for receiver in graph.adj[name])
         unheard.update(name for name in self.names if name in self._senders_by_name[name])
         self.degrees = [len(self._senders_by_name[name]) - unheard[name] for name in self.names]

@@ -107,6 +107,13 @@ def test_with_no_time_a_hard_graph_is_undecided():
     assert not answer
 
 
+def test_the_solver_is_not_started_on_a_graph_that_it_has_no_time_to_load(monkeypatch):
+    monkeypatch.setattr(decision, "find_split", lambda *_: pytest.fail("the solver was started"))
+    answer = resilience(nx.random_regular_graph(8, 10_000, seed=1), 1, 2, time_limit=0.9)
+    assert answer.resilient is None
+    assert "too short" in answer.reason
+
+
 def test_easy_answers_load_no_solver():
     program = """
 import sys, networkx as nx, byzopt
