@@ -96,10 +96,10 @@ def test_names_stay_text(visit, tmp_path):
 
 def test_the_table_of_several_runs_marks_only_a_forecast_as_one(tmp_path):
     byzopt.run(scenario(ticks=400, liar="equivocate"), "inline", tmp_path / "converged")
-    byzopt.run(scenario(ticks=400, liar="equivocate", rule="mean"), "inline", tmp_path / "stalled")
-    cli("report", tmp_path / "converged", tmp_path / "stalled", "-o", tmp_path / "both.html")
+    byzopt.run(scenario(ticks=400, liar="equivocate", rule="mean"), "inline", tmp_path / "drifting")
+    cli("report", tmp_path / "converged", tmp_path / "drifting", "-o", tmp_path / "both.html")
     page = (tmp_path / "both.html").read_text("utf-8")
-    assert "stalled (forecast)" in page
+    assert "drifting (forecast)" in page
     assert "converged (forecast)" not in page
 
 
