@@ -14,6 +14,8 @@ from byzopt.scenario.cluster_state import ClusterState
 
 # The longest that ticks run before they are logged and commands are served.
 _STRETCH_SECONDS = 0.01
+# They are also logged once their states have this many bytes, so that the records stay in the cache.
+_STRETCH_BYTES = 2**18
 
 
 class CompiledStepper(Stepper):
@@ -74,6 +76,8 @@ class CompiledStepper(Stepper):
         # A plug-in may hang or end the process, and all the ticks before that must be in the log.
         seconds = 0 if self.engine.has_plug_ins else _STRETCH_SECONDS
         finished: list[Fields] = []
+        size = len(self.states) * self.cluster.scenario.layout.front
+        end = min(end, self.tick + 1 + _STRETCH_BYTES // size)
         try:
             self.engine.run(self.tick, end, seconds, finished)
         finally:
