@@ -4,6 +4,7 @@ import os
 import threading
 import warnings
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -108,7 +109,7 @@ def _prepare(
         warnings.warn(text, stacklevel=3)
     scratch = Scratch() if out is None else None
     folder = scratch.path if scratch else Path(out or "")
-    return new_run(scenario, folder, engine, options), scratch
+    return new_run(scenario, folder, engine, replace(options, durable=not scratch)), scratch
 
 
 def _run_to_end(runner: Runner, scratch: Scratch | None) -> Run:

@@ -52,6 +52,8 @@ class RunOptions:
     paused: bool = False
     # Makes the control server from the folder and `Runner.request`. With none, it takes no outside commands.
     control: Callable[[Path, Callable[[Request], Future[Reply]]], ControlServer] | None = None
+    # Whether its log is forced onto the disk at the end. That is wasted on a temporary folder.
+    durable: bool = True
 
 
 class Resumption(NamedTuple):
@@ -163,7 +165,7 @@ class Runner:
                 if server:
                     cleanup.callback(server.close)
                 cleanup.callback(self._end, ending, cause)
-                cleanup.callback(writer.end, self.tick, ending.value, cause)
+                cleanup.callback(writer.end, self.tick, ending.value, cause, durable=self._options.durable)
                 if self._sparse_log:
                     cleanup.callback(self._sparse_log.complete)
                 cleanup.callback(self._recorder.close)

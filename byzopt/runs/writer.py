@@ -165,7 +165,7 @@ class Writer:
         place = self.folder.name_in(str(error.filename or self.folder.path.absolute()))
         return RunError(f"{place}: cannot go on: {error.strerror}")
 
-    def end(self, tick: int, state: str, error: str | None) -> None:
+    def end(self, tick: int, state: str, error: str | None, *, durable: bool = True) -> None:
         """Record how the run ended, and release the folder."""
         self._manifest.state = state
         self._manifest.error = error
@@ -173,7 +173,8 @@ class Writer:
             (self.folder.anchor / _RESERVE).unlink(missing_ok=True)
             manifests.write(self.folder.anchor / MANIFEST, self._manifest)
             self.event(tick, state)
-            os.fsync(self._log)
+            if durable:
+                os.fsync(self._log)
         except OSError:
             pass  # The ticks are still readable, and the run shows as having died.
         finally:

@@ -6,8 +6,10 @@ crash is in force. It lies while any attack is, and the attack that began last s
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
+
+import msgspec
+from msgspec import field
 
 from byzopt.attacks import Attack
 from byzopt.core.codes import Role
@@ -34,8 +36,7 @@ class StallEffect(NamedTuple):
     silent: bool
 
 
-@dataclass(eq=False, slots=True)
-class Member:
+class Member(msgspec.Struct, eq=False):
     """A node from its entry until it leaves. One that joins again is a new member, free of these faults."""
 
     name: str
@@ -54,10 +55,11 @@ class Member:
     crashes: dict[Fault, None] = field(default_factory=dict)
     stalls: dict[Fault, StallEffect] = field(default_factory=dict)
     # In the order in which they began. The attack that the node entered with has no fault.
-    _attacks: dict[Fault | None, Attack] = field(init=False)
+    _attacks: dict[Fault | None, Attack] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._attacks = {None: self.attack} if self.attack else {}
+        if self.attack:
+            self._attacks[None] = self.attack
 
     @property
     def role(self) -> Role:
