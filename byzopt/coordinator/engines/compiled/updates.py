@@ -211,19 +211,15 @@ class Updates:
         network, update = self._network, tick
         moments = self._moments(group.numbers, group.degree) if self._is_timed else None
         whole = [True] * len(group.numbers) if came is None else np.asarray(came.all(axis=1)).tolist()
-        each: list[dict[str, Array]] = [{} for _ in whole]
-        for name, part in zip(self._layout.sends, heard, strict=True):
-            for parts, rows in zip(each, part, strict=True):
-                parts[name] = rows
+        parts = list(zip(self._layout.sends, heard, strict=True))
         for row, number in enumerate(group.numbers.tolist()):
+            rows = {name: part[row] for name, part in parts}
             try:
                 execution, senders, weights = self._own.get(number) or self._alone(number)
                 if moments is not None:
                     update, execution.moment = int(moments[row, 0]), Moment(moments[row, 1], moments[row, 3:])
                 own = None if came is None or whole[row] else came[row]
-                state, mixed = execution.update_on(
-                    update, network.state(number), senders, weights, each[row], own
-                )
+                state, mixed = execution.update_on(update, network.state(number), senders, weights, rows, own)
             except (Exception, SystemExit) as error:
                 raise self._instances.failure(number, tick, error) from None
             network.put(number, state, mixed)
