@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -94,7 +93,7 @@ def run_cell(keep: bool, worst_case_seconds: float, loaded: Loaded) -> tuple[Cel
     else:
         trial = JudgedTrial(scenario, sketch=names)
         end, sketch = trial.trial.end, trial.sketch
-        verdict = replace(trial.own, converged_at=trial.converged_at)
+        verdict = trial.exact_verdict()
     sketch |= {"tick": np.array(ticks), "seconds": np.array([seconds_at(end.history, t) for t in ticks])}
     with np.errstate(over="ignore"):
         curves = {name: v.astype(CURVE).tobytes() for name, v in sketch.items() if not np.isnan(v).all()}

@@ -6,7 +6,12 @@ from pathlib import Path
 from byzopt.core.errors import InputError
 from byzopt.core.files.whole_file import replace_file, write_errors
 
-PICTURE_FORMATS = ("png", "svg", "pdf")
+# Each with the metadata that leaves the date out, so that a picture is the same file every time.
+PICTURE_FORMATS: dict[str, dict[str, None]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
 
 
 def check_destination(path: Path, suffixes: Collection[str]) -> str:

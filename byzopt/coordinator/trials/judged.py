@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -57,23 +58,30 @@ class JudgedTrial:
         """At the scenario's own last tick, as `run` gives it."""
         return self._verdict(0)
 
-    @cached_property
-    def converged_at(self) -> int | None:
-        """The very tick that `run` gives. The verdicts see only some ticks, so this takes another run."""
-        own, scenario = self.own, self.scenario
-        ticks = measured_ticks(own.ticks, self._ends[0].history.last.after.size)
-        if own.converged_at is None or not isinstance(ticks, range):
-            return own.converged_at
-        # It cannot be sooner than the sample before, which was outside the tolerance.
-        before = max((tick for tick in sample_ticks(own.ticks) if tick < own.converged_at), default=-1)
-        again = Trial(scenario, ticks[before + 1 :], deadline=self.trial.deadline)
-        curves = Curves.of(again.samples, self._ends[0].optimum).ending_as(self._ends[0])
-        return within_from(curves.ticks, curves.error, own.tolerance)
-
     @property
     def verdict(self) -> Verdict:
         """At the present length."""
         return self._verdict(len(self._ends) - 1)
+
+    def exact_verdict(self, seconds: float = math.inf) -> Verdict:
+        """`verdict`, with the very tick of convergence that `run` gives for a run of this length.
+
+        The error can leave the tolerance between two samples, so that takes another run. If there are too
+        few `seconds` for it, or the deadline comes first, the tick stays that of the samples.
+        """
+        verdict, end = self.verdict, self._ends[-1]
+        ticks = measured_ticks(verdict.ticks, end.history.last.after.size)
+        deadline = min(time.monotonic() + seconds, self.trial.deadline)
+        if verdict.converged_at is None or not isinstance(ticks, range):
+            return verdict
+        # It cannot be sooner than the sample before, which was outside the tolerance.
+        earlier = [tick for tick in sample_ticks(verdict.ticks) if tick < verdict.converged_at]
+        try:
+            again = Trial(self.trial.scenario, ticks[max(earlier, default=-1) + 1 :], verdict.ticks, deadline)
+        except TimeoutError:
+            return verdict
+        curves = Curves.of(again.samples, end.optimum).ending_as(end)
+        return replace(verdict, converged_at=within_from(curves.ticks, curves.error, verdict.tolerance))
 
     @property
     def verdicts(self) -> list[Verdict]:

@@ -118,7 +118,7 @@ class Experiments:
             seconds = (_SHARE_TO_DECIDE - _BASE_SHARE) * self._seconds
             with contextlib.suppress(RunError):
                 run.lengthen(at_most=LONGEST * self._length, seconds=seconds)
-        self.base = ExperimentResult((), run.curves, run.verdicts)
+        self.base = self._result((), run)
 
     @property
     def sees_only_agreement(self) -> bool:
@@ -138,7 +138,7 @@ class Experiments:
                 if not self.has_expect:
                     enough = partial(self._is_plain, run)
                     self._follow(run, _LEAST_FOLLOWED, _SHARE_TO_LENGTHEN, enough)
-                result = ExperimentResult(changes, run.curves, run.verdicts)
+                result = self._result(changes, run)
                 self._results[changes] = replace(result, effect=self._effect(result))
         return self._results[changes]
 
@@ -174,6 +174,11 @@ class Experiments:
         run = JudgedTrial(scenario, deadline, measure)
         self.runs += 1
         return run
+
+    def _result(self, changes: tuple[ScenarioChange, ...], run: JudgedTrial) -> ExperimentResult:
+        is_by_distance = not (self.has_expect or self._gaps)
+        latest = run.exact_verdict(_SHARE_TO_LENGTHEN * self._seconds) if is_by_distance else run.verdict
+        return ExperimentResult(changes, run.curves, [*run.verdicts[:-1], latest])
 
     def _gap(self, scenario: Scenario, changes: tuple[ScenarioChange, ...]) -> LossGap:
         key = tuple(change for change in changes if change.kind == "objectives")

@@ -124,7 +124,8 @@ def follow_run(
                 seconds=_LENGTHENING_SHARE * seconds - (time.monotonic() - began),
                 enough=enough,
             )
-        return Course(run.standing, run.verdict, run.curves)
+        latest = run.exact_verdict((seconds - (time.monotonic() - began)) / 2)
+        return Course(run.standing, latest, run.curves)
     except ByzoptError as failure:
         return FailedRun(str(failure))
 

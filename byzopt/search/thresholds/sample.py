@@ -94,10 +94,8 @@ def take_sample(criteria: Criteria, trials: Trials) -> Sample:
         )
         cut_short = math.isfinite(last.error) and not enough(last) and 2 * last.ticks <= longest
         holds, outcome = _holds(run.standing), run.standing.outcome.value
-    last, more = run.verdict, run.standing.more_ticks
+    last, more = run.exact_verdict() if holds else run.verdict, run.standing.more_ticks
     arrival = last.converged_at if last.converged_at is not None else more and own.ticks + more
-    if holds and last.ticks == own.ticks and arrival == own.converged_at:
-        arrival = run.converged_at
     return Sample(
         scenario.seed,
         holds,

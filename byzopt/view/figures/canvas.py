@@ -53,7 +53,6 @@ _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "byzopt",
 }
-_UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 class StyledFigure(Figure):
@@ -83,7 +82,7 @@ def canvas(path: Path | None, size: tuple[float, float], dpi: int = 200) -> Iter
         figure, stream = StyledFigure(figsize=size, layout="constrained"), io.BytesIO()
         yield figure
         if path:
-            figure.savefig(stream, format=suffix, dpi=dpi, metadata=_UNDATED[suffix])
+            figure.savefig(stream, format=suffix, dpi=dpi, metadata=PICTURE_FORMATS[suffix])
         else:
             # This makes the ticks and their labels, while the style applies.
             figure.draw_without_rendering()

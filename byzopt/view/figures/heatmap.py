@@ -53,7 +53,14 @@ def save_heatmap(summary: Summary, path: Path) -> None:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         content = io.BytesIO()
-        _heatmap(summary).savefig(content, format=format_, dpi=130, bbox_inches="tight", pad_inches=0.15)
+        _heatmap(summary).savefig(
+            content,
+            format=format_,
+            metadata=PICTURE_FORMATS[format_],
+            dpi=130,
+            bbox_inches="tight",
+            pad_inches=0.15,
+        )
     save(path, content.getvalue())
 
 
