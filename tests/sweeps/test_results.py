@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -66,6 +67,12 @@ def test_names_stay_text_in_the_table_and_the_heat_map(folder):
         assert list(csv.DictReader(table))[4]["attack"] == "'=$\\x$<b>"
     texts = [node.text for node in ElementTree.parse(folder / "map.svg").iterfind(".//{*}text")]
     assert "=$\\x$<b>" in texts and texts.count("×") == 2 and "∞" in texts
+
+
+@pytest.mark.parametrize("suffix", ["svg", "pdf"])
+def test_a_heat_map_holds_no_date(folder, suffix):
+    show(folder, "--plot", folder / f"map.{suffix}")
+    assert not re.search(rb"dc:date|CreationDate", (folder / f"map.{suffix}").read_bytes())
 
 
 def test_without_matplotlib_only_a_heat_map_that_was_asked_for_is_an_error(folder, monkeypatch):
