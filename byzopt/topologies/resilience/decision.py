@@ -24,7 +24,7 @@ TIME_LIMIT = 30.0
 _RELAX_FROM_NODES = 120
 # The work of a repeatable answer, which takes several seconds. Changing it can change a default k.
 _PROPAGATIONS = 16_000_000
-# The solver is not started with less time than this. Writing and loading its formula take about half of it.
+# The solver is not started with less time than this. Writing and loading its formula take a third of it.
 _SECONDS_PER_NODE = 1e-4
 
 
