@@ -183,11 +183,13 @@ class Stepper:
         scenario = self.cluster.scenario
         if scenario.all_plain or not self._changed:
             return
-        members, row = self.cluster.members, scenario.layout.row
-        waiting = [n for n, state in enumerate(self.states) if len(state) == row and members[n].alive]
-        # Without agents' own settings, either all run the plain default or none does.
-        if scenario.agents:
-            waiting = [number for number in waiting if not scenario.is_plain(members[number].name)]
+        waiting = [
+            number
+            for number, member in enumerate(self.cluster.members)
+            if member.alive
+            and len(self.states[number]) == scenario.layout.row
+            and not scenario.is_plain(member.name)
+        ]
         if not waiting:
             return
         started, lost = self.engine.start(waiting, self.tick)

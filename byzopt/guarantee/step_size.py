@@ -9,7 +9,6 @@ from byzopt.core import catalog
 from byzopt.guarantee.conditions import Condition
 from byzopt.objectives.geometry import lengths
 from byzopt.optimum import Optimum
-from byzopt.scenario.beginning import beginning_of
 from byzopt.scenario.schema import Scenario
 
 # The most ticks that a scenario can have.
@@ -83,7 +82,7 @@ def _lost_step(scenario: Scenario, optimum: Optimum) -> float:
 
     It is 0 if all start in X*, and so need no step.
     """
-    starts = np.frombuffer(b"".join(beginning_of(scenario).starts)).reshape(-1, scenario.dimension)
+    starts = scenario.starts(list(scenario.graph))
     if not optimum.distances(starts).any():
         return 0.0
     sizes = np.abs(starts[[name not in scenario.liars for name in scenario.graph]]).max(axis=1).tolist()

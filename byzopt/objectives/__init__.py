@@ -73,7 +73,7 @@ class Objective(Kind):
         return None
 
     def _byzopt_stackable(self) -> Stackable | None:
-        """None if its subgradients are taken one agent at a time. Only a built-in objective is asked."""
+        """None if its subgradients are taken one agent at a time."""
         return None
 
     def _byzopt_subgradients(self, points: Array, *arrays: Array) -> Array:

@@ -57,10 +57,8 @@ class CompiledObjective(Vectorised):
         return None if parts is None else kernels.Plan(self.kind, joined(parts))
 
     def _byzopt_stackable(self) -> Stackable | None:
-        if not kernels.AVAILABLE or (parts := self._byzopt_plan()) is None:
-            return None
-        numbers = joined(parts)
-        return Stackable(len(numbers), (numbers,))
+        plan = self._byzopt_kernel()
+        return Stackable(len(plan.numbers), (plan.numbers,)) if plan else None
 
     def _byzopt_subgradients(self, points: Array, *arrays: Array) -> Array:
         slopes = np.empty(points.shape)
