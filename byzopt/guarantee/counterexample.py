@@ -1,15 +1,13 @@
 """Turn a witness into a scenario in which the honest agents never agree."""
 
-import textwrap
 from pathlib import Path
 
 from byzopt.core.errors import InputError
 from byzopt.core.files.whole_file import whole_file
 from byzopt.core.specs import Spec
-from byzopt.core.text import printable
 from byzopt.guarantee.conditions import covers
 from byzopt.scenario.schema import Scenario
-from byzopt.scenario.toml_text import toml_text
+from byzopt.scenario.toml_text import comment, toml_text
 from byzopt.topologies.resilience import Witness
 
 _HEADING = "# A counterexample from `byzopt check`: the honest agents never agree.\n"
@@ -27,9 +25,8 @@ def write_counterexample(scenario: Scenario, witness: Witness, path: Path) -> No
     """Write `counterexample` as a file that explains itself."""
     table = counterexample(scenario, witness)
     story = f"{witness} The first set starts at -1 and the second at 1. Any liars tell each its own value."
-    comment = "".join(f"# {line}\n" for line in textwrap.wrap(printable(story), 108))
     with whole_file(path) as stream:
-        stream.write(f"{_HEADING}{comment}\n{toml_text(table)}".encode())
+        stream.write(f"{_HEADING}{comment(story)}\n{toml_text(table)}".encode())
 
 
 def counterexample(scenario: Scenario, witness: Witness) -> Spec:

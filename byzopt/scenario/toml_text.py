@@ -4,11 +4,14 @@ tomli-w gives each number of a list its own line, which is hard to read, and slo
 """
 
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 import tomli_w
+
+from byzopt.core.text import printable
 
 # A table with more rows than this, such as one of data or of stored lies, is written a row to a line.
 _LONG_TABLE = 64
@@ -26,6 +29,11 @@ def toml_text(table: Mapping[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def comment(story: str) -> str:
+    """Any text as lines of comment."""
+    return "".join(f"# {line}\n" for line in textwrap.wrap(printable(story), 108))
+
+
 def inline(value: Any) -> str:
     """A TOML value on one line, or with a line for each row of a long table."""
     if isinstance(value, dict):
@@ -33,12 +41,13 @@ def inline(value: Any) -> str:
     if not isinstance(value, list | tuple):
         return repr(value) if type(value) in (int, float) else tomli_w.dumps({"v": value})[len("v = ") : -1]
     is_long = len(value) > _LONG_TABLE
-    gap = ",\n  " if is_long and set(map(type, value)) == {list} else ", "
+    by_rows = is_long and set(map(type, value)) == {list}
+    gap = ",\n  " if by_rows else ", "
     if is_long and _ONLY_NUMBERS.fullmatch(text := msgspec.json.encode(value, enc_hook=str).decode()):
         items = text[1:-1].replace(",", ", ").replace("], [", f"]{gap}[")
     else:
         items = gap.join(map(inline, value))
-    return f"[{items}]" if gap == ", " else f"[\n  {items},\n]"
+    return f"[\n  {items},\n]" if by_rows else f"[{items}]"
 
 
 def _sections(value: Any) -> list[dict[str, Any]]:

@@ -1,7 +1,6 @@
 """Write a scenario that a search found as a short file: every key that has its default is left out."""
 
 import os
-import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +15,9 @@ from byzopt.core.files.store import store
 from byzopt.core.files.whole_file import whole_file, write_errors
 from byzopt.core.kinds import Kind, parameters
 from byzopt.core.specs import Spec, build, spec_of
-from byzopt.core.text import printable, read_bytes
+from byzopt.core.text import read_bytes
 from byzopt.scenario.schema import Scenario
-from byzopt.scenario.toml_text import toml_text
+from byzopt.scenario.toml_text import comment, toml_text
 from byzopt.topologies.generators import Topology
 from byzopt.topologies.io.formats import node_link
 
@@ -75,9 +74,8 @@ def write_witness(
             content = b"".join(node_link.pieces(scenario.graph))
             graph = {"file": store(folder, "graph.json", content, files)}
         table = short_table(scenario, place) | {"topology": graph}
-    comment = "".join(f"# {line}\n" for line in textwrap.wrap(printable(story), 108))
     with whole_file(path) as stream:
-        stream.write(f"{_HEADINGS[command]}{comment}{toml_text(table)}".encode())
+        stream.write(f"{_HEADINGS[command]}{comment(story)}{toml_text(table)}".encode())
 
 
 def short_table(scenario: Scenario, place: Place) -> Spec:
